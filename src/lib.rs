@@ -1,0 +1,10 @@
+//! Client library and signal processing of airspyd, the service that shares Airspy receivers.
+
+pub mod dsp;
+mod model;
+
+#[cfg(feature = "service")]
+mod usb;
+
+pub use model::{Band, BootTime, Filter, Format, Frequency, ParseError, SampleRate, Serial};
+pub use num_complex::{Complex, Complex32};

@@ -1,0 +1,81 @@
+//! The identity of a receiver.
+
+use std::{fmt, str::FromStr};
+
+use serde::{Deserialize, Serialize};
+
+use super::ParseError;
+
+/// A receiver's 64-bit serial number, printed as 16 upper-case hex digits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(into = "String", try_from = "String")]
+pub struct Serial(u64);
+
+impl Serial {
+    /// The serial with this value.
+    pub const fn new(value: u64) -> Self {
+        Self(value)
+    }
+
+    /// The value, as libairspy reports it.
+    pub const fn get(self) -> u64 {
+        self.0
+    }
+}
+
+impl fmt::Display for Serial {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:016X}", self.0)
+    }
+}
+
+/// Accepts either case, `0x`, dropped leading zeros, and the prefix of the USB string, also as
+/// udev spells it (`AIRSPY_SN:`).
+impl FromStr for Serial {
+    type Err = ParseError;
+
+    fn from_str(text: &str) -> Result<Self, ParseError> {
+        let upper = text.trim().to_ascii_uppercase();
+        let bare = match upper.split_once("SN:") {
+            Some((prefix, rest)) if prefix.is_empty() || prefix.starts_with("AIRSPY") => rest.trim_start(),
+            _ => &upper,
+        };
+        let digits = bare.strip_prefix("0X").unwrap_or(bare);
+        u64::from_str_radix(digits, 16).ok().filter(|_| !digits.starts_with('+')).map(Self).ok_or_else(|| {
+            ParseError::new(text, "a serial", "give up to 16 hex digits, as `airspyctl list` shows them")
+        })
+    }
+}
+
+impl From<Serial> for String {
+    fn from(serial: Serial) -> Self {
+        serial.to_string()
+    }
+}
+
+impl TryFrom<String> for Serial {
+    type Error = ParseError;
+
+    fn try_from(text: String) -> Result<Self, ParseError> {
+        text.parse()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_spelling_names_the_same_receiver() {
+        for text in ["a1", "0xA1", "00000000000000A1", "AIRSPY SN:00000000000000A1", "airspyhf_sn:a1"] {
+            assert_eq!(text.parse(), Ok(Serial::new(0xA1)), "{text}");
+        }
+    }
+
+    #[test]
+    fn other_text_is_no_serial() {
+        for text in ["", "0x", "north", "+1", "10000000000000000"] {
+            assert!(text.parse::<Serial>().is_err(), "{text}");
+        }
+    }
+}

@@ -1,0 +1,236 @@
+//! Frequencies, rates and instants, each a type of its own.
+
+use std::{fmt, num::NonZeroU32, ops::Add, str::FromStr, time::Duration};
+
+use serde::{Deserialize, Serialize};
+
+use super::{ParseError, parse_hertz};
+
+const NANOS_PER_SECOND: u128 = 1_000_000_000;
+
+/// Writes `value` exactly, under the largest prefix that leaves a whole part.
+fn write_scaled(f: &mut fmt::Formatter<'_>, value: u64, unit: &str) -> fmt::Result {
+    let (digits, prefix) = match value {
+        1_000_000.. => (6, "M"),
+        1_000.. => (3, "k"),
+        _ => (0, ""),
+    };
+    let scale = 10u64.pow(digits as u32);
+    let number = format!("{}.{:0digits$}", value / scale, value % scale);
+    f.pad(&format!("{} {prefix}{unit}", number.trim_end_matches('0').trim_end_matches('.')))
+}
+
+/// A radio frequency or a bandwidth, in whole hertz.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct Frequency(u64);
+
+impl Frequency {
+    /// The frequency of so many hertz.
+    pub const fn from_hz(hertz: u64) -> Self {
+        Self(hertz)
+    }
+
+    /// The frequency in hertz.
+    pub const fn hz(self) -> u64 {
+        self.0
+    }
+
+    /// How many hertz this lies above `centre`; negative if below.
+    pub const fn offset_from(self, centre: Self) -> i64 {
+        self.0.wrapping_sub(centre.0) as i64
+    }
+}
+
+impl fmt::Display for Frequency {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write_scaled(f, self.0, "Hz")
+    }
+}
+
+impl FromStr for Frequency {
+    type Err = ParseError;
+
+    fn from_str(text: &str) -> Result<Self, ParseError> {
+        parse_hertz(text, "a frequency").map(Self)
+    }
+}
+
+/// Samples per second; never zero.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct SampleRate(NonZeroU32);
+
+impl SampleRate {
+    /// The rate of so many samples a second, unless that is zero.
+    pub const fn new(per_second: u32) -> Option<Self> {
+        match NonZeroU32::new(per_second) {
+            Some(rate) => Some(Self(rate)),
+            None => None,
+        }
+    }
+
+    /// For rates written in the source.
+    pub(crate) const fn literal(per_second: u32) -> Self {
+        Self::new(per_second).expect("a rate is not zero")
+    }
+
+    /// Samples per second.
+    pub const fn get(self) -> u32 {
+        self.0.get()
+    }
+
+    /// How long so many samples last, to the nanosecond below.
+    pub fn duration_of(self, samples: u64) -> Duration {
+        let rate = u64::from(self.get());
+        Duration::new(
+            samples / rate,
+            (u128::from(samples % rate) * NANOS_PER_SECOND / u128::from(rate)) as u32,
+        )
+    }
+
+    /// How many samples come in `duration`, to the nearest.
+    pub fn samples_in(self, duration: Duration) -> u64 {
+        let samples =
+            (duration.as_nanos() * u128::from(self.get()) + NANOS_PER_SECOND / 2) / NANOS_PER_SECOND;
+        u64::try_from(samples).unwrap_or(u64::MAX)
+    }
+}
+
+impl fmt::Display for SampleRate {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write_scaled(f, self.get().into(), "S/s")
+    }
+}
+
+impl FromStr for SampleRate {
+    type Err = ParseError;
+
+    fn from_str(text: &str) -> Result<Self, ParseError> {
+        const WHAT: &str = "a sample rate";
+        let rate = u32::try_from(parse_hertz(text, WHAT)?).ok().and_then(Self::new);
+        rate.ok_or_else(|| {
+            ParseError::new(text, WHAT, "give one above zero and below 4G, such as 48k or 2.5M")
+        })
+    }
+}
+
+/// A range of frequencies, both ends included.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Band {
+    /// The lower end.
+    pub low: Frequency,
+    /// The upper end.
+    pub high: Frequency,
+}
+
+impl Band {
+    /// The band between two frequencies in hertz.
+    pub const fn from_hz(low: u64, high: u64) -> Self {
+        Self { low: Frequency(low), high: Frequency(high) }
+    }
+
+    /// The band of this width around `centre`, cut off at zero.
+    pub fn around(centre: Frequency, width: Frequency) -> Self {
+        Self::from_hz(centre.0.saturating_sub(width.0 / 2), centre.0.saturating_add(width.0 / 2))
+    }
+
+    /// Whether `frequency` lies in the band.
+    pub fn contains(self, frequency: Frequency) -> bool {
+        (self.low..=self.high).contains(&frequency)
+    }
+
+    /// Whether all of `other` lies in the band.
+    pub fn covers(self, other: Self) -> bool {
+        self.contains(other.low) && self.contains(other.high)
+    }
+}
+
+impl fmt::Display for Band {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} to {}", self.low, self.high)
+    }
+}
+
+impl FromStr for Band {
+    type Err = ParseError;
+
+    fn from_str(text: &str) -> Result<Self, ParseError> {
+        let refusal = |remedy| ParseError::new(text, "a band", remedy);
+        let ends = ["..", " to ", "–", "-"].into_iter().find_map(|dash| text.split_once(dash));
+        let (low, high) = ends.ok_or_else(|| refusal("write it like 851M-869M"))?;
+        let band = Self { low: low.parse()?, high: high.parse()? };
+        let has_unit = |end: &str| end.contains(|c: char| c.is_ascii_alphabetic());
+        if !has_unit(low) && has_unit(high) && (1..10_000).contains(&band.low.0) {
+            return Err(refusal("give both ends a unit, as in 851M-869M"));
+        }
+        if band.low < band.high { Ok(band) } else { Err(refusal("put the lower end first, as in 851M-869M")) }
+    }
+}
+
+/// An instant on `CLOCK_BOOTTIME`, which never steps and runs on through suspend.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct BootTime(u64);
+
+impl BootTime {
+    /// The present. Real-time safe.
+    pub fn now() -> Self {
+        let now = rustix::time::clock_gettime(rustix::time::ClockId::Boottime);
+        Self(now.tv_sec as u64 * NANOS_PER_SECOND as u64 + now.tv_nsec as u64)
+    }
+
+    /// The instant so many nanoseconds after boot.
+    pub const fn from_nanos(nanoseconds: u64) -> Self {
+        Self(nanoseconds)
+    }
+
+    /// Nanoseconds since boot.
+    pub const fn as_nanos(self) -> u64 {
+        self.0
+    }
+
+    /// The time from `earlier` to this instant, or zero if it is not earlier.
+    pub const fn since(self, earlier: Self) -> Duration {
+        Duration::from_nanos(self.0.saturating_sub(earlier.0))
+    }
+
+    /// This instant moved by a signed number of nanoseconds.
+    pub(crate) const fn shifted(self, nanoseconds: i64) -> Self {
+        Self(self.0.saturating_add_signed(nanoseconds))
+    }
+}
+
+impl Add<Duration> for BootTime {
+    type Output = Self;
+
+    fn add(self, duration: Duration) -> Self {
+        Self(self.0.saturating_add(u64::try_from(duration.as_nanos()).unwrap_or(u64::MAX)))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn quantities_print_exactly_and_read_back() {
+        for (hertz, text) in [
+            (0, "0 Hz"),
+            (100, "100 Hz"),
+            (60_000, "60 kHz"),
+            (100_000_000, "100 MHz"),
+            (851_012_501, "851.012501 MHz"),
+        ] {
+            assert_eq!(Frequency(hertz).to_string(), text);
+            assert_eq!(text.parse(), Ok(Frequency(hertz)));
+        }
+        assert_eq!("2.5 MS/s".parse::<SampleRate>().unwrap().to_string(), "2.5 MS/s");
+    }
+
+    #[test]
+    fn a_band_whose_lower_end_lacks_its_unit_is_refused() {
+        assert_eq!("851M-869M".parse(), Ok(Band::from_hz(851_000_000, 869_000_000)));
+        assert!("851-869M".parse::<Band>().is_err());
+        assert!("869M-851M".parse::<Band>().is_err());
+    }
+}
