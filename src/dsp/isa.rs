@@ -1,0 +1,49 @@
+//! The choice of vector instructions, made once at run time.
+
+use fearless_simd::Level;
+
+/// A set of vector instructions that this processor has.
+///
+/// AVX-512 is left out on purpose: the kernels are shaped for 16 registers of 256 bits, and every
+/// further set is one more to prove.
+#[derive(Clone, Copy, Debug)]
+pub struct InstructionSet {
+    level: Level,
+    name: &'static str,
+}
+
+impl InstructionSet {
+    /// The fastest set.
+    pub fn best() -> Self {
+        Self::avx2().unwrap_or_else(Self::baseline)
+    }
+
+    /// Every set that runs here, the fastest first.
+    pub fn available() -> Vec<Self> {
+        Self::avx2().into_iter().chain([Self::baseline()]).collect()
+    }
+
+    /// The name that people know it by.
+    pub const fn name(self) -> &'static str {
+        self.name
+    }
+
+    /// What `fearless_simd::dispatch!` takes.
+    pub(crate) const fn level(self) -> Level {
+        self.level
+    }
+
+    fn avx2() -> Option<Self> {
+        cfg_select! {
+            any(target_arch = "x86", target_arch = "x86_64") => {
+                Level::new().as_avx2().map(|avx2| Self { level: Level::Avx2(avx2), name: "AVX2" })
+            }
+            _ => None,
+        }
+    }
+
+    fn baseline() -> Self {
+        let name = if cfg!(target_arch = "aarch64") { "NEON" } else { "baseline" };
+        Self { level: Level::baseline(), name }
+    }
+}
