@@ -1,0 +1,55 @@
+//! Subtracts a running mean: y\[n\] = x\[n\] − mean, and then mean += weight·y\[n\].
+
+use std::f64::consts::TAU;
+
+use fearless_simd::{f32x8, prelude::*};
+use num_complex::Complex64;
+
+use super::Block;
+use crate::{dsp::blocks::Pass, model::SampleRate};
+
+/// Costs a tone 100 Hz from the LO 0.04 dB.
+const CORNER_HZ: f64 = 10.0;
+/// Keeps the mean of a silent input from decaying into subnormal numbers, which are slow.
+const SUBNORMAL_GUARD: f64 = 1e-15;
+
+pub struct DcBlocker {
+    weight: f32,
+    /// Its steps are too small for `f32`, which is used only for the drift within one block.
+    mean: Complex64,
+}
+
+impl DcBlocker {
+    pub fn new(rate: SampleRate) -> Self {
+        // The limit only keeps the loop stable should a receiver claim an absurdly low rate.
+        let weight = (TAU * CORNER_HZ / f64::from(rate.get())).min(0.01);
+        Self { weight: weight as f32, mean: Complex64::ZERO }
+    }
+
+    pub fn reset(&mut self) {
+        self.mean = Complex64::ZERO;
+    }
+
+    /// Within one vector, terms in the square of the weight are left out: they are below the rounding error.
+    #[inline(always)]
+    pub fn apply<S: Simd>(&mut self, simd: S, block: &mut Block, pass: Pass) {
+        let (i, q) = (self.mean.re as f32, self.mean.im as f32);
+        let mean = f32x8::simd_from(simd, [i, q, i, q, i, q, i, q]);
+        let leak = f32x8::simd_from(simd, [0., 0., 1., 1., 2., 2., 3., 3.]) * self.weight - 1.0;
+        let mut drift = f32x8::splat(simd, 0.0);
+        for vector in block {
+            let centred = f32x8::load_array_ref(simd, vector) - mean;
+            let sums = centred + centred.shift_elements_right::<2>(0.0);
+            let sums = sums + sums.shift_elements_right::<4>(0.0);
+            let earlier = sums.shift_elements_right::<2>(0.0);
+            drift.mul_add(leak, earlier.mul_add(-self.weight, centred)).store_array(vector);
+            let (i, q) = (sums[6], sums[7]);
+            let total = f32x8::simd_from(simd, [i, q, i, q, i, q, i, q]);
+            drift = drift.mul_add(1.0 - 4.0 * self.weight, total * self.weight);
+        }
+        if pass == Pass::Commit {
+            self.mean += Complex64::new(drift[0].into(), drift[1].into());
+            self.mean += Complex64::new(SUBNORMAL_GUARD, SUBNORMAL_GUARD);
+        }
+    }
+}

@@ -1,0 +1,68 @@
+//! Encodes `cf32` samples in the format that a reader asked for.
+
+use fearless_simd::{dispatch, f32x16, i16x16, i32x16, prelude::*, u8x16};
+use num_complex::Complex32;
+
+use super::InstructionSet;
+use crate::model::Format;
+
+/// Scales, rounds to nearest (ties to even) and saturates.
+#[derive(Clone, Copy, Debug)]
+pub struct Quantiser {
+    isa: InstructionSet,
+    format: Format,
+    gain: f32,
+}
+
+impl Quantiser {
+    /// `gain_db` applies to the integer formats only.
+    pub fn new(format: Format, gain_db: f64) -> Self {
+        Self { isa: InstructionSet::best(), format, gain: 10f64.powf(gain_db / 20.0) as f32 }
+    }
+
+    /// Encodes as many of `samples` as `out` holds. IQ samples have no `raw` form: that writes nothing.
+    pub fn encode(&self, samples: &[Complex32], out: &mut [u8]) {
+        let count = samples.len().min(out.len() / self.format.bytes_per_sample());
+        let out = &mut out[..count * self.format.bytes_per_sample()];
+        let parts: &[f32] = bytemuck::cast_slice(&samples[..count]);
+        match self.format {
+            Format::Cf32 => out.copy_from_slice(bytemuck::cast_slice(parts)),
+            Format::Cs16 => dispatch!(self.isa.level(), simd => encode::<_, 2>(simd, self.gain, parts, out)),
+            Format::Cu8 => dispatch!(self.isa.level(), simd => encode::<_, 1>(simd, self.gain, parts, out)),
+            Format::Raw => {}
+        }
+    }
+}
+
+#[inline(always)]
+fn encode<S: Simd, const BYTES: usize>(simd: S, gain: f32, parts: &[f32], out: &mut [u8]) {
+    let (vectors, rest) = parts.as_chunks();
+    let (out, out_rest) = out.split_at_mut(vectors.len() * 16 * BYTES);
+    for (vector, out) in vectors.iter().zip(out.chunks_exact_mut(16 * BYTES)) {
+        encode_vector::<S, BYTES>(f32x16::load_array_ref(simd, vector), gain, out);
+    }
+    let (mut vector, mut bytes) = ([0.0; 16], [0; 32]);
+    vector[..rest.len()].copy_from_slice(rest);
+    encode_vector::<S, BYTES>(f32x16::load_array(simd, vector), gain, &mut bytes[..16 * BYTES]);
+    out_rest.copy_from_slice(&bytes[..out_rest.len()]);
+}
+
+#[inline(always)]
+fn encode_vector<S: Simd, const BYTES: usize>(parts: f32x16<S>, gain: f32, out: &mut [u8]) {
+    if BYTES == 2 {
+        round(parts * (gain * 32768.0), -32768.0, 32767.0).to_bytes().store_slice(out);
+    } else {
+        let (low, high) = round(parts * (gain * 127.5) + 127.5, 0.0, 255.0).cast_unsigned().split();
+        let bytes: u8x16<S> = low.relaxed_narrow(high);
+        bytes.store_slice(out);
+    }
+}
+
+#[inline(always)]
+fn round<S: Simd>(values: f32x16<S>, lowest: f32, highest: f32) -> i16x16<S> {
+    // Adding this leaves the rounded integer in the low bits, also where there is no rounding instruction.
+    const ROUNDER: f32 = 1.5 * (1 << 23) as f32;
+    let bits: i32x16<S> = (values.max(lowest).min(highest) + ROUNDER).bitcast();
+    let (low, high) = (bits - ROUNDER.to_bits().cast_signed()).split();
+    low.saturating_narrow(high)
+}
