@@ -1,0 +1,139 @@
+//! The part of SigMF metadata that says what the samples are.
+
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+
+use super::{Description, Error, Problem, read_text, whole_rate};
+use crate::model::Frequency;
+
+/// The extension of the metadata.
+pub const META: &str = "sigmf-meta";
+/// The extension of the samples.
+pub const DATA: &str = "sigmf-data";
+
+const LARGEST_MIB: u64 = 64;
+
+/// A `.sigmf-meta` file. Annotations are skipped on reading, and written as an empty list.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Metadata {
+    /// What holds for the whole recording.
+    pub global: Global,
+    /// Its segments.
+    #[serde(default)]
+    pub captures: Vec<Capture>,
+    /// Required by the schema.
+    #[serde(skip_deserializing)]
+    pub annotations: [(); 0],
+}
+
+/// The `global` object.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Global {
+    /// Such as `cf32_le`.
+    #[serde(rename = "core:datatype")]
+    pub datatype: String,
+    /// Samples a second.
+    #[serde(rename = "core:sample_rate", skip_serializing_if = "Option::is_none")]
+    pub sample_rate: Option<f64>,
+    /// How many streams are interleaved.
+    #[serde(rename = "core:num_channels", skip_serializing_if = "Option::is_none")]
+    pub num_channels: Option<u64>,
+    /// The name of the samples' file, if it is not the usual one.
+    #[serde(rename = "core:dataset", skip_serializing_if = "Option::is_none")]
+    pub dataset: Option<String>,
+    /// The index of the file's first sample.
+    #[serde(rename = "core:offset", skip_serializing_if = "Option::is_none")]
+    pub offset: Option<u64>,
+    /// How many bytes at the end are not samples.
+    #[serde(rename = "core:trailing_bytes", skip_serializing_if = "Option::is_none")]
+    pub trailing_bytes: Option<u64>,
+    /// Every other field, `core:version` among them.
+    #[serde(flatten)]
+    pub other: Map<String, Value>,
+}
+
+/// One entry of `captures`.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Capture {
+    /// The index of its first sample.
+    #[serde(rename = "core:sample_start", default)]
+    pub sample_start: u64,
+    /// Its centre in hertz.
+    #[serde(rename = "core:frequency", skip_serializing_if = "Option::is_none")]
+    pub frequency: Option<f64>,
+    /// How many bytes before it are not samples.
+    #[serde(rename = "core:header_bytes", skip_serializing_if = "Option::is_none")]
+    pub header_bytes: Option<u64>,
+    /// Every other field, such as `core:datetime`.
+    #[serde(flatten)]
+    pub other: Map<String, Value>,
+}
+
+impl Capture {
+    pub(super) fn centre(&self) -> Option<Frequency> {
+        self.frequency.filter(|hertz| *hertz >= 0.0).map(|hertz| Frequency::from_hz(hertz.round() as u64))
+    }
+}
+
+/// The metadata that goes with `path`: either file of the pair, or their common name.
+pub(super) fn metadata_path(path: &Path) -> Option<PathBuf> {
+    let extension = path.extension().unwrap_or_default();
+    if extension.eq_ignore_ascii_case(META) {
+        return Some(path.to_owned());
+    }
+    let meta = if extension.eq_ignore_ascii_case(DATA) {
+        partner(path, META)
+    } else if path.is_file() {
+        return None;
+    } else {
+        path.with_added_extension(META)
+    };
+    meta.exists().then_some(meta)
+}
+
+/// The other file of a pair, whose extension is in the same case.
+fn partner(path: &Path, extension: &str) -> PathBuf {
+    let shouts = path.extension().is_some_and(|own| own.as_encoded_bytes().starts_with(b"SIGMF"));
+    path.with_extension(if shouts { extension.to_ascii_uppercase() } else { extension.to_owned() })
+}
+
+impl Metadata {
+    pub(super) fn read(path: &Path) -> Result<Self, Error> {
+        let mut metadata: Self = serde_json::from_str(&read_text(path, LARGEST_MIB)?).map_err(|error| {
+            Error::new(path, Problem::Malformed(format!("it is not SigMF metadata: {error}")))
+        })?;
+        metadata.captures.sort_by_key(|capture| capture.sample_start);
+        Ok(metadata)
+    }
+
+    /// Where the samples are: always beside the metadata.
+    pub(super) fn data_path(&self, meta: &Path) -> PathBuf {
+        match self.global.dataset.as_deref().and_then(|name| Path::new(name).file_name()) {
+            Some(name) => meta.with_file_name(name),
+            None => partner(meta, DATA),
+        }
+    }
+
+    /// `given`, completed. A field that is overridden need not make sense.
+    pub(super) fn complete(&self, given: Description) -> Result<Description, Problem> {
+        let Global { datatype, sample_rate, num_channels, .. } = &self.global;
+        if let Some(channels @ 2..) = num_channels {
+            return Err(Problem::Malformed(format!("it interleaves {channels} channels; split them first")));
+        }
+        let encoding = given.encoding.or(datatype.parse().ok()).ok_or_else(|| {
+            Problem::Malformed(format!(
+                "core:datatype is {datatype:.40?}; only cu8, ci8, ci16_le, ci32_le and cf32_le can be read"
+            ))
+        })?;
+        let rate = given.rate.or(sample_rate.and_then(whole_rate));
+        if let (None, Some(stated)) = (rate, sample_rate) {
+            return Err(Problem::Malformed(format!(
+                "core:sample_rate is {stated:e}; mend it or give --rate"
+            )));
+        }
+        let centre = given.centre.or(self.captures.iter().find_map(Capture::centre));
+        Ok(Description { encoding: Some(encoding), rate, centre })
+    }
+}
