@@ -4,6 +4,10 @@ pub mod dsp;
 mod model;
 
 #[cfg(feature = "service")]
+mod iqfile;
+#[cfg(feature = "service")]
+mod sim;
+#[cfg(feature = "service")]
 mod usb;
 
 pub use model::{Band, BootTime, Filter, Format, Frequency, ParseError, SampleRate, Serial};
