@@ -1,15 +1,33 @@
 //! The vocabulary that every other part shares: units, formats and the table of settings.
 
+mod capabilities;
+pub mod dbus;
 mod family;
 mod format;
+mod gap;
+mod plan;
 mod quantity;
+mod refusal;
+mod request;
 mod serial;
+mod settings;
+mod state;
+mod statistics;
 mod text;
 mod units;
 
+pub use capabilities::{Capabilities, Mode};
+pub use dbus::Bus;
 pub use family::Family;
 pub use format::{Filter, Format};
+pub use gap::{Gap, GapCause};
+pub use plan::{Cut, Encoding, StreamId};
 pub use quantity::{ParseError, parse_duration, parse_hertz};
+pub use refusal::{ErrorKind, Refusal};
+pub use request::StreamRequest;
 pub use serial::Serial;
+pub use settings::{Choices, Key, Kind, Settings, Value, parse_switch};
+pub use state::State;
+pub use statistics::Statistics;
 pub use text::{list, printable};
 pub use units::{Band, BootTime, Frequency, SampleRate};

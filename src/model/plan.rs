@@ -1,0 +1,67 @@
+//! What a stream carries, once the pool has decided.
+
+use std::{fmt, time::Duration};
+
+use super::{Band, Format, Frequency, SampleRate};
+
+/// The number in a stream's object path. Never used twice by one run of the daemon.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct StreamId(pub u64);
+
+impl fmt::Display for StreamId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+/// How samples are written into a ring. Full-rate streams with the same encoding share one.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Encoding {
+    pub format: Format,
+    /// Zero unless the format is an integer IQ one.
+    pub gain_db: f64,
+}
+
+impl Encoding {
+    /// The furthest that a channel can start in the past.
+    pub const LONGEST_REWIND: Duration = Duration::from_millis(500);
+
+    /// The size of a ring's sample area at this IQ rate: the longest rewind, and time to catch up.
+    pub fn ring_bytes(self, rate: SampleRate) -> usize {
+        let per_iq_sample = self.format.bytes_per_sample() * if self.format == Format::Raw { 2 } else { 1 };
+        rate.samples_in(Self::LONGEST_REWIND + Duration::from_millis(140)) as usize * per_iq_sample
+    }
+}
+
+/// A channel: a part of a receiver's band, at a rate of its own.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Cut {
+    /// `None` follows the receiver's centre.
+    pub centre: Option<Frequency>,
+    pub rate: SampleRate,
+    /// `None` is the default, which leaves a choice of cheaper filters.
+    pub bandwidth: Option<Frequency>,
+}
+
+impl Cut {
+    /// The width that is kept.
+    pub fn width(self) -> Frequency {
+        self.bandwidth.unwrap_or(Frequency::from_hz(u64::from(self.rate.get()) * 4 / 5))
+    }
+
+    /// What the channel occupies on a receiver tuned to `centre`.
+    pub fn span(self, centre: Frequency) -> Band {
+        Band::around(self.centre.unwrap_or(centre), self.width())
+    }
+
+    /// The part of its band in which a receiver serves channels: ±0.45 of its rate.
+    pub fn served(centre: Frequency, rate: SampleRate) -> Band {
+        Band::around(centre, Frequency::from_hz(u64::from(rate.get()) * 9 / 10))
+    }
+
+    /// Whether a receiver at this centre and rate can serve the channel.
+    pub fn fits(self, centre: Frequency, rate: SampleRate) -> bool {
+        let concentric = self.centre.is_none_or(|own| own == centre);
+        self.rate <= rate && (concentric || Self::served(centre, rate).covers(self.span(centre)))
+    }
+}

@@ -1,0 +1,67 @@
+//! What a program asks of a stream.
+
+use std::time::Duration;
+
+use super::{Format, Frequency, SampleRate};
+
+/// The options of a stream. The default is the whole band of the only receiver, as `cf32`.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct StreamRequest {
+    /// The receiver's serial or alias. Without one, the pool places a channel where it fits.
+    pub device: Option<String>,
+    /// How samples are encoded.
+    pub format: Format,
+    /// Digital gain in dB, for `cs16` and `cu8`.
+    pub gain_db: f64,
+    /// The centre of a channel. Without it the stream follows the receiver's centre.
+    pub channel: Option<Frequency>,
+    /// The rate: by default 48 kS/s for a channel, and otherwise the receiver's.
+    pub rate: Option<SampleRate>,
+    /// The width that is kept: by default 0.8 of the rate.
+    pub bandwidth: Option<Frequency>,
+    /// How far in the past the stream starts, up to 500 ms.
+    pub rewind: Duration,
+}
+
+impl StreamRequest {
+    /// The whole band of the only receiver, as `cf32`.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// From the receiver with this serial or alias.
+    pub fn device(self, name: impl ToString) -> Self {
+        Self { device: Some(name.to_string()), ..self }
+    }
+
+    /// In this format.
+    pub fn format(self, format: Format) -> Self {
+        Self { format, ..self }
+    }
+
+    /// With this digital gain, for `cs16` and `cu8`.
+    pub fn gain_db(self, gain_db: f64) -> Self {
+        Self { gain_db, ..self }
+    }
+
+    /// A channel centred here.
+    pub fn channel(self, centre: Frequency) -> Self {
+        Self { channel: Some(centre), ..self }
+    }
+
+    /// At this rate.
+    pub fn rate(self, rate: SampleRate) -> Self {
+        Self { rate: Some(rate), ..self }
+    }
+
+    /// Keeping this width.
+    pub fn bandwidth(self, bandwidth: Frequency) -> Self {
+        Self { bandwidth: Some(bandwidth), ..self }
+    }
+
+    /// Starting this far in the past.
+    pub fn rewind(self, rewind: Duration) -> Self {
+        Self { rewind, ..self }
+    }
+}

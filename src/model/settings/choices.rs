@@ -1,0 +1,150 @@
+//! The settings that somebody chose, and how later choices override earlier ones.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::{
+    Key, Value,
+    presets::{self, AGCS, PRESETS, STAGES},
+};
+use crate::model::Refusal;
+
+/// Accepted values that do not conflict with each other.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct Choices(BTreeMap<Key, Value>);
+
+impl Choices {
+    /// Adds a choice made together with those already here.
+    pub fn add(&mut self, key: Key, value: &Value) -> Result<(), Refusal> {
+        let value = key.accept(value)?;
+        let rival = |other: Key| {
+            let gains = |a, b| PRESETS.contains(&a) && (PRESETS.contains(&b) || STAGES.contains(&b));
+            other == key || gains(key, other) || gains(other, key)
+        };
+        if let Some((other, earlier)) = self.iter().find(|&(other, _)| rival(other)) {
+            let remedy = if other == key { "give it once" } else { "give either one preset or stage gains" };
+            return Err(Refusal::invalid(format!(
+                "{key} = {value} conflicts with {other} = {earlier}; {remedy}"
+            )));
+        }
+        self.0.insert(key, value);
+        Ok(())
+    }
+
+    /// The value chosen for `key`, if any.
+    pub fn get(&self, key: Key) -> Option<&Value> {
+        self.0.get(&key)
+    }
+
+    /// Every choice, in the order of the table.
+    pub fn iter(&self) -> impl Iterator<Item = (Key, &Value)> {
+        self.0.iter().map(|(&key, value)| (key, value))
+    }
+
+    /// These choices with `later` ones on top. A preset replaces the stage gains; a stage gain
+    /// ends the preset and leaves the other stages where it had put them.
+    pub fn then(&self, later: &Self) -> Self {
+        let mut merged = self.0.clone();
+        if later.has_any(&PRESETS) {
+            merged.retain(|key, _| !is_gain(*key));
+        } else if later.has_any(&STAGES) {
+            merged.retain(|key, _| !PRESETS.contains(key));
+            merged.extend(STAGES.into_iter().zip(self.stages().map(Value::Integer)));
+        }
+        merged.extend(later.0.clone());
+        Self(merged)
+    }
+
+    /// Records `change` among these run-time choices, which lie on top of `base`.
+    pub fn record(&mut self, base: &Self, change: &Self) {
+        let wanted = base.then(self).then(change);
+        let gain_changed = change.has_any(&PRESETS) || change.has_any(&STAGES);
+        // The gains make sense only together, so all of them are taken over from `base`.
+        let touched = |key: Key| change.0.contains_key(&key) || (gain_changed && is_gain(key));
+        self.0.retain(|key, _| !touched(*key));
+        self.0.extend(wanted.0.into_iter().filter(|(key, _)| touched(*key)));
+    }
+
+    /// Drops the run-time choices that an edit of the file, from `old` to `new`, overrules.
+    pub fn yield_to_edit(&mut self, old: &Self, new: &Self) {
+        let edited = |key: &Key| old.get(*key) != new.get(*key);
+        let gain_edited = PRESETS.iter().chain(&STAGES).any(edited);
+        self.0.retain(|key, _| !(edited(key) || (gain_edited && is_gain(*key))));
+    }
+
+    /// The gain preset in force, if any.
+    pub(super) fn preset(&self) -> Option<(Key, i64)> {
+        let chosen = PRESETS.into_iter().find_map(|key| Some((key, self.integer(key)?)));
+        chosen.or((!self.has_any(&STAGES)).then_some(presets::DEFAULT))
+    }
+
+    /// The three stage gains, in the order of [`STAGES`].
+    pub(super) fn stages(&self) -> [i64; 3] {
+        let preset = presets::stages(self.preset().unwrap_or(presets::DEFAULT));
+        std::array::from_fn(|stage| self.integer(STAGES[stage]).unwrap_or(preset[stage]))
+    }
+
+    /// The whole number chosen for `key`, if any.
+    pub fn integer(&self, key: Key) -> Option<i64> {
+        match self.get(key) {
+            Some(&Value::Integer(number)) => Some(number),
+            _ => None,
+        }
+    }
+
+    fn has_any(&self, keys: &[Key]) -> bool {
+        keys.iter().any(|key| self.0.contains_key(key))
+    }
+}
+
+fn is_gain(key: Key) -> bool {
+    PRESETS.contains(&key) || STAGES.contains(&key) || AGCS.contains(&key)
+}
+
+#[cfg(test)]
+impl Choices {
+    /// From `key=value` pairs separated by spaces.
+    pub fn of(text: &str) -> Self {
+        let mut choices = Self::default();
+        for (key, value) in text.split_whitespace().map(|pair| pair.split_once('=').unwrap()) {
+            choices.add(Key::find(key, None).unwrap(), &value.into()).unwrap();
+        }
+        choices
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_stage_gain_ends_the_preset_and_keeps_the_other_stages() {
+        let merged = Choices::of("sensitivity-gain=10").then(&Choices::of("vga-gain=1"));
+        assert_eq!((merged.preset(), merged.stages()), (None, [12, 4, 1]));
+    }
+
+    #[test]
+    fn a_preset_replaces_stage_gains_and_switches_the_agcs_off() {
+        let merged = Choices::of("lna-gain=3 lna-agc=on ppm=1").then(&Choices::of("linearity-gain=21"));
+        assert_eq!(merged, Choices::of("linearity-gain=21 ppm=1"));
+    }
+
+    #[test]
+    fn a_preset_beside_a_stage_gain_is_a_conflict() {
+        let refusal = Choices::of("lna-gain=3").add(Key::LinearityGain, &4.into()).unwrap_err();
+        assert!(refusal.message.starts_with("linearity-gain = 4 conflicts with lna-gain = 3"));
+    }
+
+    #[test]
+    fn only_the_keys_edited_in_the_file_overrule_run_time_changes() {
+        let (old, new) =
+            (Choices::of("frequency=100M linearity-gain=5"), Choices::of("frequency=100M linearity-gain=6"));
+        let mut changes = Choices::default();
+        changes.record(&old, &Choices::of("frequency=200M vga-gain=2"));
+        assert_eq!(old.then(&changes), Choices::of("frequency=200M lna-gain=0 mixer-gain=1 vga-gain=2"));
+        changes.yield_to_edit(&old, &new);
+        assert_eq!(new.then(&changes), Choices::of("frequency=200M linearity-gain=6"));
+    }
+}

@@ -1,0 +1,161 @@
+//! Complete settings that fit one receiver.
+
+use std::collections::BTreeMap;
+
+use super::{
+    Choices, Key, Kind, Value,
+    presets::{PRESETS, STAGES},
+    value::check_frequency,
+};
+use crate::model::{Band, Capabilities, Frequency, Mode, Refusal, SampleRate, list};
+
+/// A value for every setting of one receiver.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Settings(BTreeMap<Key, Value>);
+
+impl Settings {
+    /// Fills in the defaults. A choice that the receiver cannot take is left at its default too,
+    /// and returned with the reason. Without capabilities only the common settings are resolved.
+    pub fn resolve(choices: &Choices, capabilities: Option<&Capabilities>) -> (Self, Vec<(Key, Refusal)>) {
+        let chosen_rate = choices.integer(Key::SampleRate);
+        let receiver = capabilities.map(|capabilities| {
+            let chosen = capabilities.modes.iter().find(|mode| Some(mode.rate.get().into()) == chosen_rate);
+            (capabilities, chosen.unwrap_or(&capabilities.default_mode))
+        });
+        let has =
+            |key: Key| capabilities.map_or(key.family().is_none(), |known| key.applies_to(known.family));
+        let keys = Key::ALL.iter().copied().filter(|&key| has(key));
+        let mut values: BTreeMap<_, _> = keys.map(|key| (key, default(key, choices, receiver))).collect();
+        let mut misfits = Vec::new();
+        for (key, value) in choices.iter() {
+            let verdict = match receiver {
+                Some((capabilities, mode)) => check(key, value, capabilities, mode),
+                None => key.check_plausible(value),
+            };
+            match verdict {
+                Ok(()) if has(key) => drop(values.insert(key, value.clone())),
+                Ok(()) => {}
+                Err(refusal) => misfits.push((key, refusal)),
+            }
+        }
+        (Self(values), misfits)
+    }
+
+    /// Every setting, in the order of the table.
+    pub fn iter(&self) -> impl Iterator<Item = (Key, &Value)> {
+        self.0.iter().map(|(&key, value)| (key, value))
+    }
+
+    /// The keys whose values differ from those in `earlier`: all of them if there is none.
+    pub fn changed_since<'a>(&'a self, earlier: Option<&'a Self>) -> impl Iterator<Item = Key> + 'a {
+        let changed =
+            move |&(key, value): &(Key, &Value)| earlier.and_then(|old| old.0.get(&key)) != Some(value);
+        self.iter().filter(changed).map(|(key, _)| key)
+    }
+
+    /// The centre frequency; zero for a receiver that has not been seen or configured.
+    pub fn frequency(&self) -> Frequency {
+        Frequency::from_hz(self.integer(Key::Frequency) as u64)
+    }
+
+    /// The IQ rate, unless the receiver has not been seen or configured.
+    pub fn rate(&self) -> Option<SampleRate> {
+        SampleRate::new(self.integer(Key::SampleRate) as u32)
+    }
+
+    /// Where the pool may place channels.
+    pub fn bands(&self) -> &[Band] {
+        match self.0.get(&Key::Bands) {
+            Some(Value::Bands(bands)) => bands,
+            _ => &[],
+        }
+    }
+
+    /// Whether a switch is on.
+    pub fn is_on(&self, key: Key) -> bool {
+        self.0.get(&key) == Some(&Value::Switch(true))
+    }
+
+    /// The value of a whole-numbered setting.
+    pub fn integer(&self, key: Key) -> i64 {
+        if let Some(&Value::Integer(number)) = self.0.get(&key) { number } else { 0 }
+    }
+
+    /// The value of a real-numbered setting.
+    pub fn real(&self, key: Key) -> f64 {
+        if let Some(&Value::Real(number)) = self.0.get(&key) { number } else { 0.0 }
+    }
+
+    /// The value of a setting that is a word.
+    pub fn word(&self, key: Key) -> &str {
+        if let Some(Value::Text(word)) = self.0.get(&key) { word } else { "" }
+    }
+}
+
+fn default(key: Key, choices: &Choices, receiver: Option<(&Capabilities, &Mode)>) -> Value {
+    match key.kind() {
+        Kind::Frequency => receiver.map(|(known, _)| known.default_frequency).unwrap_or_default().into(),
+        Kind::Rate => receiver.map_or(0.into(), |(known, _)| known.default_mode.rate.into()),
+        Kind::Bands => receiver.map(|(_, mode)| mode.ranges.clone()).unwrap_or_default().into(),
+        Kind::Switch { default } => {
+            (default && receiver.is_none_or(|(known, _)| !known.lacks.contains(&key))).into()
+        }
+        Kind::Step { .. } if PRESETS.contains(&key) => Value::Integer(
+            choices.preset().filter(|&(preset, _)| preset == key).map_or(-1, |(_, index)| index),
+        ),
+        Kind::Step { .. } => Value::Integer(
+            STAGES.iter().position(|&stage| stage == key).map_or(0, |stage| choices.stages()[stage]),
+        ),
+        Kind::Word(words) => words[0].into(),
+        Kind::Real { .. } => 0.0.into(),
+    }
+}
+
+fn check(key: Key, value: &Value, receiver: &Capabilities, mode: &Mode) -> Result<(), Refusal> {
+    let model = &receiver.model;
+    Key::find(key.name(), Some(receiver.family))?;
+    if receiver.lacks.contains(&key) && *value != default(key, &Choices::default(), Some((receiver, mode))) {
+        let firmware = &receiver.firmware;
+        return Err(Refusal::invalid(format!("this {model} ({firmware}) has no {key}; leave it unset")));
+    }
+    let not_among = |valid: String| {
+        Err(Refusal::invalid(format!("this {model} has no {key} of {}; use {valid}", key.show(value))))
+    };
+    match (key, value) {
+        (Key::Frequency, &Value::Integer(hertz)) => {
+            let who = format!("at {} an {model} tunes", mode.rate);
+            check_frequency(Frequency::from_hz(hertz as u64), &mode.ranges, &who)
+        }
+        (Key::SampleRate, _) if *value != mode.rate.into() => not_among(list(receiver.rates(), "or")),
+        (Key::Attenuation, &Value::Real(db)) if receiver.attenuation_step(db).is_none() => {
+            not_among(format!("{} dB", list(&receiver.attenuations, "or")))
+        }
+        _ => Ok(()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn resolve(text: &str) -> (Settings, Vec<(Key, Refusal)>) {
+        Settings::resolve(&Choices::of(text), Some(&Capabilities::r2()))
+    }
+
+    #[test]
+    fn stage_gains_read_back_what_the_default_preset_chose() {
+        let (settings, _) = resolve("");
+        let gains = [Key::LinearityGain, Key::SensitivityGain, Key::LnaGain, Key::MixerGain, Key::VgaGain];
+        assert_eq!(gains.map(|key| settings.integer(key)), [12, -1, 9, 0, 10]);
+    }
+
+    #[test]
+    fn what_the_receiver_lacks_is_reported_and_left_at_its_default() {
+        let (settings, misfits) = resolve("sample-rate=6M preamp=on frequency=100 ppm=2");
+        assert_eq!(settings, resolve("ppm=2").0);
+        let reasons: Vec<_> = misfits.into_iter().map(|(_, refusal)| refusal.message).collect();
+        assert!(reasons[0].ends_with("did you mean 100M?"), "{reasons:?}");
+        assert!(reasons[1].ends_with("use 10 MS/s or 2.5 MS/s"), "{reasons:?}");
+        assert!(reasons[2].starts_with("an R2 or Mini has no setting \"preamp\""), "{reasons:?}");
+    }
+}

@@ -1,0 +1,212 @@
+//! The value of a setting, however it was written.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Key, Kind};
+use crate::model::{Band, Frequency, Refusal, SampleRate, parse_hertz};
+
+/// No family tunes outside this. Until a receiver has been seen it is all that can be checked.
+const ANY_FAMILY_TUNES: Band = Band::from_hz(9_000, 1_750_000_000);
+const MOST_BANDS: usize = 64;
+
+/// The value of a setting. Any setting can be given as text, in the spelling of `airspyctl set`.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(untagged)]
+#[non_exhaustive]
+pub enum Value {
+    /// On or off.
+    Switch(bool),
+    /// Hertz, samples a second or a gain step.
+    Integer(i64),
+    /// Parts per million or decibels.
+    Real(f64),
+    /// A word, or any other value spelled out.
+    Text(String),
+    /// Frequency ranges.
+    Bands(Vec<Band>),
+}
+
+macro_rules! value_from {
+    ($($type:ty => |$it:ident| $value:expr,)*) => {
+        $(impl From<$type> for Value {
+            fn from($it: $type) -> Self { $value }
+        })*
+    };
+}
+
+value_from! {
+    bool => |on| Self::Switch(on),
+    i32 => |number| Self::Integer(number.into()),
+    f64 => |number| Self::Real(number),
+    &str => |text| Self::Text(text.to_owned()),
+    String => |text| Self::Text(text),
+    Vec<Band> => |bands| Self::Bands(bands),
+    Frequency => |frequency| Self::Integer(frequency.hz().try_into().unwrap_or(i64::MAX)),
+    SampleRate => |rate| Self::Integer(rate.get().into()),
+}
+
+/// Spelled so that it reads back as the same value.
+impl fmt::Display for Value {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Switch(on) => f.write_str(if *on { "on" } else { "off" }),
+            Self::Integer(number) => write!(f, "{number}"),
+            Self::Real(number) => write!(f, "{number}"),
+            Self::Text(text) => f.write_str(text),
+            Self::Bands(bands) if bands.is_empty() => f.write_str("none"),
+            Self::Bands(bands) => {
+                f.write_str(&bands.iter().map(Band::to_string).collect::<Vec<_>>().join(", "))
+            }
+        }
+    }
+}
+
+/// Reads `on`, `off` and their usual synonyms.
+pub fn parse_switch(text: &str) -> Option<bool> {
+    match text.trim().to_ascii_lowercase().as_str() {
+        "on" | "true" | "yes" | "1" => Some(true),
+        "off" | "false" | "no" | "0" => Some(false),
+        _ => None,
+    }
+}
+
+impl Key {
+    /// Brings `value` into this setting's own type, and checks what holds for every receiver.
+    pub fn accept(self, value: &Value) -> Result<Value, Refusal> {
+        let spelled = value.to_string();
+        let text = spelled.trim();
+        let kind = self.kind();
+        let refusal = || Refusal::invalid(format!("{self} cannot be {text:?}; use {kind}"));
+        let unreadable = |error| Refusal::invalid(format!("{self}: {error}"));
+        match kind {
+            Kind::Frequency => {
+                let frequency: Frequency = text.parse().map_err(unreadable)?;
+                Ok(frequency.into())
+            }
+            Kind::Rate => {
+                let rate = parse_hertz(text, "a sample rate").map_err(unreadable)?;
+                Ok(Value::Integer(rate as i64))
+            }
+            Kind::Switch { .. } => parse_switch(text).map(Value::Switch).ok_or_else(refusal),
+            Kind::Step { most } => {
+                let step = text.parse().ok().filter(|step: &f64| step.fract() == 0.0).map(|step| step as i64);
+                step.filter(|step| (0..=most).contains(step)).map(Value::Integer).ok_or_else(refusal)
+            }
+            Kind::Word(words) => {
+                let word = words.iter().find(|word| word.eq_ignore_ascii_case(text));
+                word.map(|&word| word.into()).ok_or_else(refusal)
+            }
+            Kind::Real { .. } if text.contains(',') => {
+                Err(Refusal::invalid(format!("{self} cannot be {text:?}; use a decimal point, not a comma")))
+            }
+            Kind::Real { least, most, unit } => {
+                let lower = text.to_ascii_lowercase();
+                let number = lower.strip_suffix(&unit.to_ascii_lowercase()).unwrap_or(&lower).trim().parse();
+                number
+                    .ok()
+                    .filter(|number| (least..=most).contains(number))
+                    .map(Value::Real)
+                    .ok_or_else(refusal)
+            }
+            Kind::Bands => {
+                let bands = match text.to_ascii_lowercase().as_str() {
+                    "" | "none" => Vec::new(),
+                    "all" => vec![ANY_FAMILY_TUNES],
+                    _ => text
+                        .split(',')
+                        .map(|band| band.trim().parse())
+                        .collect::<Result<_, _>>()
+                        .map_err(unreadable)?,
+                };
+                if let Some(band) = bands.iter().find(|band| band.high < ANY_FAMILY_TUNES.low) {
+                    return Err(Refusal::invalid(format!(
+                        "no receiver tunes {band}; give {self} a unit, as in 851M-869M"
+                    )));
+                }
+                if bands.len() > MOST_BANDS {
+                    return Err(Refusal::invalid(format!(
+                        "{self} lists {} ranges; give up to {MOST_BANDS}",
+                        bands.len()
+                    )));
+                }
+                Ok(Value::Bands(bands))
+            }
+        }
+    }
+
+    /// Refuses an accepted value that no receiver of any family could take.
+    pub fn check_plausible(self, value: &Value) -> Result<(), Refusal> {
+        match (self.kind(), value) {
+            (Kind::Frequency, &Value::Integer(hertz)) => {
+                check_frequency(Frequency::from_hz(hertz as u64), &[ANY_FAMILY_TUNES], "receivers tune")
+            }
+            (Kind::Rate, &Value::Integer(rate)) if !(10_000..=100_000_000).contains(&rate) => {
+                Err(Refusal::invalid(format!("{self} cannot be {rate}; use {}", Kind::Rate)))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// An accepted value in the units that people use.
+    pub fn show(self, value: &Value) -> String {
+        match (self.kind(), value) {
+            (Kind::Frequency, &Value::Integer(hertz)) => Frequency::from_hz(hertz as u64).to_string(),
+            (Kind::Rate, &Value::Integer(rate)) => {
+                let known = u32::try_from(rate).ok().and_then(SampleRate::new);
+                known.map_or_else(|| rate.to_string(), |rate| rate.to_string())
+            }
+            (Kind::Real { unit, .. }, _) => format!("{value} {unit}"),
+            _ => value.to_string(),
+        }
+    }
+}
+
+/// Refuses a frequency outside `ranges`, guessing at a forgotten unit.
+pub(super) fn check_frequency(frequency: Frequency, ranges: &[Band], who_tunes: &str) -> Result<(), Refusal> {
+    let tunable = |scale: u64| {
+        let scaled = Frequency::from_hz(frequency.hz().saturating_mul(scale));
+        ranges.iter().any(|range| range.contains(scaled))
+    };
+    if tunable(1) {
+        return Ok(());
+    }
+    let guess = [(1_000_000, 'M'), (1_000, 'k')].into_iter().find(|&(scale, _)| tunable(scale));
+    let guess =
+        guess.map(|(_, prefix)| format!("; did you mean {}{prefix}?", frequency.hz())).unwrap_or_default();
+    let ranges = crate::model::list(ranges, "and");
+    Err(Refusal::invalid(format!("frequency {frequency} is out of range: {who_tunes} {ranges}{guess}")))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_value_is_accepted_in_its_own_type_and_as_text() {
+        let bands = vec![Band::from_hz(851_000_000, 869_000_000), Band::from_hz(60_000, 77_500)];
+        for (key, text, value) in [
+            (Key::Frequency, "852.5mhz", Value::Integer(852_500_000)),
+            (Key::BiasTee, "ON", Value::Switch(true)),
+            (Key::LnaGain, "14", Value::Integer(14)),
+            (Key::Attenuation, "12 dB", Value::Real(12.0)),
+            (Key::Filter, "Classic", "classic".into()),
+            (Key::Bands, "851M-869M, 60k-77.5k", bands.into()),
+            (Key::Bands, "", Vec::new().into()),
+        ] {
+            assert_eq!(key.accept(&text.into()).as_ref(), Ok(&value));
+            assert_eq!(key.accept(&value).as_ref(), Ok(&value));
+            assert_eq!(key.accept(&key.show(&value).into()), Ok(value));
+        }
+    }
+
+    #[test]
+    fn a_refusal_gives_the_valid_choices() {
+        let refusal = |key: Key, text: &str| key.accept(&text.into()).unwrap_err().message;
+        assert!(refusal(Key::LnaGain, "15").contains("0 to 14"));
+        assert!(refusal(Key::Filter, "soft").contains("sharp or classic"));
+        assert!(refusal(Key::Ppm, "NaN").contains("-1000 to 1000"));
+        assert!(refusal(Key::Ppm, "1,5").contains("decimal point"));
+    }
+}

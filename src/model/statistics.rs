@@ -1,0 +1,30 @@
+//! A receiver's running figures.
+
+use std::collections::BTreeMap;
+
+use super::GapCause;
+
+/// Figures that change too often to be properties. Counts run from the start of the daemon.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Statistics {
+    /// IQ samples a second over the last three seconds, by this machine's clock.
+    pub measured_rate: Option<f64>,
+    /// The share of the nominal rate that is missing, once that is beyond doubt; otherwise zero.
+    /// It is the only sign of samples lost inside the receiver.
+    pub shortfall: f64,
+    /// The power of the whole band over the last quarter of a second.
+    pub level_dbfs: Option<f64>,
+    /// The share of ADC samples that clipped in the last quarter of a second.
+    pub clipping: f64,
+    /// ADC samples that clipped.
+    pub clipped_samples: u64,
+    /// IQ samples received.
+    pub samples: u64,
+    /// IQ samples missing in the gaps.
+    pub lost_samples: u64,
+    /// The receiver's gaps by cause. Those of a single reader or channel are not among them.
+    pub gaps: BTreeMap<GapCause, u64>,
+    /// How often it came back after being unplugged.
+    pub replugs: u64,
+}
