@@ -2,6 +2,7 @@
 
 pub mod dsp;
 mod model;
+mod ring;
 
 #[cfg(feature = "service")]
 mod iqfile;

@@ -1,0 +1,105 @@
+//! The socket pair that wakes one reader, and tells each end when the other is gone.
+
+use std::{
+    io,
+    os::fd::{AsFd, BorrowedFd, OwnedFd},
+};
+
+use rustix::{
+    event::{PollFd, PollFlags, Timespec},
+    io::Errno,
+    net::{self, AddressFamily, RecvFlags, SendFlags, SocketFlags, SocketType},
+};
+
+const QUIETLY: SendFlags = SendFlags::DONTWAIT.union(SendFlags::NOSIGNAL);
+
+/// The writer's end.
+pub struct Bell(OwnedFd);
+
+/// The reader's end.
+pub struct Listener(OwnedFd);
+
+/// Makes a connected pair.
+pub fn pair() -> io::Result<(Bell, Listener)> {
+    let (bell, listener) =
+        net::socketpair(AddressFamily::UNIX, SocketType::STREAM, SocketFlags::CLOEXEC, None)?;
+    // The smallest buffer there is: one pending byte wakes as well as a thousand.
+    net::sockopt::set_socket_send_buffer_size(&bell, 0)?;
+    Ok((Bell(bell), Listener(listener)))
+}
+
+impl Bell {
+    /// The first message: the number of the reader's first block, and the index that it follows.
+    pub fn greet(&self, first: u64, index: u64) -> io::Result<()> {
+        net::send(&self.0, [first, index].map(u64::to_le_bytes).as_flattened(), QUIETLY)?;
+        Ok(())
+    }
+
+    /// Wakes the reader. Never waits: a full buffer means that it has been woken already.
+    pub fn ring(&self) {
+        let _ = net::send(&self.0, &[1], QUIETLY);
+    }
+
+    /// Tells the reader that nothing more will come, whoever else holds this end.
+    pub fn hang_up(&self) {
+        let _ = net::shutdown(&self.0, net::Shutdown::Both);
+    }
+}
+
+impl Listener {
+    /// Takes what [`Bell::greet`] sent.
+    pub fn greeting(&self) -> io::Result<(u64, u64)> {
+        let mut words = [[0; 8]; 2];
+        match net::recv(&self.0, words.as_flattened_mut(), RecvFlags::DONTWAIT)? {
+            (16, _) => Ok((u64::from_le_bytes(words[0]), u64::from_le_bytes(words[1]))),
+            _ => Err(io::ErrorKind::UnexpectedEof.into()),
+        }
+    }
+
+    /// Takes the pending wake-ups, without waiting. Look at the ring after this, not before.
+    pub fn drain(&self) -> Heard {
+        match net::recv(&self.0, &mut [0; 256], RecvFlags::DONTWAIT) {
+            Ok((1.., _)) | Err(Errno::INTR) => Heard::Ring,
+            Err(Errno::AGAIN) => Heard::Nothing,
+            Ok(_) | Err(_) => Heard::HangUp,
+        }
+    }
+
+    /// Blocks until there is something to drain, a signal comes, or the time is up.
+    pub fn wait(&self, timeout: Option<std::time::Duration>) {
+        let timeout = timeout.and_then(|timeout| Timespec::try_from(timeout).ok());
+        let _ = rustix::event::poll(&mut [PollFd::new(&self.0, PollFlags::IN)], timeout.as_ref());
+    }
+}
+
+/// What [`Listener::drain`] found.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Heard {
+    Ring,
+    Nothing,
+    HangUp,
+}
+
+impl AsFd for Bell {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.0.as_fd()
+    }
+}
+
+impl AsFd for Listener {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.0.as_fd()
+    }
+}
+
+impl From<OwnedFd> for Listener {
+    fn from(socket: OwnedFd) -> Self {
+        Self(socket)
+    }
+}
+
+impl From<Listener> for OwnedFd {
+    fn from(listener: Listener) -> Self {
+        listener.0
+    }
+}
