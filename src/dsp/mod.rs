@@ -3,15 +3,26 @@
 //! Each block owns its history and gives the same output however its input is cut.
 
 mod blocks;
+mod channel;
+mod channelizer;
 mod converter;
 mod decimator;
+mod equiripple;
 mod iq_corrector;
 mod isa;
 mod lanes;
 mod levels;
+mod lowpass;
+mod oscillator;
 mod packing;
+mod quads;
 mod quantiser;
+#[cfg(test)]
+mod signals;
 
+#[doc(hidden)]
+pub use channel::{Channel, ChannelKind, ChannelOutput, ChannelSpec, MAX_INPUT, Splitter};
+pub use channelizer::{Channelizer, ChannelizerBuilder, ChannelizerError};
 pub use converter::Converter;
 pub use decimator::{Decimator, DecimatorError};
 #[doc(hidden)]

@@ -1,0 +1,74 @@
+//! The twice-oversampled banks that a receiver's narrow channels share.
+//!
+//! A channel may lie midway between two bins, so a bin is flat for half a spacing plus half the widest
+//! channel. What is left up to the first alias is the transition, and that sets the prototype's length.
+
+use crate::{
+    Frequency, SampleRate,
+    dsp::{
+        InstructionSet,
+        channelizer::{Offset, Polyphase},
+        lowpass::LowPass,
+    },
+};
+
+/// The widest channel, in bin spacings.
+const WIDEST: f64 = 0.32;
+/// The taps in each branch. It is even, so that every bin has the same phase at the filter's centre.
+const DEPTH: usize = 8;
+/// The prototype's 6 dB point, in bin spacings.
+const CUTOFF: f64 = 0.965;
+/// The widest channel of each bank that a receiver has: one for voice, one for most other things.
+const BANDWIDTHS: [f64; 2] = [12_500.0, 100_000.0];
+/// With fewer bins than this a bank saves nothing.
+const MIN_BINS: usize = 8;
+/// More would take the frames out of the cache, whatever rate a firmware reports.
+const MAX_BINS: usize = 1024;
+
+/// The size of a bank, from which all else about it follows.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Bank {
+    bins: usize,
+}
+
+impl Bank {
+    /// The banks for a receiver, the finest first.
+    pub fn all(input_rate: SampleRate) -> impl Iterator<Item = Self> {
+        BANDWIDTHS.into_iter().filter_map(move |bandwidth| {
+            let most = (WIDEST * f64::from(input_rate.get()) / bandwidth) as usize;
+            (most >= MIN_BINS).then(|| Self { bins: 1 << most.ilog2() }).filter(|bank| bank.bins <= MAX_BINS)
+        })
+    }
+
+    /// The finest bank that holds such a channel, if any does.
+    pub fn holding(input_rate: SampleRate, bandwidth: Frequency) -> Option<Self> {
+        Self::all(input_rate)
+            .find(|bank| bandwidth.hz() as f64 * bank.bins as f64 <= WIDEST * f64::from(input_rate.get()))
+    }
+
+    pub fn bins(self) -> usize {
+        self.bins
+    }
+
+    /// The input samples from one frame to the next.
+    pub fn hop(self) -> usize {
+        self.bins / 2
+    }
+
+    /// The bin whose centre is nearest to `offset_hz`.
+    pub fn nearest_bin(self, input_rate: SampleRate, offset_hz: i64) -> usize {
+        let bin = (offset_hz as f64 * self.bins as f64 / f64::from(input_rate.get())).round();
+        (bin as i64).rem_euclid(self.bins as i64) as usize
+    }
+
+    /// The instant of the first frame that input from `position` on completes, relative to `position`.
+    pub fn first_instant(self, position: u64) -> i64 {
+        let hop = self.hop() as i64;
+        hop - (position % hop as u64) as i64 - (DEPTH * self.bins / 2) as i64
+    }
+
+    pub fn build(self, instructions: InstructionSet) -> Polyphase {
+        let prototype = LowPass::new(CUTOFF / self.bins as f64, DEPTH * self.bins).taps();
+        Polyphase::new(instructions, self.bins, self.hop(), &prototype, Offset::NONE)
+    }
+}

@@ -1,0 +1,131 @@
+//! The filters between a channel's mixer and its output.
+//!
+//! Half-band filters bring the rate down cheaply. The one sharp filter runs last, where it is shortest,
+//! and leaves between 1.5 and 3 times the bandwidth. The resampler goes from there to the channel's rate.
+//! Each filter starts half full of zeros, so the first output stands for the instant of the first input.
+
+use std::sync::{Arc, Mutex, PoisonError, Weak};
+
+use fearless_simd::prelude::*;
+use fearless_simd_macros::simd;
+use num_complex::Complex32;
+
+use super::{
+    ChannelSpec, MAX_INPUT,
+    fir::{Fir, filter},
+    queue::{PIECE, Queue},
+    resampler::{GROUP, Progress, Resampler, resample},
+};
+use crate::dsp::equiripple;
+
+/// The share of the input rate that channels are served in.
+const SERVED: f64 = 0.9;
+/// How far into the sharp filter's transition the others must be at full strength. Beyond that, the
+/// slopes of the two add up to enough.
+const GUARDED: f64 = 0.72;
+
+/// The coefficients, which equal channels share.
+struct Plan {
+    filters: Vec<Fir>,
+    resampler: Resampler,
+    max_output: usize,
+}
+
+impl Plan {
+    fn new(spec: ChannelSpec, hop: usize) -> Self {
+        let (input_rate, rate) = (f64::from(spec.input_rate.get()), f64::from(spec.rate.get()));
+        let bandwidth = (spec.bandwidth.hz() as f64).min(SERVED * input_rate);
+        let pass = bandwidth / 2.0;
+        // A wide channel must also shut out the far end of the input, which mixing wraps round to its
+        // edge; and one that nearly fills its rate, what would fold back into it.
+        let wrapped = pass + (1.0 - SERVED) / 2.0 * input_rate;
+        let stop = (0.75 * bandwidth).min(wrapped).min((rate - pass).max(0.55 * bandwidth));
+        let guarded = pass + GUARDED * (stop - pass);
+
+        let (mut filters, mut decimation) = (Vec::new(), hop);
+        let mut now = input_rate / hop as f64;
+        while now >= 8.0 * stop {
+            filters.push(Fir::new(&equiripple::half_band(guarded / now), 2));
+            (now, decimation) = (now / 2.0, decimation * 2);
+        }
+        let last = if now >= 4.0 * stop { 2 } else { 1 };
+        filters.push(Fir::new(&equiripple::low_pass(pass / now, stop / now), last));
+        (now, decimation) = (now / last as f64, decimation * last);
+
+        let outputs = u64::from(spec.rate.get()) * decimation as u64;
+        let resampler =
+            Resampler::new(spec.input_rate.get().into(), outputs, pass / now, 1.0 - guarded / now);
+        let max_output = ((MAX_INPUT / decimation + 1) as f64 * rate / now).ceil() as usize + GROUP;
+        Self { filters, resampler, max_output }
+    }
+
+    fn shared(spec: ChannelSpec, hop: usize) -> Arc<Self> {
+        static IN_USE: Mutex<Vec<(ChannelSpec, Weak<Plan>)>> = Mutex::new(Vec::new());
+        let mut in_use = IN_USE.lock().unwrap_or_else(PoisonError::into_inner);
+        in_use.retain(|(_, plan)| plan.strong_count() > 0);
+        let found = in_use.iter().filter(|(other, _)| *other == spec).find_map(|(_, plan)| plan.upgrade());
+        found.unwrap_or_else(|| {
+            let plan = Arc::new(Self::new(spec, hop));
+            in_use.push((spec, Arc::downgrade(&plan)));
+            plan
+        })
+    }
+}
+
+pub struct Chain {
+    plan: Arc<Plan>,
+    /// What waits for the first filter. The caller adds up to `PIECE` samples between two runs.
+    pub input: Queue,
+    /// What each filter has made.
+    filtered: Vec<Queue>,
+    progress: Progress,
+    pub output: Queue,
+}
+
+impl Chain {
+    /// The chain for a channel whose mixer gets every `hop`th sample. It must be reset before use.
+    pub fn new(spec: ChannelSpec, hop: usize) -> Self {
+        let plan = Plan::shared(spec, hop);
+        let histories = plan.filters[1..].iter().map(Fir::history).chain([plan.resampler.history()]);
+        let mut piece = PIECE;
+        let filtered = plan.filters.iter().zip(histories).map(|(fir, history)| {
+            piece = piece.div_ceil(fir.decimation());
+            Queue::new(history + piece)
+        });
+        Self {
+            input: Queue::new(plan.filters[0].history() + PIECE),
+            filtered: filtered.collect(),
+            progress: Progress::default(),
+            output: Queue::new(plan.max_output),
+            plan,
+        }
+    }
+
+    pub fn reset(&mut self) {
+        let lead_ins = self.plan.filters.iter().map(Fir::lead_in).chain([self.plan.resampler.lead_in()]);
+        for (queue, zeros) in [&mut self.input].into_iter().chain(&mut self.filtered).zip(lead_ins) {
+            queue.reset(zeros);
+        }
+        self.progress = Progress::default();
+    }
+
+    pub fn max_output(&self) -> usize {
+        self.plan.max_output
+    }
+
+    pub fn memory(&self) -> usize {
+        let queues = self.filtered.iter().chain([&self.input, &self.output]);
+        queues.map(Queue::memory).sum::<usize>() + self.plan.resampler.memory()
+    }
+}
+
+/// Takes what has been added to the chain's input through to its output.
+#[simd]
+pub fn run<S: Simd>(simd: S, chain: &mut Chain, scratch: &mut [Complex32]) {
+    let mut waiting = &mut chain.input;
+    for (fir, filtered) in chain.plan.filters.iter().zip(&mut chain.filtered) {
+        filter(simd, fir, waiting, filtered, scratch);
+        waiting = filtered;
+    }
+    resample(simd, &chain.plan.resampler, &mut chain.progress, waiting, &mut chain.output);
+}

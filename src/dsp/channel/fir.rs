@@ -1,0 +1,119 @@
+//! A symmetric filter that may halve the rate.
+//!
+//! Vectors run along time, so no sum crosses lanes. To halve, the even and odd samples are first laid
+//! apart; after that a half-band filter, a sharp one and one that keeps its rate are the same loop.
+
+use fearless_simd::{f32x8, f64x4, prelude::*};
+use fearless_simd_macros::simd;
+use num_complex::Complex32;
+
+use super::queue::{PIECE, Queue, SLACK};
+use crate::dsp::quads::{LANES, load, store};
+
+/// No channel's plan needs a longer filter.
+const MAX_TAPS: usize = 512;
+/// Where the odd samples begin in the scratch space.
+const ODD: usize = (MAX_TAPS + PIECE + SLACK) / 2;
+/// The scratch space that [`filter`] needs, in samples.
+pub const SCRATCH: usize = 2 * ODD;
+/// Sums that are kept in registers together: enough to cover a multiply-add's latency.
+const VECTORS: usize = 4;
+const OUTPUTS: usize = VECTORS * LANES;
+
+/// Two samples that share a tap.
+struct Pair {
+    early: u16,
+    late: u16,
+    tap: f32,
+}
+
+pub struct Fir {
+    decimation: usize,
+    /// The taps on either side of the centre.
+    reach: usize,
+    centre: usize,
+    centre_tap: f32,
+    pairs: Box<[Pair]>,
+}
+
+impl Fir {
+    /// From the taps of a low-pass of even length. `decimation` is 1 or 2.
+    pub fn new(taps: &[f64], decimation: usize) -> Self {
+        assert!(taps.len() <= MAX_TAPS, "{} taps do not fit the scratch space", taps.len());
+        let taps = &taps[1..];
+        let reach = taps.len() / 2;
+        let place = |index: usize| (index % decimation * ODD + index / decimation) as u16;
+        let pairs = (0..reach).filter(|&index| taps[index] != 0.0).map(|index| Pair {
+            early: place(index),
+            late: place(2 * reach - index),
+            tap: taps[index] as f32,
+        });
+        Self {
+            decimation,
+            reach,
+            centre: place(reach).into(),
+            centre_tap: taps[reach] as f32,
+            pairs: pairs.collect(),
+        }
+    }
+
+    pub fn decimation(&self) -> usize {
+        self.decimation
+    }
+
+    /// With so many zeros before it, the first input is the instant of the first output.
+    pub fn lead_in(&self) -> usize {
+        self.reach
+    }
+
+    /// The most samples that stay in its queue.
+    pub fn history(&self) -> usize {
+        2 * self.reach
+    }
+}
+
+/// Moves all that it can from `input` through the filter to `output`.
+#[simd]
+pub fn filter<S: Simd>(simd: S, fir: &Fir, input: &mut Queue, output: &mut Queue, scratch: &mut [Complex32]) {
+    let count = input.len().saturating_sub(fir.history()).div_ceil(fir.decimation);
+    let samples = if fir.decimation == 2 {
+        lay_apart(simd, &input.padded()[..input.len().next_multiple_of(2 * LANES)], scratch);
+        scratch
+    } else {
+        input.padded()
+    };
+    let blocks = output.grow(count)[..count.next_multiple_of(OUTPUTS)].as_chunks_mut::<OUTPUTS>().0;
+    for (index, block) in blocks.iter_mut().enumerate() {
+        let samples = &samples[index * OUTPUTS..];
+        let centre = &samples[fir.centre..][..OUTPUTS];
+        let mut sums = [f32x8::splat(simd, 0.0); VECTORS];
+        for (vector, sum) in sums.iter_mut().enumerate() {
+            *sum = load(simd, &centre[vector * LANES..]) * fir.centre_tap;
+        }
+        for pair in &fir.pairs {
+            let (early, late) = (usize::from(pair.early), usize::from(pair.late));
+            let (early, late) = (&samples[early..early + OUTPUTS], &samples[late..late + OUTPUTS]);
+            for (vector, sum) in sums.iter_mut().enumerate() {
+                let both = load(simd, &early[vector * LANES..]) + load(simd, &late[vector * LANES..]);
+                *sum = both.mul_add(pair.tap, *sum);
+            }
+        }
+        for (vector, sum) in sums.into_iter().enumerate() {
+            store(sum, &mut block[vector * LANES..]);
+        }
+    }
+    input.consume(count * fir.decimation);
+}
+
+#[inline(always)]
+fn lay_apart<S: Simd>(simd: S, samples: &[Complex32], scratch: &mut [Complex32]) {
+    let (evens, odds) = scratch.split_at_mut(ODD);
+    let places = evens.as_chunks_mut::<LANES>().0.iter_mut().zip(odds.as_chunks_mut::<LANES>().0);
+    for (eight, (evens, odds)) in samples.as_chunks::<{ 2 * LANES }>().0.iter().zip(places) {
+        // A sample moves as one 64-bit lane.
+        let first: f64x4<S> = load(simd, eight).bitcast();
+        let (even, odd) = first.deinterleave(load(simd, &eight[LANES..]).bitcast::<f64x4<S>>());
+        store(even.bitcast::<f32x8<S>>(), evens);
+        store(odd.bitcast::<f32x8<S>>(), odds);
+    }
+}

@@ -1,0 +1,111 @@
+//! Fine tuning: multiplies a stream by a complex oscillator.
+//!
+//! The oscillator steps once for each run of samples, and a table holds the turns within a run. Runs
+//! are counted from the last tuning, so a sample's factor does not depend on how the input was cut.
+
+use fearless_simd::{f32x8, prelude::*};
+use fearless_simd_macros::simd;
+use num_complex::Complex32;
+
+use crate::{
+    SampleRate,
+    dsp::{
+        oscillator::Oscillator,
+        quads::{Factors, LANES, load, split, store},
+    },
+};
+
+const RUN: usize = 128;
+
+pub struct Mixer {
+    /// The receiver's rate, which makes a sample's turn a whole number of units.
+    full_turn: u64,
+    hop: usize,
+    step: i128,
+    run: Oscillator,
+    done_of_run: usize,
+    straight: [Complex32; RUN + LANES],
+    crossed: [Complex32; RUN + LANES],
+}
+
+impl Mixer {
+    /// A mixer at offset 0 for every `hop`th sample of a stream at `input_rate`.
+    pub fn new(input_rate: SampleRate, hop: usize) -> Self {
+        let (full_turn, (straight, crossed)) = (input_rate.get().into(), split(1.0.into()));
+        Self {
+            full_turn,
+            hop,
+            step: 0,
+            run: Oscillator::new(0, 0, full_turn),
+            done_of_run: 0,
+            straight: [straight; _],
+            crossed: [crossed; _],
+        }
+    }
+
+    /// From now on brings `offset_hz` down to zero. The phase runs on.
+    pub fn tune(&mut self, offset_hz: i64) {
+        let step = -i128::from(offset_hz) * self.hop as i128;
+        if step == self.step {
+            return;
+        }
+        let phase = self.run.phase() + self.step * self.done_of_run as i128;
+        self.step = step;
+        self.start_at(phase);
+        let mut within_run = Oscillator::new(0, step, self.full_turn);
+        for (straight, crossed) in self.straight.iter_mut().zip(&mut self.crossed) {
+            (*straight, *crossed) = split(within_run.value());
+            within_run.advance();
+        }
+    }
+
+    /// Gives the next sample a phase of zero.
+    pub fn restart(&mut self) {
+        self.start_at(0);
+    }
+
+    /// Whether it would multiply every sample by one.
+    pub fn is_idle(&self) -> bool {
+        self.step == 0 && self.run.phase() == 0
+    }
+
+    fn start_at(&mut self, phase: i128) {
+        self.run = Oscillator::new(phase, self.step * RUN as i128, self.full_turn);
+        self.done_of_run = 0;
+    }
+}
+
+/// Mixes `samples` in place.
+#[simd]
+pub fn mix<S: Simd>(simd: S, mixer: &mut Mixer, mut samples: &mut [Complex32]) {
+    while !samples.is_empty() {
+        let (done, now);
+        (done, (now, samples)) =
+            (mixer.done_of_run, samples.split_at_mut(samples.len().min(RUN - mixer.done_of_run)));
+        let run = Factors::alternating(simd, mixer.run.value(), mixer.run.value());
+        let (straight, crossed) = (&mixer.straight[done..], &mixer.crossed[done..]);
+        mixer.done_of_run += now.len();
+        let (quads, rest) = now.as_chunks_mut::<LANES>();
+        let table = straight.as_chunks::<LANES>().0.iter().zip(crossed.as_chunks::<LANES>().0);
+        for (quad, (straight, crossed)) in quads.iter_mut().zip(table) {
+            store(mixed(run, Factors::load(simd, straight, crossed), quad, simd), quad);
+        }
+        if !rest.is_empty() {
+            // The same arithmetic as above, to the last bit.
+            let within =
+                Factors::load(simd, &straight[quads.len() * LANES..], &crossed[quads.len() * LANES..]);
+            let mut quad = [0, 1, 2, 3].map(|lane| rest.get(lane).copied().unwrap_or_default());
+            store(mixed(run, within, &quad, simd), &mut quad);
+            rest.iter_mut().zip(quad).for_each(|(sample, mixed)| *sample = mixed);
+        }
+        if mixer.done_of_run == RUN {
+            mixer.done_of_run = 0;
+            mixer.run.advance();
+        }
+    }
+}
+
+#[inline(always)]
+fn mixed<S: Simd>(run: Factors<S>, within: Factors<S>, samples: &[Complex32], simd: S) -> f32x8<S> {
+    run.times(within.times(load(simd, samples)))
+}

@@ -1,0 +1,87 @@
+//! Feeds one receiver's samples to its channels.
+
+use num_complex::Complex32;
+
+use super::{Channel, MAX_INPUT, bank::Bank, fir::SCRATCH, queue::PIECE};
+use crate::{
+    SampleRate,
+    dsp::{InstructionSet, channelizer::Polyphase, quads::Buffer},
+};
+
+/// The filter banks that a receiver's narrow channels share, and scratch space for all of them.
+///
+/// Frames lie on a grid that the position alone fixes, and the only state is the last
+/// [`history`](Self::history) samples. So a channel can move to another splitter that has seen those,
+/// and go on bit for bit.
+pub struct Splitter {
+    instructions: InstructionSet,
+    banks: Vec<(Bank, Polyphase)>,
+    scratch: Buffer,
+    next_position: u64,
+}
+
+impl Splitter {
+    /// A splitter for a receiver at this rate.
+    pub fn new(input_rate: SampleRate) -> Self {
+        Self::with_instruction_set(input_rate, InstructionSet::best())
+    }
+
+    /// The same, on other instructions than the fastest.
+    pub fn with_instruction_set(input_rate: SampleRate, instructions: InstructionSet) -> Self {
+        let banks = Bank::all(input_rate).map(|bank| (bank, bank.build(instructions))).collect();
+        Self { instructions, banks, scratch: Buffer::zeroed(SCRATCH), next_position: 0 }
+    }
+
+    /// How many of the latest samples it remembers; under 0.25 ms of them.
+    pub fn history(&self) -> usize {
+        self.banks.first().map_or(0, |(_, polyphase)| polyphase.length())
+    }
+
+    /// Runs `input` through the channel of each entry for which `select` gives one. Real-time safe.
+    ///
+    /// `position` is the index of `input[0]`. Where it does not continue what the splitter or a channel
+    /// last saw, that one forgets its history. Samples beyond [`MAX_INPUT`] are dropped. `select` is
+    /// called many times for each entry, and must give the same answer.
+    pub fn process<T>(
+        &mut self,
+        position: u64,
+        input: &[Complex32],
+        entries: &mut [T],
+        select: impl Fn(&mut T) -> Option<&mut Channel>,
+    ) {
+        let input = &input[..input.len().min(MAX_INPUT)];
+        if position != self.next_position {
+            self.banks.iter_mut().for_each(|(_, polyphase)| polyphase.reset(position));
+        }
+        self.next_position = position.wrapping_add(input.len() as u64);
+
+        for channel in entries.iter_mut().filter_map(&select) {
+            channel.begin(self.instructions, position, input, &mut self.scratch);
+        }
+        for (bank, polyphase) in &mut self.banks {
+            if !entries.iter_mut().filter_map(&select).any(|channel| channel.on(*bank).is_some()) {
+                polyphase.skip(input);
+                continue;
+            }
+            let (mut rest, mut gathered) = (input, 0);
+            while !rest.is_empty() {
+                // Each batch is handed out while it is still in the cache.
+                let batch = polyphase.batch();
+                let frames = polyphase.next_frames(&mut rest);
+                let count = frames.len() / bank.bins();
+                gathered += count;
+                let is_due = rest.is_empty() || gathered + batch > PIECE;
+                for filtered in entries.iter_mut().filter_map(&select).filter_map(|channel| channel.on(*bank))
+                {
+                    filtered.gather(frames, bank.bins(), count);
+                    if is_due {
+                        filtered.run(self.instructions, gathered, &mut self.scratch);
+                    }
+                }
+                if is_due {
+                    gathered = 0;
+                }
+            }
+        }
+    }
+}
