@@ -13,3 +13,9 @@ mod usb;
 
 pub use model::{Band, BootTime, Filter, Format, Frequency, ParseError, SampleRate, Serial};
 pub use num_complex::{Complex, Complex32};
+
+/// What benchmarks and test rigs need. No part of the API: it may change in any release.
+#[doc(hidden)]
+pub mod unstable {
+    pub use crate::dsp::IqCorrector;
+}
