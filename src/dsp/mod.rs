@@ -19,6 +19,8 @@ mod quads;
 mod quantiser;
 #[cfg(test)]
 mod signals;
+#[cfg(test)]
+mod testing;
 
 #[doc(hidden)]
 pub use channel::{Channel, ChannelKind, ChannelOutput, ChannelSpec, MAX_INPUT, Splitter};

@@ -96,3 +96,35 @@ pub fn load_rows<S: Simd>(simd: S, packing: Packing, block: &[u8]) -> [u16x16<S>
     }
     rows
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::testing::{packed, random_codes};
+
+    #[test]
+    fn a_packed_group_is_cut_from_the_top_of_its_first_word() {
+        let wire = [0xC2, 0x12, 0x1B, 0xA0, 0x5F, 0xE4, 0x34, 0x3D, 0x78, 0x72, 0x16, 0x56];
+        let mut codes = [0; 8];
+        assert_eq!(unpack(Packing::Packed, &wire, &mut codes), 8);
+        assert_eq!(codes, [0xA01, 0xB12, 0xC23, 0xD34, 0xE45, 0xF56, 0x167, 0x278]);
+    }
+
+    #[test]
+    fn unpacking_stops_at_the_last_whole_group_that_fits() {
+        let sent = random_codes(1, 200);
+        let (wire, mut codes) = (packed(&sent), [0; 200]);
+        assert_eq!(unpack(Packing::Packed, &wire[..299], &mut codes), 192);
+        assert_eq!(codes[..192], sent[..192]);
+        codes.fill(0);
+        assert_eq!(unpack(Packing::Packed, &wire, &mut codes[..159]), 152);
+        assert_eq!(codes[..152], sent[..152]);
+    }
+
+    #[test]
+    fn the_top_four_bits_of_an_unpacked_code_are_ignored() {
+        let mut codes = [0; 4];
+        assert_eq!(unpack(Packing::Unpacked, &[0x34, 0xF2, 0xFF, 0x0F, 0x01], &mut codes), 2);
+        assert_eq!(codes, [0x234, 0xFFF, 0, 0]);
+    }
+}

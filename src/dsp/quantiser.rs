@@ -66,3 +66,46 @@ fn round<S: Simd>(values: f32x16<S>, lowest: f32, highest: f32) -> i16x16<S> {
     let (low, high) = (bits - ROUNDER.to_bits().cast_signed()).split();
     low.saturating_narrow(high)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn encoded(isa: InstructionSet, format: Format, gain_db: f64, parts: &[f32]) -> Vec<u8> {
+        let mut out = vec![0; parts.len() / 2 * format.bytes_per_sample()];
+        Quantiser { isa, ..Quantiser::new(format, gain_db) }.encode(bytemuck::cast_slice(parts), &mut out);
+        out
+    }
+
+    #[test]
+    fn integers_are_the_nearest_to_the_scaled_value_and_saturate() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let mut parts = vec![0.0, 1.0, -1.0, 1e30, f32::NEG_INFINITY, f32::INFINITY];
+        parts.extend((0..1000).map(|_| random.f32() * 2.4 - 1.2));
+        for isa in InstructionSet::available() {
+            for (gain_db, gain) in [(0.0, 1.0), (20.0, 10.0), (-20.0, 0.1)] {
+                let cs16 = encoded(isa, Format::Cs16, gain_db, &parts);
+                let cu8 = encoded(isa, Format::Cu8, gain_db, &parts);
+                for ((&part, &word), byte) in parts.iter().zip(cs16.as_chunks().0).zip(cu8) {
+                    let value = f64::from(part) * gain;
+                    let (word, byte) = (f64::from(i16::from_le_bytes(word)), f64::from(byte));
+                    assert!((word - (value * 32768.0).clamp(-32768.0, 32767.0)).abs() < 0.503, "{part}");
+                    assert!((byte - (value * 127.5 + 127.5).clamp(0.0, 255.0)).abs() < 0.5001, "{part}");
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn zero_becomes_the_formats_silence() {
+        for format in [Format::Cf32, Format::Cs16, Format::Cu8] {
+            assert_eq!(encoded(InstructionSet::best(), format, 6.0, &[0.0; 2]), format.silence());
+        }
+    }
+
+    #[test]
+    fn floats_are_copied_whatever_the_gain() {
+        let parts = [0.25, -3.0];
+        assert_eq!(encoded(InstructionSet::best(), Format::Cf32, 20.0, &parts), bytemuck::bytes_of(&parts));
+    }
+}

@@ -10,6 +10,8 @@
 
 mod kernel;
 mod taps;
+#[cfg(test)]
+mod tests;
 
 use fearless_simd::dispatch;
 use num_complex::Complex32;

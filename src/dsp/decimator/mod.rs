@@ -6,8 +6,12 @@
 //! y[m] = saturate((Σ b[k]·x[2m − 2k] + 2^14·x[2m − N + 1] + 2^14) >> 15)
 //! ```
 
+#[cfg(target_arch = "aarch64")]
+mod neon;
 mod stage;
 mod taps;
+#[cfg(test)]
+mod tests;
 
 use num_complex::Complex;
 

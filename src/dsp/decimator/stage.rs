@@ -12,9 +12,9 @@ use crate::dsp::InstructionSet;
 /// The most input samples that a stage takes at a time.
 pub const TILE: usize = 2048;
 /// Outputs computed together: eight vectors of sums.
-const BATCH: usize = 32;
+pub const BATCH: usize = 32;
 
-type Sample = Complex<i16>;
+pub type Sample = Complex<i16>;
 
 #[derive(Clone, Debug)]
 pub struct Stage {
@@ -76,6 +76,10 @@ fn filter<S: Simd>(
     pairs: &mut [[i16; 4]],
     output: &mut [[Sample; BATCH]],
 ) {
+    #[cfg(target_arch = "aarch64")]
+    if let Some(neon) = simd.level().as_neon() {
+        return super::neon::filter(neon, branch, window, pairs.as_flattened_mut(), output);
+    }
     let needed = (output.len() * BATCH + branch.len()).next_multiple_of(4);
     pair_up(simd, window, pairs[..needed].as_flattened_mut());
     let centres = window[2 * (branch.len() - 1)..].as_chunks::<{ 4 * BATCH }>().0;

@@ -50,7 +50,7 @@ impl Balancer {
             position: 0,
             frames: 0,
             // Towards the band's edges the receiver's filters add an imbalance of their own, and aliases.
-            pairs: vec![MirrorPair::default(); size * 7 / 16 - DC_BINS],
+            pairs: vec![MirrorPair::default(); size * 15 / 32 - DC_BINS],
             imbalance: Imbalance::new(),
             fft,
         }

@@ -4,6 +4,8 @@ mod balancer;
 mod dc_blocker;
 mod imbalance;
 mod rotator;
+#[cfg(test)]
+mod tests;
 
 use fearless_simd::{dispatch, f32x8, i16x16, i32x8, prelude::*};
 use num_complex::Complex32;

@@ -74,3 +74,23 @@ fn phasor(phase: u64) -> Complex32 {
     let Complex64 { re, im } = Complex64::cis(phase.cast_signed() as f64 * (TAU / TURN));
     Complex32::new(re as f32, im as f32)
 }
+
+#[cfg(test)]
+mod tests {
+    use fearless_simd::dispatch;
+
+    use super::*;
+    use crate::dsp::InstructionSet;
+
+    #[test]
+    fn level_and_phase_are_right_after_a_year() {
+        let mut rotator = Rotator::new(SampleRate::new(768_000).unwrap());
+        rotator.tune(-120_401.0, 0);
+        // A whole number of hertz is back at its first phase after every second.
+        rotator.advance(365 * 86_400 * 768_000 / BLOCK_SAMPLES as u64);
+        let (ones, mut out) = ([[1., 0., 1., 0., 1., 0., 1., 0.]; _], [[0.0; _]; _]);
+        dispatch!(InstructionSet::best().level(), simd => rotator.apply(simd, &ones, &mut out, Pass::Commit));
+        let first = Complex32::new(out[0][0], out[0][1]);
+        assert!((first.norm() - 1.0).abs() < 1e-6 && first.arg().abs() < 0.003, "{first}");
+    }
+}
