@@ -5,9 +5,17 @@ mod model;
 mod ring;
 
 #[cfg(feature = "service")]
+mod driver;
+#[cfg(feature = "service")]
+mod hotplug;
+#[cfg(feature = "service")]
 mod iqfile;
 #[cfg(feature = "service")]
+mod pool;
+#[cfg(feature = "service")]
 mod sim;
+#[cfg(feature = "service")]
+mod stream;
 #[cfg(feature = "service")]
 mod usb;
 

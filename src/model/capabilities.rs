@@ -41,6 +41,12 @@ impl Capabilities {
         self.modes.iter().find(|mode| Some(mode.rate) == rate).unwrap_or(&self.default_mode)
     }
 
+    /// The place of [`Self::mode`] in the receiver's list, by which it is selected, and its rate.
+    pub fn listed(&self, rate: Option<SampleRate>) -> (usize, SampleRate) {
+        let rate = self.mode(rate).rate;
+        (self.rates().position(|listed| listed == rate).unwrap_or(0), rate)
+    }
+
     /// The index of the attenuator step of so many dB.
     pub fn attenuation_step(&self, db: f64) -> Option<usize> {
         self.attenuations.iter().position(|step| (step - db).abs() < 0.005)

@@ -1,6 +1,11 @@
 //! What a driver needs from USB, and libusb behind it.
 
+mod libusb;
+mod queue;
+
 use std::time::Duration;
+
+pub use libusb::open;
 
 /// The bulk IN endpoint that carries samples, in every family.
 pub const SAMPLE_ENDPOINT: u8 = 0x81;

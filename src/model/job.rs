@@ -1,0 +1,29 @@
+//! What the pool asks of a receiver's runner, and what it hears back.
+
+use super::{BootTime, Capabilities, Fault, GapCause, Plug, Settings};
+
+/// Blocking USB work. A receiver has at most one job under way.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Job {
+    /// Drops any handle, resets the port if asked to, claims the receiver and identifies it.
+    Open { plug: Plug, reset_port: bool },
+    /// Stops any stream, writes every setting and starts afresh. Done once samples have come.
+    Start { settings: Settings, epoch: u64, gap: Option<GapCause> },
+    /// Writes what changed, without stopping.
+    Adjust { settings: Settings },
+    /// Stops any stream, leaves the bias tee as given, and lets go of the receiver. With `None`
+    /// nothing is sent, as nothing is there to hear it.
+    Close { bias_tee: Option<bool> },
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Report {
+    /// `Open` succeeded.
+    Opened(Capabilities),
+    /// Any other job succeeded.
+    Done,
+    /// The job failed, and no stream is running.
+    Failed(Fault),
+    /// The stream ended by itself, between jobs.
+    Broke { fault: Fault, last_samples: BootTime },
+}

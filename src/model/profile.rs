@@ -1,0 +1,13 @@
+//! A receiver's section of the configuration file.
+
+use super::Choices;
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Profile {
+    pub alias: String,
+    pub choices: Choices,
+    /// Only an administrator, by force, may change its settings.
+    pub locked: bool,
+    /// It is never opened.
+    pub ignore: bool,
+}

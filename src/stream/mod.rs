@@ -1,0 +1,46 @@
+//! A running receiver: its threads, its rings and its channels.
+//!
+//! ```text
+//! runner thread   control requests; starts and stops the next two
+//! USB thread      reaps and resubmits transfers
+//!   │ a fixed pool of buffers
+//! DSP thread      decodes straight into the cf32 ring, and from there into the other formats
+//!   │ the cf32 ring, which is also the history
+//! lane threads    cut channels from it into rings of their own
+//! ```
+//!
+//! Rings belong to the [`Switchboard`], not to the threads, so they outlive every restart. A
+//! thread reaches them through a mutex that it shares only with the daemon's control loop, which
+//! prepares a change beforehand and holds the mutex just to link it in. No client can hold it.
+
+mod clock;
+mod feed;
+mod lane;
+mod meter;
+mod outlet;
+mod pulse;
+mod pump;
+mod runner;
+mod session;
+mod switchboard;
+mod tap;
+mod tributary;
+
+pub use runner::{Opener, Runner};
+pub use switchboard::{Opened, Route, Switchboard};
+pub use tap::Tap;
+
+/// How many nanoseconds UTC is ahead of `CLOCK_BOOTTIME`. Real-time safe.
+fn utc_offset() -> i64 {
+    let utc = rustix::time::clock_gettime(rustix::time::ClockId::Realtime);
+    (utc.tv_sec * 1_000_000_000 + utc.tv_nsec).wrapping_sub_unsigned(crate::model::BootTime::now().as_nanos())
+}
+
+/// Starts a thread under a name that `top -H` shows.
+fn spawn<T: Send + 'static>(
+    role: &str,
+    serial: crate::model::Serial,
+    body: impl FnOnce() -> T + Send + 'static,
+) -> std::io::Result<std::thread::JoinHandle<T>> {
+    std::thread::Builder::new().name(format!("{role}-{:08X}", serial.get() as u32)).spawn(body)
+}

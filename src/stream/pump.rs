@@ -1,0 +1,125 @@
+//! The USB thread: it only reaps transfers, hands them on, and submits new ones.
+
+use std::{
+    sync::atomic::{AtomicBool, Ordering},
+    thread::Thread,
+    time::Duration,
+};
+
+use super::pulse::Pulse;
+use crate::{
+    model::{BootTime, Fault},
+    usb::{BulkQueue, Completion, UsbError},
+};
+
+/// A receiver that sends nothing for this long has stalled.
+const SILENCE: Duration = Duration::from_millis(500);
+/// How often a silent pump looks whether it should stop.
+const SLICE: Duration = Duration::from_millis(50);
+
+/// A full buffer on its way to the DSP thread.
+pub struct Transfer {
+    pub buffer: Box<[u8]>,
+    pub completed: BootTime,
+    /// How many transfers just before it were thrown away for want of a free buffer.
+    pub dropped: u64,
+}
+
+/// Why the pump stopped by itself.
+#[derive(Clone, Copy, Debug)]
+pub enum Breakdown {
+    Silence,
+    /// Nothing ran for a while, so whatever the receiver sent meanwhile is lost.
+    Slept,
+    Short,
+    Usb(UsbError),
+}
+
+impl From<Breakdown> for Fault {
+    fn from(breakdown: Breakdown) -> Self {
+        Self::Broken(match breakdown {
+            Breakdown::Usb(UsbError::Gone) => return Self::Gone,
+            Breakdown::Silence => format!("it sent no samples for {SILENCE:?}"),
+            Breakdown::Slept => "the machine was suspended, or the daemon held up".to_owned(),
+            Breakdown::Short => "a transfer came back short".to_owned(),
+            Breakdown::Usb(UsbError::Stall) => "its sample endpoint halted".to_owned(),
+            Breakdown::Usb(error) => format!("a transfer failed: {error}"),
+        })
+    }
+}
+
+pub struct Pump {
+    pub queue: Box<dyn BulkQueue>,
+    pub depth: usize,
+    /// How many transfers at the start hold the firmware's stale bytes.
+    pub stale: usize,
+    /// A stack, so that the same few buffers stay in the cache and the rest are never touched.
+    pub spare: Vec<Box<[u8]>>,
+    pub filled: rtrb::Producer<Transfer>,
+    pub emptied: rtrb::Consumer<Box<[u8]>>,
+    pub dsp_thread: Thread,
+    pub last_completion: BootTime,
+}
+
+impl Pump {
+    /// Runs until `stop` is set or the stream breaks. Calls `flowing` before the first hand-over.
+    pub fn run(&mut self, stop: &AtomicBool, pulse: &Pulse, flowing: impl FnOnce()) -> Result<(), Breakdown> {
+        let mut flowing = Some(flowing);
+        let mut dropped = 0;
+        for buffer in self.spare.drain(..self.depth) {
+            self.queue.submit(buffer).map_err(Breakdown::Usb)?;
+        }
+        self.last_completion = BootTime::now();
+        while !stop.load(Ordering::Relaxed) {
+            pulse.beat();
+            let Some(buffer) = self.reap()? else { continue };
+            while let Ok(returned) = self.emptied.pop() {
+                self.spare.push(returned);
+            }
+            let fresh = if self.stale == 0 { self.spare.pop() } else { None };
+            let Some(fresh) = fresh else {
+                dropped += u64::from(self.stale == 0);
+                self.stale = self.stale.saturating_sub(1);
+                self.queue.submit(buffer).map_err(Breakdown::Usb)?;
+                continue;
+            };
+            flowing.take().into_iter().for_each(|announce| announce());
+            let transfer =
+                Transfer { buffer, completed: self.last_completion, dropped: std::mem::take(&mut dropped) };
+            // The queue has room for every buffer that there is.
+            let _ = self.filled.push(transfer);
+            self.dsp_thread.unpark();
+            self.queue.submit(fresh).map_err(Breakdown::Usb)?;
+        }
+        Ok(())
+    }
+
+    fn reap(&mut self) -> Result<Option<Box<[u8]>>, Breakdown> {
+        let completion = self.queue.reap(SLICE);
+        let now = BootTime::now();
+        let overdue = now.since(self.last_completion) >= SILENCE;
+        match completion {
+            Some(Completion { result: Err(error), .. }) => Err(Breakdown::Usb(error)),
+            Some(Completion { buffer, result: Ok(length) }) if length < buffer.len() => Err(Breakdown::Short),
+            Some(_) if overdue => Err(Breakdown::Slept),
+            None if overdue => Err(Breakdown::Silence),
+            None => Ok(None),
+            Some(Completion { buffer, .. }) => {
+                self.last_completion = now;
+                Ok(Some(buffer))
+            }
+        }
+    }
+}
+
+/// Puts this thread ahead of ordinary ones, if the limits allow it: the receiver's own buffer lasts
+/// under a millisecond, so transfers must never run out.
+#[allow(unsafe_code)]
+pub fn raise_priority() {
+    const PRIORITY: i32 = 10;
+    // SAFETY: all zeros is a valid `sched_param`, which the call only reads. Thread 0 is this one.
+    unsafe {
+        let parameters = libc::sched_param { sched_priority: PRIORITY, ..std::mem::zeroed() };
+        libc::sched_setscheduler(0, libc::SCHED_FIFO | libc::SCHED_RESET_ON_FORK, &parameters);
+    }
+}

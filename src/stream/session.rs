@@ -1,0 +1,126 @@
+//! One epoch of a receiver: its buffers, and its USB and DSP threads from start to stop.
+
+use std::{
+    io,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+        mpsc,
+    },
+    thread::JoinHandle,
+    time::Duration,
+};
+
+use super::{
+    feed::{Feed, Shared},
+    pump::{self, Breakdown, Pump},
+    spawn,
+};
+use crate::{
+    driver::{Driver, Wire},
+    dsp::MAX_INPUT,
+    model::{BootTime, Fault, GapCause, Serial, Settings},
+};
+
+/// Short enough for latency, long enough that wake-ups cost next to nothing.
+const TRANSFER_TIME: Duration = Duration::from_millis(5);
+/// usbfs allows 16 MiB for the whole machine; this leaves room for ten receivers.
+const MOST_IN_FLIGHT: usize = 1536 * 1024;
+const DEEPEST_QUEUE: usize = 16;
+/// How long the DSP thread may be held up without loss.
+const SLACK: Duration = Duration::from_millis(300);
+
+/// How a stream is cut into transfers.
+#[derive(Debug, PartialEq)]
+struct Budget {
+    samples: usize,
+    bytes: usize,
+    depth: usize,
+    buffers: usize,
+}
+
+impl Budget {
+    fn of(wire: &Wire) -> Self {
+        let samples_in = |time| wire.rate.samples_in(time) as usize;
+        let quanta = (samples_in(TRANSFER_TIME).min(MAX_INPUT) / wire.quantum_samples).max(1);
+        let (samples, bytes) = (quanta * wire.quantum_samples, quanta * wire.quantum_bytes);
+        let depth = (MOST_IN_FLIGHT / bytes).min(DEEPEST_QUEUE);
+        Self { samples, bytes, depth, buffers: depth + samples_in(SLACK).div_ceil(samples) }
+    }
+}
+
+/// How a stream broke, and when its last samples came.
+pub type Ending = (Fault, BootTime);
+
+pub struct Session {
+    stop: Arc<AtomicBool>,
+    usb: JoinHandle<Option<(Breakdown, BootTime)>>,
+    dsp: JoinHandle<()>,
+}
+
+impl Session {
+    /// Writes every setting to a stopped receiver, starts it, and returns once samples flow.
+    /// `broke` is called if the stream later ends by itself.
+    pub fn start(
+        serial: Serial,
+        driver: &mut dyn Driver,
+        shared: &Arc<Shared>,
+        settings: &Settings,
+        opening: (u64, Option<GapCause>),
+        broke: impl FnOnce() + Send + 'static,
+    ) -> Result<Self, Fault> {
+        let no_thread = |error: io::Error| Fault::Broken(format!("could not start a thread: {error}"));
+        let wire = driver.prepare(settings)?;
+        let tuning = driver.adjust(settings, None)?;
+        let Budget { samples, bytes, depth, buffers } = Budget::of(&wire);
+        let stale = wire.stale_bytes.div_ceil(bytes);
+        let queue = driver.control().bulk_queue(depth)?;
+        let spare = (0..buffers).map(|_| vec![0; bytes].into()).collect();
+        let (filled, to_decode) = rtrb::RingBuffer::new(buffers);
+        let (decoded, emptied) = rtrb::RingBuffer::new(buffers);
+        let mut feed = Feed::new(shared.clone(), wire.decoder, (wire.rate, samples), tuning, opening);
+
+        driver.control().start()?;
+        let dsp = spawn("dsp", serial, move || feed.run(to_decode, decoded)).map_err(no_thread)?;
+        let dsp_thread = dsp.thread().clone();
+        let mut pump = Pump {
+            queue,
+            depth,
+            stale,
+            spare,
+            filled,
+            emptied,
+            dsp_thread,
+            last_completion: BootTime::now(),
+        };
+        let stop = Arc::new(AtomicBool::new(false));
+        let (flowing, first_samples) = mpsc::sync_channel(1);
+        let usb = spawn("usb", serial, {
+            let (stop, shared) = (stop.clone(), shared.clone());
+            move || {
+                pump::raise_priority();
+                let mut flowed = false;
+                let outcome = pump.run(&stop, &shared.usb_pulse, || flowed = flowing.try_send(()).is_ok());
+                shared.usb_pulse.rest();
+                if flowed && outcome.is_err() {
+                    broke();
+                }
+                outcome.err().map(|breakdown| (breakdown, pump.last_completion))
+            }
+        });
+        let session = Self { stop, usb: usb.map_err(no_thread)?, dsp };
+        match first_samples.recv() {
+            Ok(()) => Ok(session),
+            Err(_) => Err(session.finish().map_or(Fault::Gone, |(fault, _)| fault)),
+        }
+    }
+
+    /// Cancels the transfers, and returns once all that came is in the rings.
+    pub fn finish(self) -> Option<Ending> {
+        self.stop.store(true, Ordering::Relaxed);
+        let ending = self.usb.join().ok().flatten();
+        self.dsp.thread().unpark();
+        let _ = self.dsp.join();
+        ending.map(|(breakdown, last_samples)| (breakdown.into(), last_samples))
+    }
+}

@@ -1,0 +1,126 @@
+//! One channel in the daemon: its filters, its ring, and how far through the history it has got.
+
+use crate::{
+    dsp::{Channel, ChannelKind, ChannelOutput, ChannelSpec},
+    model::{Cut, Encoding, Format, GapCause, SampleRate, StreamId},
+    ring::{BlockInfo, Stamp},
+};
+
+use super::outlet::Outlet;
+
+/// When the pool retunes a receiver for a channel, a few blocks still come from the old centre.
+/// Only after this many is a channel said to be out of band.
+const SETTLING_BLOCKS: u32 = 20;
+
+/// The filters that cut `cut` from a receiver at one rate.
+pub struct Filters {
+    spec: ChannelSpec,
+    channel: Channel,
+    offset: i64,
+}
+
+impl Filters {
+    /// `None` if the receiver's rate is unknown or too low.
+    pub fn design(cut: Cut, encoding: Encoding, input_rate: Option<SampleRate>) -> Option<Self> {
+        let spec = spec(cut, encoding, input_rate?)?;
+        Some(Self { spec, channel: Channel::new(spec), offset: 0 })
+    }
+}
+
+pub fn spec(cut: Cut, encoding: Encoding, input_rate: SampleRate) -> Option<ChannelSpec> {
+    let (input, output) = (input_rate.get(), cut.rate.get());
+    let halves = input % output == 0 && (input / output).is_power_of_two();
+    let kind = match cut {
+        Cut { bandwidth: None, .. } if input == output => ChannelKind::Whole,
+        Cut { bandwidth: None, centre: None, .. } if halves && encoding.format == Format::Cs16 => {
+            ChannelKind::Halved { gain_db: encoding.gain_db }
+        }
+        _ => ChannelKind::Filtered,
+    };
+    (output <= input).then(|| ChannelSpec { input_rate, rate: cut.rate, bandwidth: cut.width(), kind })
+}
+
+pub struct Tributary {
+    pub id: StreamId,
+    pub cut: Cut,
+    pub outlet: Outlet,
+    /// The number of the next block of history that it needs.
+    pub cursor: u64,
+    filters: Option<Filters>,
+    /// Whether it takes part in the block in hand.
+    selected: bool,
+    blocks_out_of_band: u32,
+}
+
+impl Tributary {
+    pub fn new(id: StreamId, cut: Cut, outlet: Outlet, filters: Option<Filters>) -> Self {
+        Self { id, cut, outlet, cursor: 0, filters, selected: false, blocks_out_of_band: 0 }
+    }
+
+    /// Puts in other filters, and returns the old ones to be dropped outside the lane's lock.
+    pub fn refit(&mut self, filters: Option<Filters>, cause: GapCause) -> Option<Filters> {
+        self.outlet.interrupt(cause, None);
+        std::mem::replace(&mut self.filters, filters)
+    }
+
+    /// Notes a gap, and forgets the samples from before it.
+    pub fn interrupt(&mut self, cause: GapCause) {
+        self.outlet.interrupt(cause, None);
+        self.filters.iter_mut().for_each(|filters| filters.channel.restart());
+    }
+
+    /// Gets ready for block `number`, if that is the one that it needs.
+    pub fn select(&mut self, number: u64, block: &BlockInfo) {
+        self.selected = false;
+        if self.cursor != number {
+            return;
+        }
+        self.cursor += 1;
+        if let Some(gap) = block.gap {
+            self.interrupt(gap.cause);
+        }
+        let Stamp { frequency, rate, .. } = block.stamp;
+        match &mut self.filters {
+            Some(filters) if filters.spec.input_rate == rate && self.cut.fits(frequency, rate) => {
+                let offset = self.cut.centre.map_or(0, |centre| centre.offset_from(frequency));
+                if std::mem::replace(&mut filters.offset, offset) != offset {
+                    filters.channel.tune(offset);
+                }
+                (self.selected, self.blocks_out_of_band) = (true, 0);
+            }
+            _ => {
+                self.interrupt(GapCause::OutOfBand);
+                self.blocks_out_of_band = self.blocks_out_of_band.saturating_add(1);
+                if self.blocks_out_of_band >= SETTLING_BLOCKS {
+                    self.outlet.pause(GapCause::OutOfBand);
+                }
+            }
+        }
+    }
+
+    pub fn selected_channel(&mut self) -> Option<&mut Channel> {
+        self.filters.as_mut().filter(|_| self.selected).map(|filters| &mut filters.channel)
+    }
+
+    /// Publishes what its channel made of a block with this stamp.
+    pub fn publish(&mut self, input: Stamp) {
+        let Some(Filters { channel, .. }) = self.filters.as_ref().filter(|_| self.selected) else { return };
+        let stamp = Stamp {
+            time: input
+                .time
+                .shifted((1e9 * channel.output_offset() / f64::from(input.rate.get())).round() as i64),
+            frequency: self.cut.centre.unwrap_or(input.frequency),
+            rate: self.cut.rate,
+            ..input
+        };
+        match channel.output() {
+            ChannelOutput::Float([]) | ChannelOutput::Q15([]) => {}
+            ChannelOutput::Float(samples) => self.outlet.write(samples, stamp),
+            ChannelOutput::Q15(samples) => {
+                let room = self.outlet.writer.reserve(samples.len());
+                room.copy_from_slice(&bytemuck::cast_slice(samples)[..room.len()]);
+                self.outlet.publish(samples.len(), stamp);
+            }
+        }
+    }
+}
