@@ -26,4 +26,13 @@ pub use num_complex::{Complex, Complex32};
 #[doc(hidden)]
 pub mod unstable {
     pub use crate::dsp::IqCorrector;
+
+    /// Simulated receivers.
+    #[cfg(feature = "service")]
+    pub mod sim {
+        pub use crate::{
+            sim::{Controls, Device, Fault, Identity, Receiver, RecordingError, Spec, State},
+            usb::{SAMPLE_ENDPOINT, Setup, UsbError},
+        };
+    }
 }

@@ -1,0 +1,119 @@
+//! A handle to `usb-rig host`: simulated receivers behind real libusb and libudev.
+#![allow(dead_code, reason = "each test binary uses its own part")]
+
+use std::{
+    env,
+    ffi::OsStr,
+    io::{BufRead, BufReader, Write},
+    path::PathBuf,
+    process::{Child, ChildStdout, Command, Stdio},
+    sync::{Mutex, OnceLock},
+};
+
+/// A USB bus with ports 0 to 15. Every method returns when its work is done, and panics if it fails.
+pub struct Rig {
+    process: Mutex<(Child, BufReader<ChildStdout>)>,
+    environment: Vec<(String, String)>,
+}
+
+impl Rig {
+    /// Starts with a receiver for each SPEC, in ports 0, 1 and so on.
+    pub fn start(specs: &[&str]) -> Self {
+        let mut child = Command::new(Self::program())
+            .arg("host")
+            .args(specs.iter().flat_map(|spec| ["-d", spec]))
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .spawn()
+            .expect("usb-rig runs");
+        let mut answers = BufReader::new(child.stdout.take().unwrap());
+        let lines = (&mut answers).lines().map_while(Result::ok);
+        let environment: Vec<_> = lines
+            .map_while(|line| line.split_once('=').map(|(name, value)| (name.into(), value.into())))
+            .collect();
+        let rig = Self { process: Mutex::new((child, answers)), environment };
+        assert!(!rig.environment.is_empty(), "usb-rig did not start; its message is above");
+        rig
+    }
+
+    /// The path of `usb-rig`. A whole `cargo test` builds it; `cargo test --test NAME` does not.
+    pub fn program() -> &'static PathBuf {
+        static PATH: OnceLock<PathBuf> = OnceLock::new();
+        PATH.get_or_init(|| {
+            let path = env::current_exe().unwrap().ancestors().nth(2).unwrap().join("examples/usb-rig");
+            if !path.exists() {
+                let profile = if cfg!(debug_assertions) { "dev" } else { "release" };
+                let arguments =
+                    ["build", "--package", "airspyd", "--example", "usb-rig", "--profile", profile];
+                assert!(Command::new(env!("CARGO")).args(arguments).status().unwrap().success());
+            }
+            path
+        })
+    }
+
+    /// The variables that put a program on this bus.
+    pub fn env(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.environment.iter().map(|(name, value)| (name.as_str(), value.as_str()))
+    }
+
+    /// A command whose program sees this bus.
+    pub fn command(&self, program: impl AsRef<OsStr>) -> Command {
+        let mut command = Command::new(program);
+        command.envs(self.env());
+        command
+    }
+
+    /// The rig's process id.
+    pub fn id(&self) -> u32 {
+        self.process.lock().unwrap().0.id()
+    }
+
+    /// Plugs a receiver in. Without a serial in `spec`, the port decides it.
+    pub fn plug(&self, port: usize, spec: &str) {
+        self.ask(&format!("plug {port} {spec}"));
+    }
+
+    /// Pulls the cable.
+    pub fn unplug(&self, port: usize) {
+        self.ask(&format!("unplug {port}"));
+    }
+
+    /// Injects a fault, such as `stall`, `halt` or `wedge-until-reset`.
+    pub fn fault(&self, port: usize, kind: &str) {
+        self.ask(&format!("fault {port} {kind}"));
+    }
+
+    /// Makes opening whatever is or comes in this port fail with `EACCES`.
+    pub fn deny(&self, port: usize) {
+        self.ask(&format!("deny {port}"));
+    }
+
+    /// Undoes [`deny`](Self::deny).
+    pub fn allow(&self, port: usize) {
+        self.ask(&format!("allow {port}"));
+    }
+
+    /// The receiver's settings, and counts of what was done to it since it was plugged in.
+    pub fn state(&self, port: usize) -> serde_json::Value {
+        serde_json::from_str(&self.ask(&format!("state {port}"))).unwrap()
+    }
+
+    fn ask(&self, line: &str) -> String {
+        let mut answer = String::new();
+        {
+            let (child, answers) = &mut *self.process.lock().unwrap();
+            writeln!(child.stdin.as_ref().unwrap(), "{line}").unwrap();
+            answers.read_line(&mut answer).unwrap();
+        }
+        assert!(answer == "ok\n" || answer.starts_with('{'), "usb-rig answered {line:?} with {answer:?}");
+        answer
+    }
+}
+
+impl Drop for Rig {
+    fn drop(&mut self) {
+        // Waiting closes its standard input, which ends it.
+        let (child, _) = self.process.get_mut().unwrap_or_else(|poisoned| poisoned.into_inner());
+        child.wait().ok();
+    }
+}
