@@ -12,11 +12,12 @@ use num_complex::Complex32;
 
 use super::{
     ChannelSpec, MAX_INPUT,
-    fir::{Fir, filter},
-    queue::{PIECE, Queue},
+    fir::{Fir, SCRATCH, filter},
+    mixer::{Mixer, mix},
+    queue::{MAX_HISTORY, PIECE, Queue},
     resampler::{GROUP, Progress, Resampler, resample},
 };
-use crate::dsp::equiripple;
+use crate::dsp::{equiripple, quads::Buffer};
 
 /// The share of the input rate that channels are served in.
 const SERVED: f64 = 0.9;
@@ -72,12 +73,22 @@ impl Plan {
     }
 }
 
+/// The memory that chains work in, one after another.
+pub struct Workspace {
+    queues: [Queue; 2],
+    scratch: Buffer,
+}
+
+impl Default for Workspace {
+    fn default() -> Self {
+        Self { queues: [(); 2].map(|()| Queue::new(MAX_HISTORY + PIECE)), scratch: Buffer::zeroed(SCRATCH) }
+    }
+}
+
 pub struct Chain {
     plan: Arc<Plan>,
-    /// What waits for the first filter. The caller adds up to `PIECE` samples between two runs.
-    pub input: Queue,
-    /// What each filter has made.
-    filtered: Vec<Queue>,
+    /// What each filter, and then the resampler, still needs of its input. None outgrows its capacity.
+    histories: Vec<Vec<Complex32>>,
     progress: Progress,
     pub output: Queue,
 }
@@ -86,15 +97,10 @@ impl Chain {
     /// The chain for a channel whose mixer gets every `hop`th sample. It must be reset before use.
     pub fn new(spec: ChannelSpec, hop: usize) -> Self {
         let plan = Plan::shared(spec, hop);
-        let histories = plan.filters[1..].iter().map(Fir::history).chain([plan.resampler.history()]);
-        let mut piece = PIECE;
-        let filtered = plan.filters.iter().zip(histories).map(|(fir, history)| {
-            piece = piece.div_ceil(fir.decimation());
-            Queue::new(history + piece)
-        });
+        let lengths = plan.filters.iter().map(Fir::history).chain([plan.resampler.history()]);
+        assert!(lengths.clone().all(|length| length <= MAX_HISTORY), "a filter is too long for {spec:?}");
         Self {
-            input: Queue::new(plan.filters[0].history() + PIECE),
-            filtered: filtered.collect(),
+            histories: lengths.map(Vec::with_capacity).collect(),
             progress: Progress::default(),
             output: Queue::new(plan.max_output),
             plan,
@@ -103,8 +109,9 @@ impl Chain {
 
     pub fn reset(&mut self) {
         let lead_ins = self.plan.filters.iter().map(Fir::lead_in).chain([self.plan.resampler.lead_in()]);
-        for (queue, zeros) in [&mut self.input].into_iter().chain(&mut self.filtered).zip(lead_ins) {
-            queue.reset(zeros);
+        for (history, zeros) in self.histories.iter_mut().zip(lead_ins) {
+            history.clear();
+            history.resize(zeros, Complex32::ZERO);
         }
         self.progress = Progress::default();
     }
@@ -114,18 +121,33 @@ impl Chain {
     }
 
     pub fn memory(&self) -> usize {
-        let queues = self.filtered.iter().chain([&self.input, &self.output]);
-        queues.map(Queue::memory).sum::<usize>() + self.plan.resampler.memory()
+        let histories = self.histories.iter().map(Vec::capacity).sum::<usize>() * size_of::<Complex32>();
+        histories + self.output.memory() + self.plan.resampler.memory()
     }
 }
 
-/// Takes what has been added to the chain's input through to its output.
+/// Takes up to `PIECE` samples through the mixer and the chain, and adds the result to the chain's output.
 #[simd]
-pub fn run<S: Simd>(simd: S, chain: &mut Chain, scratch: &mut [Complex32]) {
-    let mut waiting = &mut chain.input;
-    for (fir, filtered) in chain.plan.filters.iter().zip(&mut chain.filtered) {
-        filter(simd, fir, waiting, filtered, scratch);
-        waiting = filtered;
+pub fn run<S: Simd>(
+    simd: S,
+    piece: &[Complex32],
+    mixer: &mut Mixer,
+    chain: &mut Chain,
+    workspace: &mut Workspace,
+) {
+    let Chain { plan, histories, progress, output } = chain;
+    let [waiting, filtered] = &mut workspace.queues;
+    waiting.start_with(&histories[0]);
+    mix(simd, mixer, piece, waiting);
+    for stage in 0..histories.len() {
+        let done = if let Some(fir) = plan.filters.get(stage) {
+            filtered.start_with(&histories[stage + 1]);
+            filter(simd, fir, waiting, filtered, &mut workspace.scratch)
+        } else {
+            resample(simd, &plan.resampler, progress, waiting, output)
+        };
+        histories[stage].clear();
+        histories[stage].extend_from_slice(&waiting.samples()[done..]);
+        std::mem::swap(waiting, filtered);
     }
-    resample(simd, &chain.plan.resampler, &mut chain.progress, waiting, &mut chain.output);
 }

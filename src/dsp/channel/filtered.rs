@@ -6,15 +6,15 @@ use num_complex::Complex32;
 use super::{
     ChannelSpec,
     bank::Bank,
-    chain::{self, Chain},
-    mixer::{Mixer, mix},
+    chain::{self, Chain, Workspace},
+    mixer::Mixer,
     queue::PIECE,
 };
 use crate::{SampleRate, dsp::InstructionSet};
 
 pub struct Filtered {
     pub bank: Option<Bank>,
-    bin: usize,
+    pub bin: usize,
     mixer: Mixer,
     pub chain: Chain,
 }
@@ -40,31 +40,17 @@ impl Filtered {
     }
 
     /// Clears the output. A wide channel then takes all of `input`; a narrow one waits for its bank.
-    pub fn begin(&mut self, instructions: InstructionSet, input: &[Complex32], scratch: &mut [Complex32]) {
-        self.chain.output.reset(0);
+    pub fn begin(&mut self, instructions: InstructionSet, input: &[Complex32], workspace: &mut Workspace) {
+        self.chain.output.clear();
         if self.bank.is_none() {
             for piece in input.chunks(PIECE) {
-                self.chain.input.grow(piece.len())[..piece.len()].copy_from_slice(piece);
-                self.run(instructions, piece.len(), scratch);
+                self.run(instructions, piece, workspace);
             }
         }
     }
 
-    /// Takes its bin out of `count` frames.
-    #[inline(always)]
-    pub fn gather(&mut self, frames: &[Complex32], bins: usize, count: usize) {
-        for (frame, sample) in self.chain.input.grow(count)[..count].iter_mut().enumerate() {
-            *sample = frames[frame * bins + self.bin];
-        }
-    }
-
-    /// Works through the `count` samples that have come since the last run.
-    pub fn run(&mut self, instructions: InstructionSet, count: usize, scratch: &mut [Complex32]) {
-        dispatch!(instructions.level(), simd => {
-            if !self.mixer.is_idle() {
-                mix(simd, &mut self.mixer, self.chain.input.newest(count));
-            }
-            chain::run(simd, &mut self.chain, scratch);
-        });
+    /// Works through up to `PIECE` samples of its bin, or of the input if it has none.
+    pub fn run(&mut self, instructions: InstructionSet, piece: &[Complex32], workspace: &mut Workspace) {
+        dispatch!(instructions.level(), simd => chain::run(simd, piece, &mut self.mixer, &mut self.chain, workspace));
     }
 }

@@ -7,13 +7,11 @@ use fearless_simd::{f32x8, f64x4, prelude::*};
 use fearless_simd_macros::simd;
 use num_complex::Complex32;
 
-use super::queue::{PIECE, Queue, SLACK};
+use super::queue::{MAX_HISTORY, PIECE, Queue, SLACK};
 use crate::dsp::quads::{LANES, load, store};
 
-/// No channel's plan needs a longer filter.
-const MAX_TAPS: usize = 512;
 /// Where the odd samples begin in the scratch space.
-const ODD: usize = (MAX_TAPS + PIECE + SLACK) / 2;
+const ODD: usize = (MAX_HISTORY + PIECE + SLACK) / 2;
 /// The scratch space that [`filter`] needs, in samples.
 pub const SCRATCH: usize = 2 * ODD;
 /// Sums that are kept in registers together: enough to cover a multiply-add's latency.
@@ -39,7 +37,6 @@ pub struct Fir {
 impl Fir {
     /// From the taps of a low-pass of even length. `decimation` is 1 or 2.
     pub fn new(taps: &[f64], decimation: usize) -> Self {
-        assert!(taps.len() <= MAX_TAPS, "{} taps do not fit the scratch space", taps.len());
         let taps = &taps[1..];
         let reach = taps.len() / 2;
         let place = |index: usize| (index % decimation * ODD + index / decimation) as u16;
@@ -72,9 +69,15 @@ impl Fir {
     }
 }
 
-/// Moves all that it can from `input` through the filter to `output`.
+/// Adds all that it can make of `input` to `output`, and returns how many samples it is done with.
 #[simd]
-pub fn filter<S: Simd>(simd: S, fir: &Fir, input: &mut Queue, output: &mut Queue, scratch: &mut [Complex32]) {
+pub fn filter<S: Simd>(
+    simd: S,
+    fir: &Fir,
+    input: &Queue,
+    output: &mut Queue,
+    scratch: &mut [Complex32],
+) -> usize {
     let count = input.len().saturating_sub(fir.history()).div_ceil(fir.decimation);
     let samples = if fir.decimation == 2 {
         lay_apart(simd, &input.padded()[..input.len().next_multiple_of(2 * LANES)], scratch);
@@ -102,7 +105,7 @@ pub fn filter<S: Simd>(simd: S, fir: &Fir, input: &mut Queue, output: &mut Queue
             store(sum, &mut block[vector * LANES..]);
         }
     }
-    input.consume(count * fir.decimation);
+    count * fir.decimation
 }
 
 #[inline(always)]

@@ -3,10 +3,11 @@
 //! The oscillator steps once for each run of samples, and a table holds the turns within a run. Runs
 //! are counted from the last tuning, so a sample's factor does not depend on how the input was cut.
 
-use fearless_simd::{f32x8, prelude::*};
+use fearless_simd::prelude::*;
 use fearless_simd_macros::simd;
 use num_complex::Complex32;
 
+use super::queue::Queue;
 use crate::{
     SampleRate,
     dsp::{
@@ -15,7 +16,7 @@ use crate::{
     },
 };
 
-const RUN: usize = 128;
+const RUN: usize = 64;
 
 pub struct Mixer {
     /// The receiver's rate, which makes a sample's turn a whole number of units.
@@ -65,7 +66,7 @@ impl Mixer {
     }
 
     /// Whether it would multiply every sample by one.
-    pub fn is_idle(&self) -> bool {
+    fn is_idle(&self) -> bool {
         self.step == 0 && self.run.phase() == 0
     }
 
@@ -75,37 +76,35 @@ impl Mixer {
     }
 }
 
-/// Mixes `samples` in place.
+/// Adds `samples`, mixed, to `output`.
 #[simd]
-pub fn mix<S: Simd>(simd: S, mixer: &mut Mixer, mut samples: &mut [Complex32]) {
+pub fn mix<S: Simd>(simd: S, mixer: &mut Mixer, mut samples: &[Complex32], output: &mut Queue) {
+    if mixer.is_idle() {
+        return output.grow(samples.len())[..samples.len()].copy_from_slice(samples);
+    }
     while !samples.is_empty() {
-        let (done, now);
-        (done, (now, samples)) =
-            (mixer.done_of_run, samples.split_at_mut(samples.len().min(RUN - mixer.done_of_run)));
+        let done = mixer.done_of_run;
+        let now;
+        (now, samples) = samples.split_at(samples.len().min(RUN - done));
         let run = Factors::alternating(simd, mixer.run.value(), mixer.run.value());
-        let (straight, crossed) = (&mixer.straight[done..], &mixer.crossed[done..]);
-        mixer.done_of_run += now.len();
-        let (quads, rest) = now.as_chunks_mut::<LANES>();
-        let table = straight.as_chunks::<LANES>().0.iter().zip(crossed.as_chunks::<LANES>().0);
-        for (quad, (straight, crossed)) in quads.iter_mut().zip(table) {
-            store(mixed(run, Factors::load(simd, straight, crossed), quad, simd), quad);
+        let (quads, rest) = now.as_chunks::<LANES>();
+        let [straight, crossed] = [&mixer.straight, &mixer.crossed]
+            .map(|table| &table[done..].as_chunks::<LANES>().0[..=quads.len()]);
+        let mixed = &mut output.grow(now.len()).as_chunks_mut::<LANES>().0[..=quads.len()];
+        for (index, quad) in quads.iter().enumerate() {
+            let within = Factors::load(simd, &straight[index], &crossed[index]);
+            store(run.times(within.times(load(simd, quad))), &mut mixed[index]);
         }
         if !rest.is_empty() {
             // The same arithmetic as above, to the last bit.
-            let within =
-                Factors::load(simd, &straight[quads.len() * LANES..], &crossed[quads.len() * LANES..]);
-            let mut quad = [0, 1, 2, 3].map(|lane| rest.get(lane).copied().unwrap_or_default());
-            store(mixed(run, within, &quad, simd), &mut quad);
-            rest.iter_mut().zip(quad).for_each(|(sample, mixed)| *sample = mixed);
+            let within = Factors::load(simd, &straight[quads.len()], &crossed[quads.len()]);
+            let quad = [0, 1, 2, 3].map(|lane| rest.get(lane).copied().unwrap_or_default());
+            store(run.times(within.times(load(simd, &quad))), &mut mixed[quads.len()]);
         }
+        mixer.done_of_run += now.len();
         if mixer.done_of_run == RUN {
             mixer.done_of_run = 0;
             mixer.run.advance();
         }
     }
-}
-
-#[inline(always)]
-fn mixed<S: Simd>(run: Factors<S>, within: Factors<S>, samples: &[Complex32], simd: S) -> f32x8<S> {
-    run.times(within.times(load(simd, samples)))
 }

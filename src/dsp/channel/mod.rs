@@ -9,6 +9,7 @@
 //! moving or closing a [`Channel`] cannot change another.
 
 mod bank;
+mod bins;
 mod chain;
 mod filtered;
 mod fir;
@@ -25,6 +26,7 @@ use num_complex::{Complex, Complex32};
 pub use self::splitter::Splitter;
 use self::{
     bank::Bank,
+    chain::Workspace,
     filtered::Filtered,
     plain::{Halved, Whole},
 };
@@ -166,7 +168,7 @@ impl Channel {
         instructions: InstructionSet,
         position: u64,
         input: &[Complex32],
-        scratch: &mut [Complex32],
+        workspace: &mut Workspace,
     ) {
         let [input_rate, rate] = [self.spec.input_rate, self.spec.rate].map(|rate| i128::from(rate.get()));
         self.output_offset = match self.last_input.replace((position, input.len())) {
@@ -176,7 +178,7 @@ impl Channel {
             _ => i128::from(self.start(position)) * rate,
         };
         match &mut self.path {
-            Path::Filtered(filtered) => filtered.begin(instructions, input, scratch),
+            Path::Filtered(filtered) => filtered.begin(instructions, input, workspace),
             Path::Halved(halved) => halved.process(input),
             Path::Whole(whole) => whole.process(instructions, input),
         }

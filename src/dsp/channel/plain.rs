@@ -35,11 +35,8 @@ impl Whole {
     }
 
     pub fn process(&mut self, instructions: InstructionSet, input: &[Complex32]) {
-        self.output.reset(0);
-        self.output.grow(input.len())[..input.len()].copy_from_slice(input);
-        if !self.mixer.is_idle() {
-            dispatch!(instructions.level(), simd => mix(simd, &mut self.mixer, self.output.newest(input.len())));
-        }
+        self.output.clear();
+        dispatch!(instructions.level(), simd => mix(simd, &mut self.mixer, input, &mut self.output));
     }
 }
 

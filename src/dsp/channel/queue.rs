@@ -1,12 +1,16 @@
 //! The samples that wait in front of a filter: its history, then what has newly come.
+//!
+//! Between two runs a channel keeps only the histories. The queues are shared, so they stay in the
+//! first cache however many channels there are.
 
 use num_complex::Complex32;
 
 use crate::dsp::quads::Buffer;
 
-/// The most new samples that a queue takes between two runs of its filter. The whole chain then
-/// stays in the first cache.
+/// The most new samples that a queue takes between two runs of its filter.
 pub const PIECE: usize = 512;
+/// No channel's plan has a filter that looks further back.
+pub const MAX_HISTORY: usize = 512;
 /// Kernels work in whole vectors, and may read or write this many samples beyond the last that counts.
 pub const SLACK: usize = 64;
 
@@ -21,10 +25,15 @@ impl Queue {
         Self { samples: Buffer::zeroed(capacity + SLACK), len: 0 }
     }
 
-    /// Leaves nothing in it but so many zeros.
-    pub fn reset(&mut self, zeros: usize) {
-        self.samples[..zeros].fill(Complex32::ZERO);
-        self.len = zeros;
+    /// Leaves nothing in it but `samples`.
+    #[inline(always)]
+    pub fn start_with(&mut self, samples: &[Complex32]) {
+        self.samples[..samples.len()].copy_from_slice(samples);
+        self.len = samples.len();
+    }
+
+    pub fn clear(&mut self) {
+        self.len = 0;
     }
 
     #[inline(always)]
@@ -47,17 +56,6 @@ impl Queue {
     pub fn grow(&mut self, count: usize) -> &mut [Complex32] {
         self.len += count;
         &mut self.samples[self.len - count..]
-    }
-
-    /// The last `count` samples.
-    pub fn newest(&mut self, count: usize) -> &mut [Complex32] {
-        &mut self.samples[self.len - count..self.len]
-    }
-
-    /// Drops the first `count` samples.
-    pub fn consume(&mut self, count: usize) {
-        self.samples.copy_within(count..self.len, 0);
-        self.len -= count;
     }
 
     pub fn memory(&self) -> usize {

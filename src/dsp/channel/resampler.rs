@@ -138,15 +138,16 @@ fn gcd(a: u64, b: u64) -> u64 {
     if b == 0 { a } else { gcd(b, a % b) }
 }
 
-/// Moves every whole group that it can from `input` to `output`.
+/// Adds every whole group that it can make of `input` to `output`, and returns how many samples it is
+/// done with.
 #[simd]
 pub fn resample<S: Simd>(
     simd: S,
     resampler: &Resampler,
     progress: &mut Progress,
-    input: &mut Queue,
+    input: &Queue,
     output: &mut Queue,
-) {
+) -> usize {
     let Resampler { span, denominator, .. } = *resampler;
     let mut time = Time { whole: 0, part: progress.part };
     while time.whole + span <= input.len() {
@@ -162,7 +163,7 @@ pub fn resample<S: Simd>(
         time.advance(resampler.group_step, denominator);
     }
     progress.part = time.part;
-    input.consume(time.whole);
+    time.whole
 }
 
 #[inline(always)]

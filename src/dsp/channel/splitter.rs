@@ -2,10 +2,10 @@
 
 use num_complex::Complex32;
 
-use super::{Channel, MAX_INPUT, bank::Bank, fir::SCRATCH, queue::PIECE};
+use super::{Channel, MAX_INPUT, bank::Bank, bins::Bins, chain::Workspace};
 use crate::{
     SampleRate,
-    dsp::{InstructionSet, channelizer::Polyphase, quads::Buffer},
+    dsp::{InstructionSet, channelizer::Polyphase},
 };
 
 /// The filter banks that a receiver's narrow channels share, and scratch space for all of them.
@@ -16,7 +16,8 @@ use crate::{
 pub struct Splitter {
     instructions: InstructionSet,
     banks: Vec<(Bank, Polyphase)>,
-    scratch: Buffer,
+    bins: Bins,
+    workspace: Workspace,
     next_position: u64,
 }
 
@@ -29,7 +30,8 @@ impl Splitter {
     /// The same, on other instructions than the fastest.
     pub fn with_instruction_set(input_rate: SampleRate, instructions: InstructionSet) -> Self {
         let banks = Bank::all(input_rate).map(|bank| (bank, bank.build(instructions))).collect();
-        Self { instructions, banks, scratch: Buffer::zeroed(SCRATCH), next_position: 0 }
+        let bins = Bins::new(Bank::all(input_rate).map(Bank::bins).max().unwrap_or(0));
+        Self { instructions, banks, bins, workspace: Workspace::default(), next_position: 0 }
     }
 
     /// How many of the latest samples it remembers; under 0.25 ms of them.
@@ -41,7 +43,7 @@ impl Splitter {
     ///
     /// `position` is the index of `input[0]`. Where it does not continue what the splitter or a channel
     /// last saw, that one forgets its history. Samples beyond [`MAX_INPUT`] are dropped. `select` is
-    /// called many times for each entry, and must give the same answer.
+    /// called several times for each entry, and must give the same answer.
     pub fn process<T>(
         &mut self,
         position: u64,
@@ -56,30 +58,19 @@ impl Splitter {
         self.next_position = position.wrapping_add(input.len() as u64);
 
         for channel in entries.iter_mut().filter_map(&select) {
-            channel.begin(self.instructions, position, input, &mut self.scratch);
+            channel.begin(self.instructions, position, input, &mut self.workspace);
         }
         for (bank, polyphase) in &mut self.banks {
-            if !entries.iter_mut().filter_map(&select).any(|channel| channel.on(*bank).is_some()) {
+            let readers = entries.iter_mut().filter_map(|entry| select(entry)?.on(*bank));
+            if !self.bins.choose(readers.map(|reader| reader.bin)) {
                 polyphase.skip(input);
                 continue;
             }
-            let (mut rest, mut gathered) = (input, 0);
+            let mut rest = input;
             while !rest.is_empty() {
-                // Each batch is handed out while it is still in the cache.
-                let batch = polyphase.batch();
-                let frames = polyphase.next_frames(&mut rest);
-                let count = frames.len() / bank.bins();
-                gathered += count;
-                let is_due = rest.is_empty() || gathered + batch > PIECE;
-                for filtered in entries.iter_mut().filter_map(&select).filter_map(|channel| channel.on(*bank))
-                {
-                    filtered.gather(frames, bank.bins(), count);
-                    if is_due {
-                        filtered.run(self.instructions, gathered, &mut self.scratch);
-                    }
-                }
-                if is_due {
-                    gathered = 0;
+                self.bins.gather(polyphase, bank.bins(), &mut rest);
+                for reader in entries.iter_mut().filter_map(|entry| select(entry)?.on(*bank)) {
+                    reader.run(self.instructions, self.bins.stream(reader.bin), &mut self.workspace);
                 }
             }
         }

@@ -6,10 +6,12 @@ mod polyphase;
 mod tests;
 
 use fearless_simd::{dispatch, prelude::*};
-use fearless_simd_macros::simd;
 use num_complex::{Complex32, Complex64};
 
-pub(super) use self::{offset::Offset, polyphase::Polyphase};
+pub(super) use self::{
+    offset::Offset,
+    polyphase::{FRAMES_AT_ONCE, Polyphase},
+};
 use super::{
     InstructionSet,
     lowpass::LowPass,
@@ -121,15 +123,18 @@ impl ChannelizerBuilder {
                 oscillator: Oscillator::new(0, step as i128, FULL_TURN),
                 oversampled,
                 odd_sign: 1.0,
+                frame: Buffer::zeroed(channels),
             },
-            frame: Buffer::zeroed(channels + LANES),
         })
     }
 
     fn prototype(&self) -> Vec<f64> {
         let depth = (DEPTH * (DEFAULT_BANDWIDTH / self.bandwidth).max(1.0)).round() as usize;
-        LowPass::new(self.bandwidth / 2.0 / self.channels as f64, depth.next_multiple_of(2) * self.channels)
-            .taps()
+        LowPass::new(
+            self.bandwidth / 2.0 / self.channels as f64,
+            depth.next_multiple_of(polyphase::TAPS_AT_ONCE) * self.channels,
+        )
+        .taps()
     }
 }
 
@@ -157,7 +162,6 @@ pub struct Channelizer {
     delay: usize,
     bank: Polyphase,
     rotator: Rotator,
-    frame: Buffer,
 }
 
 impl Channelizer {
@@ -192,10 +196,13 @@ impl Channelizer {
     /// Calls `each_frame` with one sample of every channel, as often as `input` allows. Real-time safe.
     pub fn process(&mut self, mut input: &[Complex32], mut each_frame: impl FnMut(&[Complex32])) {
         while !input.is_empty() {
-            for bins in self.bank.next_frames(&mut input).chunks_exact(self.channels) {
-                self.rotator.next_frame(self.instructions, bins, &mut self.frame);
-                each_frame(&self.frame[..self.channels]);
-            }
+            let count = self.bank.advance(&mut input);
+            let frames = &self.bank.frames()[..count * self.channels];
+            dispatch!(self.instructions.level(), simd => {
+                for bins in frames.chunks_exact(self.channels) {
+                    each_frame(self.rotator.next_frame(simd, bins));
+                }
+            });
         }
     }
 }
@@ -207,26 +214,32 @@ struct Rotator {
     oversampled: bool,
     /// Odd channels make half a turn more in each frame of an oversampled bank.
     odd_sign: f64,
+    frame: Buffer,
 }
 
 impl Rotator {
-    fn next_frame(&mut self, instructions: InstructionSet, bins: &[Complex32], frame: &mut [Complex32]) {
+    #[inline(always)]
+    fn next_frame<'a, S: Simd>(&'a mut self, simd: S, bins: &'a [Complex32]) -> &'a [Complex32] {
         self.oscillator.advance();
         if self.oversampled {
             self.odd_sign = -self.odd_sign;
         }
         let factors = [self.oscillator.value(), self.oscillator.value() * self.odd_sign];
-        let (last, first) = bins.split_at(self.first_bin);
-        let parity = first.len() % 2;
-        dispatch!(instructions.level(), simd => {
-            rotate(simd, first, factors[0], factors[1], frame);
+        if factors == [Complex64::ONE; 2] && self.first_bin == 0 {
+            return bins;
+        }
+        let (frame, (last, first)) = (&mut self.frame[..bins.len()], bins.split_at(self.first_bin));
+        rotate(simd, first, factors[0], factors[1], frame);
+        if !last.is_empty() {
+            let parity = first.len() % 2;
             rotate(simd, last, factors[parity], factors[1 - parity], &mut frame[first.len()..]);
-        });
+        }
+        frame
     }
 }
 
 /// Multiplies `bins` by `even` and `odd` in turn.
-#[simd]
+#[inline(always)]
 fn rotate<S: Simd>(simd: S, bins: &[Complex32], even: Complex64, odd: Complex64, frame: &mut [Complex32]) {
     let factors = Factors::alternating(simd, even, odd);
     let (quads, rest) = bins.as_chunks::<LANES>();

@@ -21,11 +21,13 @@ use crate::dsp::{
     InstructionSet,
     lanes::swap_parts,
     oscillator::turned,
-    quads::{Buffer, Factors, LANES, Quad, both_parts, load, split, store},
+    quads::{Buffer, Factors, LANES, Quad, Strided, both_parts, load, split, store},
 };
 
 /// Frames that are filtered together, each in a register of its own, so that they share a tap's load.
-const FRAMES_AT_ONCE: usize = 8;
+pub const FRAMES_AT_ONCE: usize = 8;
+/// Taps that are held in registers together, so that they share a sample's load.
+pub const TAPS_AT_ONCE: usize = 4;
 /// The samples in a batch of frames, which should still be in the first cache when they are read.
 const BATCH_SAMPLES: usize = 2048;
 
@@ -78,12 +80,30 @@ impl Branches {
     /// One column's sums for each of the frames that begin at `samples`.
     #[inline(always)]
     fn sums<S: Simd>(&self, simd: S, taps: &[Quad], samples: &[Complex32]) -> [f32x8<S>; FRAMES_AT_ONCE] {
+        if self.hop == self.count {
+            self.sums_by_hops::<S, 1, { FRAMES_AT_ONCE + TAPS_AT_ONCE - 1 }>(simd, taps, samples)
+        } else {
+            self.sums_by_hops::<S, 2, { FRAMES_AT_ONCE + 2 * (TAPS_AT_ONCE - 1) }>(simd, taps, samples)
+        }
+    }
+
+    /// Frames are one hop apart and taps `HOPS`, so all the products draw on only `PLACES` vectors.
+    #[inline(always)]
+    fn sums_by_hops<S: Simd, const HOPS: usize, const PLACES: usize>(
+        &self,
+        simd: S,
+        taps: &[Quad],
+        samples: &[Complex32],
+    ) -> [f32x8<S>; FRAMES_AT_ONCE] {
         let mut sums = [f32x8::splat(simd, 0.0); FRAMES_AT_ONCE];
-        let reach = (FRAMES_AT_ONCE - 1) * self.hop + LANES;
-        for (row, tap) in taps.iter().enumerate() {
-            let (tap, samples) = (load(simd, tap), &samples[row * self.count..][..reach]);
+        let mut first = 0;
+        for taps in taps.as_chunks::<TAPS_AT_ONCE>().0 {
+            let places = Strided::<PLACES>::new(&samples[first..], self.hop as u16);
+            first += TAPS_AT_ONCE * self.count;
             for (frame, sum) in sums.iter_mut().enumerate() {
-                *sum = load(simd, &samples[frame * self.hop..]).mul_add(tap, *sum);
+                for (row, tap) in taps.iter().enumerate() {
+                    *sum = load(simd, places.at(frame + HOPS * row)).mul_add(load(simd, tap), *sum);
+                }
             }
         }
         sums
@@ -141,7 +161,8 @@ pub struct Polyphase {
 }
 
 impl Polyphase {
-    /// A bank of `count` branches. The prototype's length is a multiple of that.
+    /// A bank of `count` branches, each with a multiple of `TAPS_AT_ONCE` taps of the prototype.
+    /// The hop is `count` or half of it, and fits 16 bits.
     pub fn new(
         instructions: InstructionSet,
         count: usize,
@@ -165,7 +186,7 @@ impl Polyphase {
         }
     }
 
-    /// The most frames that [`next_frames`](Self::next_frames) returns.
+    /// The most frames that are made at a time; a multiple of `FRAMES_AT_ONCE`.
     pub fn batch(&self) -> usize {
         self.batch
     }
@@ -177,8 +198,8 @@ impl Polyphase {
         self.samples[..self.end].fill(Complex32::ZERO);
     }
 
-    /// Takes a batch's worth off the front of `input` and returns the frames that it completes.
-    pub fn next_frames(&mut self, input: &mut &[Complex32]) -> &[Complex32] {
+    /// Takes a batch's worth off the front of `input`, and returns how many frames that completes.
+    pub fn advance(&mut self, input: &mut &[Complex32]) -> usize {
         let Branches { count, hop, .. } = self.branches;
         let (start, complete) = self.take(input);
         for first in (0..complete).step_by(FRAMES_AT_ONCE) {
@@ -190,7 +211,12 @@ impl Polyphase {
             let paired = &mut self.frames[..complete.next_multiple_of(2) * count];
             self.transform.process_with_scratch(paired, &mut self.scratch);
         }
-        &self.frames[..complete * count]
+        complete
+    }
+
+    /// Those frames, and after them stale ones: a whole batch and a vector more.
+    pub fn frames(&self) -> &[Complex32] {
+        &self.frames
     }
 
     /// Passes over `input`, keeping only what later frames need.
