@@ -25,7 +25,7 @@ pub use num_complex::{Complex, Complex32};
 /// What benchmarks and test rigs need. No part of the API: it may change in any release.
 #[doc(hidden)]
 pub mod unstable {
-    pub use crate::dsp::IqCorrector;
+    pub use crate::dsp::{Channel, ChannelKind, ChannelOutput, ChannelSpec, IqCorrector, Splitter};
 
     /// Simulated receivers.
     #[cfg(feature = "service")]

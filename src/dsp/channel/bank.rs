@@ -6,7 +6,6 @@
 use crate::{
     Frequency, SampleRate,
     dsp::{
-        InstructionSet,
         channelizer::{Offset, Polyphase},
         lowpass::LowPass,
     },
@@ -67,8 +66,8 @@ impl Bank {
         hop - (position % hop as u64) as i64 - (DEPTH * self.bins / 2) as i64
     }
 
-    pub fn build(self, instructions: InstructionSet) -> Polyphase {
+    pub fn build(self) -> Polyphase {
         let prototype = LowPass::new(CUTOFF / self.bins as f64, DEPTH * self.bins).taps();
-        Polyphase::new(instructions, self.bins, self.hop(), &prototype, Offset::NONE)
+        Polyphase::new(self.bins, self.hop(), &prototype, Offset::NONE)
     }
 }

@@ -4,6 +4,7 @@ use num_complex::Complex32;
 
 use super::queue::PIECE;
 use crate::dsp::{
+    InstructionSet,
     channelizer::{FRAMES_AT_ONCE, Polyphase},
     quads::{Buffer, Strided},
 };
@@ -39,10 +40,16 @@ impl Bins {
     }
 
     /// Runs the front of `input` through a bank of so many `bins`, for up to `PIECE` frames.
-    pub fn gather(&mut self, bank: &mut Polyphase, bins: usize, input: &mut &[Complex32]) {
+    pub fn gather(
+        &mut self,
+        isa: InstructionSet,
+        bank: &mut Polyphase,
+        bins: usize,
+        input: &mut &[Complex32],
+    ) {
         self.gathered = 0;
         while !input.is_empty() && self.gathered + bank.batch() <= PIECE {
-            let count = bank.advance(input);
+            let count = bank.advance(isa, input);
             for first in (0..count).step_by(FRAMES_AT_ONCE) {
                 let (frames, streams) =
                     (&bank.frames()[first * bins..], &mut self.streams[self.gathered + first..]);

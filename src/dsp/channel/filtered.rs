@@ -40,17 +40,17 @@ impl Filtered {
     }
 
     /// Clears the output. A wide channel then takes all of `input`; a narrow one waits for its bank.
-    pub fn begin(&mut self, instructions: InstructionSet, input: &[Complex32], workspace: &mut Workspace) {
+    pub fn begin(&mut self, isa: InstructionSet, input: &[Complex32], workspace: &mut Workspace) {
         self.chain.output.clear();
         if self.bank.is_none() {
             for piece in input.chunks(PIECE) {
-                self.run(instructions, piece, workspace);
+                self.run(isa, piece, workspace);
             }
         }
     }
 
     /// Works through up to `PIECE` samples of its bin, or of the input if it has none.
-    pub fn run(&mut self, instructions: InstructionSet, piece: &[Complex32], workspace: &mut Workspace) {
-        dispatch!(instructions.level(), simd => chain::run(simd, piece, &mut self.mixer, &mut self.chain, workspace));
+    pub fn run(&mut self, isa: InstructionSet, piece: &[Complex32], workspace: &mut Workspace) {
+        dispatch!(isa.level(), simd => chain::run(simd, piece, &mut self.mixer, &mut self.chain, workspace));
     }
 }

@@ -163,13 +163,7 @@ impl Channel {
     }
 
     /// Does all that needs no bank.
-    fn begin(
-        &mut self,
-        instructions: InstructionSet,
-        position: u64,
-        input: &[Complex32],
-        workspace: &mut Workspace,
-    ) {
+    fn begin(&mut self, isa: InstructionSet, position: u64, input: &[Complex32], workspace: &mut Workspace) {
         let [input_rate, rate] = [self.spec.input_rate, self.spec.rate].map(|rate| i128::from(rate.get()));
         self.output_offset = match self.last_input.replace((position, input.len())) {
             Some((last, length)) if last.wrapping_add(length as u64) == position => {
@@ -178,9 +172,9 @@ impl Channel {
             _ => i128::from(self.start(position)) * rate,
         };
         match &mut self.path {
-            Path::Filtered(filtered) => filtered.begin(instructions, input, workspace),
+            Path::Filtered(filtered) => filtered.begin(isa, input, workspace),
             Path::Halved(halved) => halved.process(input),
-            Path::Whole(whole) => whole.process(instructions, input),
+            Path::Whole(whole) => whole.process(isa, input),
         }
     }
 
@@ -198,7 +192,7 @@ impl Channel {
 
     /// Its filters, if it reads from `bank`.
     #[inline(always)]
-    fn on(&mut self, bank: Bank) -> Option<&mut Filtered> {
+    fn reading(&mut self, bank: Bank) -> Option<&mut Filtered> {
         match &mut self.path {
             Path::Filtered(filtered) if filtered.bank == Some(bank) => Some(filtered),
             _ => None,

@@ -34,9 +34,9 @@ impl Whole {
         }
     }
 
-    pub fn process(&mut self, instructions: InstructionSet, input: &[Complex32]) {
+    pub fn process(&mut self, isa: InstructionSet, input: &[Complex32]) {
         self.output.clear();
-        dispatch!(instructions.level(), simd => mix(simd, &mut self.mixer, input, &mut self.output));
+        dispatch!(isa.level(), simd => mix(simd, &mut self.mixer, input, &mut self.output));
     }
 }
 

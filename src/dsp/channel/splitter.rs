@@ -14,7 +14,7 @@ use crate::{
 /// [`history`](Self::history) samples. So a channel can move to another splitter that has seen those,
 /// and go on bit for bit.
 pub struct Splitter {
-    instructions: InstructionSet,
+    isa: InstructionSet,
     banks: Vec<(Bank, Polyphase)>,
     bins: Bins,
     workspace: Workspace,
@@ -24,14 +24,14 @@ pub struct Splitter {
 impl Splitter {
     /// A splitter for a receiver at this rate.
     pub fn new(input_rate: SampleRate) -> Self {
-        Self::with_instruction_set(input_rate, InstructionSet::best())
+        let banks = Bank::all(input_rate).map(|bank| (bank, bank.build())).collect();
+        let bins = Bins::new(Bank::all(input_rate).map(Bank::bins).max().unwrap_or(0));
+        Self { isa: InstructionSet::best(), banks, bins, workspace: Workspace::default(), next_position: 0 }
     }
 
-    /// The same, on other instructions than the fastest.
-    pub fn with_instruction_set(input_rate: SampleRate, instructions: InstructionSet) -> Self {
-        let banks = Bank::all(input_rate).map(|bank| (bank, bank.build(instructions))).collect();
-        let bins = Bins::new(Bank::all(input_rate).map(Bank::bins).max().unwrap_or(0));
-        Self { instructions, banks, bins, workspace: Workspace::default(), next_position: 0 }
+    /// Uses `isa` in place of the best, for tests and benchmarks.
+    pub fn on(self, isa: InstructionSet) -> Self {
+        Self { isa, ..self }
     }
 
     /// How many of the latest samples it remembers; under 0.25 ms of them.
@@ -58,19 +58,19 @@ impl Splitter {
         self.next_position = position.wrapping_add(input.len() as u64);
 
         for channel in entries.iter_mut().filter_map(&select) {
-            channel.begin(self.instructions, position, input, &mut self.workspace);
+            channel.begin(self.isa, position, input, &mut self.workspace);
         }
         for (bank, polyphase) in &mut self.banks {
-            let readers = entries.iter_mut().filter_map(|entry| select(entry)?.on(*bank));
+            let readers = entries.iter_mut().filter_map(|entry| select(entry)?.reading(*bank));
             if !self.bins.choose(readers.map(|reader| reader.bin)) {
                 polyphase.skip(input);
                 continue;
             }
             let mut rest = input;
             while !rest.is_empty() {
-                self.bins.gather(polyphase, bank.bins(), &mut rest);
-                for reader in entries.iter_mut().filter_map(|entry| select(entry)?.on(*bank)) {
-                    reader.run(self.instructions, self.bins.stream(reader.bin), &mut self.workspace);
+                self.bins.gather(self.isa, polyphase, bank.bins(), &mut rest);
+                for reader in entries.iter_mut().filter_map(|entry| select(entry)?.reading(*bank)) {
+                    reader.run(self.isa, self.bins.stream(reader.bin), &mut self.workspace);
                 }
             }
         }

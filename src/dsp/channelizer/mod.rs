@@ -69,7 +69,6 @@ pub struct ChannelizerBuilder {
     oversampled: bool,
     offset: f64,
     bandwidth: f64,
-    instructions: InstructionSet,
 }
 
 impl ChannelizerBuilder {
@@ -88,14 +87,9 @@ impl ChannelizerBuilder {
         Self { bandwidth: spacings, ..self }
     }
 
-    #[doc(hidden)]
-    pub fn instruction_set(self, instructions: InstructionSet) -> Self {
-        Self { instructions, ..self }
-    }
-
     /// Designs the filter and allocates all that the channelizer will need.
     pub fn build(self) -> Result<Channelizer, ChannelizerError> {
-        let Self { channels, oversampled, offset, bandwidth, instructions } = self;
+        let Self { channels, oversampled, offset, bandwidth } = self;
         let oversampling = if oversampled { 2 } else { 1 };
         if !(2..=MAX_CHANNELS).contains(&channels) {
             return Err(ChannelizerError::Channels(channels));
@@ -113,11 +107,11 @@ impl ChannelizerBuilder {
         let cheapest = Offset::cheapest(offset, channels);
         let step = -offset / oversampling as f64 * FULL_TURN as f64;
         Ok(Channelizer {
-            instructions,
+            isa: InstructionSet::best(),
             channels,
             hop,
             delay: prototype.len() / 2,
-            bank: Polyphase::new(instructions, channels, hop, &prototype, cheapest),
+            bank: Polyphase::new(channels, hop, &prototype, cheapest),
             rotator: Rotator {
                 first_bin: cheapest.first_bin,
                 oscillator: Oscillator::new(0, step as i128, FULL_TURN),
@@ -156,7 +150,7 @@ impl ChannelizerBuilder {
 /// # Ok::<(), airspyd::dsp::ChannelizerError>(())
 /// ```
 pub struct Channelizer {
-    instructions: InstructionSet,
+    isa: InstructionSet,
     channels: usize,
     hop: usize,
     delay: usize,
@@ -167,14 +161,13 @@ pub struct Channelizer {
 impl Channelizer {
     /// Starts from so many critically sampled channels with no offset.
     pub fn builder(channels: usize) -> ChannelizerBuilder {
-        let instructions = InstructionSet::best();
-        ChannelizerBuilder {
-            channels,
-            oversampled: false,
-            offset: 0.0,
-            bandwidth: DEFAULT_BANDWIDTH,
-            instructions,
-        }
+        ChannelizerBuilder { channels, oversampled: false, offset: 0.0, bandwidth: DEFAULT_BANDWIDTH }
+    }
+
+    /// Uses `isa` in place of the best, for tests and benchmarks.
+    #[doc(hidden)]
+    pub fn on(self, isa: InstructionSet) -> Self {
+        Self { isa, ..self }
     }
 
     /// The number of channels.
@@ -196,9 +189,9 @@ impl Channelizer {
     /// Calls `each_frame` with one sample of every channel, as often as `input` allows. Real-time safe.
     pub fn process(&mut self, mut input: &[Complex32], mut each_frame: impl FnMut(&[Complex32])) {
         while !input.is_empty() {
-            let count = self.bank.advance(&mut input);
+            let count = self.bank.advance(self.isa, &mut input);
             let frames = &self.bank.frames()[..count * self.channels];
-            dispatch!(self.instructions.level(), simd => {
+            dispatch!(self.isa.level(), simd => {
                 for bins in frames.chunks_exact(self.channels) {
                     each_frame(self.rotator.next_frame(simd, bins));
                 }

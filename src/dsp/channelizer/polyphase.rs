@@ -148,7 +148,6 @@ fn filter<S: Simd>(simd: S, branches: &Branches, samples: &[Complex32], frames: 
 
 /// A bank and its history.
 pub struct Polyphase {
-    instructions: InstructionSet,
     branches: Branches,
     transform: Arc<dyn Fft<f32>>,
     scratch: Buffer,
@@ -163,17 +162,10 @@ pub struct Polyphase {
 impl Polyphase {
     /// A bank of `count` branches, each with a multiple of `TAPS_AT_ONCE` taps of the prototype.
     /// The hop is `count` or half of it, and fits 16 bits.
-    pub fn new(
-        instructions: InstructionSet,
-        count: usize,
-        hop: usize,
-        prototype: &[f64],
-        offset: Offset,
-    ) -> Self {
+    pub fn new(count: usize, hop: usize, prototype: &[f64], offset: Offset) -> Self {
         let batch = (BATCH_SAMPLES / count).clamp(1, 64).next_multiple_of(FRAMES_AT_ONCE);
         let transform = FftPlanner::new().plan_fft_forward(count);
         Self {
-            instructions,
             branches: Branches::new(count, hop, prototype, offset),
             scratch: Buffer::zeroed(transform.get_inplace_scratch_len()),
             transform,
@@ -199,12 +191,12 @@ impl Polyphase {
     }
 
     /// Takes a batch's worth off the front of `input`, and returns how many frames that completes.
-    pub fn advance(&mut self, input: &mut &[Complex32]) -> usize {
+    pub fn advance(&mut self, isa: InstructionSet, input: &mut &[Complex32]) -> usize {
         let Branches { count, hop, .. } = self.branches;
         let (start, complete) = self.take(input);
         for first in (0..complete).step_by(FRAMES_AT_ONCE) {
             let (samples, frames) = (&self.samples[start + first * hop..], &mut self.frames[first * count..]);
-            dispatch!(self.instructions.level(), simd => filter(simd, &self.branches, samples, frames));
+            dispatch!(isa.level(), simd => filter(simd, &self.branches, samples, frames));
         }
         if complete > 0 {
             // Short transforms are done in pairs on some processors, and a lone one may round differently.

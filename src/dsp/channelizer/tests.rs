@@ -5,10 +5,10 @@ use crate::dsp::{
 };
 
 fn frames<'a>(
-    builder: ChannelizerBuilder,
+    mut channelizer: Channelizer,
     pieces: impl IntoIterator<Item = &'a [Complex32]>,
 ) -> Vec<Vec<Complex32>> {
-    let (mut channelizer, mut frames) = (builder.build().unwrap(), Vec::new());
+    let mut frames = Vec::new();
     for piece in pieces {
         channelizer.process(piece, |frame| frames.push(frame.to_vec()));
     }
@@ -32,10 +32,10 @@ fn every_case_equals_mix_filter_and_decimate_however_the_input_is_cut() {
             oversampling.flat_map(|o| [0.0, 1.0, 0.5, -1.5, 0.3, -1.87].map(|r| (o, r)))
         {
             let builder = Channelizer::builder(channels).oversampled(oversampled).offset(offset);
-            let outputs = InstructionSet::available().into_iter().map(|instructions| {
-                let builder = builder.instruction_set(instructions);
-                let whole = frames(builder, [&input[..]]);
-                assert!(whole == frames(builder, cuts(&input, 3 * channels)), "{builder:?}");
+            let outputs = InstructionSet::available().into_iter().map(|isa| {
+                let built = || builder.build().unwrap().on(isa);
+                let whole = frames(built(), [&input[..]]);
+                assert!(whole == frames(built(), cuts(&input, 3 * channels)), "{builder:?}");
                 whole
             });
             let outputs: Vec<_> = outputs.collect();
@@ -65,7 +65,7 @@ fn a_channel_is_6_db_down_at_half_its_bandwidth() {
         let gain = |bins: f64| {
             let tone = (0..2000).map(|n| turned((3.0 + bins) / 10.0 * f64::from(n)));
             let tone: Vec<_> = tone.map(|x| Complex32::new(x.re as f32, x.im as f32)).collect();
-            decibels(frames(builder, [&tone[..]]).last().unwrap()[3].norm().into())
+            decibels(frames(builder.build().unwrap(), [&tone[..]]).last().unwrap()[3].norm().into())
         };
         assert!(gain(0.0).abs() < 0.01 && gain(edge / 2.0).abs() < 0.01, "{builder:?}");
         assert!((gain(edge) + 6.02).abs() < 0.05, "{builder:?}");
@@ -78,7 +78,7 @@ fn an_impulse_peaks_where_the_delay_says() {
     let builder = Channelizer::builder(6).oversampled(true);
     let (channelizer, mut input) = (builder.build().unwrap(), vec![Complex32::ZERO; 300]);
     input[30] = Complex32::ONE;
-    let frames = frames(builder, [&input[..]]);
+    let frames = frames(builder.build().unwrap(), [&input[..]]);
     let peak = (0..frames.len()).max_by(|&a, &b| frames[a][0].re.total_cmp(&frames[b][0].re)).unwrap();
     assert_eq!((peak + 1) * channelizer.decimation() - channelizer.delay(), 30);
 }

@@ -30,14 +30,14 @@ fn alone(spec: ChannelSpec, input: &[Complex32]) -> Vec<Complex32> {
 #[test]
 fn output_is_the_same_however_the_input_is_cut() {
     let input = noise(1, 200_000);
-    for (spec, instructions) in
+    for (spec, isa) in
         specs().into_iter().flat_map(|s| InstructionSet::available().into_iter().map(move |i| (s, i)))
     {
-        let splitter = || Splitter::with_instruction_set(spec.input_rate, instructions);
+        let splitter = || Splitter::new(spec.input_rate).on(isa);
         let whole = collect(&mut splitter(), FAR, input.chunks(MAX_INPUT), &mut tuned(spec, -777_777));
         for longest in [50, 3000, MAX_INPUT] {
             let cut = collect(&mut splitter(), FAR, cuts(&input, longest), &mut tuned(spec, -777_777));
-            assert!(whole == cut, "{spec:?} in pieces of {longest} on {}", instructions.name());
+            assert!(whole == cut, "{spec:?} in pieces of {longest} on {}", isa.name());
         }
     }
 }

@@ -17,8 +17,8 @@ struct Bench {
 }
 
 impl Bench {
-    fn new(spec: ChannelSpec, instructions: InstructionSet) -> Self {
-        let splitter = Splitter::with_instruction_set(spec.input_rate, instructions);
+    fn new(spec: ChannelSpec, isa: InstructionSet) -> Self {
+        let splitter = Splitter::new(spec.input_rate).on(isa);
         Self { splitter, channel: Channel::new(spec), input: vec![Complex32::ZERO; 4099] }
     }
 
@@ -113,8 +113,8 @@ fn midway(spec: ChannelSpec) -> i64 {
 #[test]
 fn a_voice_channel_keeps_its_mask_on_a_bin_and_between_two_on_every_instruction_set() {
     let spec = spec(10_000_000, 48_000, 12_500);
-    for instructions in InstructionSet::available() {
-        let mut bench = Bench::new(spec, instructions);
+    for isa in InstructionSet::available() {
+        let mut bench = Bench::new(spec, isa);
         for offset in [0, midway(spec), midway(spec) + 1, -outermost(spec)] {
             bench.check(offset, 16);
         }
@@ -145,8 +145,8 @@ fn channels_at_the_limits_keep_their_mask_on_every_instruction_set() {
         spec(192_000, 8_000, 200),
         spec(192_000, 8_000, 8_000),
     ] {
-        for instructions in InstructionSet::available() {
-            let mut bench = Bench::new(spec, instructions);
+        for isa in InstructionSet::available() {
+            let mut bench = Bench::new(spec, isa);
             bench.check(midway(spec), 8);
             bench.check(outermost(spec), 8);
         }
