@@ -65,10 +65,11 @@ impl Kernel {
                 Packing::Unpacked => split::<S, false>(simd, wire, self.mean, planes),
                 Packing::Packed => split::<S, true>(simd, wire, self.mean, planes),
             };
-            let mean_power = match self.filter {
-                Filter::Classic => filter(simd, &CLASSIC, planes, out),
-                Filter::Sharp => filter(simd, &SHARP, planes, out),
+            let taps = match self.filter {
+                Filter::Classic => CLASSIC.as_chunks().0,
+                Filter::Sharp => SHARP.as_chunks().0,
             };
+            let mean_power = filter(simd, taps, planes, out);
             if pass == Pass::Commit {
                 let rows = out.len() / 4;
                 for plane in planes {
@@ -153,12 +154,9 @@ fn means_at_row_starts<S: Simd>(simd: S, gained: f32x8<S>, mean: &mut f32x8<S>) 
 
 /// Filters a tile into `out`. Returns the mean squared magnitude of every fourth sample.
 #[simd]
-fn filter<S: Simd, const HALF: usize>(
-    simd: S,
-    taps: &[f32; HALF],
-    planes: &Planes,
-    out: &mut [Complex32],
-) -> f32 {
+fn filter<S: Simd>(simd: S, taps: &[[f32; 4]], planes: &Planes, out: &mut [Complex32]) -> f32 {
+    // The limit cuts no filter short; it shows the compiler that every load is in bounds.
+    let taps = &taps[..taps.len().min(PAST_ROWS / 2)];
     let mut power = f32x8::splat(simd, 0.0);
     let rows = out.len() / 4;
     for (index, out) in (0..TILE_BLOCKS).zip(out.as_chunks_mut::<BLOCK_OUTPUTS>().0) {
@@ -166,7 +164,7 @@ fn filter<S: Simd, const HALF: usize>(
         let i = fold(simd, taps, planes, row);
         let mut q = i;
         for (phase, q) in q.iter_mut().enumerate() {
-            *q = f32x8::from_slice(simd, &planes[2 * phase + 1][row - HALF / 4..][..8]);
+            *q = f32x8::from_slice(simd, &planes[2 * phase + 1][row - taps.len()..][..8]);
         }
         power = i[0].mul_add(i[0], q[0].mul_add(q[0], power));
 
@@ -185,25 +183,20 @@ fn filter<S: Simd, const HALF: usize>(
 /// The four I outputs of eight rows. The filter is symmetric, so two windows of four vectors slide towards
 /// each other from its ends, and each tap costs two loads for four additions and four multiply-adds.
 #[inline(always)]
-fn fold<S: Simd, const HALF: usize>(
-    simd: S,
-    taps: &[f32; HALF],
-    planes: &Planes,
-    row: usize,
-) -> [f32x8<S>; 4] {
-    let oldest = row - HALF / 2;
+fn fold<S: Simd>(simd: S, taps: &[[f32; 4]], planes: &Planes, row: usize) -> [f32x8<S>; 4] {
+    let oldest = row - 2 * taps.len();
     let mut sums = [f32x8::splat(simd, 0.0); 4];
     let (mut newer, mut older) = (sums, sums);
     for phase in 0..4 {
         newer[phase] = even_column(simd, planes, phase, row);
         older[phase] = even_column(simd, planes, phase, oldest);
     }
-    for (round, taps) in taps.as_chunks::<4>().0.iter().enumerate() {
+    for (round, taps) in taps.iter().enumerate() {
         for (step, &tap) in taps.iter().enumerate() {
             older[step] = even_column(simd, planes, step, oldest + round + 1);
             for phase in 0..4 {
                 let pair = newer[(phase + 4 - step) % 4] + older[(phase + step + 1) % 4];
-                sums[phase] = if round + step == 0 { pair * tap } else { pair.mul_add(tap, sums[phase]) };
+                sums[phase] = pair.mul_add(tap, sums[phase]);
             }
             newer[3 - step] = even_column(simd, planes, 3 - step, row - round - 1);
         }
