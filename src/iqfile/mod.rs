@@ -12,7 +12,7 @@ mod tests;
 mod text;
 mod wav;
 
-use std::{io, path::Path};
+use std::{fs::File, io, os::fd::AsFd, path::Path};
 
 pub use encoding::Encoding;
 pub use name::file_name;
@@ -72,6 +72,11 @@ pub enum Problem {
     /// Its header or metadata is broken, or describes something other than IQ samples.
     #[error("{}", printable(.0))]
     Malformed(String),
+}
+
+/// Opens a file to read, or standard input for `-`.
+pub fn open(path: &Path) -> io::Result<File> {
+    if path == "-" { Ok(io::stdin().as_fd().try_clone_to_owned()?.into()) } else { File::open(path) }
 }
 
 /// How messages refer to an input.

@@ -3,7 +3,7 @@
 use std::{
     fs::File,
     io::{self, Read, Seek, SeekFrom},
-    os::{fd::AsFd, unix::fs::FileExt},
+    os::unix::fs::FileExt,
     path::{Path, PathBuf},
 };
 
@@ -44,21 +44,30 @@ pub struct Reader {
 impl Reader {
     /// Opens a file, or standard input for `-`. What is `given` overrides what the file says.
     pub fn open(path: &Path, given: Description) -> Result<Self, Error> {
+        Self::open_assuming(path, given, None)
+    }
+
+    /// Like [`open`](Self::open), with the encoding to assume if nothing gives one.
+    pub fn open_assuming(path: &Path, given: Description, assumed: Option<Encoding>) -> Result<Self, Error> {
         let Some(meta) = sigmf::metadata_path(path) else {
-            return Self::open_data(path, given, None).map_err(|problem| Error::new(path, problem));
+            return Self::open_data(path, given, assumed, None).map_err(|problem| Error::new(path, problem));
         };
         let metadata = sigmf::Metadata::read(&meta)?;
         let described = metadata.complete(given).map_err(|problem| Error::new(&meta, problem))?;
         let data = metadata.data_path(&meta);
-        let mut reader =
-            Self::open_data(&data, described, Some(meta)).map_err(|problem| Error::new(&data, problem))?;
+        let mut reader = Self::open_data(&data, described, assumed, Some(meta))
+            .map_err(|problem| Error::new(&data, problem))?;
         reader.divide(&metadata, given.centre);
         Ok(reader)
     }
 
-    fn open_data(path: &Path, given: Description, metadata_path: Option<PathBuf>) -> Result<Self, Problem> {
-        let mut file =
-            if path == "-" { io::stdin().as_fd().try_clone_to_owned()?.into() } else { File::open(path)? };
+    fn open_data(
+        path: &Path,
+        given: Description,
+        assumed: Option<Encoding>,
+        metadata_path: Option<PathBuf>,
+    ) -> Result<Self, Problem> {
+        let mut file = super::open(path)?;
         let status = file.metadata()?;
         let mut end_byte = status.is_file().then_some(status.len());
         let mut offset = if status.is_file() { file.stream_position()? } else { 0 };
@@ -84,7 +93,7 @@ impl Reader {
             path: path.to_owned(),
             metadata_path,
             file,
-            encoding: described.encoding.ok_or(Problem::UnknownEncoding)?,
+            encoding: described.encoding.or(assumed).ok_or(Problem::UnknownEncoding)?,
             rate: described.rate,
             segments: vec![Segment { first_sample: 0, first_byte: offset, centre: described.centre }],
             end_byte,

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, de::Error as _};
 use serde_json::{Map, Value};
 
 use super::{Description, Error, Problem, read_text, whole_rate};
@@ -35,18 +35,22 @@ pub struct Global {
     #[serde(rename = "core:datatype")]
     pub datatype: String,
     /// Samples a second.
+    #[serde(default, deserialize_with = "real")]
     #[serde(rename = "core:sample_rate", skip_serializing_if = "Option::is_none")]
     pub sample_rate: Option<f64>,
     /// How many streams are interleaved.
+    #[serde(default, deserialize_with = "whole")]
     #[serde(rename = "core:num_channels", skip_serializing_if = "Option::is_none")]
     pub num_channels: Option<u64>,
     /// The name of the samples' file, if it is not the usual one.
     #[serde(rename = "core:dataset", skip_serializing_if = "Option::is_none")]
     pub dataset: Option<String>,
     /// The index of the file's first sample.
+    #[serde(default, deserialize_with = "whole")]
     #[serde(rename = "core:offset", skip_serializing_if = "Option::is_none")]
     pub offset: Option<u64>,
     /// How many bytes at the end are not samples.
+    #[serde(default, deserialize_with = "whole")]
     #[serde(rename = "core:trailing_bytes", skip_serializing_if = "Option::is_none")]
     pub trailing_bytes: Option<u64>,
     /// Every other field, `core:version` among them.
@@ -58,17 +62,41 @@ pub struct Global {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Capture {
     /// The index of its first sample.
-    #[serde(rename = "core:sample_start", default)]
+    #[serde(rename = "core:sample_start", default, deserialize_with = "whole")]
     pub sample_start: u64,
     /// Its centre in hertz.
+    #[serde(default, deserialize_with = "real")]
     #[serde(rename = "core:frequency", skip_serializing_if = "Option::is_none")]
     pub frequency: Option<f64>,
     /// How many bytes before it are not samples.
+    #[serde(default, deserialize_with = "whole")]
     #[serde(rename = "core:header_bytes", skip_serializing_if = "Option::is_none")]
     pub header_bytes: Option<u64>,
     /// Every other field, such as `core:datetime`.
     #[serde(flatten)]
     pub other: Map<String, Value>,
+}
+
+/// A number, or none for `null`. Some writers put it in quotes.
+fn real<'de, D: Deserializer<'de>>(input: D) -> Result<Option<f64>, D::Error> {
+    let Some(value) = Option::<Value>::deserialize(input)? else { return Ok(None) };
+    let number = value.as_f64().or_else(|| value.as_str()?.trim().parse().ok());
+    let refusal = || D::Error::custom(format!("{:.40} is not a number", value.to_string()));
+    number.filter(|number| number.is_finite()).map(Some).ok_or_else(refusal)
+}
+
+/// A count, which writers that have only floats give as `1.0`.
+fn whole<'de, D: Deserializer<'de>, T: From<u64> + Default>(input: D) -> Result<T, D::Error> {
+    let value = Value::deserialize(input)?;
+    // An `f64` would round an index that counts nanoseconds.
+    if let Some(count) = value.as_u64() {
+        return Ok(count.into());
+    }
+    match real(value).map_err(D::Error::custom)? {
+        None => Ok(T::default()),
+        Some(number) if number >= 0.0 && number.fract() == 0.0 => Ok((number as u64).into()),
+        Some(number) => Err(D::Error::custom(format!("{number} is not a count"))),
+    }
 }
 
 impl Capture {
@@ -102,7 +130,10 @@ fn partner(path: &Path, extension: &str) -> PathBuf {
 impl Metadata {
     pub(super) fn read(path: &Path) -> Result<Self, Error> {
         let mut metadata: Self = serde_json::from_str(&read_text(path, LARGEST_MIB)?).map_err(|error| {
-            Error::new(path, Problem::Malformed(format!("it is not SigMF metadata: {error}")))
+            Error::new(
+                path,
+                Problem::Malformed(format!("it is not SigMF metadata, which is JSON in UTF-8: {error}")),
+            )
         })?;
         metadata.captures.sort_by_key(|capture| capture.sample_start);
         Ok(metadata)

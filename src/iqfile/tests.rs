@@ -212,3 +212,20 @@ fn no_name_yields_a_format_that_it_does_not_end_in() {
         assert_eq!(name::describe(&text).encoding.is_some(), text.ends_with(".cu8"), "{text}");
     }
 }
+
+#[test]
+fn sigmf_numbers_may_be_quoted_and_counts_may_have_a_point() {
+    let directory = TempDir::new().unwrap();
+    save(&directory, "x.sigmf-data", [&[9; 4][..], &CS16].concat());
+    let metadata = json!({
+        "global": { "core:datatype": "ci16_le", "core:sample_rate": "48e3", "core:num_channels": 1.0 },
+        "captures": [{ "core:sample_start": "0", "core:frequency": "7100000", "core:header_bytes": 4.0 }],
+    });
+    let path = save(&directory, "x.sigmf-meta", metadata.to_string());
+    let mut reader = Reader::open(&path, Description::default()).unwrap();
+    assert_eq!(
+        (reader.rate().unwrap().get(), reader.centre()),
+        (48_000, Some(Frequency::from_hz(7_100_000)))
+    );
+    assert_eq!(read_all(&mut reader).unwrap(), SAMPLES);
+}
