@@ -1,0 +1,90 @@
+//! `airspyctl dsp decimate`: the Q15 half-band cascade.
+
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, ensure};
+use num_complex::{Complex, Complex32};
+
+use super::{
+    input::{BLOCK, Source},
+    output::{Output, Protected, format_named_by},
+    report::{self, Summary},
+    taps,
+};
+use crate::{
+    dsp::{Decimator, Quantiser},
+    iqfile::{Encoding, label},
+    model::Format,
+};
+
+const FULL_SCALE: f32 = 32768.0;
+
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Standard input is cs16 unless it is a WAV file or --input-format is given.")]
+pub struct Arguments {
+    /// What to divide the rate by: 2, 4, 8 and so on
+    #[arg(long, default_value_t = 2, value_parser = factor)]
+    factor: u32,
+    /// A text file with each stage's FIR branch: the symmetric non-zero taps, summing to about 1
+    #[arg(long, value_name = "FILE")]
+    taps: Option<PathBuf>,
+    /// cs16, cf32 or cu8 [default: the extension of OUT, or else cs16]
+    #[arg(long, value_parser = iq_format)]
+    format: Option<Format>,
+    #[command(flatten)]
+    source: Source,
+    /// The file to write, or - for standard output
+    #[arg(value_name = "OUT")]
+    output: PathBuf,
+}
+
+fn factor(text: &str) -> Result<u32> {
+    let factor = text.parse().context("use a power of two, such as 2, 4 or 8")?;
+    Decimator::new(factor)?;
+    Ok(factor)
+}
+
+fn iq_format(text: &str) -> Result<Format> {
+    let format = text.parse().unwrap_or(Format::Raw);
+    ensure!(format != Format::Raw, "use cs16, cf32 or cu8");
+    Ok(format)
+}
+
+pub fn run(Arguments { factor, taps, format, source, output }: Arguments) -> Result<Summary> {
+    let mut decimator = match &taps {
+        Some(path) => Decimator::with_taps(factor, &taps::read(path)?).with_context(|| label(path))?,
+        None => Decimator::new(factor)?,
+    };
+    let format = match format {
+        Some(format) => format,
+        None => format_named_by(&output)?.unwrap_or(Format::Cs16),
+    };
+    let mut input = source.open((source.path == *"-").then_some(Encoding::Cs16))?;
+    let rate = input.reader.rate().ok().map(|rate| f64::from(rate.get()) / f64::from(factor));
+    let mut output =
+        Output::new(output, format, &Protected::new(input.reader.paths().chain(taps.as_deref())))?;
+
+    // An `f32` holds every `i16`, so 16-bit samples pass through both conversions unchanged.
+    let quantiser = Quantiser::new(Format::Cs16, 0.0);
+    let mut fast = vec![Complex::<i16>::ZERO; BLOCK];
+    let mut slow = vec![Complex::<i16>::ZERO; decimator.max_output(BLOCK)];
+    let mut scaled = Vec::with_capacity(slow.len());
+    let mut clipped = 0u64;
+    while let Some(samples) = input.next_block()? {
+        clipped +=
+            samples.iter().filter(|sample| (sample.re.abs() > 1.0) | (sample.im.abs() > 1.0)).count() as u64;
+        quantiser.encode(samples, bytemuck::cast_slice_mut(&mut fast));
+        let count = decimator.process(&fast[..samples.len()], &mut slow);
+        scaled.clear();
+        scaled.extend(slow[..count].iter().map(|z| Complex32::new(z.re.into(), z.im.into()) / FULL_SCALE));
+        output.write_samples(&scaled)?;
+    }
+
+    let mut summary = output.finish(input.finish())?;
+    if clipped > 0 {
+        report::warn(&source.path, &format!("samples beyond full scale, which were clipped: {clipped}"));
+    }
+    summary.json["sample_rate"] = rate.into();
+    summary.text.extend(rate.map(|rate| format!(" at {}", report::rate(rate))));
+    Ok(summary)
+}

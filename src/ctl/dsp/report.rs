@@ -1,0 +1,57 @@
+//! What the commands say: progress and warnings on the way, and a summary at the end.
+
+use std::{
+    io::{self, Write},
+    path::Path,
+};
+
+use indicatif::{ProgressBar, ProgressStyle};
+
+use crate::{iqfile::label, model::SampleRate};
+
+/// What a command wrote, for people and for programs.
+pub struct Summary {
+    pub text: String,
+    pub json: serde_json::Value,
+    /// Whether the samples went there, which leaves no room for anything else.
+    pub stdout_is_taken: bool,
+}
+
+impl Summary {
+    pub fn print(&self, json: bool) -> io::Result<()> {
+        match (json, self.stdout_is_taken) {
+            (false, false) => writeln!(io::stdout(), "{}", self.text),
+            (false, true) => Ok(()),
+            (true, false) => writeln!(io::stdout(), "{}", self.json),
+            (true, true) => writeln!(io::stderr(), "{}", self.json),
+        }
+    }
+}
+
+/// A bar on standard error if that is a terminal, or a count if the total is unknown.
+pub fn progress(total_samples: Option<u64>) -> ProgressBar {
+    let template = match total_samples {
+        Some(_) => "{wide_bar} {percent:>3}%, {eta} left",
+        None => "{human_pos} samples in {elapsed}",
+    };
+    let style = ProgressStyle::with_template(template).expect("both templates are well formed");
+    total_samples.map_or_else(ProgressBar::no_length, ProgressBar::new).with_style(style)
+}
+
+/// Reports a flaw of the input that did not stop the job.
+pub fn warn(input: &Path, flaw: &str) {
+    writeln!(io::stderr(), "airspyctl: {}: {flaw}", label(input)).ok();
+}
+
+/// Reports the bytes, if any, that were too few for a last sample.
+pub fn warn_if_cut_off(input: &Path, bytes: usize) {
+    if bytes > 0 {
+        let unit = if bytes == 1 { "byte" } else { "bytes" };
+        warn(input, &format!("its last sample is cut off; {bytes} {unit} left out"));
+    }
+}
+
+/// A rate that need not be whole, to the nearest sample a second.
+pub fn rate(per_second: f64) -> String {
+    SampleRate::new(per_second.round() as u32).map_or(format!("{per_second} S/s"), |rate| rate.to_string())
+}
