@@ -6,16 +6,14 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use tokio::io::{Interest, unix::AsyncFd};
-
-use crate::model::{Family, Plug, Serial, printable};
+use crate::model::{Family, Plug, Serial, Watched, printable};
 
 /// Where a receiver is now. It may repeat what was said before: a change of permissions does.
 pub type Sighting = (Serial, Option<Plug>);
 
 /// Watches udev. It is not `Send`, as libudev is not.
 pub struct Monitor {
-    socket: AsyncFd<udev::MonitorSocket>,
+    socket: Watched<udev::MonitorSocket>,
     /// In the order of arrival, so that of two with one serial the first stays in charge.
     attached: Vec<(PathBuf, Serial, Plug)>,
     news: VecDeque<Serial>,
@@ -25,7 +23,7 @@ impl Monitor {
     /// Listens first and enumerates second, so that nothing can slip between the two.
     pub fn new() -> io::Result<Self> {
         let socket = udev::MonitorBuilder::new()?.match_subsystem_devtype("usb", "usb_device")?.listen()?;
-        let socket = AsyncFd::with_interest(socket, Interest::READABLE)?;
+        let socket = Watched::new(socket)?;
         let mut monitor = Self { socket, attached: Vec::new(), news: VecDeque::new() };
         monitor.rescan()?;
         Ok(monitor)
@@ -58,8 +56,8 @@ impl Monitor {
             if let Some(sighting) = self.pending() {
                 return Ok(sighting);
             }
-            let mut ready = self.socket.ready(Interest::READABLE | Interest::ERROR).await?;
-            let Some(event) = ready.get_inner().iter().next() else {
+            let mut ready = self.socket.ready().await?;
+            let Some(event) = self.socket.get().iter().next() else {
                 // libudev ends the iteration on errors too. Only errno tells of an overflow.
                 if io::Error::last_os_error().raw_os_error() == Some(libc::ENOBUFS) {
                     self.rescan()?;

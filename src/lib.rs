@@ -1,9 +1,26 @@
 //! Client library and signal processing of airspyd, the service that shares Airspy receivers.
+//!
+//! [`client`] reads samples from the daemon and controls its receivers; [`dsp`] needs no daemon.
+//! Programs depend on this crate with `default-features = false`, which leaves out the daemon,
+//! libusb, udev and the terminal crates.
+//!
+//! ```no_run
+#![doc = include_str!("../examples/power.rs")]
+//! ```
+// The shared modules hold some things that only the daemon uses.
+#![cfg_attr(not(feature = "service"), allow(dead_code, unused_imports))]
 
+pub mod client;
 pub mod dsp;
 mod model;
 mod ring;
 
+#[cfg(feature = "service")]
+mod bus;
+#[cfg(feature = "service")]
+mod ctl;
+#[cfg(feature = "service")]
+mod daemon;
 #[cfg(feature = "service")]
 mod driver;
 #[cfg(feature = "service")]
@@ -19,13 +36,28 @@ mod stream;
 #[cfg(feature = "service")]
 mod usb;
 
-pub use model::{Band, BootTime, Filter, Format, Frequency, ParseError, SampleRate, Serial};
+pub use model::{
+    Band, BootTime, Bus, ErrorKind, Family, Filter, Format, Frequency, Gap, GapCause, ParseError, SampleRate,
+    Serial, State, Statistics, StreamRequest, Value,
+};
 pub use num_complex::{Complex, Complex32};
 
 /// What benchmarks and test rigs need. No part of the API: it may change in any release.
 #[doc(hidden)]
 pub mod unstable {
     pub use crate::dsp::{Channel, ChannelKind, ChannelOutput, ChannelSpec, IqCorrector, Splitter};
+
+    /// The `airspyctl` program.
+    #[cfg(feature = "service")]
+    pub mod ctl {
+        pub use crate::ctl::{Arguments, main};
+    }
+
+    /// The `airspyd` program.
+    #[cfg(feature = "service")]
+    pub mod daemon {
+        pub use crate::daemon::{Arguments, main};
+    }
 
     /// Simulated receivers.
     #[cfg(feature = "service")]

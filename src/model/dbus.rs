@@ -2,7 +2,10 @@
 
 use std::{collections::BTreeMap, convert::Infallible, fmt, str::FromStr, time::Duration};
 
-use zbus::{ObjectPath, OwnedVariant, Variant, connection::Builder};
+use serde::{Serialize, de::DeserializeOwned};
+use zbus::{
+    Connection, MatchRule, MessageStream, ObjectPath, OwnedVariant, Variant, connection::Builder, message,
+};
 
 use super::{
     Band, ErrorKind, Family, Frequency, GapCause, Key, Kind, Refusal, SampleRate, Serial, Statistics,
@@ -18,8 +21,8 @@ pub const STREAM: &str = "org.airspyd.Stream1";
 pub const PROPERTIES: &str = "org.freedesktop.DBus.Properties";
 pub const OBJECT_MANAGER: &str = "org.freedesktop.DBus.ObjectManager";
 /// The name and the interface of the bus itself.
-pub const BUS: &str = "org.freedesktop.DBus";
-pub const BUS_PATH: &str = "/org/freedesktop/DBus";
+const BUS: &str = "org.freedesktop.DBus";
+const BUS_PATH: &str = "/org/freedesktop/DBus";
 
 /// An `a{sv}` to send.
 pub type Dictionary = BTreeMap<String, Variant<'static>>;
@@ -76,6 +79,30 @@ impl fmt::Display for Bus {
     }
 }
 
+/// Calls a method of the bus itself.
+pub async fn ask_bus<T: DeserializeOwned + zbus::Type>(
+    connection: &Connection,
+    method: &str,
+    arguments: &(impl Serialize + zbus::DynamicType),
+) -> zbus::Result<T> {
+    connection.call_method(Some(BUS), BUS_PATH, Some(BUS), method, arguments).await?.body().deserialize()
+}
+
+/// The unique name that owns `name`, if any does.
+pub async fn owner(connection: &Connection, name: &str) -> zbus::Result<Option<String>> {
+    match ask_bus(connection, "GetNameOwner", &name).await {
+        Err(zbus::Error::MethodError(error, ..)) if error.ends_with(".NameHasNoOwner") => Ok(None),
+        outcome => outcome.map(Some),
+    }
+}
+
+/// The signals that `name` has come, gone or changed hands.
+pub async fn owner_changes(connection: &Connection, name: &str) -> zbus::Result<MessageStream> {
+    let signals = MatchRule::builder().msg_type(message::Type::Signal).sender(BUS).interface(BUS);
+    let rule = signals.member("NameOwnerChanged").add_arg(name).build()?;
+    MessageStream::for_match_rule(rule, connection, None).await
+}
+
 /// The interface that has the settings of `family`, or those of every family.
 pub const fn interface_of(family: Option<Family>) -> &'static str {
     match family {
@@ -101,7 +128,7 @@ pub fn stream_at(path: &str) -> Option<StreamId> {
     path.rsplit('/').next()?.parse().ok().map(StreamId).filter(|&id| stream_path(id).as_str() == path)
 }
 
-const ERRORS: [(ErrorKind, &str); 10] = [
+const ERRORS: [(ErrorKind, &str); 11] = [
     (ErrorKind::Failed, "org.freedesktop.DBus.Error.Failed"),
     (ErrorKind::Invalid, "org.freedesktop.DBus.Error.InvalidArgs"),
     (ErrorKind::AccessDenied, "org.freedesktop.DBus.Error.AccessDenied"),
@@ -112,6 +139,7 @@ const ERRORS: [(ErrorKind, &str); 10] = [
     (ErrorKind::Released, "org.airspyd.Error.Released"),
     (ErrorKind::NotCovered, "org.airspyd.Error.NotCovered"),
     (ErrorKind::BadConfiguration, "org.airspyd.Error.BadConfiguration"),
+    (ErrorKind::NotRunning, "org.airspyd.Error.Stopping"),
 ];
 
 pub fn error_name(kind: ErrorKind) -> &'static str {

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 /// Receivers that speak one USB protocol.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
 pub enum Family {
     /// The R2 and the Mini, which send real 12-bit samples.
     R2Mini,
@@ -16,7 +17,7 @@ pub enum Family {
 
 impl Family {
     /// Every family.
-    pub const ALL: [Self; 2] = [Self::R2Mini, Self::HfPlus];
+    pub(crate) const ALL: [Self; 2] = [Self::R2Mini, Self::HfPlus];
 
     /// USB vendor and product.
     pub const fn usb_id(self) -> (u16, u16) {
@@ -27,7 +28,7 @@ impl Family {
     }
 
     /// The family with this USB vendor and product. The HF+ bootloader has none.
-    pub fn with_usb_id(vendor: u16, product: u16) -> Option<Self> {
+    pub(crate) fn with_usb_id(vendor: u16, product: u16) -> Option<Self> {
         Self::ALL.into_iter().find(|family| family.usb_id() == (vendor, product))
     }
 }

@@ -19,6 +19,7 @@ mod state;
 mod statistics;
 mod text;
 mod units;
+mod watched;
 
 pub use capabilities::{Capabilities, Mode};
 pub use dbus::Bus;
@@ -39,3 +40,4 @@ pub use state::State;
 pub use statistics::Statistics;
 pub use text::{list, printable};
 pub use units::{Band, BootTime, Frequency, SampleRate};
+pub use watched::Watched;

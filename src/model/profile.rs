@@ -1,8 +1,11 @@
 //! A receiver's section of the configuration file.
 
+use serde::{Deserialize, Serialize};
+
 use super::Choices;
 
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Profile {
     pub alias: String,
     pub choices: Choices,

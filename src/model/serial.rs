@@ -21,6 +21,11 @@ impl Serial {
     pub const fn get(self) -> u64 {
         self.0
     }
+
+    /// The serial after `0x`: a name for this receiver that no alias can shadow.
+    pub fn unambiguous(self) -> String {
+        format!("0x{self}")
+    }
 }
 
 impl fmt::Display for Serial {

@@ -31,7 +31,7 @@ pub struct Stream {
 }
 
 /// A stream as D-Bus shows it.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct StreamView {
     pub device: Serial,
     pub frequency: Frequency,
@@ -39,7 +39,7 @@ pub struct StreamView {
     pub rate: u32,
     pub bandwidth: Frequency,
     pub format: Format,
-    pub pid: u32,
+    pub owner: Owner,
 }
 
 impl Pool {
@@ -134,7 +134,7 @@ impl Pool {
                 .or(receiver.mode().map(|mode| mode.usable))
                 .unwrap_or_default(),
             format,
-            pid: stream.owner.pid,
+            owner: stream.owner.clone(),
         }
     }
 }

@@ -1,0 +1,81 @@
+//! Sorts incoming calls into a bounded queue for each caller, and serves each queue in order.
+
+use std::{collections::HashMap, sync::Arc};
+
+use futures_util::StreamExt;
+use tokio::sync::{mpsc, oneshot};
+use zbus::{
+    Message, MessageStream,
+    message::{Flags, Type},
+};
+
+use super::{
+    Call, Incoming, Shared,
+    request::{self, Decoded, Rejection},
+    rights::{self, Right},
+    signals,
+};
+use crate::model::{ErrorKind, Refusal};
+
+/// Enough for a station that opens all its channels at once.
+const MOST_WAITING: usize = 1024;
+/// Several times what any real call needs.
+const LONGEST_CALL: usize = 8 * 1024;
+
+pub async fn run(shared: Arc<Shared>, mut messages: MessageStream) {
+    let mut queues = HashMap::<String, mpsc::Sender<Message>>::new();
+    while let Some(Ok(message)) = messages.next().await {
+        let sender = message.header().sender().map(|name| name.to_string());
+        let Some(caller) = sender.filter(|_| message.message_type() == Type::MethodCall) else { continue };
+        let excess = if message.data().len() > LONGEST_CALL || !message.data().fds().is_empty() {
+            format!("a call may have up to {LONGEST_CALL} bytes, and no file descriptors")
+        } else {
+            // A queue closes when it runs empty. The runtime has one thread, so not just now.
+            queues.retain(|_, queue| !queue.is_closed());
+            let queue = queues.entry(caller).or_insert_with_key(|caller| {
+                let (queue, calls) = mpsc::channel(MOST_WAITING);
+                tokio::spawn(serve(shared.clone(), caller.clone(), calls));
+                queue
+            });
+            match queue.try_send(message.clone()) {
+                Ok(()) => continue,
+                Err(_) => format!("{MOST_WAITING} of your calls are waiting; wait for their replies"),
+            }
+        };
+        reply(&shared, &message, Err(Refusal::new(ErrorKind::LimitsExceeded, excess).into())).await;
+    }
+    let _ = shared.incoming.send(Incoming::Disconnected).await;
+}
+
+async fn serve(shared: Arc<Shared>, caller: String, mut calls: mpsc::Receiver<Message>) {
+    while let Ok(call) = calls.try_recv() {
+        let outcome = carry_out(&shared, &caller, &call).await;
+        let _ = signals::flush(&shared).await;
+        reply(&shared, &call, outcome).await;
+        // Answering from the published objects never waits, and must not starve the others.
+        tokio::task::yield_now().await;
+    }
+}
+
+async fn carry_out(shared: &Shared, caller: &str, call: &Message) -> Result<Message, Rejection> {
+    let (header, objects) = (call.header(), shared.objects());
+    let (method, request) = match request::decode(call, &objects)? {
+        Decoded::Reply(reply) => return Ok(reply),
+        Decoded::Request(method, request) => (method, request),
+    };
+    let right = Right::needed(method, &request, caller, &objects);
+    let caller = rights::check(shared, &header, caller, right).await?;
+    let (reply, answer) = oneshot::channel();
+    let _ = shared.incoming.send(Incoming::Call(Call { request, caller, reply })).await;
+    let stopping = |_| Refusal::new(ErrorKind::NotRunning, "airspyd is stopping; try again when it is back");
+    Ok(answer.await.map_err(stopping)??.into_reply(&header)?)
+}
+
+async fn reply(shared: &Shared, call: &Message, outcome: Result<Message, Rejection>) {
+    if !call.primary_header().flags().contains(Flags::NO_REPLY_EXPECTED)
+        && let Ok(reply) = outcome.or_else(|rejection| rejection.into_reply(&call.header()))
+    {
+        // If the bus is gone, `run` finds out.
+        let _ = shared.connection.send(&reply).await;
+    }
+}

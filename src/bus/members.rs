@@ -1,0 +1,83 @@
+//! The table of methods and signals. A call that is not in it is refused.
+
+use super::rights::Right;
+use crate::model::dbus::{DEVICE, MANAGER, OBJECT_MANAGER, PROPERTIES, SIMULATOR, STREAM};
+
+pub const PEER: &str = "org.freedesktop.DBus.Peer";
+pub const INTROSPECTABLE: &str = "org.freedesktop.DBus.Introspectable";
+
+/// Names and signatures.
+pub type Arguments = &'static [(&'static str, &'static str)];
+
+const NONE: Arguments = &[];
+const DEVICE_NAME: Arguments = &[("device", "s")];
+const INTERFACE_NAME: (&str, &str) = ("interface_name", "s");
+const PROPERTY_NAME: (&str, &str) = ("property_name", "s");
+
+macro_rules! methods {
+    ($($name:ident, $interface:expr, $right:expr, $inputs:expr, $outputs:expr;)*) => {
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        pub enum Method { $($name,)* }
+
+        impl Method {
+            pub const ALL: &[Self] = &[$(Self::$name),*];
+
+            pub const fn name(self) -> &'static str { match self { $(Self::$name => stringify!($name)),* } }
+            pub const fn interface(self) -> &'static str { match self { $(Self::$name => $interface),* } }
+            pub const fn right(self) -> Right { match self { $(Self::$name => $right),* } }
+            pub const fn inputs(self) -> Arguments { match self { $(Self::$name => $inputs),* } }
+            pub const fn outputs(self) -> Arguments { match self { $(Self::$name => $outputs),* } }
+        }
+    };
+}
+
+methods! {
+    Ping, PEER, Right::Read, NONE, NONE;
+    GetMachineId, PEER, Right::Read, NONE, &[("machine_uuid", "s")];
+    Introspect, INTROSPECTABLE, Right::Read, NONE, &[("xml_data", "s")];
+    Get, PROPERTIES, Right::Read, &[INTERFACE_NAME, PROPERTY_NAME], &[("value", "v")];
+    GetAll, PROPERTIES, Right::Read, &[INTERFACE_NAME], &[("properties", "a{sv}")];
+    Set, PROPERTIES, Right::Tune, &[INTERFACE_NAME, PROPERTY_NAME, ("value", "v")], NONE;
+    GetManagedObjects, OBJECT_MANAGER, Right::Read, NONE, &[("objects", "a{oa{sa{sv}}}")];
+
+    FindDevice, MANAGER, Right::Read, &[("name", "s")], &[("device", "o")];
+    OpenStream, MANAGER, Right::Receive, &[("options", "a{sv}")], &[("stream", "o"), ("ring", "h"), ("wake", "h")];
+    Reload, MANAGER, Right::Administer, NONE, NONE;
+
+    Unplug, SIMULATOR, Right::Administer, DEVICE_NAME, NONE;
+    Plug, SIMULATOR, Right::Administer, DEVICE_NAME, NONE;
+    Stall, SIMULATOR, Right::Administer, DEVICE_NAME, NONE;
+
+    Configure, DEVICE, Right::Tune, &[("settings", "a{sv}")], NONE;
+    Lock, DEVICE, Right::Tune, NONE, NONE;
+    Unlock, DEVICE, Right::Read, NONE, NONE;
+    Release, DEVICE, Right::Administer, &[("released", "b")], NONE;
+    Restart, DEVICE, Right::Administer, NONE, NONE;
+    GetStatistics, DEVICE, Right::Read, NONE, &[("statistics", "a{sv}")];
+
+    Tune, STREAM, Right::Administer, &[("frequency", "t")], NONE;
+    Close, STREAM, Right::Administer, NONE, NONE;
+}
+
+pub struct Signal {
+    pub interface: &'static str,
+    pub name: &'static str,
+    pub arguments: Arguments,
+}
+
+pub const PROPERTIES_CHANGED: Signal = Signal {
+    interface: PROPERTIES,
+    name: "PropertiesChanged",
+    arguments: &[INTERFACE_NAME, ("changed_properties", "a{sv}"), ("invalidated_properties", "as")],
+};
+pub const INTERFACES_ADDED: Signal = Signal {
+    interface: OBJECT_MANAGER,
+    name: "InterfacesAdded",
+    arguments: &[("object_path", "o"), ("interfaces_and_properties", "a{sa{sv}}")],
+};
+pub const INTERFACES_REMOVED: Signal = Signal {
+    interface: OBJECT_MANAGER,
+    name: "InterfacesRemoved",
+    arguments: &[("object_path", "o"), ("interfaces", "as")],
+};
+pub const SIGNALS: [Signal; 3] = [PROPERTIES_CHANGED, INTERFACES_ADDED, INTERFACES_REMOVED];

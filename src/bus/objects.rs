@@ -1,0 +1,132 @@
+//! The tree of objects and their properties, as a snapshot of the pool.
+
+use std::collections::BTreeMap;
+
+use zbus::{ObjectPath, Variant};
+
+use super::members::{INTROSPECTABLE, PEER};
+use crate::{
+    model::{
+        Family, Key, Serial, StreamId,
+        dbus::{self, DEVICE, Dictionary, MANAGER, OBJECT_MANAGER, PROPERTIES, ROOT, SIMULATOR, STREAM},
+    },
+    pool::{DeviceView, Pool, StreamView},
+};
+
+/// The properties of each of an object's interfaces.
+pub type Interfaces = BTreeMap<&'static str, Dictionary>;
+
+#[derive(Default, PartialEq)]
+pub struct Objects {
+    pub simulating: bool,
+    pub devices: BTreeMap<Serial, DeviceView>,
+    pub streams: BTreeMap<StreamId, StreamView>,
+}
+
+impl Objects {
+    pub fn of(pool: &Pool, simulating: bool) -> Self {
+        let devices = pool.receivers().iter().map(|(&serial, receiver)| (serial, receiver.view()));
+        let streams = pool.streams().iter().map(|(&id, stream)| (id, pool.stream_view(stream)));
+        Self { simulating, devices: devices.collect(), streams: streams.collect() }
+    }
+
+    /// Every interface at `path`, the standard ones too; `None` if nothing is there.
+    pub fn interfaces(&self, path: &str) -> Option<Interfaces> {
+        let mut interfaces = if path == ROOT {
+            let version = properties([("Version", env!("CARGO_PKG_VERSION").into())]);
+            let mut root = Interfaces::from([(MANAGER, version), (OBJECT_MANAGER, Dictionary::new())]);
+            root.extend(self.simulating.then(|| (SIMULATOR, Dictionary::new())));
+            root
+        } else if let Some(serial) = dbus::device_at(path) {
+            of_device(serial, self.devices.get(&serial)?)
+        } else if let Some(id) = dbus::stream_at(path) {
+            of_stream(self.streams.get(&id)?)
+        } else if self.children(path).is_empty() {
+            return None;
+        } else {
+            Interfaces::new()
+        };
+        interfaces.extend([PEER, INTROSPECTABLE, PROPERTIES].map(|standard| (standard, Dictionary::new())));
+        Some(interfaces)
+    }
+
+    /// The names of the nodes just below `path`.
+    pub fn children(&self, path: &str) -> Vec<String> {
+        match path.strip_prefix(ROOT) {
+            Some("") => {
+                let folders = [("devices", self.devices.len()), ("streams", self.streams.len())];
+                folders.iter().filter(|(_, count)| *count > 0).map(|(name, _)| name.to_string()).collect()
+            }
+            Some("/devices") => self.devices.keys().map(Serial::to_string).collect(),
+            Some("/streams") => self.streams.keys().map(StreamId::to_string).collect(),
+            _ => {
+                let below =
+                    ROOT.strip_prefix(path.trim_end_matches('/')).and_then(|rest| rest.strip_prefix('/'));
+                below.and_then(|rest| rest.split('/').next()).map(str::to_owned).into_iter().collect()
+            }
+        }
+    }
+
+    /// What the object manager lists.
+    pub fn managed(&self) -> BTreeMap<ObjectPath<'static>, Interfaces> {
+        let devices =
+            self.devices.iter().map(|(&serial, view)| (dbus::device_path(serial), of_device(serial, view)));
+        devices
+            .chain(self.streams.iter().map(|(&id, view)| (dbus::stream_path(id), of_stream(view))))
+            .collect()
+    }
+}
+
+/// The setting behind a property. Those are the only ones that can be written.
+pub fn setting(interface: &str, property: &str) -> Option<Key> {
+    Key::of(None).find(|key| key.property() == property && dbus::interface_of(key.family()) == interface)
+}
+
+pub fn of_device(serial: Serial, view: &DeviceView) -> Interfaces {
+    let known = view.capabilities.as_ref();
+    let mode = known.map(|known| known.mode(view.settings.rate()));
+    let rates: Vec<u32> = known.iter().flat_map(|known| known.rates()).map(|rate| rate.get()).collect();
+    let lacks: Vec<&str> = known.iter().flat_map(|known| &known.lacks).map(|key| key.name()).collect();
+    let common = properties([
+        ("Serial", serial.to_string().into()),
+        ("Alias", view.alias.clone().into()),
+        ("Model", known.map(|known| known.model.clone()).unwrap_or_default().into()),
+        ("Firmware", known.map(|known| known.firmware.clone()).unwrap_or_default().into()),
+        ("Port", view.port.clone().into()),
+        ("State", view.state.name().into()),
+        ("StateReason", view.reason.clone().into()),
+        ("LockedBy", view.locked_by.clone().into()),
+        ("Ignored", view.ignored.into()),
+        ("Epoch", view.epoch.into()),
+        ("SampleRates", rates.into()),
+        ("UsableBandwidth", mode.map_or(0, |mode| mode.usable.hz() as u32).into()),
+        ("FrequencyRanges", dbus::bands_variant(mode.map_or(&[], |mode| &mode.ranges))),
+        ("UnsupportedSettings", lacks.into()),
+    ]);
+    let mut interfaces = Interfaces::from([(DEVICE, common)]);
+    if let Some(known) = known.filter(|known| known.family == Family::HfPlus) {
+        let steps = properties([("AttenuationSteps", known.attenuations.clone().into())]);
+        interfaces.insert(dbus::interface_of(Some(known.family)), steps);
+    }
+    for (key, value) in view.settings.iter() {
+        let interface = interfaces.entry(dbus::interface_of(key.family())).or_default();
+        interface.insert(key.property().to_owned(), dbus::setting_variant(key, value));
+    }
+    interfaces
+}
+
+pub fn of_stream(view: &StreamView) -> Interfaces {
+    let stream = properties([
+        ("Device", dbus::device_path(view.device).into()),
+        ("Frequency", view.frequency.hz().into()),
+        ("SampleRate", view.rate.into()),
+        ("Bandwidth", (view.bandwidth.hz() as u32).into()),
+        ("Format", view.format.name().into()),
+        ("ClientPid", view.owner.pid.into()),
+    ]);
+    Interfaces::from([(STREAM, stream)])
+}
+
+fn properties<const N: usize>(entries: [(&str, Variant<'static>); N]) -> Dictionary {
+    entries.into_iter().map(|(name, value)| (name.to_owned(), value)).collect()
+}

@@ -1,0 +1,109 @@
+//! The one place that decides whether a caller may make a request.
+
+use std::{collections::HashMap, time::Duration};
+
+use nix::unistd::{Group, Uid, User};
+use zbus::{
+    Connection,
+    fdo::ConnectionCredentials,
+    message::{Flags, Header},
+};
+use zbus_polkit::policykit1::{AuthorityProxy, CheckAuthorizationFlags, Subject};
+
+use super::{Request, Shared, members::Method, objects::Objects};
+use crate::{
+    model::{Bus, ErrorKind, Refusal, dbus},
+    pool::Owner,
+};
+
+/// Their members may receive and tune.
+const TRUSTED_GROUPS: [&str; 2] = ["plugdev", "airspyd"];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Right {
+    /// Everybody has this one.
+    Read,
+    Receive,
+    Tune,
+    Administer,
+}
+
+impl Right {
+    /// The table's right, but for the two cases that depend on the arguments.
+    pub fn needed(method: Method, request: &Request, caller: &str, objects: &Objects) -> Self {
+        let opened = |id| objects.streams.get(id).is_some_and(|stream| stream.owner.name == caller);
+        match request {
+            Request::Configure { force: true, .. } => Self::Administer,
+            Request::Close(id) if opened(id) => Self::Read,
+            Request::Tune(id, _) if opened(id) => Self::Receive,
+            _ => method.right(),
+        }
+    }
+
+    const fn action(self) -> &'static str {
+        match self {
+            Self::Read | Self::Receive => "org.airspyd.receive",
+            Self::Tune => "org.airspyd.tune",
+            Self::Administer => "org.airspyd.administer",
+        }
+    }
+}
+
+/// Returns who the caller is, if it has `right`. Of a mere reader only the name is looked up.
+pub async fn check(shared: &Shared, call: &Header<'_>, name: &str, right: Right) -> Result<Owner, Refusal> {
+    let denied = |message: String| Refusal::new(ErrorKind::AccessDenied, message);
+    if right == Right::Read {
+        return Ok(Owner { name: name.to_owned(), ..Owner::default() });
+    }
+    let credentials =
+        dbus::ask_bus::<ConnectionCredentials>(&shared.connection, "GetConnectionCredentials", &name).await;
+    let credentials =
+        credentials.map_err(|error| denied(format!("the bus cannot say who {name} is: {error}")))?;
+    let uid =
+        credentials.unix_user_id().ok_or_else(|| denied(format!("the bus knows no user for {name}")))?;
+    let pid = credentials.process_id().unwrap_or(0);
+    let on_system_bus = shared.bus == Bus::System;
+    let allowed = uid == 0
+        || (!on_system_bus && uid == Uid::effective().as_raw())
+        || (right != Right::Administer && is_trusted(uid, credentials.into_unix_group_ids()).await)
+        || (on_system_bus && polkit_allows(&shared.connection, call, right).await);
+    if allowed {
+        return Ok(Owner { name: name.to_owned(), uid, pid });
+    }
+    let join = "add the user to the group plugdev or airspyd and log in again";
+    let (deed, remedy) = match right {
+        Right::Read | Right::Receive => ("receive", join),
+        Right::Tune => ("change a receiver", join),
+        Right::Administer => ("do what is for administrators", "try again as root"),
+    };
+    Err(denied(format!("user {uid} may not {deed}; {remedy}, or have polkit allow {}", right.action())))
+}
+
+/// Goes by the groups that the process really has, or by the user database if the bus does not say.
+async fn is_trusted(uid: u32, gids: Option<Vec<u32>>) -> bool {
+    let is_member = move |group: Group| match &gids {
+        Some(gids) => gids.contains(&group.gid.as_raw()),
+        None => {
+            matches!(User::from_uid(uid.into()), Ok(Some(user)) if user.gid == group.gid || group.mem.contains(&user.name))
+        }
+    };
+    // The name service may have to ask a server.
+    let look_up =
+        || TRUSTED_GROUPS.into_iter().filter_map(|name| Group::from_name(name).ok()?).any(is_member);
+    tokio::task::spawn_blocking(look_up).await.unwrap_or(false)
+}
+
+/// False too where polkit is not installed or does not answer.
+async fn polkit_allows(connection: &Connection, call: &Header<'_>, right: Right) -> bool {
+    let (flags, patience) = if call.primary().flags().contains(Flags::ALLOW_INTERACTIVE_AUTH) {
+        (CheckAuthorizationFlags::ALLOW_USER_INTERACTION, Duration::from_secs(300))
+    } else {
+        (CheckAuthorizationFlags::empty(), Duration::from_secs(10))
+    };
+    let ask = async {
+        let subject = Subject::new_for_message_header(call).ok()?;
+        let authority = AuthorityProxy::new(connection).await.ok()?;
+        authority.check_authorization(&subject, right.action(), &HashMap::new(), flags, "").await.ok()
+    };
+    matches!(tokio::time::timeout(patience, ask).await, Ok(Some(verdict)) if verdict.is_authorized)
+}

@@ -1,0 +1,170 @@
+//! The client for programs without an async runtime.
+//!
+//! A client has one thread of its own, which tends the bus. Samples do not pass through it: a read
+//! waits in `poll` on the caller's thread. Its calls may panic inside an async task, where
+//! [`super::Client`] belongs.
+
+use std::{
+    sync::Arc,
+    thread::{self, JoinHandle},
+    time::{Duration, Instant},
+};
+
+use tokio::{runtime::Handle, sync::oneshot};
+
+use super::{Device, Error, Event, Options, StreamInfo, stream::Ready};
+use crate::model::{Bus, ErrorKind, Frequency, SampleRate, Serial, Statistics, StreamRequest, Value};
+
+struct Runtime {
+    handle: Handle,
+    thread: Option<(oneshot::Sender<()>, JoinHandle<()>)>,
+}
+
+impl Runtime {
+    fn start() -> std::io::Result<Self> {
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+        let (handle, (stop, stopped)) = (runtime.handle().clone(), oneshot::channel());
+        let thread = thread::Builder::new().name("airspyd-client".to_owned()).spawn(move || {
+            let _ = runtime.block_on(stopped);
+            runtime.shutdown_background();
+        })?;
+        Ok(Self { handle, thread: Some((stop, thread)) })
+    }
+}
+
+impl Drop for Runtime {
+    fn drop(&mut self) {
+        if let Some((stop, thread)) = self.thread.take() {
+            drop(stop);
+            let _ = thread.join();
+        }
+    }
+}
+
+/// Methods that wait for their namesakes in the async type.
+macro_rules! forward {
+    ($of:literal; $(fn $name:ident($($argument:ident: $type:ty),*) -> $output:ty;)*) => {$(
+        #[doc = concat!("See [`", $of, "::", stringify!($name), "`](super::", $of, "::", stringify!($name), ").")]
+        pub fn $name(&self, $($argument: $type),*) -> Result<$output, Error> {
+            self.runtime.handle.block_on(self.inner.$name($($argument),*))
+        }
+    )*};
+}
+
+/// A connection to the daemon. Its clones and its streams share it, and its locks with it.
+#[derive(Clone)]
+pub struct Client {
+    inner: super::Client,
+    runtime: Arc<Runtime>,
+}
+
+impl Client {
+    /// Connects on the bus that `AIRSPYD_BUS` names, or else on the system bus.
+    pub fn connect() -> Result<Self, Error> {
+        Self::connect_with(Options::new(Bus::from_env()))
+    }
+
+    /// Connects as `options` say.
+    pub fn connect_with(options: Options) -> Result<Self, Error> {
+        let no_thread =
+            |error| Error::new(ErrorKind::Failed, format!("cannot start the client's thread: {error}"));
+        let runtime = Arc::new(Runtime::start().map_err(no_thread)?);
+        Ok(Self { inner: runtime.handle.block_on(super::Client::connect_with(options))?, runtime })
+    }
+
+    forward! { "Client";
+        fn devices() -> Vec<Device>;
+        fn device(name: &str) -> Device;
+        fn streams() -> Vec<StreamInfo>;
+        fn statistics(device: Serial) -> Statistics;
+        fn configure(device: Serial, settings: &[(&str, Value)]) -> ();
+        fn lock(device: Serial) -> ();
+        fn unlock(device: Serial) -> ();
+        fn release(device: Serial, released: bool) -> ();
+        fn restart(device: Serial) -> ();
+    }
+
+    /// See [`Client::open`](super::Client::open).
+    pub fn open(&self, request: &StreamRequest) -> Result<Stream, Error> {
+        let inner = self.runtime.handle.block_on(self.inner.open(request))?;
+        let tuner = Tuner { inner: inner.tuner().clone(), runtime: self.runtime.clone() };
+        Ok(Stream { inner, tuner })
+    }
+
+    /// Runs what only the async client offers.
+    #[cfg(feature = "service")]
+    pub(crate) fn run<T>(&self, call: impl AsyncFnOnce(&super::Client) -> T) -> T {
+        self.runtime.handle.block_on(call(&self.inner))
+    }
+}
+
+/// Controls a stream while another thread reads it. It does not keep the stream open.
+#[derive(Clone)]
+pub struct Tuner {
+    inner: super::Tuner,
+    runtime: Arc<Runtime>,
+}
+
+impl Tuner {
+    forward! { "Tuner";
+        fn tune(frequency: Frequency) -> ();
+        fn info() -> StreamInfo;
+    }
+}
+
+/// Samples from one receiver or channel. Dropping it closes the stream.
+pub struct Stream {
+    inner: super::Stream,
+    tuner: Tuner,
+}
+
+impl Stream {
+    /// Waits for the next event, through any unplug or restart.
+    ///
+    /// The ring holds 640 ms. A reader that falls further behind loses samples, and is told how many.
+    pub fn read(&mut self) -> Result<Event<'_>, Error> {
+        loop {
+            if let Some(ready) = self.next_within(Duration::from_secs(3600))? {
+                return Ok(self.inner.event(ready));
+            }
+        }
+    }
+
+    /// As [`read`](Self::read), but `None` if nothing happens within `timeout`.
+    pub fn read_timeout(&mut self, timeout: Duration) -> Result<Option<Event<'_>>, Error> {
+        Ok(self.next_within(timeout)?.map(|ready| self.inner.event(ready)))
+    }
+
+    /// See [`Stream::sample_rate`](super::Stream::sample_rate).
+    pub fn sample_rate(&self) -> Option<SampleRate> {
+        self.inner.sample_rate()
+    }
+
+    /// What moves the stream, and describes it.
+    pub fn tuner(&self) -> &Tuner {
+        &self.tuner
+    }
+
+    fn next_within(&mut self, timeout: Duration) -> Result<Option<Ready>, Error> {
+        let began = Instant::now();
+        loop {
+            if let Some(ready) = self.inner.step()? {
+                return Ok(Some(ready));
+            }
+            let left = timeout.saturating_sub(began.elapsed());
+            match self.inner.listener() {
+                Some(_) if left.is_zero() => return Ok(None),
+                Some(listener) => listener.wait(Some(left)),
+                None => match self
+                    .tuner
+                    .runtime
+                    .handle
+                    .block_on(async { tokio::time::timeout(left, self.inner.wait()).await })
+                {
+                    Ok(outcome) => outcome?,
+                    Err(_) => return Ok(None),
+                },
+            }
+        }
+    }
+}

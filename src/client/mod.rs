@@ -1,0 +1,142 @@
+//! What a program links: find receivers, control them, and read their samples.
+//!
+//! [`Client`] suits tokio; [`blocking::Client`] is the same for plain threads. Both ride out a
+//! restart of the daemon or of the bus: streams are reopened and report a gap, and locks are taken
+//! again. Other calls fail with [`ErrorKind::NotRunning`] meanwhile.
+
+mod block;
+pub mod blocking;
+mod error;
+mod link;
+mod objects;
+mod stream;
+mod tuner;
+#[cfg(feature = "service")]
+pub(crate) mod watch;
+
+use std::{sync::Arc, time::Duration};
+
+pub use block::{Block, Event};
+pub use error::Error;
+pub use objects::{Device, StreamInfo};
+pub use stream::Stream;
+pub use tuner::Tuner;
+use zbus::OwnedObjectPath;
+
+use self::{link::Link, objects::Tree};
+use crate::model::{
+    Bus, ErrorKind, Serial, Statistics, StreamRequest, Value,
+    dbus::{self, DEVICE, Dictionary, MANAGER, OBJECT_MANAGER, ROOT},
+};
+
+/// How to reach the daemon.
+#[derive(Clone, Debug)]
+pub struct Options {
+    bus: Bus,
+    start_service: bool,
+    timeout: Duration,
+}
+
+impl Options {
+    /// On this bus, starting the service if need be, and waiting up to 15 s for any answer.
+    pub fn new(bus: Bus) -> Self {
+        Self { bus, start_service: true, timeout: Duration::from_secs(15) }
+    }
+
+    /// Whether connecting starts the service. Nothing else ever does.
+    pub fn start_service(self, start_service: bool) -> Self {
+        Self { start_service, ..self }
+    }
+
+    /// How long to wait for the connection, and for each answer.
+    pub fn timeout(self, timeout: Duration) -> Self {
+        Self { timeout, ..self }
+    }
+}
+
+/// A connection to the daemon. Its clones and its streams share it, and its locks with it.
+#[derive(Clone)]
+pub struct Client(Arc<Link>);
+
+impl Client {
+    /// Connects on the bus that `AIRSPYD_BUS` names, or else on the system bus.
+    pub async fn connect() -> Result<Self, Error> {
+        Self::connect_with(Options::new(Bus::from_env())).await
+    }
+
+    /// Connects as `options` say.
+    pub async fn connect_with(options: Options) -> Result<Self, Error> {
+        Ok(Self(Arc::new(Link::connect(options).await?)))
+    }
+
+    /// Every receiver that the daemon knows, plugged in or not, in the order of their serials.
+    pub async fn devices(&self) -> Result<Vec<Device>, Error> {
+        Ok(self.tree().await?.devices())
+    }
+
+    /// The receiver with this serial or alias, or the only one if `name` is empty.
+    pub async fn device(&self, name: &str) -> Result<Device, Error> {
+        let path: OwnedObjectPath = self.0.daemon()?.call(ROOT, MANAGER, "FindDevice", &name).await?;
+        let gone = || Error::new(ErrorKind::NoSuchDevice, format!("there is no receiver {name:?} any more"));
+        self.tree().await?.device(&path).ok_or_else(gone)
+    }
+
+    /// Every open stream, whoever opened it.
+    pub async fn streams(&self) -> Result<Vec<StreamInfo>, Error> {
+        Ok(self.tree().await?.streams())
+    }
+
+    /// A receiver's running figures.
+    pub async fn statistics(&self, device: Serial) -> Result<Statistics, Error> {
+        let entries = self.0.daemon()?.call(&dbus::device_path(device), DEVICE, "GetStatistics", &()).await?;
+        Ok(Statistics::from_dictionary(&entries))
+    }
+
+    /// Changes settings, all or none, and returns once the receiver has them. The keys are those of
+    /// `airspyctl set`. An administrator overrules a lock by adding `("force", true.into())`.
+    pub async fn configure(&self, device: Serial, settings: &[(&str, Value)]) -> Result<(), Error> {
+        let mut entries = Dictionary::new();
+        for (key, value) in settings {
+            if entries.insert(key.to_string(), dbus::variant(value)).is_some() {
+                return Err(Error::new(ErrorKind::Invalid, format!("{key:?} is given twice; give it once")));
+            }
+        }
+        self.0.daemon()?.call(&dbus::device_path(device), DEVICE, "Configure", &entries).await
+    }
+
+    /// Keeps everybody else from changing the receiver's settings, until [`unlock`](Self::unlock)
+    /// or the end of this connection.
+    pub async fn lock(&self, device: Serial) -> Result<(), Error> {
+        self.0.lock(device).await
+    }
+
+    /// Gives up a lock.
+    pub async fn unlock(&self, device: Serial) -> Result<(), Error> {
+        self.0.unlock(device).await
+    }
+
+    /// Hands the receiver to a program that opens USB itself, or takes it back. For administrators.
+    pub async fn release(&self, device: Serial, released: bool) -> Result<(), Error> {
+        self.0.daemon()?.call(&dbus::device_path(device), DEVICE, "Release", &released).await
+    }
+
+    /// Reopens the receiver and starts it afresh. For administrators.
+    pub async fn restart(&self, device: Serial) -> Result<(), Error> {
+        self.0.daemon()?.call(&dbus::device_path(device), DEVICE, "Restart", &()).await
+    }
+
+    /// Opens a stream. If its receiver is known but not plugged in, the stream waits for it.
+    pub async fn open(&self, request: &StreamRequest) -> Result<Stream, Error> {
+        Stream::open(self.0.clone(), request).await
+    }
+
+    /// Calls a method of `Simulator1`.
+    #[cfg(feature = "service")]
+    pub(crate) async fn simulate(&self, method: &str, name: &str) -> Result<(), Error> {
+        self.0.daemon()?.call(ROOT, dbus::SIMULATOR, method, &name).await
+    }
+
+    async fn tree(&self) -> Result<Tree, Error> {
+        self.0.daemon()?.call(ROOT, OBJECT_MANAGER, "GetManagedObjects", &()).await.map(Tree)
+    }
+}

@@ -1,0 +1,167 @@
+//! Receivers and streams, read from their D-Bus properties.
+
+use std::collections::{BTreeMap, HashMap};
+
+use zbus::{ObjectPath, OwnedObjectPath};
+
+use crate::model::{
+    Band, Family, Format, Frequency, Key, SampleRate, Serial, State, Value,
+    dbus::{self, DEVICE, Received, STREAM, entry},
+    printable,
+};
+
+/// A receiver at one moment. Its texts are safe to print.
+///
+/// What is read from the receiver itself is empty or zero until it has been seen.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Device {
+    /// Its identity.
+    pub serial: Serial,
+    /// Its name in the configuration file, or empty.
+    pub alias: String,
+    /// Which settings it has.
+    pub family: Option<Family>,
+    /// A name for people, such as `Airspy R2`.
+    pub model: String,
+    /// The firmware's version string.
+    pub firmware: String,
+    /// The kernel's name for its USB port, or empty.
+    pub port: String,
+    /// What it is doing.
+    pub state: State,
+    /// What is amiss and how to mend it, or empty.
+    pub state_reason: String,
+    /// A bus name, `configuration`, or empty.
+    pub locked_by: String,
+    /// Whether the configuration file says `ignore`.
+    pub ignored: bool,
+    /// Raised at every start of its stream.
+    pub epoch: u64,
+    /// The centre that it is tuned to.
+    pub frequency: Frequency,
+    /// The IQ rate that it is set to.
+    pub sample_rate: Option<SampleRate>,
+    /// The rates that it offers, in its own order.
+    pub sample_rates: Vec<SampleRate>,
+    /// The width around the centre that the analogue filters leave clean.
+    pub usable_bandwidth: Frequency,
+    /// Where it can be tuned at its present rate.
+    pub frequency_ranges: Vec<Band>,
+    /// The attenuator's steps in dB, if it has one.
+    pub attenuation_steps: Vec<f64>,
+    settings: Vec<(Key, Value)>,
+}
+
+impl Device {
+    /// Every setting that this receiver has, by its key in `airspyctl set`.
+    pub fn settings(&self) -> impl Iterator<Item = (&'static str, &Value)> {
+        self.keyed_settings().map(|(key, value)| (key.name(), value))
+    }
+
+    /// One setting, unless this receiver lacks it.
+    pub fn setting(&self, key: &str) -> Option<&Value> {
+        self.settings().find(|&(name, _)| name == key).map(|(_, value)| value)
+    }
+
+    pub(crate) fn keyed_settings(&self) -> impl Iterator<Item = (Key, &Value)> {
+        self.settings.iter().map(|(key, value)| (*key, value))
+    }
+
+    fn read(serial: Serial, interfaces: &Interfaces) -> Option<Self> {
+        let common = interfaces.get(DEVICE)?;
+        let of = |family| interfaces.get(dbus::interface_of(family));
+        let text = |name| printable(&entry::<String>(common, name).unwrap_or_default());
+        let lacks: Vec<String> = entry(common, "UnsupportedSettings").unwrap_or_default();
+        let keys = Key::of(None).filter(|key| !lacks.iter().any(|lacking| lacking == key.name()));
+        let rates: Vec<u32> = entry(common, "SampleRates")?;
+        let ranges: Vec<(u64, u64)> = entry(common, "FrequencyRanges")?;
+        Some(Self {
+            serial,
+            alias: text("Alias"),
+            family: Family::ALL.into_iter().find(|&family| of(Some(family)).is_some()),
+            model: text("Model"),
+            firmware: text("Firmware"),
+            port: text("Port"),
+            state: State::named(&text("State")),
+            state_reason: text("StateReason"),
+            locked_by: text("LockedBy"),
+            ignored: entry(common, "Ignored")?,
+            epoch: entry(common, "Epoch")?,
+            frequency: Frequency::from_hz(entry(common, "Frequency")?),
+            sample_rate: SampleRate::new(entry(common, "SampleRate")?),
+            sample_rates: rates.into_iter().filter_map(SampleRate::new).collect(),
+            usable_bandwidth: Frequency::from_hz(entry::<u32>(common, "UsableBandwidth")?.into()),
+            frequency_ranges: ranges.into_iter().map(|(low, high)| Band::from_hz(low, high)).collect(),
+            attenuation_steps: interfaces
+                .values()
+                .find_map(|own| entry(own, "AttenuationSteps"))
+                .unwrap_or_default(),
+            settings: keys
+                .filter_map(|key| Some((key, dbus::value(of(key.family())?.get(key.property())?)?)))
+                .collect(),
+        })
+    }
+}
+
+/// An open stream at one moment.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct StreamInfo {
+    /// The number in its object path.
+    pub id: u64,
+    /// The receiver that serves it.
+    pub device: Serial,
+    /// Its centre.
+    pub frequency: Frequency,
+    /// Its rate, unless that is the full rate of a receiver that has not been seen.
+    pub sample_rate: Option<SampleRate>,
+    /// The width that is kept.
+    pub bandwidth: Frequency,
+    /// How its samples are encoded, unless in a format from a later version of the daemon.
+    pub format: Option<Format>,
+    /// The process that opened it.
+    pub client_pid: u32,
+}
+
+impl StreamInfo {
+    pub(super) fn read(path: &str, properties: &Received) -> Option<Self> {
+        Some(Self {
+            id: dbus::stream_at(path)?.0,
+            device: dbus::device_at(&entry::<OwnedObjectPath>(properties, "Device")?)?,
+            frequency: Frequency::from_hz(entry(properties, "Frequency")?),
+            sample_rate: SampleRate::new(entry(properties, "SampleRate")?),
+            bandwidth: Frequency::from_hz(entry::<u32>(properties, "Bandwidth")?.into()),
+            format: entry::<String>(properties, "Format")?.parse().ok(),
+            client_pid: entry(properties, "ClientPid")?,
+        })
+    }
+}
+
+pub(super) type Interfaces = BTreeMap<String, Received>;
+
+/// The reply to `GetManagedObjects`.
+#[derive(Default)]
+pub(super) struct Tree(pub HashMap<OwnedObjectPath, Interfaces>);
+
+impl Tree {
+    pub fn device(&self, path: &ObjectPath<'_>) -> Option<Device> {
+        Device::read(dbus::device_at(path)?, self.0.get(path)?)
+    }
+
+    pub fn stream(&self, path: &ObjectPath<'_>) -> Option<StreamInfo> {
+        StreamInfo::read(path, self.0.get(path)?.get(STREAM)?)
+    }
+
+    pub fn devices(&self) -> Vec<Device> {
+        let mut devices: Vec<_> = self.0.keys().filter_map(|path| self.device(path)).collect();
+        devices.sort_by_key(|device| device.serial);
+        devices
+    }
+
+    pub fn streams(&self) -> Vec<StreamInfo> {
+        let mut streams: Vec<_> = self.0.keys().filter_map(|path| self.stream(path)).collect();
+        streams.sort_by_key(|stream| stream.id);
+        streams
+    }
+}

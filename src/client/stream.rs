@@ -1,0 +1,191 @@
+//! Reading a stream, and accounting for every sample that it does not deliver.
+
+use std::{collections::VecDeque, sync::Arc};
+
+use tokio::{runtime::Handle, task::JoinSet};
+
+use super::{Block, Error, Event, Tuner, link::Link, tuner::Line};
+use crate::{
+    model::{ErrorKind, Format, Gap, GapCause, SampleRate, StreamRequest, Watched},
+    ring::{
+        BlockInfo, Next,
+        wake::{Heard, Listener},
+    },
+};
+
+/// Samples from one receiver or channel. Dropping it closes the stream.
+pub struct Stream {
+    tuner: Tuner,
+    format: Format,
+    runtime: Handle,
+    source: Source,
+    buffer: Vec<u64>,
+    /// The block in the buffer, with its index as the reader sees it.
+    latest: Option<BlockInfo>,
+    /// What is added to the ring's indices. `None` until a new ring's first block.
+    index_offset: Option<u64>,
+    /// Up to two gaps and a block.
+    ready: VecDeque<Ready>,
+    pause: Option<GapCause>,
+}
+
+enum Source {
+    /// The socket is registered with the runtime only once an async read has had to wait.
+    Live(Line, Option<Watched<Arc<Listener>>>),
+    /// A task of its own, so that a cancelled read loses no progress.
+    Recovering(JoinSet<Recovery>),
+    Ended(Error),
+}
+
+enum Recovery {
+    DaemonIsGone,
+    Reopened(Line),
+    Ended(Error),
+}
+
+/// An [`Event`] that does not yet borrow the buffer.
+#[derive(Clone, Copy)]
+pub(super) enum Ready {
+    Samples(BlockInfo),
+    Gap(Gap),
+    Paused(GapCause),
+}
+
+impl Stream {
+    pub(super) async fn open(link: Arc<Link>, request: &StreamRequest) -> Result<Self, Error> {
+        let (tuner, line) = Tuner::open(link, request).await?;
+        let (format, runtime, source) = (request.format, Handle::current(), Source::Live(line, None));
+        let (buffer, latest, index_offset, ready, pause) = Default::default();
+        Ok(Self { tuner, format, runtime, source, buffer, latest, index_offset, ready, pause })
+    }
+
+    /// Waits for the next event, through any unplug or restart. Cancel safe.
+    ///
+    /// The ring holds 640 ms. A reader that falls further behind loses samples, and is told how many.
+    pub async fn read(&mut self) -> Result<Event<'_>, Error> {
+        tokio::task::coop::consume_budget().await;
+        loop {
+            match self.step()? {
+                Some(ready) => return Ok(self.event(ready)),
+                None => self.wait().await?,
+            }
+        }
+    }
+
+    /// The rate of the latest block. After a gap, that is the rate at which the gap is counted.
+    pub fn sample_rate(&self) -> Option<SampleRate> {
+        self.latest.map(|block| block.stamp.rate)
+    }
+
+    /// What moves the stream, and describes it.
+    pub fn tuner(&self) -> &Tuner {
+        &self.tuner
+    }
+
+    /// The next event, if there is one without waiting.
+    pub(super) fn step(&mut self) -> Result<Option<Ready>, Error> {
+        let mut hung_up = false;
+        while self.ready.is_empty() {
+            let line = match &mut self.source {
+                Source::Live(line, _) => line,
+                Source::Recovering(_) => return Ok(None),
+                Source::Ended(error) => return Err(error.clone()),
+            };
+            match line.cursor.next(&mut self.buffer).map_err(Error::of_ring)? {
+                Next::Block { block, lapped } => self.accept(block, lapped),
+                Next::Nothing(_) if hung_up => self.recover(|tuner| async move {
+                    let closed = "the stream was closed by an administrator, or the receiver turned out to lack its format";
+                    match tuner.was_closed().await {
+                        true => Recovery::Ended(Error::new(ErrorKind::Closed, closed)),
+                        false => Recovery::DaemonIsGone,
+                    }
+                }),
+                // Whatever was heard, the ring is looked at once more.
+                Next::Nothing(pause) => match line.listener.drain() {
+                    Heard::Ring => {}
+                    Heard::HangUp => hung_up = true,
+                    Heard::Nothing => {
+                        self.note_pause(pause);
+                        break;
+                    }
+                },
+            }
+        }
+        Ok(self.ready.pop_front())
+    }
+
+    pub(super) fn event(&self, ready: Ready) -> Event<'_> {
+        match ready {
+            Ready::Samples(info) => {
+                let bytes =
+                    &bytemuck::cast_slice(&self.buffer)[..info.samples * self.format.bytes_per_sample()];
+                Event::Samples(Block { info, format: self.format, bytes })
+            }
+            Ready::Gap(gap) => Event::Gap(gap),
+            Ready::Paused(cause) => Event::Paused(cause),
+        }
+    }
+
+    /// What to wait on, unless the stream is being reopened.
+    pub(super) fn listener(&self) -> Option<&Listener> {
+        if let Source::Live(line, _) = &self.source { Some(&line.listener) } else { None }
+    }
+
+    /// Returns when [`step`](Self::step) is worth calling again. Cancel safe.
+    pub(super) async fn wait(&mut self) -> Result<(), Error> {
+        match &mut self.source {
+            Source::Live(line, registered @ None) => {
+                *registered = Some(Watched::new(line.listener.clone()).map_err(Error::of_ring)?);
+            }
+            Source::Live(_, Some(socket)) => socket.ready().await.map_err(Error::of_ring)?.clear_ready(),
+            Source::Recovering(task) => match task.join_next().await {
+                Some(Ok(Recovery::DaemonIsGone)) => {
+                    self.note_pause(Some(GapCause::Restart));
+                    self.recover(|tuner| async move {
+                        tuner.reopen().await.map_or_else(Recovery::Ended, Recovery::Reopened)
+                    });
+                }
+                Some(Ok(Recovery::Reopened(line))) => {
+                    (self.source, self.index_offset) = (Source::Live(line, None), None)
+                }
+                Some(Ok(Recovery::Ended(error))) => self.source = Source::Ended(error),
+                _ => {
+                    self.source =
+                        Source::Ended(Error::new(ErrorKind::Failed, "the client's runtime has shut down"))
+                }
+            },
+            Source::Ended(_) => {}
+        }
+        Ok(())
+    }
+
+    fn recover<F: Future<Output = Recovery> + Send + 'static>(&mut self, task: impl FnOnce(Tuner) -> F) {
+        let mut tasks = JoinSet::new();
+        tasks.spawn_on(task(self.tuner.clone()), &self.runtime);
+        self.source = Source::Recovering(tasks);
+    }
+
+    fn note_pause(&mut self, pause: Option<GapCause>) {
+        if let Some(cause) = pause.filter(|_| pause != self.pause) {
+            self.pause = pause;
+            self.ready.push_back(Ready::Paused(cause));
+        }
+    }
+
+    fn accept(&mut self, block: BlockInfo, lapped: Option<Gap>) {
+        let (offset, gaps) = match (self.index_offset, self.latest) {
+            (Some(offset), _) => (offset, [lapped, block.gap]),
+            // What the ring lost before this reader came is not this reader's loss.
+            (None, None) => (0, [lapped, lapped.and(block.gap)]),
+            (None, Some(last)) => {
+                let samples = block.stamp.rate.samples_in(block.stamp.time.since(last.end_time()));
+                let offset = last.end_index().wrapping_add(samples).wrapping_sub(block.index);
+                (offset, [Some(Gap { cause: GapCause::Restart, samples, exact: false }), None])
+            }
+        };
+        let mut block = block;
+        block.index = block.index.wrapping_add(offset);
+        (self.index_offset, self.latest, self.pause) = (Some(offset), Some(block), None);
+        self.ready.extend(gaps.into_iter().flatten().map(Ready::Gap).chain([Ready::Samples(block)]));
+    }
+}

@@ -1,0 +1,42 @@
+//! `airspyctl list`
+
+use super::{
+    Context, json,
+    terminal::{self, cell},
+};
+use crate::client::Device;
+
+pub const NO_RECEIVER: &str = "There is no receiver. Plug one in, or run `airspyctl doctor` if one is.";
+
+pub fn run(context: &Context) -> anyhow::Result<()> {
+    let client = context.connect()?;
+    let (devices, streams) = (client.devices()?, client.streams()?);
+    if context.json {
+        return json::print(Vec::from_iter(devices.iter().map(json::device)));
+    }
+    if devices.is_empty() {
+        terminal::note(NO_RECEIVER);
+        return Ok(());
+    }
+    let row = |device: &Device| {
+        [
+            device.serial.to_string(),
+            cell(Some(&device.alias)),
+            cell(Some(&device.model)),
+            cell(Some(&device.port)),
+            device.state.to_string(),
+            cell(Some(device.frequency).filter(|frequency| frequency.hz() > 0)),
+            cell(device.sample_rate),
+            streams.iter().filter(|stream| stream.device == device.serial).count().to_string(),
+        ]
+    };
+    let heading =
+        ["SERIAL", "ALIAS", "MODEL", "PORT", "STATE", "FREQUENCY", "RATE", "STREAMS"].map(str::to_owned);
+    terminal::print(terminal::table("", [heading].into_iter().chain(devices.iter().map(row))))?;
+    devices
+        .iter()
+        .filter(|device| !device.state_reason.is_empty())
+        .map(terminal::state)
+        .for_each(terminal::note);
+    Ok(())
+}

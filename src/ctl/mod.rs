@@ -1,0 +1,129 @@
+//! `airspyctl`: one file per command, and a few that they share.
+
+mod capture;
+mod config;
+mod json;
+mod list;
+mod progress;
+mod release;
+mod restart;
+mod rx;
+mod set;
+mod sim;
+mod status;
+mod stop;
+mod terminal;
+mod watch;
+
+use std::{io, process::ExitCode};
+
+use clap::{Parser, Subcommand};
+
+use crate::{
+    client::{Options, blocking::Client},
+    model::{Bus, printable},
+};
+
+/// Lists, controls and reads the receivers that airspyd serves.
+#[derive(Parser)]
+#[command(name = "airspyctl", version)]
+#[command(after_help = "DEV is a receiver's serial or alias. It may be left out when there is one receiver.")]
+pub struct Arguments {
+    #[command(flatten)]
+    context: Context,
+    #[command(subcommand)]
+    command: Command,
+}
+
+// The options that every command has.
+#[derive(clap::Args)]
+struct Context {
+    /// The message bus that airspyd is on
+    #[arg(
+        long,
+        global = true,
+        env = "AIRSPYD_BUS",
+        value_name = "system|session|ADDRESS",
+        default_value = "system"
+    )]
+    #[arg(display_order = 100)]
+    bus: Bus,
+
+    /// Print results as JSON
+    #[arg(long, global = true, display_order = 100)]
+    json: bool,
+}
+
+impl Context {
+    fn connect(&self) -> anyhow::Result<Client> {
+        Ok(Client::connect_with(Options::new(self.bus.clone()))?)
+    }
+}
+
+// The receiver that a command is about.
+#[derive(clap::Args)]
+struct Target {
+    /// The receiver's serial or alias
+    #[arg(value_name = "DEV")]
+    device: Option<String>,
+}
+
+impl Target {
+    /// Empty stands for the only receiver.
+    fn name(&self) -> &str {
+        self.device.as_deref().unwrap_or_default()
+    }
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// List the receivers
+    List,
+    /// Show settings, statistics and streams, of one receiver or of all
+    Status(Target),
+    /// Print every change as it happens
+    Watch,
+    /// Change a receiver's settings, all or none
+    Set(set::Arguments),
+    /// Hand a receiver to a program that opens USB itself
+    Release(release::Arguments),
+    /// Reopen a receiver and start it afresh
+    Restart(Target),
+    /// Write samples to a file or a pipe, through any replug
+    Rx(rx::Arguments),
+    /// Print the present settings as a configuration file
+    Config,
+    /// Unplug, plug in or stall a simulated receiver
+    Sim(sim::Arguments),
+}
+
+/// The whole of the `airspyctl` program.
+pub fn main() -> ExitCode {
+    let Arguments { context, command } = Arguments::parse();
+    let outcome = match command {
+        Command::List => list::run(&context),
+        Command::Status(target) => status::run(&context, &target),
+        Command::Watch => watch::run(&context),
+        Command::Set(arguments) => set::run(&context, &arguments),
+        Command::Release(arguments) => release::run(&context, &arguments),
+        Command::Restart(target) => restart::run(&context, &target),
+        Command::Rx(arguments) => rx::run(&context, &arguments),
+        Command::Config => config::run(&context),
+        Command::Sim(arguments) => sim::run(&context, &arguments),
+    };
+    let Err(error) = outcome else { return ExitCode::SUCCESS };
+    let mut causes = error.chain().filter_map(|cause| cause.downcast_ref::<io::Error>());
+    if causes.any(|cause| cause.kind() == io::ErrorKind::BrokenPipe) {
+        return ExitCode::SUCCESS;
+    }
+    if let Some(usage) = error.downcast_ref::<clap::Error>() {
+        usage.exit();
+    }
+    terminal::note(format_args!("airspyctl: {}", printable(&format!("{error:#}"))));
+    ExitCode::FAILURE
+}
+
+/// Wrong usage that clap cannot see by itself. It ends the program with code 2.
+fn usage_error(message: impl std::fmt::Display) -> anyhow::Error {
+    clap::Error::raw(clap::error::ErrorKind::InvalidValue, format!("{message}\n")).into()
+}

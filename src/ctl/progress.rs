@@ -1,0 +1,83 @@
+//! The account of a capture, and how it is told on standard error.
+
+use std::time::Duration;
+
+use indicatif::{HumanBytes, ProgressBar, ProgressFinish, ProgressStyle};
+use serde_json::{Value as Json, json};
+
+use super::terminal;
+use crate::model::{Format, Gap, GapCause, SampleRate};
+
+/// What has been written, and what was lost.
+#[derive(Default)]
+pub struct Tally {
+    pub samples: u64,
+    pub gaps: u64,
+    pub lost_samples: u64,
+    /// The time written at earlier rates, then the present rate and the samples written at it.
+    earlier: Duration,
+    stretch: Option<(SampleRate, u64)>,
+}
+
+impl Tally {
+    pub fn time(&self) -> Duration {
+        self.earlier + self.stretch.map_or(Duration::ZERO, |(rate, samples)| rate.duration_of(samples))
+    }
+
+    pub fn json(&self) -> Json {
+        json!({ "samples": self.samples, "gaps": self.gaps, "lost-samples": self.lost_samples })
+    }
+}
+
+/// A line that keeps count on a terminal, and notes that pass above it.
+pub struct Progress {
+    pub tally: Tally,
+    line: ProgressBar,
+    json: bool,
+}
+
+impl Progress {
+    pub fn new(json: bool) -> Self {
+        let style =
+            ProgressStyle::with_template("{wide_msg}").unwrap_or_else(|_| ProgressStyle::default_spinner());
+        let line = if json { ProgressBar::hidden() } else { ProgressBar::new_spinner() };
+        Self {
+            tally: Tally::default(),
+            line: line.with_style(style).with_finish(ProgressFinish::AndLeave),
+            json,
+        }
+    }
+
+    pub fn wrote(&mut self, samples: u64, format: Format, rate: SampleRate) {
+        let tally = &mut self.tally;
+        tally.samples += samples;
+        match &mut tally.stretch {
+            Some((same, so_far)) if *same == rate => *so_far += samples,
+            _ => (tally.earlier, tally.stretch) = (tally.time(), Some((rate, samples))),
+        }
+        if !self.line.is_hidden() {
+            let (seconds, size) =
+                (tally.time().as_secs_f64(), HumanBytes(tally.samples * format.bytes_per_sample() as u64));
+            self.line.set_message(format!(
+                "{seconds:.1} s of {format} at {rate}, {size}, {} samples lost",
+                tally.lost_samples
+            ));
+        }
+    }
+
+    pub fn gap(&mut self, Gap { cause, samples, exact }: Gap, rate: SampleRate) {
+        self.tally.gaps += 1;
+        self.tally.lost_samples += samples;
+        let (seconds, about) = (rate.duration_of(samples).as_secs_f64(), if exact { "" } else { "about " });
+        let json = json!({ "event": "gap", "cause": cause.name(), "samples": samples, "exact": exact });
+        self.note(json, format!("gap: {cause}, {about}{samples} samples ({seconds:.3} s) lost"));
+    }
+
+    pub fn pause(&self, cause: GapCause, explanation: &str) {
+        self.note(json!({ "event": "paused", "cause": cause.name() }), format!("waiting: {explanation}"));
+    }
+
+    fn note(&self, json: Json, text: String) {
+        self.line.suspend(|| terminal::note(if self.json { json.to_string() } else { text }));
+    }
+}

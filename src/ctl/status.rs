@@ -1,0 +1,117 @@
+//! `airspyctl status`
+
+use serde_json::Value as Json;
+
+use super::{
+    Context, Target, json,
+    list::NO_RECEIVER,
+    terminal::{self, cell},
+};
+use crate::{
+    client::{Device, StreamInfo},
+    model::{Key, Kind, Statistics, Value, list},
+};
+
+pub fn run(context: &Context, target: &Target) -> anyhow::Result<()> {
+    let client = context.connect()?;
+    let devices =
+        if target.device.is_some() { vec![client.device(target.name())?] } else { client.devices()? };
+    let streams = client.streams()?;
+    let mut reports = Vec::new();
+    for device in &devices {
+        let streams = streams.iter().filter(|stream| stream.device == device.serial).collect();
+        reports.push(Report { device, statistics: client.statistics(device.serial)?, streams });
+    }
+    match &reports[..] {
+        [one] if context.json && target.device.is_some() => json::print(one.json())?,
+        all if context.json => json::print(Json::from_iter(all.iter().map(Report::json)))?,
+        [] => terminal::note(NO_RECEIVER),
+        all => terminal::print(all.iter().map(Report::text).collect::<Vec<_>>().join("\n\n"))?,
+    }
+    Ok(())
+}
+
+struct Report<'a> {
+    device: &'a Device,
+    statistics: Statistics,
+    streams: Vec<&'a StreamInfo>,
+}
+
+impl Report<'_> {
+    fn json(&self) -> Json {
+        let mut report = json::device(self.device);
+        report["statistics"] = json::statistics(&self.statistics);
+        report["streams"] = self.streams.iter().copied().map(json::stream).collect();
+        report
+    }
+
+    fn text(&self) -> String {
+        let device = self.device;
+        let seen = !device.model.is_empty();
+        let text = |text: &String| (!text.is_empty()).then(|| text.clone());
+        let facts = [
+            ("state", Some(device.state.to_string())),
+            ("reason", text(&device.state_reason)),
+            ("locked by", text(&device.locked_by)),
+            ("model", text(&device.model)),
+            ("firmware", text(&device.firmware)),
+            ("port", text(&device.port)),
+            ("epoch", Some(device.epoch.to_string())),
+            ("rates", seen.then(|| list(&device.sample_rates, "and"))),
+            ("tunes", seen.then(|| list(&device.frequency_ranges, "and"))),
+            ("usable bandwidth", seen.then(|| device.usable_bandwidth.to_string())),
+        ];
+        let settings = device.keyed_settings().map(|(key, value)| (key.name(), Some(show(key, value))));
+        let blank = || [("", Some(String::new()))];
+        let lines =
+            facts.into_iter().chain(blank()).chain(settings).chain(blank()).chain(figures(&self.statistics));
+        let rows = lines.filter_map(|(label, value)| Some([label.to_owned(), value?]));
+        let mut report = format!("{}\n{}", terminal::name(device), terminal::table("  ", rows));
+        if !self.streams.is_empty() {
+            let heading = ["STREAM", "FREQUENCY", "RATE", "BANDWIDTH", "FORMAT", "READER"].map(str::to_owned);
+            let rows = [heading].into_iter().chain(self.streams.iter().copied().map(stream_row));
+            report += &format!("\n\n{}", terminal::table("  ", rows));
+        }
+        report
+    }
+}
+
+/// A setting in human units, or a dash if it is not [set](is_set).
+pub fn show(key: Key, value: &Value) -> String {
+    cell(is_set(key, value).then(|| key.show(value)))
+}
+
+/// False for a preset that is not in force, and for a default that is not known yet.
+pub fn is_set(key: Key, value: &Value) -> bool {
+    !matches!(
+        (key.kind(), value),
+        (Kind::Frequency | Kind::Rate, Value::Integer(0)) | (_, Value::Integer(-1))
+    )
+}
+
+fn figures(statistics: &Statistics) -> [(&'static str, Option<String>); 6] {
+    let Statistics { shortfall, clipping, clipped_samples, lost_samples, .. } = *statistics;
+    let gaps = statistics.gaps.iter().filter(|(_, count)| **count > 0);
+    let gaps = Vec::from_iter(gaps.map(|(cause, count)| format!("{count} {cause}"))).join(", ");
+    let gaps =
+        if gaps.is_empty() { "none".to_owned() } else { format!("{gaps}; {lost_samples} samples lost") };
+    [
+        ("measured rate", statistics.measured_rate.map(|rate| format!("{:.4} MS/s", rate / 1e6))),
+        ("shortfall", (shortfall > 0.0).then(|| format!("{:.1}%", shortfall * 100.0))),
+        ("level", statistics.level_dbfs.map(|level| format!("{level:.1} dBFS"))),
+        ("clipping", Some(format!("{:.2}% now, {clipped_samples} samples in all", clipping * 100.0))),
+        ("gaps", Some(gaps)),
+        ("replugs", Some(statistics.replugs.to_string())),
+    ]
+}
+
+fn stream_row(stream: &StreamInfo) -> [String; 6] {
+    [
+        stream.id.to_string(),
+        stream.frequency.to_string(),
+        cell(stream.sample_rate),
+        stream.bandwidth.to_string(),
+        cell(stream.format),
+        terminal::process(stream.client_pid),
+    ]
+}

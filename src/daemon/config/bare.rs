@@ -1,0 +1,47 @@
+//! Values written without quotes.
+//!
+//! TOML refuses `852.5M` and `26A464DC28593E93`, overflows on half of all serials written with
+//! `0x`, and takes `1234e567` for a number. Quoted, each gets to the parser that knows its key.
+
+/// The same document, line for line, with every bare value made a string.
+pub fn quote_values(text: &str) -> String {
+    let mut strict = String::with_capacity(text.len() * 5 / 4);
+    // How many brackets and braces are open. A value ends with a comma there, not with the line.
+    let mut depth = 0usize;
+    for line in text.lines() {
+        let mut rest = line.trim();
+        while let Some(c) = rest.chars().next().filter(|&c| c != '#') {
+            let length = if matches!(c, '"' | '\'') { string_length(rest, c) } else { c.len_utf8() };
+            strict += if c.is_whitespace() { " " } else { &rest[..length] };
+            rest = &rest[length..];
+            match c {
+                '[' | '{' => depth += 1,
+                ']' | '}' => depth = depth.saturating_sub(1),
+                '=' if !rest.trim_start().starts_with(['"', '\'', '[', '{']) => {
+                    let end = rest
+                        .find(|c| c == '#' || (depth > 0 && matches!(c, ',' | '}')))
+                        .unwrap_or(rest.len());
+                    let value = rest[..end].trim().trim_matches(['“', '”', '„', '‘', '’']);
+                    if !value.is_empty() {
+                        strict += &format!("\"{}\"", value.replace('\\', "\\\\").replace('"', "\\\""));
+                    }
+                    rest = &rest[end..];
+                }
+                _ => {}
+            }
+        }
+        strict.push('\n');
+    }
+    strict
+}
+
+/// The length of the string that `text` starts with, or of all of it if the string has no end.
+fn string_length(text: &str, quote: char) -> usize {
+    let mut escaped = false;
+    let closes = |&(_, c): &(usize, char)| {
+        let was_escaped = escaped;
+        escaped = quote == '"' && c == '\\' && !was_escaped;
+        c == quote && !was_escaped
+    };
+    text.char_indices().skip(1).find(closes).map_or(text.len(), |(at, _)| at + 1)
+}

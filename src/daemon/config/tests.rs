@@ -1,0 +1,75 @@
+use proptest::prelude::*;
+
+use super::*;
+use crate::model::Choices;
+
+const CLEAN: &str = "[device.north]\nserial = \"A6A464DC28593E93\"\nfrequency = 852500000\nlinearity-gain = 14\n\
+                     bands = \"851M-869M, 935M-940M\"\nlocked = true\n";
+
+#[test]
+fn a_clean_file_gives_its_profile() {
+    let choices = Choices::of("frequency=852.5M linearity-gain=14 bands=851M-869M,935M-940M");
+    let north = Profile { alias: "north".to_owned(), choices, locked: true, ignore: false };
+    assert_eq!(parse(CLEAN), Ok(Profiles::from([(Serial::new(0xA6A4_64DC_2859_3E93), north)])));
+}
+
+#[test]
+fn every_spelling_gives_the_same_as_the_clean_file() {
+    for (clean, other) in [
+        ("\n", "\r\n"),
+        ("\n", "\r"),
+        ("\n", "\t# \u{fffd} = \"\x07\n"),
+        (" = ", "\u{a0}=\u{a0}"),
+        ("linearity-gain", "linearity_gain"),
+        ("serial", "Serial"),
+        ("852500000", "\"852.5mhz\""),
+        ("852500000", "852.5e6"),
+        ("852500000", "852.5 MHz"),
+        ("852500000", "“852.5 MHz”"),
+        ("852500000", "852_500_000"),
+        ("\"A6A464DC28593E93\"", "0xa6a464dc28593e93"),
+        ("\"A6A464DC28593E93\"", "A6A464DC28593E93"),
+        ("\"A6A464DC28593E93\"", "'AIRSPY SN:A6A464DC28593E93'"),
+        ("\"851M-869M, 935M-940M\"", "[\n  \"851M-869M\",\n  [935e6, 940000000],\n]"),
+        ("true", "on"),
+    ] {
+        assert_eq!(parse(&CLEAN.replace(clean, other)), parse(CLEAN), "{other:?}");
+    }
+}
+
+#[test]
+fn a_serial_of_digits_alone_is_still_hex() {
+    for text in ["[device.a]\nserial = 1234e567", "device.a = { serial = 1234e567, ppm = 1 }"] {
+        assert_eq!(Vec::from_iter(parse(text).unwrap().into_keys()), [Serial::new(0x1234_e567)]);
+    }
+}
+
+#[test]
+fn what_is_ambiguous_is_refused_with_line_cause_and_fix() {
+    for (added, parts) in [
+        ("ppm = 1,5", &["7: in `ppm = 1,5`", "decimal point"][..]),
+        ("sample-rate = 2.5", &["7: in `sample-rate = 2.5`", "did you mean 2.5M"]),
+        ("lna_gain = 3", &["7: in `lna_gain = 3`", "linearity-gain = 14", "either"]),
+        ("gain = 3", &["7: in `gain = 3`", "linearity-gain", "locked"]),
+        ("frequency = 1M", &["7: in `frequency = 1M`", "duplicate"]),
+        ("[device.south]\nserial = 0xa6a464dc28593e93", &["8: ", "\"north\" and \"south\"", "keep one"]),
+        ("[device.south]\nfrequency = 852", &["8: ", "did you mean 852M"]),
+        ("[device.south]", &["7: ", "has no serial"]),
+        ("[device.\"a\\u001b[2J\"]", &["7: ", "control characters"]),
+        ("[devices.south]", &["7: ", "[device.north]"]),
+    ] {
+        let complaint = parse(&format!("{CLEAN}{added}\n")).unwrap_err();
+        assert!(parts.iter().all(|part| complaint.contains(part)), "{complaint}");
+    }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: prop::test_runner::RngSeed::Fixed(3), cases: 2000, ..ProptestConfig::default() })]
+
+    #[test]
+    fn any_damage_is_accepted_or_refused_with_a_line_number(at in 0..CLEAN.len(), junk in "[\\[\\]{}=\"'#,.\\\\\n a-é“]{0,6}") {
+        if let Err(complaint) = parse(&format!("{}{junk}{}", &CLEAN[..at], &CLEAN[at..])) {
+            prop_assert!(complaint.split_once(": in `").unwrap().0.parse::<usize>().unwrap() >= 1);
+        }
+    }
+}

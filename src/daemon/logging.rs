@@ -1,0 +1,31 @@
+//! Where log lines go: to the journal with their fields, or else to standard error.
+
+use std::io::stderr;
+
+use tracing_journald::{Priority, PriorityMappings};
+use tracing_subscriber::{filter::LevelFilter, fmt, prelude::*};
+
+pub fn start() {
+    let journal = stderr_is_journal().then(tracing_journald::layer).and_then(Result::ok).map(|layer| {
+        let priorities = PriorityMappings { info: Priority::Informational, ..PriorityMappings::new() };
+        layer.with_field_prefix(None).with_priority_mappings(priorities)
+    });
+    // The message names the receiver already.
+    let message_only = fmt::format::debug_fn(|line, field, value| match field.name() {
+        "message" => write!(line, "{value:?}"),
+        _ => Ok(()),
+    });
+    let plain = fmt::layer()
+        .with_writer(stderr)
+        .with_target(false)
+        .log_internal_errors(false)
+        .fmt_fields(message_only);
+    let plain = journal.is_none().then_some(plain);
+    tracing_subscriber::registry().with(LevelFilter::INFO).with(journal).with(plain).init();
+}
+
+/// A daemon that was started by hand logs to where it was started, journal or not.
+fn stderr_is_journal() -> bool {
+    let ours = rustix::fs::fstat(stderr()).map(|stat| format!("{}:{}", stat.st_dev, stat.st_ino));
+    ours.is_ok_and(|ours| std::env::var("JOURNAL_STREAM") == Ok(ours))
+}

@@ -1,0 +1,87 @@
+//! The service: it feeds the pool with events, carries out its actions, and talks to systemd.
+
+mod calls;
+mod chronicle;
+mod config;
+mod control;
+mod logging;
+mod source;
+mod store;
+mod systemd;
+
+use std::{io::Write, path::PathBuf, process::ExitCode};
+
+use clap::Parser;
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+
+use self::{config::ConfigFile, control::Daemon};
+use crate::{
+    model::{Bus, printable},
+    sim::Spec,
+};
+
+/// Serves every Airspy receiver on this machine to any number of programs.
+#[derive(Parser)]
+#[command(name = "airspyd", version)]
+pub struct Arguments {
+    /// The message bus to serve on
+    #[arg(long, env = "AIRSPYD_BUS", value_name = "system|session|ADDRESS", default_value = "system")]
+    bus: Bus,
+
+    /// The configuration file [default: /etc/airspyd.toml, if it exists]
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+
+    /// Check the configuration file and exit
+    #[arg(long)]
+    check_config: bool,
+
+    /// Serve a simulated receiver and leave real ones alone; may be repeated
+    ///
+    /// SPEC is r2, mini or hf, followed by any of ,serial=HEX ,tone=101M@-20 ,file=PATH[@-12]
+    /// and ,noise=-70. Levels are in dB relative to the ADC's full scale.
+    #[arg(long, value_name = "SPEC")]
+    simulate: Vec<Spec>,
+}
+
+/// The whole of the `airspyd` program.
+pub fn main() -> ExitCode {
+    let Arguments { bus, config, check_config, simulate } = Arguments::parse();
+    let config = ConfigFile::new(config);
+    let outcome = if check_config { check(&config) } else { serve(&bus, config, simulate) };
+    let Err(error) = outcome else { return ExitCode::SUCCESS };
+    let message = printable(&format!("{error:#}"));
+    systemd::report_failure(&message);
+    let _ = writeln!(std::io::stderr(), "airspyd: {message}");
+    ExitCode::FAILURE
+}
+
+fn check(config: &ConfigFile) -> anyhow::Result<()> {
+    let receivers = config.load()?.len();
+    let verdict = match receivers {
+        _ if !config.exists() => "does not exist; every receiver gets the defaults".to_owned(),
+        1 => "is valid, and names 1 receiver".to_owned(),
+        _ => format!("is valid, and names {receivers} receivers"),
+    };
+    let _ = writeln!(std::io::stdout(), "{config} {verdict}");
+    Ok(())
+}
+
+fn serve(bus: &Bus, config: ConfigFile, simulate: Vec<Spec>) -> anyhow::Result<()> {
+    logging::start();
+    // Each stream takes a descriptor, and the usual soft limit is below one user's quota.
+    let Rlimit { maximum, .. } = getrlimit(Resource::Nofile);
+    let _ = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });
+
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let outcome = runtime.block_on(async {
+        let mut daemon = Daemon::new(bus, config, simulate).await?;
+        let outcome = daemon.serve().await;
+        daemon.stop_receivers().await;
+        // Dropping it would wait for any thread that is stuck in USB. Exiting does not.
+        std::mem::forget(daemon);
+        outcome
+    });
+    runtime.shutdown_background();
+    outcome
+}

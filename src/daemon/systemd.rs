@@ -1,0 +1,81 @@
+//! What the daemon tells systemd. Without systemd, none of it does anything.
+
+use std::{collections::BTreeMap, time::Duration};
+
+use sd_notify::NotifyState;
+
+use crate::{model::BootTime, pool::Pool};
+
+pub struct Notifier {
+    status: String,
+    /// How often the watchdog is fed, and when next.
+    watchdog: Option<(Duration, BootTime)>,
+}
+
+impl Notifier {
+    pub fn new() -> Self {
+        // A third, so that one meal can be missed, as after a suspend.
+        let watchdog = sd_notify::watchdog_enabled().map(|timeout| (timeout / 3, BootTime::now()));
+        Self { status: String::new(), watchdog }
+    }
+
+    pub fn ready(&self) {
+        notify(&[NotifyState::Ready]);
+    }
+
+    pub fn reloading(&self) {
+        notify(
+            &[Some(NotifyState::Reloading), NotifyState::monotonic_usec_now().ok()]
+                .into_iter()
+                .flatten()
+                .collect::<Vec<_>>(),
+        );
+    }
+
+    pub fn stopping(&self) {
+        notify(&[NotifyState::Stopping]);
+    }
+
+    /// Keeps the line in `systemctl status` up to date.
+    pub fn show(&mut self, pool: &Pool, config_is_faulty: bool) {
+        let warning =
+            if config_is_faulty { "; the configuration file is faulty and not in force" } else { "" };
+        let status = summary(pool) + warning;
+        if status != self.status {
+            notify(&[NotifyState::Status(&status)]);
+            self.status = status;
+        }
+    }
+
+    pub fn deadline(&self) -> Option<BootTime> {
+        self.watchdog.map(|(_, due)| due)
+    }
+
+    /// Feeds the watchdog, if that is due and all is `well`.
+    pub fn feed(&mut self, now: BootTime, well: impl FnOnce() -> bool) {
+        if let Some((interval, due)) = self.watchdog.as_mut().filter(|(_, due)| *due <= now) {
+            *due = now + *interval;
+            if well() {
+                notify(&[NotifyState::Watchdog]);
+            }
+        }
+    }
+}
+
+pub fn report_failure(message: &str) {
+    notify(&[NotifyState::Status(message)]);
+}
+
+fn notify(states: &[NotifyState<'_>]) {
+    let _ = sd_notify::notify(states);
+}
+
+fn summary(pool: &Pool) -> String {
+    let mut counts = BTreeMap::<&str, usize>::new();
+    pool.receivers().values().for_each(|receiver| *counts.entry(receiver.state().name()).or_default() += 1);
+    if counts.is_empty() {
+        return "No receiver is plugged in".to_owned();
+    }
+    let states: Vec<String> = counts.iter().map(|(state, count)| format!("{count} {state}")).collect();
+    format!("Receivers: {}. Streams: {}", states.join(", "), pool.streams().len())
+}
