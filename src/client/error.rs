@@ -1,5 +1,7 @@
 //! The client's one error type.
 
+use zbus::{DBusError, fdo};
+
 use crate::{
     model::{ErrorKind, dbus, printable},
     ring::RingError,
@@ -24,20 +26,16 @@ impl Error {
     }
 
     pub(super) fn of_call(error: zbus::Error) -> Self {
-        let is_absence = |name: &str| {
-            [".ServiceUnknown", ".NameHasNoOwner", ".NoReply"].iter().any(|end| name.ends_with(end))
-        };
-        let stopped = "airspyd has stopped; see `systemctl status airspyd`";
+        let refusal = |name: &str, text: Option<&str>| Self::new(dbus::error_kind(name), text.unwrap_or(name));
         match error {
-            zbus::Error::MethodError(name, ..) if is_absence(&name) => {
-                Self::new(ErrorKind::NotRunning, stopped)
-            }
-            zbus::Error::MethodError(name, text, _) => {
-                Self::new(dbus::error_kind(&name), text.as_deref().unwrap_or(&name))
-            }
-            zbus::Error::InputOutput(error) => {
-                Self::new(ErrorKind::NotRunning, format!("the bus has gone: {error}"))
-            }
+            zbus::Error::MethodError(name, text, _) => refusal(&name, text.as_deref()),
+            zbus::Error::FDO(error) => match *error {
+                fdo::Error::ServiceUnknown(_) | fdo::Error::NameHasNoOwner(_) | fdo::Error::NoReply(_) => {
+                    Self::new(ErrorKind::NotRunning, "airspyd has stopped; see `systemctl status airspyd`")
+                }
+                error => refusal(&error.name(), error.description()),
+            },
+            zbus::Error::InputOutput(error) => Self::new(ErrorKind::NotRunning, format!("the bus has gone: {error}")),
             error => Self::new(ErrorKind::Failed, format!("cannot talk to airspyd: {error}")),
         }
     }

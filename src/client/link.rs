@@ -134,13 +134,15 @@ impl Attachment {
 
     async fn start_service(&self) -> Result<(), Error> {
         match dbus::ask_bus::<u32>(&self.connection, "StartServiceByName", &(NAME, 0u32)).await {
-            Err(zbus::Error::MethodError(name, Some(text), _)) if !name.ends_with(".ServiceUnknown") => {
+            Ok(_) => Ok(()),
+            // It is not installed on this bus, which the caller will put in plainer words.
+            Err(zbus::Error::FDO(error)) if matches!(*error, zbus::fdo::Error::ServiceUnknown(_)) => Ok(()),
+            Err(error) => {
                 let message = format!(
-                    "airspyd is not running and cannot be started ({text}); see `systemctl status airspyd`"
+                    "airspyd is not running and cannot be started ({error}); see `systemctl status airspyd`"
                 );
                 Err(Error::new(ErrorKind::NotRunning, message))
             }
-            _ => Ok(()),
         }
     }
 }

@@ -91,7 +91,7 @@ pub async fn ask_bus<T: DeserializeOwned + zbus::Type>(
 /// The unique name that owns `name`, if any does.
 pub async fn owner(connection: &Connection, name: &str) -> zbus::Result<Option<String>> {
     match ask_bus(connection, "GetNameOwner", &name).await {
-        Err(zbus::Error::MethodError(error, ..)) if error.ends_with(".NameHasNoOwner") => Ok(None),
+        Err(zbus::Error::FDO(error)) if matches!(*error, zbus::fdo::Error::NameHasNoOwner(_)) => Ok(None),
         outcome => outcome.map(Some),
     }
 }
