@@ -122,11 +122,11 @@ impl<S: Simd> Factors<S> {
         Self { straight: load(simd, straight), crossed: load(simd, crossed) }
     }
 
-    /// One factor for the even samples and one for the odd.
+    /// The same factor four times.
     #[inline(always)]
-    pub fn alternating(simd: S, even: Complex64, odd: Complex64) -> Self {
-        let (even, odd) = (split(even), split(odd));
-        Self::load(simd, &[even.0, odd.0, even.0, odd.0], &[even.1, odd.1, even.1, odd.1])
+    pub fn splat(simd: S, factor: Complex64) -> Self {
+        let (straight, crossed) = split(factor);
+        Self::load(simd, &[straight; LANES], &[crossed; LANES])
     }
 
     /// The four products.

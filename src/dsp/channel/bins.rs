@@ -5,7 +5,7 @@ use num_complex::Complex32;
 use super::queue::PIECE;
 use crate::dsp::{
     InstructionSet,
-    channelizer::{FRAMES_AT_ONCE, Polyphase},
+    channelizer::{BATCH, FRAMES_AT_ONCE, Polyphase},
     quads::{Buffer, Strided},
 };
 
@@ -48,7 +48,7 @@ impl Bins {
         input: &mut &[Complex32],
     ) {
         self.gathered = 0;
-        while !input.is_empty() && self.gathered + bank.batch() <= PIECE {
+        while !input.is_empty() && self.gathered + BATCH <= PIECE {
             let count = bank.advance(isa, input);
             for first in (0..count).step_by(FRAMES_AT_ONCE) {
                 let (frames, streams) =

@@ -54,10 +54,6 @@ impl Fir {
         }
     }
 
-    pub fn decimation(&self) -> usize {
-        self.decimation
-    }
-
     /// With so many zeros before it, the first input is the instant of the first output.
     pub fn lead_in(&self) -> usize {
         self.reach

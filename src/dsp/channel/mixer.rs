@@ -86,7 +86,7 @@ pub fn mix<S: Simd>(simd: S, mixer: &mut Mixer, mut samples: &[Complex32], outpu
         let done = mixer.done_of_run;
         let now;
         (now, samples) = samples.split_at(samples.len().min(RUN - done));
-        let run = Factors::alternating(simd, mixer.run.value(), mixer.run.value());
+        let run = Factors::splat(simd, mixer.run.value());
         let (quads, rest) = now.as_chunks::<LANES>();
         let [straight, crossed] = [&mixer.straight, &mixer.crossed]
             .map(|table| &table[done..].as_chunks::<LANES>().0[..=quads.len()]);

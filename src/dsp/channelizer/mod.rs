@@ -1,5 +1,7 @@
 //! Cuts a stream into evenly spaced channels, all at once.
 
+mod branches;
+mod history;
 mod offset;
 mod polyphase;
 #[cfg(test)]
@@ -9,8 +11,9 @@ use fearless_simd::{dispatch, prelude::*};
 use num_complex::{Complex32, Complex64};
 
 pub(super) use self::{
+    branches::FRAMES_AT_ONCE,
     offset::Offset,
-    polyphase::{FRAMES_AT_ONCE, Polyphase},
+    polyphase::{BATCH, Polyphase},
 };
 use super::{
     InstructionSet,
@@ -105,18 +108,18 @@ impl ChannelizerBuilder {
         }
         let (hop, prototype) = (channels / oversampling, self.prototype());
         let cheapest = Offset::cheapest(offset, channels);
-        let step = -offset / oversampling as f64 * FULL_TURN as f64;
+        // The bank takes out the turn of each bin's number, which leaves the offset that it really uses.
+        let step = -cheapest.bins / oversampling as f64 * FULL_TURN as f64;
         Ok(Channelizer {
             isa: InstructionSet::best(),
             channels,
             hop,
             delay: prototype.len() / 2,
-            bank: Polyphase::new(channels, hop, &prototype, cheapest),
+            bank: Polyphase::new(channels, hop, &prototype, cheapest).turned_to_zero(),
             rotator: Rotator {
                 first_bin: cheapest.first_bin,
                 oscillator: Oscillator::new(0, step as i128, FULL_TURN),
-                oversampled,
-                odd_sign: 1.0,
+                is_idle: cheapest == Offset::NONE,
                 frame: Buffer::zeroed(channels),
             },
         })
@@ -126,7 +129,7 @@ impl ChannelizerBuilder {
         let depth = (DEPTH * (DEFAULT_BANDWIDTH / self.bandwidth).max(1.0)).round() as usize;
         LowPass::new(
             self.bandwidth / 2.0 / self.channels as f64,
-            depth.next_multiple_of(polyphase::TAPS_AT_ONCE) * self.channels,
+            depth.next_multiple_of(branches::TAPS_AT_ONCE) * self.channels,
         )
         .taps()
     }
@@ -191,8 +194,13 @@ impl Channelizer {
         while !input.is_empty() {
             let count = self.bank.advance(self.isa, &mut input);
             let frames = &self.bank.frames()[..count * self.channels];
+            let frames = frames.chunks_exact(self.channels);
+            if self.rotator.is_idle {
+                frames.for_each(&mut each_frame);
+                continue;
+            }
             dispatch!(self.isa.level(), simd => {
-                for bins in frames.chunks_exact(self.channels) {
+                for bins in frames {
                     each_frame(self.rotator.next_frame(simd, bins));
                 }
             });
@@ -200,47 +208,34 @@ impl Channelizer {
     }
 }
 
-/// Turns each bin's band down to zero at the output rate, and puts the channels in order.
+/// Takes the offset out at the output rate, and puts the channels in order.
 struct Rotator {
     first_bin: usize,
     oscillator: Oscillator,
-    oversampled: bool,
-    /// Odd channels make half a turn more in each frame of an oversampled bank.
-    odd_sign: f64,
+    /// With no offset, the bins are the channels.
+    is_idle: bool,
     frame: Buffer,
 }
 
 impl Rotator {
     #[inline(always)]
-    fn next_frame<'a, S: Simd>(&'a mut self, simd: S, bins: &'a [Complex32]) -> &'a [Complex32] {
+    fn next_frame<S: Simd>(&mut self, simd: S, bins: &[Complex32]) -> &[Complex32] {
         self.oscillator.advance();
-        if self.oversampled {
-            self.odd_sign = -self.odd_sign;
-        }
-        let factors = [self.oscillator.value(), self.oscillator.value() * self.odd_sign];
-        if factors == [Complex64::ONE; 2] && self.first_bin == 0 {
-            return bins;
-        }
         let (frame, (last, first)) = (&mut self.frame[..bins.len()], bins.split_at(self.first_bin));
-        rotate(simd, first, factors[0], factors[1], frame);
-        if !last.is_empty() {
-            let parity = first.len() % 2;
-            rotate(simd, last, factors[parity], factors[1 - parity], &mut frame[first.len()..]);
-        }
+        rotate(simd, first, self.oscillator.value(), frame);
+        rotate(simd, last, self.oscillator.value(), &mut frame[first.len()..]);
         frame
     }
 }
 
-/// Multiplies `bins` by `even` and `odd` in turn.
 #[inline(always)]
-fn rotate<S: Simd>(simd: S, bins: &[Complex32], even: Complex64, odd: Complex64, frame: &mut [Complex32]) {
-    let factors = Factors::alternating(simd, even, odd);
+fn rotate<S: Simd>(simd: S, bins: &[Complex32], factor: Complex64, frame: &mut [Complex32]) {
+    let factors = Factors::splat(simd, factor);
     let (quads, rest) = bins.as_chunks::<LANES>();
     for (quad, rotated) in quads.iter().zip(frame.as_chunks_mut::<LANES>().0) {
         store(factors.times(load(simd, quad)), rotated);
     }
-    for ((bin, rotated), factor) in rest.iter().zip(&mut frame[quads.len() * LANES..]).zip([even, odd, even])
-    {
+    for (bin, rotated) in rest.iter().zip(&mut frame[quads.len() * LANES..]) {
         *rotated = bin * Complex32::new(factor.re as f32, factor.im as f32);
     }
 }

@@ -25,7 +25,7 @@ fn textbook(input: &[Complex32], frequency: f64, taps: &[f64], hop: usize) -> Ve
 
 #[test]
 fn every_case_equals_mix_filter_and_decimate_however_the_input_is_cut() {
-    for channels in [2, 3, 7, 18, 48, 64, 400] {
+    for channels in [2, 3, 6, 7, 18, 48, 64, 400] {
         let input = noise(channels as u64, (40 * channels).max(5000));
         let oversampling = [false, true].into_iter().filter(|&twice| !twice || channels % 2 == 0);
         for (oversampled, offset) in
