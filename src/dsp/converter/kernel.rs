@@ -22,8 +22,10 @@ use crate::{
 
 const BLOCK_OUTPUTS: usize = BLOCK_CODES / 2;
 const TILE_BLOCKS: usize = 32;
-/// Rows kept from the tile before: enough for the longest filter, in whole cache lines.
-const PAST_ROWS: usize = 16;
+/// The filter takes its folded taps in rounds of four.
+const MAX_ROUNDS: usize = 8;
+/// Rows kept from the tile before.
+const PAST_ROWS: usize = 2 * MAX_ROUNDS;
 
 /// The DC blocker's pole.
 const POLE: f64 = 0.99;
@@ -37,8 +39,9 @@ const SUBNORMAL_GUARD: f32 = 1e-17;
 const CLASSIC: [f32; 12] = doubled(taps::CLASSIC);
 const SHARP: [f32; 28] = doubled(taps::SHARP);
 
-/// The mixed samples by column. The even planes make I and the odd ones Q.
-type Planes = [[f32; PAST_ROWS + 8 * TILE_BLOCKS]; 8];
+/// The mixed samples by column. The even planes make I and the odd ones Q. A window's span is taken for the
+/// longest filter, hence the spare rows at the end.
+type Planes = [[f32; PAST_ROWS + 8 * TILE_BLOCKS + MAX_ROUNDS]; 8];
 
 #[derive(Clone, Debug)]
 pub struct Kernel {
@@ -156,7 +159,7 @@ fn means_at_row_starts<S: Simd>(simd: S, gained: f32x8<S>, mean: &mut f32x8<S>) 
 #[simd]
 fn filter<S: Simd>(simd: S, taps: &[[f32; 4]], planes: &Planes, out: &mut [Complex32]) -> f32 {
     // The limit cuts no filter short; it shows the compiler that every load is in bounds.
-    let taps = &taps[..taps.len().min(PAST_ROWS / 2)];
+    let taps = &taps[..taps.len().min(MAX_ROUNDS)];
     let mut power = f32x8::splat(simd, 0.0);
     let rows = out.len() / 4;
     for (index, out) in (0..TILE_BLOCKS).zip(out.as_chunks_mut::<BLOCK_OUTPUTS>().0) {
@@ -184,29 +187,41 @@ fn filter<S: Simd>(simd: S, taps: &[[f32; 4]], planes: &Planes, out: &mut [Compl
 /// each other from its ends, and each tap costs two loads for four additions and four multiply-adds.
 #[inline(always)]
 fn fold<S: Simd>(simd: S, taps: &[[f32; 4]], planes: &Planes, row: usize) -> [f32x8<S>; 4] {
-    let oldest = row - 2 * taps.len();
-    let mut sums = [f32x8::splat(simd, 0.0); 4];
-    let (mut newer, mut older) = (sums, sums);
-    for phase in 0..4 {
-        newer[phase] = even_column(simd, planes, phase, row);
-        older[phase] = even_column(simd, planes, phase, oldest);
+    let (late, early) = (even_spans(planes, row - MAX_ROUNDS), even_spans(planes, row - 2 * taps.len()));
+    // Two sets of sums take turns, so that a round need not wait for the one before. Where a vector is
+    // two registers, one set already hides the wait, and a second would spill.
+    let take_turns = size_of::<S::f32s>() >= size_of::<[f32; 8]>();
+    let zeros = [f32x8::splat(simd, 0.0); 4];
+    let (mut newer, mut older, mut sums, mut resting) = (zeros, zeros, zeros, zeros);
+    for phase in 1..4 {
+        newer[phase] = f32x8::from_slice(simd, &late[phase][MAX_ROUNDS..]);
+        older[phase] = f32x8::from_slice(simd, &early[phase][..8]);
     }
-    for (round, taps) in taps.iter().enumerate() {
+    for (round, taps) in (0..MAX_ROUNDS).zip(taps) {
         for (step, &tap) in taps.iter().enumerate() {
-            older[step] = even_column(simd, planes, step, oldest + round + 1);
+            let (entering, back) = ((4 - step) % 4, round + usize::from(step > 0));
+            newer[entering] = f32x8::from_slice(simd, &late[entering][MAX_ROUNDS - back..][..8]);
+            older[step] = f32x8::from_slice(simd, &early[step][round + 1..][..8]);
             for phase in 0..4 {
                 let pair = newer[(phase + 4 - step) % 4] + older[(phase + step + 1) % 4];
                 sums[phase] = pair.mul_add(tap, sums[phase]);
             }
-            newer[3 - step] = even_column(simd, planes, 3 - step, row - round - 1);
+        }
+        if take_turns {
+            std::mem::swap(&mut sums, &mut resting);
         }
     }
-    sums
+    if !take_turns {
+        return sums;
+    }
+    [sums[0] + resting[0], sums[1] + resting[1], sums[2] + resting[2], sums[3] + resting[3]]
 }
 
+/// The rows from `first` on that one window slides over, in each even plane.
 #[inline(always)]
-fn even_column<S: Simd>(simd: S, planes: &Planes, phase: usize, row: usize) -> f32x8<S> {
-    f32x8::from_slice(simd, &planes[2 * phase][row..][..8])
+fn even_spans(planes: &Planes, first: usize) -> [&[f32]; 4] {
+    let rows = first..first + MAX_ROUNDS + 8;
+    [&planes[0][rows.clone()], &planes[2][rows.clone()], &planes[4][rows.clone()], &planes[6][rows]]
 }
 
 /// Runs only on a tile that is known to clip.
