@@ -30,11 +30,17 @@ fearless_simd::kernel!(
                 let centres = every_other(neon, centres).into();
                 *sum = [vshll_n_s16::<14>(vget_low_s16(centres)), vshll_high_n_s16::<14>(centres)];
             }
-            for (&tap, span) in branch.iter().zip(evens[batch * BATCH..].array_windows::<BATCH>()) {
-                for ([low, high], samples) in sums.iter_mut().zip(span.as_flattened().as_chunks().0) {
-                    let samples = i16x8::load_array_ref(neon, samples).into();
-                    *low = vmlal_n_s16(*low, vget_low_s16(samples), tap);
-                    *high = vmlal_high_n_s16(*high, samples, tap);
+            let spans = evens[batch * BATCH..].array_windows::<{ BATCH + 1 }>().step_by(2);
+            for (&taps, span) in branch.as_chunks::<2>().0.iter().zip(spans) {
+                // Given a lone tap, the compiler moves each upper half down instead of using `smlal2`.
+                let taps = vreinterpret_s16_s32(vdup_n_s32(bytemuck::cast(taps)));
+                for (index, [low, high]) in sums.iter_mut().enumerate() {
+                    let first = i16x8::from_slice(neon, span[4 * index..][..4].as_flattened()).into();
+                    let second = i16x8::from_slice(neon, span[4 * index + 1..][..4].as_flattened()).into();
+                    *low = vmlal_lane_s16::<0>(*low, vget_low_s16(first), taps);
+                    *high = vmlal_high_lane_s16::<0>(*high, first, taps);
+                    *low = vmlal_lane_s16::<1>(*low, vget_low_s16(second), taps);
+                    *high = vmlal_high_lane_s16::<1>(*high, second, taps);
                 }
             }
             for (output, [low, high]) in
