@@ -37,7 +37,8 @@ impl Rotator {
 
     /// Moves `offset_hz` to the centre from sample `position` of the current block, whose phase stays.
     pub fn tune(&mut self, offset_hz: f64, position: usize) {
-        let step = (-offset_hz / f64::from(self.rate.get()) * TURN) as i128 as u64;
+        // Dividing as floats would round the step by enough to show in the phase after a year.
+        let step = ((-offset_hz * TURN) as i128 / i128::from(self.rate.get())) as u64;
         self.phase = self.phase.wrapping_add(self.step.wrapping_sub(step).wrapping_mul(position as u64));
         self.step = step;
         for index in 0..BLOCK_SAMPLES {
@@ -91,6 +92,6 @@ mod tests {
         let (ones, mut out) = ([[1., 0., 1., 0., 1., 0., 1., 0.]; _], [[0.0; _]; _]);
         dispatch!(InstructionSet::best().level(), simd => rotator.apply(simd, &ones, &mut out, Pass::Commit));
         let first = Complex32::new(out[0][0], out[0][1]);
-        assert!((first.norm() - 1.0).abs() < 1e-6 && first.arg().abs() < 0.003, "{first}");
+        assert!((first.norm() - 1.0).abs() < 1e-6 && first.arg().abs() < 1e-5, "{first}");
     }
 }
