@@ -156,7 +156,10 @@ fn any_allowed_channel_takes_the_longest_input_within_its_bounds() {
                 widths.into_iter().filter(|&b| (8_000..=input_rate).contains(&rate) && b <= rate.into())
             {
                 let mut channel = tuned(spec(input_rate, rate, bandwidth), i64::MIN);
-                collect(&mut splitter, 0, [&input[1..]; 24].into_iter().chain([&input[..]]), &mut channel);
+                // A narrow channel's filters take many inputs to fill.
+                let inputs = (u64::from(input_rate) / bandwidth / 2048).clamp(2, 24) as usize;
+                let longest = std::iter::repeat_n(&input[1..], inputs).chain([&input[..]]);
+                collect(&mut splitter, 0, longest, &mut channel);
                 assert!(
                     rate > 48_000 || input_rate < 2_500_000 || channel.memory() < 400 << 10,
                     "{:?}",

@@ -19,7 +19,7 @@ struct Bench {
 impl Bench {
     fn new(spec: ChannelSpec, isa: InstructionSet) -> Self {
         let splitter = Splitter::new(spec.input_rate).on(isa);
-        Self { splitter, channel: Channel::new(spec), input: vec![Complex32::ZERO; 4099] }
+        Self { splitter, channel: Channel::new(spec), input: vec![Complex32::ZERO; 1031] }
     }
 
     /// The complex gain for a tone at `distance` from a channel at `offset`, and the RMS of all else.
@@ -27,7 +27,7 @@ impl Bench {
         let ChannelSpec { input_rate, rate, bandwidth, .. } = self.channel.spec;
         let mut tone = Oscillator::new(0, (offset + distance).into(), input_rate.get().into());
         let [input_rate, rate] = [input_rate, rate].map(|rate| f64::from(rate.get()));
-        let settled = 70.0 * input_rate / bandwidth.hz() as f64;
+        let mut settled = f64::INFINITY;
         self.channel.tune(offset);
         self.channel.restart();
 
@@ -41,6 +41,10 @@ impl Bench {
             let start = elapsed as f64 + self.channel.output_offset();
             // The channel's oscillator has a phase of zero at its first sample.
             let first = *first.get_or_insert(start);
+            if !self.channel.output().is_empty() {
+                // The first output waits for as much input as the filters reach to either side.
+                settled = settled.min((elapsed as usize + self.input.len() + self.splitter.history()) as f64);
+            }
             for (&sample, index) in floats(&self.channel).iter().zip(0..) {
                 let instant = start + f64::from(index) * input_rate / rate;
                 if instant > settled {
