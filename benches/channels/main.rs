@@ -7,17 +7,17 @@ mod liquid;
 #[path = "../support/mod.rs"]
 mod support;
 
-use std::{hint::black_box, iter::repeat_with};
+use std::{hint::black_box, iter::repeat_with, time::Duration};
 
 use airspy_libraries::FloatConverter;
 use airspyd::{
-    Complex32, Frequency, SampleRate,
-    dsp::{Channelizer, InstructionSet},
+    Complex32, Filter, Frequency, SampleRate,
+    dsp::{Channelizer, Converter, InstructionSet, Packing},
     unstable::{Channel, ChannelKind, ChannelSpec, Splitter},
 };
 use fastrand::Rng;
 use liquid::LiquidChannelizer;
-use support::{cpu_time, heading, race, row};
+use support::{codes, cpu_time, heading, instruction_sets, race, row};
 
 const INPUT_RATE: SampleRate = SampleRate::new(10_000_000).unwrap();
 /// About 5 ms, as the daemon feeds, and a whole number of frames of every bank here.
@@ -29,12 +29,16 @@ fn main() {
     let mut rng = Rng::with_seed(1);
     let input: Vec<_> =
         repeat_with(|| Complex32::new(rng.f32() - 0.5, rng.f32() - 0.5)).take(BLOCK).collect();
-    for (rank, isa) in InstructionSet::available().into_iter().enumerate() {
-        channelizer(isa, &input, (rank == 0).then_some(10.0));
+    for (isa, target) in instruction_sets() {
+        channelizer(isa, &input, target(10.0));
     }
-    for isa in InstructionSet::available() {
-        channels(isa, &input);
+    for (isa, target) in instruction_sets() {
+        channels(isa, &input, target(1.0));
     }
+}
+
+fn repeated(mut work: impl FnMut()) -> Duration {
+    cpu_time(|| (0..CALLS).for_each(|_| work()))
 }
 
 fn channelizer(isa: InstructionSet, input: &[Complex32], target: Option<f64>) {
@@ -46,13 +50,11 @@ fn channelizer(isa: InstructionSet, input: &[Complex32], target: Option<f64>) {
         let build =
             |offset| Channelizer::builder(channels).oversampled(true).offset(offset).build().unwrap().on(isa);
         let ours = |mut channelizer: Channelizer| {
-            move || {
-                cpu_time(|| (0..CALLS).for_each(|_| channelizer.process(input, |frame| _ = black_box(frame))))
-            }
+            move || repeated(|| channelizer.process(input, |frame| _ = black_box(frame)))
         };
         let mut peer =
             LiquidChannelizer::load(channels, build(0.0).delay()).expect("libliquid1 is installed");
-        let mut peer = || cpu_time(|| (0..CALLS).for_each(|_| peer.process(input)));
+        let mut peer = || repeated(|| peer.process(input));
         let [peer, plain, half, any] = race(
             CALLS * BLOCK,
             [&mut peer, &mut ours(build(0.0)), &mut ours(build(0.5)), &mut ours(build(0.3))],
@@ -63,50 +65,69 @@ fn channelizer(isa: InstructionSet, input: &[Complex32], target: Option<f64>) {
     }
 }
 
-fn channels(isa: InstructionSet, input: &[Complex32]) {
+/// What feeds a block to `count` equal channels, spread over 7 MHz.
+fn station(isa: InstructionSet, count: i64, rate: u32, bandwidth: u64) -> impl FnMut(&[Complex32]) {
+    let (rate, bandwidth) = (SampleRate::new(rate).unwrap(), Frequency::from_hz(bandwidth));
+    let spec = ChannelSpec { input_rate: INPUT_RATE, rate, bandwidth, kind: ChannelKind::Filtered };
+    let spread = (0..count).map(|index| {
+        let mut channel = Channel::new(spec);
+        channel.tune(7_000_000 * index / count - 3_500_000);
+        channel
+    });
+    let (mut channels, mut splitter) = (Vec::from_iter(spread), Splitter::new(INPUT_RATE).on(isa));
+    let mut position = 0;
+    move |block| {
+        splitter.process(position, block, &mut channels, |channel| Some(channel));
+        position += block.len() as u64;
+    }
+}
+
+fn channels(isa: InstructionSet, input: &[Complex32], target: Option<f64>) {
     heading(&format!(
         "Channels from 10 MS/s, {}, per input sample; peer: libairspy's iqconverter_float_process",
         isa.name()
     ));
-    let mut rng = Rng::with_seed(2);
-    let wire: Vec<u8> = repeat_with(|| rng.u16(..4096)).take(2 * BLOCK).flat_map(u16::to_le_bytes).collect();
+    let (unpacked, packed) = (codes(Packing::Unpacked, BLOCK), codes(Packing::Packed, BLOCK));
     let mut floats = vec![Complex32::ZERO; BLOCK];
     let mut peer = FloatConverter::load().expect("libairspy0 is installed");
     let mut peer = || {
         let call = |_| {
-            FloatConverter::prepare(&wire, &mut floats);
+            FloatConverter::prepare(&unpacked, &mut floats);
             cpu_time(|| peer.process(&mut floats))
         };
         (0..CALLS).map(call).sum()
     };
+    let ours = |count, rate, bandwidth| {
+        let mut feed = station(isa, count, rate, bandwidth);
+        move || repeated(|| feed(input))
+    };
+    let voice = |count| ours(count, 48_000, 12_500);
 
-    for (count, rate, bandwidth) in [
-        (1, 48_000, 12_500),
-        (64, 48_000, 12_500),
-        (640, 48_000, 12_500),
-        (64, 44_101, 12_500),
-        (64, 48_000, 38_400),
-        (1, 250_000, 200_000),
-        (1, 2_000_000, 1_600_000),
+    let (mut converter, mut iq) = (Converter::new(Filter::Sharp, Packing::Packed).on(isa), input.to_vec());
+    let mut feed = station(isa, 64, 48_000, 12_500);
+    let mut from_the_wire = || {
+        repeated(|| {
+            assert_eq!(converter.process(&packed, &mut iq), BLOCK);
+            feed(&iq);
+        })
+    };
+    let [libairspy, from_the_wire, voices @ ..] = race(
+        CALLS * BLOCK,
+        [&mut peer, &mut from_the_wire, &mut voice(1), &mut voice(64), &mut voice(320), &mut voice(640)],
+    );
+    row("converter and 64 of 12.5 kHz at 48 kS/s", from_the_wire, libairspy, target);
+    for (count, time) in [1, 64, 320, 640].into_iter().zip(voices) {
+        row(&format!("{count} of 12.5 kHz at 48 kS/s"), time, libairspy, None);
+    }
+    row("640 (peer: ten times our 64)", voices[3], 10.0 * voices[1], target);
+
+    for (name, count, rate, bandwidth) in [
+        ("64 of 12.5 kHz at 44.101 kS/s", 64, 44_101, 12_500),
+        ("64 of 38.4 kHz at 48 kS/s", 64, 48_000, 38_400),
+        ("1 of 200 kHz at 250 kS/s", 1, 250_000, 200_000),
+        ("1 of 1.6 MHz at 2 MS/s", 1, 2_000_000, 1_600_000),
     ] {
-        let (rate, bandwidth) = (SampleRate::new(rate).unwrap(), Frequency::from_hz(bandwidth));
-        let spec = ChannelSpec { input_rate: INPUT_RATE, rate, bandwidth, kind: ChannelKind::Filtered };
-        let spread = (0..count).map(|index| {
-            let mut channel = Channel::new(spec);
-            channel.tune(7_000_000 * index / count - 3_500_000);
-            channel
-        });
-        let (mut channels, mut splitter) = (Vec::from_iter(spread), Splitter::new(INPUT_RATE).on(isa));
-        let mut positions = (0..).step_by(BLOCK);
-        let mut ours = || {
-            let blocks = positions.by_ref().take(CALLS);
-            cpu_time(|| {
-                blocks.for_each(|position| {
-                    splitter.process(position, input, &mut channels, |channel| Some(channel))
-                })
-            })
-        };
-        let [peer, ours] = race(CALLS * BLOCK, [&mut peer, &mut ours]);
-        row(&format!("{count} of {bandwidth} at {rate}"), ours, peer, None);
+        let [peer, ours] = race(CALLS * BLOCK, [&mut peer, &mut ours(count, rate, bandwidth)]);
+        row(name, ours, peer, None);
     }
 }

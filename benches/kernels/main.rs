@@ -18,11 +18,11 @@ use std::{
 use airspy_libraries::{FloatConverter, IqBalancer};
 use airspyd::{
     Complex, Complex32, Filter, SampleRate,
-    dsp::{Converter, Decimator, InstructionSet, Packing},
+    dsp::{Converter, Decimator, Packing},
     unstable::IqCorrector,
 };
 use fastrand::Rng;
-use support::{cpu_time, heading, race, row};
+use support::{codes, cpu_time, heading, instruction_sets, race, row};
 
 /// The IQ samples in one of libairspy's unpacked transfers.
 const TRANSFER: usize = 65_536;
@@ -39,18 +39,8 @@ fn repeated(mut work: impl FnMut()) -> Duration {
     cpu_time(|| (0..CALLS).for_each(|_| work()))
 }
 
-/// Only the best instruction set is held to a target.
-fn instruction_sets() -> impl Iterator<Item = (InstructionSet, impl Fn(f64) -> Option<f64>)> {
-    let sets = InstructionSet::available().into_iter().enumerate();
-    sets.map(|(rank, isa)| (isa, move |target| (rank == 0).then_some(target)))
-}
-
 fn converter() {
-    let mut rng = Rng::with_seed(1);
-    let unpacked: Vec<u8> =
-        repeat_with(|| rng.u16(1..4095)).take(2 * TRANSFER).flat_map(u16::to_le_bytes).collect();
-    // With no nibble of 0 or 15, no packed code clips either.
-    let packed: Vec<u8> = repeat_with(|| rng.u8(1..15) << 4 | rng.u8(1..15)).take(3 * TRANSFER).collect();
+    let (unpacked, packed) = (codes(Packing::Unpacked, TRANSFER), codes(Packing::Packed, TRANSFER));
     let clipping: Vec<u8> = unpacked.iter().map(|byte| if *byte < 2 { 0 } else { *byte }).collect();
 
     let mut peer = FloatConverter::load().expect("libairspy0 is installed");

@@ -3,11 +3,29 @@
 //! A figure is thread CPU time, the best of several rounds. The contenders take turns within each round, so
 //! that whatever else the machine does falls on all of them alike.
 
-use std::time::Duration;
+use std::{iter::repeat_with, time::Duration};
 
+use airspyd::dsp::{InstructionSet, Packing};
 use rustix::time::{ClockId, clock_gettime};
 
 const ROUNDS: usize = 40;
+
+/// Only the best instruction set is held to a target.
+pub fn instruction_sets() -> impl Iterator<Item = (InstructionSet, impl Fn(f64) -> Option<f64>)> {
+    let sets = InstructionSet::available().into_iter().enumerate();
+    sets.map(|(rank, isa)| (isa, move |target| (rank == 0).then_some(target)))
+}
+
+/// The wire bytes of so many IQ samples of an R2: random codes, none of which clips.
+pub fn codes(packing: Packing, samples: usize) -> Vec<u8> {
+    let mut rng = fastrand::Rng::with_seed(1);
+    match packing {
+        Packing::Unpacked => {
+            repeat_with(|| rng.u16(1..4095)).take(2 * samples).flat_map(u16::to_le_bytes).collect()
+        }
+        Packing::Packed => repeat_with(|| rng.u8(1..15) << 4 | rng.u8(1..15)).take(3 * samples).collect(),
+    }
+}
 
 /// The CPU time that this thread spends on `work`.
 pub fn cpu_time(work: impl FnOnce()) -> Duration {
