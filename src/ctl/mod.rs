@@ -2,6 +2,7 @@
 
 mod capture;
 mod config;
+mod dsp;
 mod json;
 mod list;
 mod progress;
@@ -95,6 +96,9 @@ enum Command {
     Config,
     /// Unplug, plug in or stall a simulated receiver
     Sim(sim::Arguments),
+    /// Convert, decimate or channelize a sample file, with no daemon
+    #[command(subcommand)]
+    Dsp(dsp::Command),
 }
 
 /// The whole of the `airspyctl` program.
@@ -110,6 +114,7 @@ pub fn main() -> ExitCode {
         Command::Rx(arguments) => rx::run(&context, &arguments),
         Command::Config => config::run(&context),
         Command::Sim(arguments) => sim::run(&context, &arguments),
+        Command::Dsp(command) => dsp::run(command, context.json),
     };
     let Err(error) = outcome else { return ExitCode::SUCCESS };
     let mut causes = error.chain().filter_map(|cause| cause.downcast_ref::<io::Error>());

@@ -3,10 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
-use clap::{
-    builder::{PathBufValueParser, TypedValueParser},
-    error::ErrorKind,
-};
+use clap::builder::{PathBufValueParser, TypedValueParser};
 use serde_json::json;
 
 use super::{
@@ -16,6 +13,7 @@ use super::{
     report::{self, Summary},
 };
 use crate::{
+    ctl::usage_error,
     dsp::{Channelizer, ChannelizerError},
     iqfile::{file_name, label},
     model::{Frequency, SampleRate},
@@ -48,23 +46,18 @@ fn directory(path: PathBuf) -> Result<PathBuf> {
 }
 
 impl Arguments {
-    fn channelizer(&self, spacing_hz: f64) -> Result<Channelizer, clap::Error> {
+    fn channelizer(&self, spacing_hz: f64) -> Result<Channelizer> {
         let mut builder =
             Channelizer::builder(self.channels).oversampled(self.oversample == 2).offset(self.offset);
         if let Some(bandwidth) = self.bandwidth {
             builder = builder.bandwidth(bandwidth.hz() as f64 / spacing_hz);
         }
-        builder.build().map_err(|error| {
-            let message = match error {
-                ChannelizerError::Bandwidth { .. } => {
-                    format!(
-                        "--bandwidth: {error}, which is {}\n",
-                        Frequency::from_hz(spacing_hz.round() as u64)
-                    )
-                }
-                _ => format!("{error}\n"),
-            };
-            clap::Error::raw(ErrorKind::ValueValidation, message)
+        builder.build().map_err(|error| match error {
+            ChannelizerError::Bandwidth { .. } => {
+                let spacing = Frequency::from_hz(spacing_hz.round() as u64);
+                usage_error(format_args!("--bandwidth: {error}, which is {spacing}"))
+            }
+            _ => usage_error(error),
         })
     }
 
@@ -80,7 +73,7 @@ pub fn run(arguments: Arguments) -> Result<Summary> {
     let mut input = source.open(None)?;
     let input_rate = input.reader.rate()?;
     let spacing_hz = f64::from(input_rate.get()) / channels as f64;
-    let mut channelizer = arguments.channelizer(spacing_hz).unwrap_or_else(|wrong_usage| wrong_usage.exit());
+    let mut channelizer = arguments.channelizer(spacing_hz)?;
     let rate = spacing_hz * f64::from(oversample);
     let whole_rate = SampleRate::new(rate.round() as u32)
         .with_context(|| format!("{input_rate} is too slow for {channels} channels; check --rate"))?;
@@ -124,9 +117,9 @@ pub fn run(arguments: Arguments) -> Result<Summary> {
         ),
         json: json!({
             "format": "cf32",
-            "input_samples": input.finish(),
+            "input-samples": input.finish(),
             "samples": samples,
-            "sample_rate": rate,
+            "sample-rate": rate,
             "channels": Vec::from_iter(paths.iter().enumerate().map(entry)),
         }),
         stdout_is_taken: false,

@@ -84,7 +84,7 @@ pub fn run(Arguments { factor, taps, format, source, output }: Arguments) -> Res
     if clipped > 0 {
         report::warn(&source.path, &format!("samples beyond full scale, which were clipped: {clipped}"));
     }
-    summary.json["sample_rate"] = rate.into();
+    summary.json["sample-rate"] = rate.into();
     summary.text.extend(rate.map(|rate| format!(" at {}", report::rate(rate))));
     Ok(summary)
 }

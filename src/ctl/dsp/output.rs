@@ -121,7 +121,7 @@ impl Output {
             json: json!({
                 "path": path.to_string_lossy(),
                 "format": format.name(),
-                "input_samples": input_samples,
+                "input-samples": input_samples,
                 "samples": samples,
             }),
             stdout_is_taken: output.zip(stdout).is_some_and(|(output, stdout)| is_same(&output, &stdout)),

@@ -1,13 +1,10 @@
 //! What the commands say: progress and warnings on the way, and a summary at the end.
 
-use std::{
-    io::{self, Write},
-    path::Path,
-};
+use std::{io, path::Path};
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use crate::{iqfile::label, model::SampleRate};
+use crate::{ctl::terminal, iqfile::label, model::SampleRate};
 
 /// What a command wrote, for people and for programs.
 pub struct Summary {
@@ -20,11 +17,12 @@ pub struct Summary {
 impl Summary {
     pub fn print(&self, json: bool) -> io::Result<()> {
         match (json, self.stdout_is_taken) {
-            (false, false) => writeln!(io::stdout(), "{}", self.text),
-            (false, true) => Ok(()),
-            (true, false) => writeln!(io::stdout(), "{}", self.json),
-            (true, true) => writeln!(io::stderr(), "{}", self.json),
+            (false, false) => terminal::print(&self.text)?,
+            (false, true) => {}
+            (true, false) => terminal::print(&self.json)?,
+            (true, true) => terminal::note(&self.json),
         }
+        Ok(())
     }
 }
 
@@ -40,7 +38,7 @@ pub fn progress(total_samples: Option<u64>) -> ProgressBar {
 
 /// Reports a flaw of the input that did not stop the job.
 pub fn warn(input: &Path, flaw: &str) {
-    writeln!(io::stderr(), "airspyctl: {}: {flaw}", label(input)).ok();
+    terminal::note(format_args!("airspyctl: {}: {flaw}", label(input)));
 }
 
 /// Reports the bytes, if any, that were too few for a last sample.
