@@ -130,6 +130,7 @@ impl Reader {
     }
 
     /// How the samples are stored.
+    #[cfg(test)]
     pub fn encoding(&self) -> Encoding {
         self.encoding
     }
