@@ -139,7 +139,7 @@ impl Attachment {
             Err(zbus::Error::FDO(error)) if matches!(*error, zbus::fdo::Error::ServiceUnknown(_)) => Ok(()),
             Err(error) => {
                 let message = format!(
-                    "airspyd is not running and cannot be started ({error}); see `systemctl status airspyd`"
+                    "airspyd is not running and could not be started ({error}); see `systemctl status airspyd`"
                 );
                 Err(Error::new(ErrorKind::NotRunning, message))
             }

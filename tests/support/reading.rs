@@ -6,6 +6,7 @@ use airspyd::{
     Complex, Complex32, Frequency, Gap, GapCause, SampleRate,
     client::{Event, blocking::Stream},
 };
+use rustfft::{Fft, FftDirection, algorithm::Radix4};
 
 use super::PATIENCE;
 
@@ -114,9 +115,9 @@ pub struct Tone {
 
 impl Tone {
     pub fn strongest(samples: &[Complex32], rate: f64) -> Self {
-        let mut spectrum = samples[..samples.len().min(16_384)].to_vec();
-        let size = spectrum.len();
-        rustfft::FftPlanner::new().plan_fft_forward(size).process(&mut spectrum);
+        let size = 1 << samples.len().min(16_384).ilog2();
+        let mut spectrum = samples[..size].to_vec();
+        Radix4::new(size, FftDirection::Forward).process(&mut spectrum);
         let peak = (0..size).max_by(|&a, &b| spectrum[a].norm_sqr().total_cmp(&spectrum[b].norm_sqr())).unwrap();
         let mut offset = ((peak as f64 / size as f64 + 0.5).fract() - 0.5) * rate;
         // The phase that is left between two stretches gives the error, first near, then far apart.
