@@ -26,7 +26,8 @@ impl Error {
     }
 
     pub(super) fn of_call(error: zbus::Error) -> Self {
-        let refusal = |name: &str, text: Option<&str>| Self::new(dbus::error_kind(name), text.unwrap_or(name));
+        let refusal =
+            |name: &str, text: Option<&str>| Self::new(dbus::error_kind(name), text.unwrap_or(name));
         match error {
             zbus::Error::MethodError(name, text, _) => refusal(&name, text.as_deref()),
             zbus::Error::FDO(error) => match *error {
@@ -35,7 +36,9 @@ impl Error {
                 }
                 error => refusal(&error.name(), error.description()),
             },
-            zbus::Error::InputOutput(error) => Self::new(ErrorKind::NotRunning, format!("the bus has gone: {error}")),
+            zbus::Error::InputOutput(error) => {
+                Self::new(ErrorKind::NotRunning, format!("the bus has gone: {error}"))
+            }
             error => Self::new(ErrorKind::Failed, format!("cannot talk to airspyd: {error}")),
         }
     }

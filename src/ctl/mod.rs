@@ -2,15 +2,20 @@
 
 mod capture;
 mod config;
+mod doctor;
 mod dsp;
 mod json;
 mod list;
+mod monitor;
 mod progress;
+mod record;
 mod release;
 mod restart;
+mod run;
 mod rx;
 mod set;
 mod sim;
+mod spectrum;
 mod status;
 mod stop;
 mod terminal;
@@ -92,6 +97,16 @@ enum Command {
     Restart(Target),
     /// Write samples to a file or a pipe, through any replug
     Rx(rx::Arguments),
+    /// Record samples as SigMF, with their settings, retunes and gaps
+    Record(record::Arguments),
+    /// Measure an averaged spectrum, as CSV or as a picture
+    Spectrum(spectrum::Arguments),
+    /// Watch and tune the receivers, with a live spectrum and waterfall
+    Monitor(monitor::Arguments),
+    /// Run a program that uses libairspy or libairspyhf through airspyd
+    Run(run::Arguments),
+    /// Check the installation, and say how to fix what is wrong
+    Doctor(doctor::Arguments),
     /// Print the present settings as a configuration file
     Config,
     /// Unplug, plug in or stall a simulated receiver
@@ -112,6 +127,11 @@ pub fn main() -> ExitCode {
         Command::Release(arguments) => release::run(&context, &arguments),
         Command::Restart(target) => restart::run(&context, &target),
         Command::Rx(arguments) => rx::run(&context, &arguments),
+        Command::Record(arguments) => record::run(&context, &arguments),
+        Command::Spectrum(arguments) => spectrum::run(&context, &arguments),
+        Command::Monitor(arguments) => monitor::run(&context, &arguments),
+        Command::Run(arguments) => run::run(&context, &arguments),
+        Command::Doctor(arguments) => doctor::run(&context, &arguments),
         Command::Config => config::run(&context),
         Command::Sim(arguments) => sim::run(&context, &arguments),
         Command::Dsp(command) => dsp::run(command, context.json),

@@ -16,6 +16,7 @@ pub fn start() {
         _ => Ok(()),
     });
     let plain = fmt::layer()
+        .with_ansi(false)
         .with_writer(stderr)
         .with_target(false)
         .log_internal_errors(false)

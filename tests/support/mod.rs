@@ -20,9 +20,17 @@ pub const PATIENCE: Duration = Duration::from_secs(30);
 pub fn fixture(name: &str) -> Option<PathBuf> {
     let Some(directory) = std::env::var_os("AIRSPYD_FIXTURES") else {
         // Past the test harness, which hides what passing tests print.
-        let notice = format!("SKIPPED {}: it needs {name} under $AIRSPYD_FIXTURES\n", std::thread::current().name().unwrap_or("?"));
+        let notice = format!(
+            "SKIPPED {}: it needs {name} under $AIRSPYD_FIXTURES\n",
+            std::thread::current().name().unwrap_or("?")
+        );
         std::io::Write::write_all(&mut std::io::stderr(), notice.as_bytes()).unwrap();
         return None;
     };
-    Some(PathBuf::from(directory).join(name).canonicalize().unwrap_or_else(|error| panic!("{name} under $AIRSPYD_FIXTURES: {error}")))
+    Some(
+        PathBuf::from(directory)
+            .join(name)
+            .canonicalize()
+            .unwrap_or_else(|error| panic!("{name} under $AIRSPYD_FIXTURES: {error}")),
+    )
 }

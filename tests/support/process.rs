@@ -20,7 +20,9 @@ pub struct Process(pub Child);
 
 impl Process {
     pub fn spawn(command: &mut Command) -> Self {
-        Self(command.spawn().unwrap_or_else(|error| panic!("cannot run {command:?}: {error}; `make test` installs what the tests need")))
+        Self(command.spawn().unwrap_or_else(|error| {
+            panic!("cannot run {command:?}: {error}; `make test` installs what the tests need")
+        }))
     }
 
     /// With its standard error as lines, and its standard output thrown away.
@@ -49,7 +51,8 @@ impl Process {
     pub fn wait(&mut self) -> ExitStatus {
         if let Ok(exit) = pidfd_open(Pid::from_child(&self.0), PidfdFlags::empty()) {
             let patience = PATIENCE.try_into().unwrap();
-            let ended = rustix::io::retry_on_intr(|| poll(&mut [PollFd::new(&exit, PollFlags::IN)], Some(&patience)));
+            let ended =
+                rustix::io::retry_on_intr(|| poll(&mut [PollFd::new(&exit, PollFlags::IN)], Some(&patience)));
             assert_eq!(ended, Ok(1), "process {} did not end", self.id());
         }
         self.0.wait().unwrap()
@@ -80,7 +83,10 @@ pub trait Run {
     #[track_caller]
     fn fails(&mut self, expected: i32, parts: &[&str]) {
         let (code, _, complaint) = self.run();
-        assert!(code == expected && parts.iter().all(|part| complaint.contains(part)), "exit {code}, wanted {parts:?}: {complaint}");
+        assert!(
+            code == expected && parts.iter().all(|part| complaint.contains(part)),
+            "exit {code}, wanted {parts:?}: {complaint}"
+        );
     }
 }
 
@@ -95,7 +101,8 @@ impl Run for Command {
             })
         }
         let mut process = Process::spawn(self.stdout(Stdio::piped()).stderr(Stdio::piped()));
-        let (output, complaint) = (collect(process.0.stdout.take().unwrap()), collect(process.0.stderr.take().unwrap()));
+        let (output, complaint) =
+            (collect(process.0.stdout.take().unwrap()), collect(process.0.stderr.take().unwrap()));
         let code = process.wait().code().unwrap_or(-1);
         (code, output.join().unwrap(), String::from_utf8_lossy(&complaint.join().unwrap()).into_owned())
     }
@@ -103,7 +110,13 @@ impl Run for Command {
 
 /// Installs the Debian packages that a test needs and the machine lacks.
 pub fn need(packages: &[&str]) {
-    assert!(Command::new(concat!(env!("CARGO_MANIFEST_DIR"), "/.ci/need")).args(packages).status().unwrap().success());
+    assert!(
+        Command::new(concat!(env!("CARGO_MANIFEST_DIR"), "/.ci/need"))
+            .args(packages)
+            .status()
+            .unwrap()
+            .success()
+    );
 }
 
 /// Lines as they come, and all that have been taken so far.
@@ -114,7 +127,12 @@ pub struct Lines {
 
 impl Lines {
     pub fn of(source: impl Read + Send + 'static) -> Self {
-        Self::from_iter(BufReader::new(source).split(b'\n').map_while(Result::ok).map(|line| String::from_utf8_lossy(&line).into_owned()))
+        Self::from_iter(
+            BufReader::new(source)
+                .split(b'\n')
+                .map_while(Result::ok)
+                .map(|line| String::from_utf8_lossy(&line).into_owned()),
+        )
     }
 
     pub fn from_iter(mut lines: impl Iterator<Item = String> + Send + 'static) -> Self {
@@ -127,14 +145,19 @@ impl Lines {
     #[track_caller]
     pub fn find<T>(&mut self, mut wanted: impl FnMut(&str) -> Option<T>) -> T {
         let deadline = Instant::now() + PATIENCE;
-        while let Some(Ok(line)) = deadline.checked_duration_since(Instant::now()).map(|left| self.coming.recv_timeout(left)) {
+        while let Some(Ok(line)) =
+            deadline.checked_duration_since(Instant::now()).map(|left| self.coming.recv_timeout(left))
+        {
             let found = wanted(&line);
             self.seen.push(line);
             if let Some(found) = found {
                 return found;
             }
         }
-        panic!("the awaited line did not come after:\n{}", self.seen[self.seen.len().saturating_sub(40)..].join("\n"));
+        panic!(
+            "the awaited line did not come after:\n{}",
+            self.seen[self.seen.len().saturating_sub(40)..].join("\n")
+        );
     }
 
     /// Waits for the next line that contains `part`.

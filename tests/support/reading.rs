@@ -42,7 +42,12 @@ impl Reading {
     pub fn until(&mut self, done: impl Fn(&Self) -> bool) -> &mut Self {
         let deadline = Instant::now() + PATIENCE;
         while !done(self) {
-            assert!(Instant::now() < deadline, "waited in vain, with gaps {:?} and pauses {:?}", self.gaps, self.pauses);
+            assert!(
+                Instant::now() < deadline,
+                "waited in vain, with gaps {:?} and pauses {:?}",
+                self.gaps,
+                self.pauses
+            );
             match self.stream.read_timeout(deadline.saturating_duration_since(Instant::now())).unwrap() {
                 Some(Event::Samples(block)) => {
                     assert_eq!(self.next_index.unwrap_or(block.index()), block.index());
@@ -73,7 +78,8 @@ impl Reading {
     /// The strongest tone in the next so many seconds of `cf32`, after a little for filters to fill.
     #[track_caller]
     pub fn tone(&mut self, seconds: f64) -> Tone {
-        let rate = f64::from(self.until(|reading| !reading.unbroken.is_empty()).stream.sample_rate().unwrap().get());
+        let rate =
+            f64::from(self.until(|reading| !reading.unbroken.is_empty()).stream.sample_rate().unwrap().get());
         let settling = (0.02 * rate) as usize;
         Tone::strongest(&self.take(settling + (seconds * rate) as usize)[settling..], rate)
     }
@@ -118,11 +124,13 @@ impl Tone {
         let size = 1 << samples.len().min(16_384).ilog2();
         let mut spectrum = samples[..size].to_vec();
         Radix4::new(size, FftDirection::Forward).process(&mut spectrum);
-        let peak = (0..size).max_by(|&a, &b| spectrum[a].norm_sqr().total_cmp(&spectrum[b].norm_sqr())).unwrap();
+        let peak =
+            (0..size).max_by(|&a, &b| spectrum[a].norm_sqr().total_cmp(&spectrum[b].norm_sqr())).unwrap();
         let mut offset = ((peak as f64 / size as f64 + 0.5).fract() - 0.5) * rate;
         // The phase that is left between two stretches gives the error, first near, then far apart.
         for half in [size / 2, samples.len().min(size * 16) / 2, samples.len() / 2] {
-            let [early, late] = [0, half].map(|start| phasor(&samples[start..start + half], start, offset / rate));
+            let [early, late] =
+                [0, half].map(|start| phasor(&samples[start..start + half], start, offset / rate));
             offset += (late * early.conj()).arg() / TAU * rate / half as f64;
         }
         Self::at(samples, rate, offset)
@@ -151,7 +159,8 @@ fn phasor(samples: &[Complex32], start: usize, cycles_per_sample: f64) -> Comple
     let count = samples.len() as f64;
     let term = |(n, z): (usize, &Complex32)| {
         let window = 1.0 - (TAU * n as f64 / count).cos();
-        Complex::new(f64::from(z.re), f64::from(z.im)) * Complex::from_polar(window, -TAU * cycles_per_sample * (start + n) as f64)
+        Complex::new(f64::from(z.re), f64::from(z.im))
+            * Complex::from_polar(window, -TAU * cycles_per_sample * (start + n) as f64)
     };
     samples.iter().enumerate().map(term).sum::<Complex<f64>>() / count
 }

@@ -43,7 +43,10 @@ impl PrivateBus {
     pub fn restart(&mut self) {
         self.process = None;
         let mut command = Command::new("dbus-daemon");
-        command.args(["--nofork", "--print-address", "--config-file"]).arg(self.path("bus.conf")).stderr(Stdio::null());
+        command
+            .args(["--nofork", "--print-address", "--config-file"])
+            .arg(self.path("bus.conf"))
+            .stderr(Stdio::null());
         let (process, mut lines) = Process::talking(&mut command);
         lines.expect("unix:");
         self.process = Some(process);
@@ -78,7 +81,10 @@ impl PrivateBus {
     /// `busctl` likewise.
     pub fn busctl(&self, arguments: &str) -> Command {
         let mut command = self.command("busctl");
-        command.arg(format!("--address={}", self.address())).arg("--no-pager").args(arguments.split_whitespace());
+        command
+            .arg(format!("--address={}", self.address()))
+            .arg("--no-pager")
+            .args(arguments.split_whitespace());
         command
     }
 }
@@ -113,13 +119,17 @@ impl Station {
         let socket = UnixDatagram::bind(bus.path("notify")).unwrap();
         let notifications = Lines::from_iter(std::iter::from_fn(move || {
             let mut message = [0; 4096];
-            socket.recv(&mut message).ok().map(|length| String::from_utf8_lossy(&message[..length]).into_owned())
+            socket
+                .recv(&mut message)
+                .ok()
+                .map(|length| String::from_utf8_lossy(&message[..length]).into_owned())
         }));
         fs::create_dir(bus.path("run")).unwrap();
         let mut launch = bus.command(env!("CARGO_BIN_EXE_airspyd"));
         launch.args(["--config", "airspyd.toml"]).args(specs.iter().flat_map(|spec| ["--simulate", spec]));
         launch.env("NOTIFY_SOCKET", bus.path("notify")).env("RUNTIME_DIRECTORY", bus.path("run"));
-        let station = Self { launch, daemon: None, log: Lines::from_iter(std::iter::empty()), notifications, bus };
+        let station =
+            Self { launch, daemon: None, log: Lines::from_iter(std::iter::empty()), notifications, bus };
         station.write_config("");
         station
     }

@@ -1,0 +1,10 @@
+//! `airspyctl monitor`
+
+use super::Context;
+
+#[derive(clap::Args)]
+pub struct Arguments {}
+
+pub fn run(_: &Context, _: &Arguments) -> anyhow::Result<()> {
+    anyhow::bail!("`airspyctl monitor` is not written yet")
+}
