@@ -1,0 +1,50 @@
+# Every target first installs the Debian packages that it lacks, and says so.
+
+PREFIX ?= /usr/local
+TARGET := $(or $(CARGO_TARGET_DIR),target)
+
+BUILD_PACKAGES := build-essential pkg-config libudev-dev libusb-1.0-0-dev
+TEST_PACKAGES := dbus-daemon systemd umockdev airspy airspyhf libairspy0 libairspyhf1 rtl-433 python3-venv
+
+.PHONY: build run test lint deb install test-vm test-arm bench soak
+
+build:
+	@.ci/need $(BUILD_PACKAGES)
+	cargo build --release --workspace
+
+# The dev profile builds sooner, and `make test` goes on from it.
+run:
+	@.ci/need $(BUILD_PACKAGES) dbus-daemon
+	cargo build --workspace --bins --examples
+	@examples/tour.sh $(TARGET)/debug
+
+test:
+	@.ci/need $(BUILD_PACKAGES) $(TEST_PACKAGES)
+	cargo build --workspace --lib --bins --examples
+	cargo test --workspace
+
+lint:
+	@.ci/need $(BUILD_PACKAGES) python3-venv
+	@.ci/lint
+
+deb:
+	packaging/deb
+
+install:
+	PREFIX='$(PREFIX)' DESTDIR='$(DESTDIR)' packaging/install
+
+test-vm:
+	tests/vm/run
+
+test-arm:
+	tests/arm/run
+	tests/arm/run packaging/deb
+
+bench: build
+	@.ci/need $(TEST_PACKAGES)
+	benches/run
+
+soak:
+	@.ci/need $(BUILD_PACKAGES) $(TEST_PACKAGES)
+	cargo build --workspace --bins --examples
+	SOAK_REPLUGS=$(or $(SOAK_REPLUGS),1000) cargo test --workspace --test service soak:: -- --nocapture

@@ -1,0 +1,145 @@
+<!DOCTYPE node PUBLIC "-//freedesktop//DTD D-BUS Object Introspection 1.0//EN"
+  "http://www.freedesktop.org/standards/dbus/1.0/introspect.dtd">
+<node>
+  <!--
+    org.airspyd.Device1:
+
+    A receiver, at /org/airspyd/Daemon1/devices/SERIAL. The object appears when the receiver is first seen or
+    is named in the configuration, and stays while it is unplugged. What is read from the receiver itself is
+    empty or zero until it has been seen. Every change of a property is signalled. Writing one is the same as
+    Configure with that one setting.
+  -->
+  <interface name="org.airspyd.Device1">
+    <!-- Serial: 16 upper-case hex digits. -->
+    <property name="Serial" type="s" access="read"/>
+
+    <!-- Alias: Its name in the configuration file, or empty. -->
+    <property name="Alias" type="s" access="read"/>
+
+    <!-- Model: A name for people, such as "Airspy R2". -->
+    <property name="Model" type="s" access="read"/>
+
+    <!-- Firmware: The version string of its firmware. -->
+    <property name="Firmware" type="s" access="read"/>
+
+    <!-- Port: The kernel's name for its USB port, such as "1-2.3"; empty while absent. -->
+    <property name="Port" type="s" access="read"/>
+
+    <!--
+      State:
+
+      One of absent, idle, streaming, recovering, busy, denied, released and failed. Accept others.
+    -->
+    <property name="State" type="s" access="read"/>
+
+    <!-- StateReason: What is amiss and how to mend it, for people; or empty. -->
+    <property name="StateReason" type="s" access="read"/>
+
+    <!-- LockedBy: The bus name that holds the lock, "configuration", or empty. -->
+    <property name="LockedBy" type="s" access="read"/>
+
+    <!-- Ignored: Whether the configuration file says never to open it. -->
+    <property name="Ignored" type="b" access="read"/>
+
+    <!-- Epoch: Raised at every start of its stream, which has a fresh converter. -->
+    <property name="Epoch" type="t" access="read"/>
+
+    <!-- SampleRates: The IQ rates that it offers, in its own order. -->
+    <property name="SampleRates" type="au" access="read"/>
+
+    <!-- UsableBandwidth: The width in Hz that its analogue filters leave clean at the present rate. -->
+    <property name="UsableBandwidth" type="u" access="read"/>
+
+    <!-- FrequencyRanges: Where it can be tuned at the present rate, in Hz, both ends included. -->
+    <property name="FrequencyRanges" type="a(tt)" access="read"/>
+
+    <!-- UnsupportedSettings: The keys of its family that this model or firmware lacks. -->
+    <property name="UnsupportedSettings" type="as" access="read"/>
+
+    <!-- Frequency: The centre, in Hz. -->
+    <property name="Frequency" type="t" access="readwrite"/>
+
+    <!-- SampleRate: One of SampleRates. -->
+    <property name="SampleRate" type="u" access="readwrite"/>
+
+    <!-- Ppm: Its clock error; positive when it runs fast, so that stations appear low. -->
+    <property name="Ppm" type="d" access="readwrite"/>
+
+    <!-- BiasTee: Power on the antenna port. It stays on while idle, and goes off on release and shutdown. -->
+    <property name="BiasTee" type="b" access="readwrite"/>
+
+    <!-- KeepRunning: Stream with no reader, so that there is a past to rewind into. -->
+    <property name="KeepRunning" type="b" access="readwrite"/>
+
+    <!-- Bands: Where the pool may place channels on it, in Hz. Empty means never. -->
+    <property name="Bands" type="a(tt)" access="readwrite"/>
+
+    <!--
+      Configure:
+      @settings: Keys such as "sample-rate", of this interface or of the family's. A value has the type of its
+        property, or any integer type, or is text such as "851.0125M".
+
+      Changes settings, all or none, and returns once the receiver has them or 2 s have passed. Needs the
+      right to tune. "force" (b) overrules a lock, and is for administrators.
+    -->
+    <method name="Configure">
+      <arg name="settings" type="a{sv}" direction="in"/>
+    </method>
+
+    <!--
+      Lock:
+
+      Refuses everybody else's changes with org.airspyd.Error.Locked, until Unlock or until the caller leaves
+      the bus. The lock outlives a restart of the daemon. Needs the right to tune.
+    -->
+    <method name="Lock"/>
+
+    <!--
+      Unlock:
+
+      Gives up the caller's lock.
+    -->
+    <method name="Unlock"/>
+
+    <!--
+      Release:
+      @released: False takes it back.
+
+      Hands the receiver to a program that opens USB itself, across replugs too. Open streams wait, and
+      channels that the pool placed move to a spare. For administrators.
+    -->
+    <method name="Release">
+      <arg name="released" type="b" direction="in"/>
+    </method>
+
+    <!--
+      Restart:
+
+      Reopens the receiver and starts it afresh, at once. For administrators.
+    -->
+    <method name="Restart"/>
+
+    <!--
+      GetStatistics:
+      @statistics: The figures that change too often to be properties.
+
+      Counts run from the start of the daemon. Keys may be added.
+
+      "measured-rate" (d): IQ samples a second over the last 3 s; missing until known.
+
+      "shortfall" (d): the share of the nominal rate that is missing, from 0.005 up; otherwise 0.
+
+      "level-dbfs" (d): the power of the whole band over the last 0.25 s; missing unless streaming.
+
+      "clipping" (d): the share of ADC samples that clipped in that time.
+
+      "clipped-samples", "samples", "lost-samples", "replugs" (t): counts.
+
+      "gaps-unplug", "gaps-stall", "gaps-overload", "gaps-rate-change", "gaps-restart", "gaps-unavailable"
+      (t): the receiver's gaps by cause.
+    -->
+    <method name="GetStatistics">
+      <arg name="statistics" type="a{sv}" direction="out"/>
+    </method>
+  </interface>
+</node>

@@ -1,0 +1,67 @@
+<!DOCTYPE node PUBLIC "-//freedesktop//DTD D-BUS Object Introspection 1.0//EN"
+  "http://www.freedesktop.org/standards/dbus/1.0/introspect.dtd">
+<node>
+  <!--
+    org.airspyd.Manager1:
+
+    The daemon, at /org/airspyd/Daemon1 under the name org.airspyd.Daemon1. The same object has the standard
+    ObjectManager, which lists and announces the receivers and the streams.
+  -->
+  <interface name="org.airspyd.Manager1">
+    <!-- Version: The version of airspyd. -->
+    <property name="Version" type="s" access="read"/>
+
+    <!--
+      FindDevice:
+      @name: An alias; a serial in either case, with or without leading zeros ("0x" before it rules out an
+        alias); or empty for the only receiver.
+      @device: The receiver.
+
+      Fails with org.airspyd.Error.NoSuchDevice or AmbiguousDevice, whose text lists the receivers.
+    -->
+    <method name="FindDevice">
+      <arg name="name" type="s" direction="in"/>
+      <arg name="device" type="o" direction="out"/>
+    </method>
+
+    <!--
+      OpenStream:
+      @options: See below. An unknown one is refused.
+      @stream: Its org.airspyd.Stream1 object.
+      @ring: A sealed memfd with the samples, to be mapped read-only.
+      @wake: A socket that is readable when there is news in the ring, and hangs up when the stream ends.
+
+      Opens a stream, which lasts until @wake is closed. Needs the right to receive. With no options it is the
+      whole band of the only receiver, as cf32. A receiver that is known but absent is waited for.
+
+      "device" (s): a name as for FindDevice. Without it the pool places a channel on a receiver that can
+      cover it, and moves it to a spare when that receiver is lost.
+
+      "format" (s): cf32 (the default), cs16, cu8, or raw for the ADC codes of an R2 or Mini.
+
+      "gain-db" (d): digital gain for cs16 and cu8, from -120 to 120.
+
+      "channel" (t): the centre of a channel, in Hz. Without it the stream follows the centre of the receiver.
+
+      "rate" (u): from 8000 up to the rate of the receiver; 48000 by default for a channel.
+
+      "bandwidth" (u): the width that is kept, from 200 Hz up to the rate; 0.8 of the rate by default.
+
+      "rewind-ms" (u): start so far in the past, up to 500.
+    -->
+    <method name="OpenStream">
+      <arg name="options" type="a{sv}" direction="in"/>
+      <arg name="stream" type="o" direction="out"/>
+      <arg name="ring" type="h" direction="out"/>
+      <arg name="wake" type="h" direction="out"/>
+    </method>
+
+    <!--
+      Reload:
+
+      Reads the configuration file again, and touches only the receivers whose settings changed. A faulty file
+      changes nothing and gives org.airspyd.Error.BadConfiguration. For administrators.
+    -->
+    <method name="Reload"/>
+  </interface>
+</node>

@@ -1,0 +1,47 @@
+<!DOCTYPE node PUBLIC "-//freedesktop//DTD D-BUS Object Introspection 1.0//EN"
+  "http://www.freedesktop.org/standards/dbus/1.0/introspect.dtd">
+<node>
+  <!--
+    org.airspyd.Stream1:
+
+    An open stream, at /org/airspyd/Daemon1/streams/N. Every change of a property is signalled. Its methods
+    are for the connection that opened it, and for administrators.
+  -->
+  <interface name="org.airspyd.Stream1">
+    <!-- Device: The receiver that serves it now. -->
+    <property name="Device" type="o" access="read"/>
+
+    <!-- Frequency: Its centre, in Hz. -->
+    <property name="Frequency" type="t" access="read"/>
+
+    <!-- SampleRate: Samples a second; 0 for the full rate of a receiver that has not been seen. -->
+    <property name="SampleRate" type="u" access="read"/>
+
+    <!-- Bandwidth: The width that is kept, in Hz. -->
+    <property name="Bandwidth" type="u" access="read"/>
+
+    <!-- Format: cf32, cs16, cu8 or raw. -->
+    <property name="Format" type="s" access="read"/>
+
+    <!-- ClientPid: The process that opened it. -->
+    <property name="ClientPid" type="u" access="read"/>
+
+    <!--
+      Tune:
+      @frequency: The new centre, in Hz.
+
+      Moves a channel, in the same ring. A full-rate stream takes its receiver along, which is refused with
+      org.airspyd.Error.Locked if others read it too and the caller holds no lock.
+    -->
+    <method name="Tune">
+      <arg name="frequency" type="t" direction="in"/>
+    </method>
+
+    <!--
+      Close:
+
+      Ends the stream, as closing its wake descriptor does.
+    -->
+    <method name="Close"/>
+  </interface>
+</node>
