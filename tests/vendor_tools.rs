@@ -2,8 +2,7 @@
 //! The rig that carries them is tested here too.
 #![cfg(feature = "service")]
 
-#[path = "support/rig.rs"]
-mod rig;
+mod support;
 
 use std::{
     env,
@@ -15,8 +14,8 @@ use std::{
 };
 
 use airspyd::{Complex, Complex32};
-use rig::Rig;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use support::Rig;
 
 /// A tool that writes `cf32` to its standard output until it is dropped.
 struct Capture(Child);

@@ -54,6 +54,9 @@ impl Daemon {
         caller: Owner,
         awaited: &mut Option<Serial>,
     ) -> Result<Answer, Refusal> {
+        if !matches!(request, Request::Reload) {
+            self.check_configured()?;
+        }
         let mut awaiting = |serial| *awaited.insert(serial);
         match request {
             Request::FindDevice(name) => return self.pool.find(&name).map(Answer::Device),

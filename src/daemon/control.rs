@@ -32,6 +32,7 @@ const TICK: Duration = Duration::from_millis(500);
 const GRACE: Duration = Duration::from_millis(1500);
 /// A thread that has work and makes no progress for so long is stuck. A port reset takes seconds.
 const STUCK: Duration = Duration::from_secs(10);
+const UNCONFIGURED: &str = "No receiver is served until it is mended; then run `systemctl reload airspyd`";
 
 pub struct Daemon {
     pub(super) pool: Pool,
@@ -45,8 +46,9 @@ pub struct Daemon {
     reporter: mpsc::Sender<(Serial, Report)>,
     reports: mpsc::Receiver<(Serial, Report)>,
     config: ConfigFile,
-    config_is_faulty: bool,
-    profiles: Profiles,
+    config_fault: Option<Refusal>,
+    /// `None` until a configuration has been valid. Receivers are left alone meanwhile.
+    profiles: Option<Profiles>,
     store: Store,
     notifier: Notifier,
     chronicle: Chronicle,
@@ -63,19 +65,25 @@ impl Daemon {
             (server, _) => server?,
         };
         let store = Store::open(server.bus_id());
-        let config_is_faulty = loaded.is_err();
+        let config_fault = loaded.as_ref().err().cloned();
         // A half-made edit must not turn a crash into an outage. With nothing to go by, though,
         // guessing could grab a receiver that the file says to ignore.
-        let profiles = loaded.or_else(|refusal| {
-            let earlier = store.saved().profiles.clone();
-            earlier
-                .inspect(|_| {
-                    tracing::error!("{refusal}. Going on with the configuration from before the restart")
-                })
-                .ok_or(refusal)
-        })?;
+        let profiles = loaded.ok().or_else(|| store.saved().profiles.clone());
+        match (&config_fault, &profiles) {
+            (None, _) => {}
+            (Some(fault), Some(_)) => {
+                tracing::error!("{fault}. Going on with the configuration from before the restart");
+            }
+            // Ending would only have systemd start us again, and fill the journal.
+            (Some(fault), None) if std::env::var_os("NOTIFY_SOCKET").is_some() => {
+                tracing::error!("{fault}. {UNCONFIGURED}");
+            }
+            (Some(fault), None) => bail!(fault.clone()),
+        }
         let mut pool = Pool::remembering(store.saved().receivers.clone());
-        pool.handle(BootTime::now(), Event::Configured(profiles.clone()));
+        profiles
+            .iter()
+            .for_each(|profiles| pool.handle(BootTime::now(), Event::Configured(profiles.clone())));
         let (reporter, reports) = mpsc::channel(64);
         let (switchboard, readers, deferred, runners, chronicle, next_tick) = Default::default();
         let notifier = Notifier::new();
@@ -90,7 +98,7 @@ impl Daemon {
             reporter,
             reports,
             config,
-            config_is_faulty,
+            config_fault,
             profiles,
             store,
             notifier,
@@ -126,7 +134,10 @@ impl Daemon {
                 _ = interrupt.recv() => return Ok(()),
                 _ = hang_up.recv() => drop(self.reload()),
                 Some((serial, report)) = self.reports.recv() => self.hear(serial, report),
-                sighting = self.source.next() => sighting.map(|(serial, plug)| self.tell(Event::Sighted(serial, plug)))?,
+                sighting = self.source.next(), if self.profiles.is_some() => {
+                    let (serial, plug) = sighting?;
+                    self.tell(Event::Sighted(serial, plug));
+                }
                 Some(Ok(id)) = self.readers.join_next() => self.tell(Event::StreamEnded(id)),
                 incoming = self.server.next() => match incoming {
                     Incoming::Call(call) => self.take(call),
@@ -143,7 +154,7 @@ impl Daemon {
         self.notifier.stopping();
         self.tell(Event::ShuttingDown);
         self.settle().await;
-        self.store.save(&self.pool, &self.profiles);
+        self.profiles.iter().for_each(|profiles| self.store.save(&self.pool, profiles));
         tracing::info!("airspyd has stopped");
     }
 
@@ -152,12 +163,21 @@ impl Daemon {
         self.notifier.reloading();
         self.source.rescan();
         let loaded = self.config.load();
-        self.config_is_faulty = loaded.is_err();
+        self.config_fault = loaded.as_ref().err().cloned();
         self.notifier.ready();
-        self.profiles = loaded.inspect_err(|refusal| tracing::error!("{refusal}. Nothing was changed"))?;
-        self.tell(Event::Configured(self.profiles.clone()));
+        let profiles = loaded.inspect_err(|refusal| tracing::error!("{refusal}. Nothing was changed"))?;
+        self.profiles = Some(profiles.clone());
+        self.tell(Event::Configured(profiles));
         tracing::info!("reloaded {}", self.config);
         Ok(())
+    }
+
+    /// Refuses while no configuration has ever been valid.
+    pub(super) fn check_configured(&self) -> Result<(), Refusal> {
+        match (&self.profiles, &self.config_fault) {
+            (None, Some(fault)) => Err(Refusal::new(fault.kind, format!("{fault}. {UNCONFIGURED}"))),
+            _ => Ok(()),
+        }
     }
 
     pub(super) fn tell(&mut self, event: Event) {
@@ -193,7 +213,9 @@ impl Daemon {
 
     /// Brings the receivers and the rings in line with what the pool wants.
     fn advance(&mut self, now: BootTime) {
-        while let Some((serial, plug)) = self.source.pending() {
+        while self.profiles.is_some()
+            && let Some((serial, plug)) = self.source.pending()
+        {
             self.tell(Event::Sighted(serial, plug));
         }
         for (&serial, receiver) in self.pool.receivers() {
@@ -269,14 +291,14 @@ impl Daemon {
 
     /// Tells everybody else: the next run of the daemon, the bus, the journal and systemd.
     fn show(&mut self, now: BootTime) {
-        self.store.save(&self.pool, &self.profiles);
+        self.profiles.iter().for_each(|profiles| self.store.save(&self.pool, profiles));
         self.server.publish(&self.pool);
         self.send_due_replies(now);
         for (&serial, receiver) in self.pool.receivers() {
             self.chronicle.observe(serial, now, receiver.view());
         }
         self.chronicle.write_out(now);
-        self.notifier.show(&self.pool, self.config_is_faulty);
+        self.notifier.show(&self.pool, self.config_fault.is_some());
         self.notifier.feed(now, || self.switchboard.taps().all(|(_, tap)| tap.responds(STUCK)));
     }
 

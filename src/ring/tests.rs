@@ -95,7 +95,9 @@ proptest! {
         let mut accounted = 0;
         for (samples, lost, luck) in steps {
             write(&mut writer, samples, lost);
-            (0..luck.saturating_sub(16)).for_each(|_| drop(read(&mut cursor, &mut accounted)));
+            for _ in 16..luck {
+                read(&mut cursor, &mut accounted);
+            }
         }
         while read(&mut cursor, &mut accounted) {}
         prop_assert_eq!(accounted, writer.last().unwrap().end_index());

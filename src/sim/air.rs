@@ -121,7 +121,7 @@ impl Air {
             noise: Noise::new(seed),
             noise_level: amplitude(spec.noise_dbfs),
             seed,
-            oscillator_error: 1.0 + spec.tuning_ppm / 1e6,
+            oscillator_error: spec.tuning_ppm / 1e6,
             tuning: None,
             seconds: 0.0,
             i: [0.0; BLOCK],
@@ -142,7 +142,9 @@ impl Air {
         if before.is_some_and(|before| Tuning { gain: tuning.gain, ..before } == tuning) {
             return;
         }
-        let oscillator = tuning.oscillator * self.oscillator_error;
+        // One crystal drives the oscillator and the ADC, so the error is that of the band's centre.
+        let centre = tuning.oscillator + tuning.passband.0.midpoint(tuning.passband.1);
+        let oscillator = tuning.oscillator + centre * self.oscillator_error;
         let heard = oscillator + tuning.passband.0..oscillator + tuning.passband.1;
         for tone in &mut self.tones {
             tone.audible = heard.contains(&tone.frequency);

@@ -219,4 +219,8 @@ impl BulkQueue for Queue {
         MutexGuard::unlock_fair(port);
         Some(Completion { buffer: self.buffers.pop_front()?, result })
     }
+
+    fn is_time_critical(&self) -> bool {
+        false
+    }
 }

@@ -21,6 +21,7 @@ use crate::{
 };
 
 pub struct Roster {
+    #[allow(clippy::vec_box, reason = "they are moved while the lane is locked")]
     pub tributaries: Vec<Box<Tributary>>,
     /// The bank for the receiver's rate, once that is known.
     pub splitter: Option<(SampleRate, Splitter)>,

@@ -13,6 +13,7 @@
 //! thread reaches them through a mutex that it shares only with the daemon's control loop, which
 //! prepares a change beforehand and holds the mutex just to link it in. No client can hold it.
 
+mod allocator;
 mod clock;
 mod feed;
 mod lane;

@@ -119,7 +119,8 @@ pub fn raise_priority() {
     const PRIORITY: i32 = 10;
     // SAFETY: all zeros is a valid `sched_param`, which the call only reads. Thread 0 is this one.
     unsafe {
-        let parameters = libc::sched_param { sched_priority: PRIORITY, ..std::mem::zeroed() };
+        let mut parameters: libc::sched_param = std::mem::zeroed();
+        parameters.sched_priority = PRIORITY;
         libc::sched_setscheduler(0, libc::SCHED_FIFO | libc::SCHED_RESET_ON_FORK, &parameters);
     }
 }

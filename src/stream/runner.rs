@@ -5,7 +5,7 @@ use std::{
     sync::{Arc, mpsc},
 };
 
-use super::{Tap, feed::Shared, session::Session, spawn};
+use super::{Tap, allocator, feed::Shared, session::Session, spawn};
 use crate::{
     driver::{self, Driver, DriverError},
     model::{BootTime, Fault, Job, Plug, Report, Serial, Settings},
@@ -31,6 +31,7 @@ impl Runner {
         open: Opener,
         report: impl Fn(Report) + Send + 'static,
     ) -> io::Result<Self> {
+        allocator::map_large_buffers();
         // The pool has one job under way at a time, and a stream breaks once.
         let (mailbox, inbox) = mpsc::sync_channel(4);
         let shared = tap.shared().clone();
@@ -115,6 +116,7 @@ impl Bench {
             }
             Job::Close { bias_tee } => {
                 self.finish_session();
+                allocator::trim();
                 if let Some((mut driver, on)) = self.driver.take().zip(bias_tee) {
                     driver.control().stop()?;
                     driver.set_bias_tee(on)?;

@@ -98,7 +98,9 @@ impl Session {
         let usb = spawn("usb", serial, {
             let (stop, shared) = (stop.clone(), shared.clone());
             move || {
-                pump::raise_priority();
+                if pump.queue.is_time_critical() {
+                    pump::raise_priority();
+                }
                 let mut flowed = false;
                 let outcome = pump.run(&stop, &shared.usb_pulse, || flowed = flowing.try_send(()).is_ok());
                 shared.usb_pulse.rest();

@@ -79,6 +79,11 @@ pub trait BulkQueue: Send {
 
     /// Waits for the oldest transfer. `None` if it is still under way after `timeout`.
     fn reap(&mut self, timeout: Duration) -> Option<Completion>;
+
+    /// Whether data is lost when transfers run out. If not, reaping has no claim to a high priority.
+    fn is_time_critical(&self) -> bool {
+        true
+    }
 }
 
 /// A finished transfer.

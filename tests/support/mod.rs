@@ -1,17 +1,23 @@
 //! What the tests of the real programs share.
 #![allow(dead_code, unused_imports, reason = "each test binary uses its own part")]
 
+mod foreign_rig;
 mod process;
+mod procfs;
 mod reading;
 mod rig;
 mod station;
+mod witness;
 
 use std::{path::PathBuf, time::Duration};
 
+pub use foreign_rig::ForeignRig;
 pub use process::{Lines, Process, Run, need};
+pub use procfs::Thread;
 pub use reading::{Reading, Tone, hz, rate};
 pub use rig::Rig;
 pub use station::{PrivateBus, Station};
+pub use witness::Witness;
 
 /// How long anything may take on a machine that is very busy. Only a failing test waits so long.
 pub const PATIENCE: Duration = Duration::from_secs(30);
@@ -19,12 +25,7 @@ pub const PATIENCE: Duration = Duration::from_secs(30);
 /// A file that is not in the repository. Without `AIRSPYD_FIXTURES` the test says that it skips.
 pub fn fixture(name: &str) -> Option<PathBuf> {
     let Some(directory) = std::env::var_os("AIRSPYD_FIXTURES") else {
-        // Past the test harness, which hides what passing tests print.
-        let notice = format!(
-            "SKIPPED {}: it needs {name} under $AIRSPYD_FIXTURES\n",
-            std::thread::current().name().unwrap_or("?")
-        );
-        std::io::Write::write_all(&mut std::io::stderr(), notice.as_bytes()).unwrap();
+        skip(&format!("{name} under $AIRSPYD_FIXTURES"));
         return None;
     };
     Some(
@@ -33,4 +34,17 @@ pub fn fixture(name: &str) -> Option<PathBuf> {
             .canonicalize()
             .unwrap_or_else(|error| panic!("{name} under $AIRSPYD_FIXTURES: {error}")),
     )
+}
+
+/// Says that this test skips for want of something, past the harness, which hides what tests print.
+pub fn skip(need: &str) {
+    let notice = format!("SKIPPED {}: it needs {need}\n", std::thread::current().name().unwrap_or("?"));
+    std::io::Write::write_all(&mut std::io::stderr(), notice.as_bytes()).unwrap();
+}
+
+/// The path of an example program. A whole `cargo test` builds them; `cargo test --test NAME` does not.
+pub fn example(name: &str) -> PathBuf {
+    let path = std::path::Path::new(env!("CARGO_BIN_EXE_airspyd")).with_file_name("examples").join(name);
+    assert!(path.exists(), "there is no {path:?}; run `cargo build --workspace --examples`");
+    path
 }

@@ -26,6 +26,8 @@ pub struct Reading {
     /// The epoch and centre of the latest block.
     pub epoch: u64,
     pub frequency: Frequency,
+    /// How many samples have come.
+    pub delivered: u64,
     next_index: Option<u64>,
     /// What has come since the last gap and has not been taken.
     unbroken: Vec<u8>,
@@ -33,13 +35,25 @@ pub struct Reading {
 
 impl Reading {
     pub fn new(stream: Stream) -> Self {
-        let (gaps, pauses, epoch, frequency, next_index, unbroken) = Default::default();
-        Self { stream, gaps, pauses, epoch, frequency, next_index, unbroken }
+        let (gaps, pauses, epoch, frequency, delivered, next_index, unbroken) = Default::default();
+        Self { stream, gaps, pauses, epoch, frequency, delivered, next_index, unbroken }
     }
 
     /// Reads until `done`.
     #[track_caller]
     pub fn until(&mut self, done: impl Fn(&Self) -> bool) -> &mut Self {
+        self.read(true, done)
+    }
+
+    /// Likewise, but keeps no samples.
+    #[track_caller]
+    pub fn skip_until(&mut self, done: impl Fn(&Self) -> bool) -> &mut Self {
+        self.unbroken.clear();
+        self.read(false, done)
+    }
+
+    #[track_caller]
+    fn read(&mut self, keep: bool, done: impl Fn(&Self) -> bool) -> &mut Self {
         let deadline = Instant::now() + PATIENCE;
         while !done(self) {
             assert!(
@@ -53,7 +67,8 @@ impl Reading {
                     assert_eq!(self.next_index.unwrap_or(block.index()), block.index());
                     self.next_index = Some(block.index() + block.sample_count() as u64);
                     (self.epoch, self.frequency) = (block.epoch(), block.frequency());
-                    self.unbroken.extend(block.bytes());
+                    self.delivered += block.sample_count() as u64;
+                    self.unbroken.extend(if keep { block.bytes() } else { &[] });
                 }
                 Some(Event::Gap(gap)) => {
                     self.next_index = self.next_index.map(|index| index + gap.samples);
@@ -73,6 +88,11 @@ impl Reading {
         let bytes = count * size_of::<T>();
         self.until(|reading| reading.unbroken.len() >= bytes);
         bytemuck::pod_collect_to_vec(self.unbroken.drain(..bytes).as_slice())
+    }
+
+    /// The index of the next `cf32` sample to be taken.
+    pub fn position(&self) -> u64 {
+        self.next_index.unwrap() - (self.unbroken.len() / size_of::<Complex32>()) as u64
     }
 
     /// The strongest tone in the next so many seconds of `cf32`, after a little for filters to fill.

@@ -1,13 +1,11 @@
 //! A handle to `usb-rig host`: simulated receivers behind real libusb and libudev.
-#![allow(dead_code, reason = "each test binary uses its own part")]
 
 use std::{
-    env,
     ffi::OsStr,
     io::{BufRead, BufReader, Write},
     path::PathBuf,
     process::{Child, ChildStdout, Command, Stdio},
-    sync::{Mutex, OnceLock},
+    sync::Mutex,
 };
 
 /// A USB bus with ports 0 to 15. Every method returns when its work is done, and panics if it fails.
@@ -36,19 +34,9 @@ impl Rig {
         rig
     }
 
-    /// The path of `usb-rig`. A whole `cargo test` builds it; `cargo test --test NAME` does not.
-    pub fn program() -> &'static PathBuf {
-        static PATH: OnceLock<PathBuf> = OnceLock::new();
-        PATH.get_or_init(|| {
-            let path = env::current_exe().unwrap().ancestors().nth(2).unwrap().join("examples/usb-rig");
-            if !path.exists() {
-                let profile = if cfg!(debug_assertions) { "dev" } else { "release" };
-                let arguments =
-                    ["build", "--package", "airspyd", "--example", "usb-rig", "--profile", profile];
-                assert!(Command::new(env!("CARGO")).args(arguments).status().unwrap().success());
-            }
-            path
-        })
+    /// The path of `usb-rig`.
+    pub fn program() -> PathBuf {
+        super::example("usb-rig")
     }
 
     /// The variables that put a program on this bus.

@@ -9,14 +9,14 @@ use std::{
 };
 
 use airspyd::{
-    Bus,
+    Bus, StreamRequest,
     client::{Options, blocking::Client},
 };
 use rustix::process::Signal;
 use serde_json::Value as Json;
 use tempfile::TempDir;
 
-use super::{Lines, Process, Run};
+use super::{Lines, Process, Reading, Run};
 
 /// A `dbus-daemon` that lets any user do anything, in a directory for the test's files.
 pub struct PrivateBus {
@@ -108,9 +108,7 @@ impl Station {
 
     /// A running daemon that finds its receivers through udev, in a USB rig's environment.
     pub fn on_rig<'a>(environment: impl IntoIterator<Item = (&'a str, &'a str)>) -> Self {
-        let mut station = Self::prepare(&[]);
-        station.launch.envs(environment);
-        station.started()
+        Self::prepare(&[]).rigged(environment).started()
     }
 
     /// Everything but the start. Its configuration file is empty.
@@ -137,6 +135,12 @@ impl Station {
     /// With this configuration file.
     pub fn configured(self, text: &str) -> Self {
         self.write_config(text);
+        self
+    }
+
+    /// In a USB rig's environment.
+    pub fn rigged<'a>(mut self, environment: impl IntoIterator<Item = (&'a str, &'a str)>) -> Self {
+        self.launch.envs(environment);
         self
     }
 
@@ -175,6 +179,12 @@ impl Station {
 
     pub fn client(&self) -> Client {
         Client::connect_with(Options::new(Bus::Address(self.address()))).unwrap()
+    }
+
+    /// Opens a stream, on a connection of its own.
+    #[track_caller]
+    pub fn read(&self, request: StreamRequest) -> Reading {
+        Reading::new(self.client().open(&request).unwrap())
     }
 
     /// `airspyctl --json status DEV`

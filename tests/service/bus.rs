@@ -1,0 +1,182 @@
+//! The D-Bus objects, as `busctl` and other strangers see them.
+
+use std::{collections::BTreeMap, fs, os::fd::OwnedFd, process::Stdio};
+
+use futures_util::future::join_all;
+use roxmltree::{Document, Node, ParsingOptions};
+use rustix::mm::{MapFlags, ProtFlags};
+use zbus::{Connection, OwnedObjectPath, Variant};
+
+use crate::prelude::*;
+
+const NAME: &str = "org.airspyd.Daemon1";
+const ROOT: &str = "/org/airspyd/Daemon1";
+
+/// Our interfaces in introspection data, each with its members spelled out in a fixed order.
+fn interfaces(xml: &str) -> BTreeMap<String, Vec<String>> {
+    fn spell(node: Node) -> String {
+        let attributes = ["name", "type", "access", "direction"].map(|name| node.attribute(name));
+        let arguments = Vec::from_iter(node.children().filter(Node::is_element).map(spell));
+        format!("{} {attributes:?} {arguments:?}", node.tag_name().name())
+    }
+    let document =
+        Document::parse_with_options(xml, ParsingOptions { allow_dtd: true, ..Default::default() });
+    let document = document.unwrap();
+    let ours = document.descendants().filter(|node| node.has_tag_name("interface")).filter_map(|interface| {
+        let mut members = Vec::from_iter(interface.children().filter(Node::is_element).map(spell));
+        members.sort();
+        Some((interface.attribute("name")?.strip_prefix("org.airspyd.")?.to_owned(), members))
+    });
+    ours.collect()
+}
+
+#[test]
+fn the_xml_files_equal_live_introspection() {
+    let station = Station::simulating(&["r2,serial=A1", "hf,serial=B2"]);
+    let _stream = station.read(whole("B2"));
+    let paths = station.busctl(&format!("tree --list {NAME}")).ok();
+    let introspect = |path| station.busctl(&format!("introspect --xml-interface {NAME} {path}")).ok();
+    let live: BTreeMap<_, _> = paths.lines().flat_map(|path| interfaces(&introspect(path))).collect();
+
+    let files = fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/dbus")).unwrap();
+    let files =
+        files.map(|entry| entry.unwrap().path()).filter(|path| path.extension() == Some("xml".as_ref()));
+    let written: BTreeMap<_, _> =
+        files.flat_map(|path| interfaces(&fs::read_to_string(path).unwrap())).collect();
+    assert_eq!(live.len(), 6);
+    assert_eq!(written, live);
+}
+
+#[test]
+fn busctl_reads_writes_and_monitors_properties() {
+    let station = one_r2();
+    let (_monitor, mut signals) =
+        Process::talking(station.busctl(&format!("monitor {NAME}")).stderr(Stdio::null()));
+    let of_a1 =
+        |verb: &str, rest: &str| station.busctl(&format!("{verb} {NAME} {A1_PATH} org.airspyd.{rest}"));
+    // It does not say when it has begun to listen.
+    while signals.so_far().is_empty() {
+        of_a1("get-property", "Device1 State").ok();
+    }
+
+    of_a1("set-property", "R2Mini1 LnaGain i 3").ok();
+    signals.expect("PropertiesChanged");
+    signals.expect("\"LinearityGain\"");
+    assert_eq!(of_a1("get-property", "R2Mini1 LinearityGain LnaGain VgaGain").ok(), "i -1\ni 3\ni 10\n");
+    of_a1("set-property", "Device1 Bands a(tt) 1 851000000 869000000").ok();
+    of_a1("call", "Device1 Configure a{sv} 2 frequency s 852.5M ppm d 1.5").ok();
+    let read_back = of_a1("get-property", "Device1 Frequency Ppm Bands").ok();
+    assert_eq!(read_back, "t 852500000\nd 1.5\na(tt) 1 851000000 869000000\n");
+
+    of_a1("set-property", "Device1 Frequency t 5").fails(1, &["out of range"]);
+    of_a1("set-property", "Device1 State s idle").fails(1, &["State"]);
+    of_a1("call", "Device1 Explode").fails(1, &["Configure"]);
+    assert!(of_a1("call", "Device1 GetStatistics").ok().contains("\"replugs\" t 0"));
+
+    drop(station.read(whole("A1")));
+    signals.expect("InterfacesAdded");
+    signals.expect("InterfacesRemoved");
+}
+
+#[test]
+fn a_lock_refuses_everyone_else_until_its_holder_leaves() {
+    let station = one_r2();
+    let holder = station.client();
+    holder.lock(A1).unwrap();
+    holder.configure(A1, &[("ppm", 1.into())]).unwrap();
+    station.ctl("set ppm=2").fails(1, &["locked", "--force"]);
+    assert_eq!(station.client().lock(A1).unwrap_err().kind(), ErrorKind::Locked);
+    station.read(whole("A1")).take::<u64>(1);
+    station.ctl("set --force ppm=3").ok();
+
+    drop(holder);
+    station.await_device("A1", |device| device["locked-by"] == "");
+    station.ctl("set ppm=4").ok();
+}
+
+#[test]
+fn a_stream_that_an_administrator_closes_stays_closed() {
+    let station = one_r2();
+    let mut stream = station.read(whole("A1")).stream;
+    station.busctl(&format!("call {NAME} {ROOT}/streams/1 org.airspyd.Stream1 Close")).ok();
+    let ending = std::iter::repeat_with(|| stream.read_timeout(PATIENCE).map(|event| event.is_some()));
+    let ending = ending.take(1000).find(|outcome| !matches!(outcome, Ok(true))).unwrap();
+    assert_eq!(ending.unwrap_err().kind(), ErrorKind::Closed);
+}
+
+async fn connect(station: &Station) -> Connection {
+    zbus::connection::Builder::address(station.address().as_str()).build().await.unwrap()
+}
+
+async fn open(connection: &Connection, options: &[(&str, Variant<'_>)]) -> zbus::Result<[OwnedFd; 2]> {
+    let options = BTreeMap::from_iter(options.iter().map(|(name, value)| (*name, value)));
+    let reply =
+        connection.call_method(Some(NAME), ROOT, Some("org.airspyd.Manager1"), "OpenStream", &options);
+    let (_, ring, wake): (OwnedObjectPath, zbus::OwnedFd, zbus::OwnedFd) =
+        reply.await?.body().deserialize()?;
+    Ok([ring.into(), wake.into()])
+}
+
+#[tokio::test]
+#[allow(unsafe_code)]
+async fn a_reader_cannot_write_to_or_resize_the_ring() {
+    let station = one_r2();
+    let [ring, _wake] = open(&connect(&station).await, &[]).await.unwrap();
+    let path = format!("/proc/self/fd/{}", std::os::fd::AsRawFd::as_raw_fd(&ring));
+    let reopened = fs::File::options().read(true).write(true).open(path).ok().map(OwnedFd::from);
+    for file in [Some(ring), reopened].into_iter().flatten() {
+        assert!(rustix::io::pwrite(&file, b"x", 0).is_err());
+        assert!(rustix::fs::ftruncate(&file, 0).is_err() && rustix::fs::ftruncate(&file, 1 << 40).is_err());
+        let (anywhere, access) = (std::ptr::null_mut(), ProtFlags::READ | ProtFlags::WRITE);
+        // SAFETY: the kernel picks the address, so no other mapping is touched.
+        assert!(unsafe { rustix::mm::mmap(anywhere, 4096, access, MapFlags::SHARED, &file, 0) }.is_err());
+    }
+}
+
+#[tokio::test]
+async fn past_its_share_of_streams_or_memory_a_user_is_refused() {
+    let limit = rustix::process::getrlimit(rustix::process::Resource::Nofile);
+    let limit = rustix::process::Rlimit { current: limit.maximum, ..limit };
+    rustix::process::setrlimit(rustix::process::Resource::Nofile, limit).unwrap();
+    let station = one_r2();
+    station.ctl("sim unplug A1").ok();
+    let connection = connect(&station).await;
+    let fill = async |options: fn(u32) -> Vec<(&'static str, Variant<'static>)>| {
+        let mut held = Vec::new();
+        loop {
+            match open(&connection, &options(held.len() as u32)).await {
+                Ok([_, wake]) => held.push(wake),
+                Err(refusal) => return (held.len(), refusal.to_string()),
+            }
+        }
+    };
+    // Each gain takes a ring of its own.
+    let (count, refusal) = fill(|n| vec![("format", "cs16".into()), ("gain-db", f64::from(n).into())]).await;
+    assert!(count == 41 && refusal.contains("1024 MiB of ring memory"), "{count}: {refusal}");
+    while station.status("A1")["streams"] != serde_json::json!([]) {}
+    let (count, refusal) = fill(|_| vec![]).await;
+    assert!(count == 1024 && refusal.contains("1024 streams"), "{count}: {refusal}");
+}
+
+#[test]
+fn a_flood_of_calls_costs_a_reader_nothing_and_others_are_still_answered() {
+    let station = one_r2();
+    let witness = Witness::of(station.read(whole("A1")));
+    let channel = Witness::of(station.read(channel("100.2M")));
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
+    let connection = runtime.block_on(connect(&station));
+    let call = async |n: u32| {
+        let device = Some("org.airspyd.Device1");
+        let settings = BTreeMap::from([("vga-gain", Variant::from(n % 16))]);
+        match n % 3 {
+            0 => connection.call_method(Some(NAME), A1_PATH, device, "Configure", &settings).await.map(drop),
+            1 => connection.call_method(Some(NAME), A1_PATH, device, "GetStatistics", &()).await.map(drop),
+            _ => open(&connection, &[("channel", (100_000_000 + n).into())]).await.map(drop),
+        }
+    };
+    let mut bystander = Process::spawn(station.ctl("status").stdout(Stdio::null()));
+    let outcomes = runtime.block_on(join_all((0..600).map(call)));
+    assert_eq!(outcomes.into_iter().find_map(Result::err), None);
+    assert!(bystander.wait().success());
+    assert_eq!([witness.finish().gaps, channel.finish().gaps], [[], []]);
+}
