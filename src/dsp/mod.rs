@@ -19,6 +19,7 @@ mod quads;
 mod quantiser;
 #[cfg(test)]
 mod signals;
+mod spectrum;
 #[cfg(test)]
 mod testing;
 
@@ -35,3 +36,4 @@ pub(crate) use levels::Levels;
 pub use packing::Packing;
 pub(crate) use packing::unpack;
 pub(crate) use quantiser::Quantiser;
+pub(crate) use spectrum::Spectrum;

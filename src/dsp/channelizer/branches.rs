@@ -108,7 +108,7 @@ impl Branches {
                     let [a, b, c, d, e, f, g, h] = sum.to_array();
                     let odd_swapped = f32x8::load_array(simd, [a, b, d, c, e, f, h, g]);
                     // Half of such a frame is an odd number of branches.
-                    *sum = if group % HOPS == 0 { odd_swapped } else { swap_parts(odd_swapped) };
+                    *sum = if group.is_multiple_of(HOPS) { odd_swapped } else { swap_parts(odd_swapped) };
                 }
             }
             Case::Rotations => {
