@@ -1,6 +1,8 @@
 //! What the commands that store samples share: their options, and the loop that reads a stream.
 
-use std::{thread, time::Duration};
+use std::{sync::Arc, thread, time::Duration};
+
+use signal_hook::consts::SIGXFSZ;
 
 use super::{
     Context, Target,
@@ -20,7 +22,7 @@ use crate::{
 };
 
 /// How soon a wish to stop is noticed while nothing comes.
-const POLL: Duration = Duration::from_millis(100);
+pub const POLL: Duration = Duration::from_millis(100);
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -49,7 +51,7 @@ pub struct Options {
 
     /// Digital gain, for cs16 and cu8
     #[arg(long, value_name = "G", default_value_t = 0.0, allow_negative_numbers = true)]
-    gain_db: f64,
+    pub gain_db: f64,
 
     /// Stop after writing so many samples
     #[arg(long, value_name = "N", value_parser = |text: &str| parse_hertz(text, "a number of samples"))]
@@ -81,12 +83,10 @@ pub trait Sink {
     fn samples(&mut self, block: &Block<'_>, bytes: &[u8]) -> anyhow::Result<()>;
 
     /// Hears of a gap, before any silence that fills it.
-    fn gap(&mut self, _gap: Gap) -> anyhow::Result<()> {
-        Ok(())
-    }
+    fn gap(&mut self, _gap: Gap) {}
 
     /// Takes some of the silence that fills a gap.
-    fn silence(&mut self, bytes: &[u8]) -> anyhow::Result<()>;
+    fn silence(&mut self, rate: SampleRate, bytes: &[u8]) -> anyhow::Result<()>;
 }
 
 pub struct Capture<'a> {
@@ -98,26 +98,16 @@ pub struct Capture<'a> {
 }
 
 impl<'a> Capture<'a> {
-    /// Opens the stream, waiting for a serial that is not known yet. `None` if stopped meanwhile.
+    /// `None` if stopped while waiting for the receiver.
     pub fn open(context: &Context, options: &'a Options, stop: Stop) -> anyhow::Result<Option<Self>> {
         let &Options { channel, rate, bandwidth, rewind, format, gain_db, .. } = options;
         let (device, rewind) = (options.target.device.clone(), rewind.unwrap_or_default());
         let request = StreamRequest { device, format, gain_db, channel, rate, bandwidth, rewind };
+        // With a handler, a limit on the size of files is an error from `write` and not sudden death.
+        signal_hook::flag::register(SIGXFSZ, Arc::default())?;
         let (client, progress) = (context.connect()?, Progress::new(context.json));
-        let mut waiting = false;
-        while !stop.is_asked() {
-            match (client.open(&request), options.target.name().parse::<Serial>()) {
-                (Err(error), Ok(serial)) if error.kind() == ErrorKind::NoSuchDevice => {
-                    if !std::mem::replace(&mut waiting, true) {
-                        progress.pause(GapCause::Unplug, &format!("{error}, or plug in {serial}"));
-                    }
-                }
-                (Err(error), _) if waiting && error.kind() == ErrorKind::NotRunning => {}
-                (stream, _) => return Ok(Some(Self { client, stream: stream?, options, stop, progress })),
-            }
-            thread::sleep(POLL);
-        }
-        Ok(None)
+        let stream = open_patiently(&client, &request, &stop, &progress)?;
+        Ok(stream.map(|stream| Self { client, stream, options, stop, progress }))
     }
 
     /// Reads until enough is written or the user stops it.
@@ -146,12 +136,12 @@ impl<'a> Capture<'a> {
         const CHUNK: u64 = 16_384;
         let (format, Some(rate)) = (self.options.format, self.stream.sample_rate()) else { return Ok(()) };
         self.progress.gap(gap, rate);
-        sink.gap(gap)?;
+        sink.gap(gap);
         let mut left = if self.options.fill { gap.samples.min(self.room(rate)) } else { 0 };
         let silence = format.silence().repeat(left.min(CHUNK) as usize);
         while left > 0 && !self.stop.is_asked() {
             let samples = left.min(CHUNK);
-            sink.silence(&silence[..samples as usize * format.bytes_per_sample()])?;
+            sink.silence(rate, &silence[..samples as usize * format.bytes_per_sample()])?;
             self.progress.wrote(samples, format, rate);
             left -= samples;
         }
@@ -161,6 +151,30 @@ impl<'a> Capture<'a> {
     fn room(&self, rate: SampleRate) -> u64 {
         self.options.room(&self.progress.tally, rate)
     }
+}
+
+/// Opens a stream, waiting for a serial that is not known yet. `None` if stopped meanwhile.
+pub fn open_patiently(
+    client: &Client,
+    request: &StreamRequest,
+    stop: &Stop,
+    progress: &Progress,
+) -> anyhow::Result<Option<Stream>> {
+    let serial = request.device.as_ref().and_then(|name| name.parse::<Serial>().ok());
+    let mut waiting = false;
+    while !stop.is_asked() {
+        match (client.open(request), serial) {
+            (Err(error), Some(serial)) if error.kind() == ErrorKind::NoSuchDevice => {
+                if !std::mem::replace(&mut waiting, true) {
+                    progress.pause(GapCause::Unplug, &format!("{error}, or plug in {serial}"));
+                }
+            }
+            (Err(error), _) if waiting && error.kind() == ErrorKind::NotRunning => {}
+            (stream, _) => return Ok(Some(stream?)),
+        }
+        thread::sleep(POLL);
+    }
+    Ok(None)
 }
 
 /// Why a stream has paused, with the daemon's remedy where it has one.

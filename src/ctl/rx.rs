@@ -17,7 +17,7 @@ use super::{
     stop::Stop,
     usage_error,
 };
-use crate::client::Block;
+use crate::{client::Block, model::SampleRate};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -58,11 +58,11 @@ struct Output {
 }
 
 impl Sink for Output {
-    fn samples(&mut self, _: &Block<'_>, bytes: &[u8]) -> anyhow::Result<()> {
-        self.silence(bytes)
+    fn samples(&mut self, block: &Block<'_>, bytes: &[u8]) -> anyhow::Result<()> {
+        self.silence(block.sample_rate(), bytes)
     }
 
-    fn silence(&mut self, bytes: &[u8]) -> anyhow::Result<()> {
+    fn silence(&mut self, _: SampleRate, bytes: &[u8]) -> anyhow::Result<()> {
         self.file.write_all(bytes).with_context(|| format!("cannot write to {}", self.name))
     }
 }

@@ -4,6 +4,7 @@
 //! streamed, so memory does not depend on a file's size.
 
 mod encoding;
+mod ledger;
 mod name;
 mod reader;
 pub mod sigmf;
@@ -11,6 +12,7 @@ pub mod sigmf;
 mod tests;
 mod text;
 mod wav;
+mod writer;
 
 use std::{fs::File, io, os::fd::AsFd, path::Path};
 
@@ -18,6 +20,7 @@ pub use encoding::Encoding;
 pub use name::file_name;
 pub use reader::Reader;
 pub use text::read_text;
+pub use writer::{Pair, Writer};
 
 use crate::model::{Frequency, SampleRate, printable};
 
@@ -42,7 +45,7 @@ impl Description {
     }
 }
 
-/// A sample file that cannot be read.
+/// A sample file that cannot be read or written.
 #[derive(Debug, thiserror::Error)]
 #[error("{file}: {problem}")]
 pub struct Error {
@@ -57,10 +60,10 @@ impl Error {
     }
 }
 
-/// Why a sample file cannot be read.
+/// Why a sample file cannot be read or written.
 #[derive(Debug, thiserror::Error)]
 pub enum Problem {
-    /// The system could not read it.
+    /// The system could not read or write it.
     #[error(transparent)]
     Io(#[from] io::Error),
     /// Nothing says how its samples are stored.

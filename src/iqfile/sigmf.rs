@@ -15,17 +15,14 @@ pub const DATA: &str = "sigmf-data";
 
 const LARGEST_MIB: u64 = 64;
 
-/// A `.sigmf-meta` file. Annotations are skipped on reading, and written as an empty list.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+/// A `.sigmf-meta` file, without its annotations.
+#[derive(Clone, Debug, Default, Deserialize)]
 pub struct Metadata {
     /// What holds for the whole recording.
     pub global: Global,
     /// Its segments.
     #[serde(default)]
     pub captures: Vec<Capture>,
-    /// Required by the schema.
-    #[serde(skip_deserializing)]
-    pub annotations: [(); 0],
 }
 
 /// The `global` object.

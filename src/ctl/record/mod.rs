@@ -1,10 +1,104 @@
 //! `airspyctl record`
 
-use super::Context;
+mod origin;
+mod recorder;
+mod segments;
+
+use std::{
+    path::{Path, PathBuf},
+    time::Duration,
+};
+
+use anyhow::{Context as _, bail};
+use rustix::fs::{Access, access};
+use serde_json::{Value as Json, json};
+
+use self::{
+    origin::Follower,
+    recorder::{Part, Recorder},
+};
+use super::{
+    Context,
+    capture::{self, Capture},
+    json,
+    stop::Stop,
+    terminal, usage_error,
+};
+use crate::iqfile::{Pair, label};
 
 #[derive(clap::Args)]
-pub struct Arguments {}
+#[command(allow_missing_positional = true)]
+pub struct Arguments {
+    #[command(flatten)]
+    capture: capture::Options,
 
-pub fn run(_: &Context, _: &Arguments) -> anyhow::Result<()> {
-    anyhow::bail!("`airspyctl record` is not written yet")
+    /// What the recording is of, for its metadata
+    #[arg(long, value_name = "TEXT")]
+    description: Option<String>,
+
+    /// Replace a recording of the same name
+    #[arg(long)]
+    force: bool,
+
+    /// Writes NAME.sigmf-data and NAME.sigmf-meta
+    name: PathBuf,
+}
+
+pub fn run(context: &Context, arguments: &Arguments) -> anyhow::Result<()> {
+    let pair = destination(&arguments.name, arguments.force)?;
+    let stop = Stop::on_signals(Duration::from_secs(5))?;
+    let Some(capture) = Capture::open(context, &arguments.capture, stop)? else { return Ok(()) };
+    let follower = Follower::start(&capture.client, capture.stream.tuner())?;
+    let mut recorder = Recorder::new(arguments, pair, follower);
+    let outcome = capture.run(&mut recorder);
+    let parts = recorder.close();
+    match outcome {
+        Ok(tally) if context.json => {
+            let mut report = tally.json();
+            report["recordings"] = parts.iter().map(part_json).collect();
+            json::print(report)
+        }
+        Ok(_) if parts.is_empty() => {
+            terminal::note("No samples came, so nothing was written.");
+            Ok(())
+        }
+        Ok(_) => Ok(parts.iter().map(part_text).try_for_each(terminal::print)?),
+        Err(error) if parts.is_empty() => Err(error),
+        Err(error) => {
+            let kept = Vec::from_iter(parts.iter().map(part_text)).join("; ");
+            bail!("{error:#}. What was written until then is kept in {kept}")
+        }
+    }
+}
+
+/// Refuses a name now, rather than when the first samples come, which may be hours later.
+fn destination(name: &Path, force: bool) -> anyhow::Result<Pair> {
+    if name == "-" {
+        return Err(usage_error("a recording is two files; for a pipe use `airspyctl rx -o -`"));
+    }
+    if name.file_name().is_none() || name.as_os_str().as_encoded_bytes().ends_with(b"/") {
+        return Err(usage_error(format_args!("{name:?} is a directory; add a name for the recording")));
+    }
+    let pair = Pair::named(name);
+    if let Some(existing) = pair.existing().find(|_| !force) {
+        bail!("{} exists already; choose another name, or give --force to replace it", label(&existing));
+    }
+    let directory = name.parent().filter(|parent| *parent != "").unwrap_or(Path::new("."));
+    access(directory, Access::WRITE_OK).with_context(|| format!("cannot write in {}", label(directory)))?;
+    Ok(pair)
+}
+
+fn part_text(Part { pair, rate, samples, segments }: &Part) -> String {
+    let (seconds, plural) = (rate.duration_of(*samples).as_secs_f64(), if *segments == 1 { "" } else { "s" });
+    format!("{}: {seconds:.3} s at {rate} in {segments} segment{plural}", label(&pair.meta()))
+}
+
+fn part_json(Part { pair, rate, samples, segments }: &Part) -> Json {
+    json!({
+        "meta": pair.meta().to_string_lossy(),
+        "data": pair.data().to_string_lossy(),
+        "sample-rate": rate,
+        "samples": samples,
+        "segments": segments,
+    })
 }

@@ -1,0 +1,136 @@
+//! Writes a SigMF recording that can be opened whenever and however the writing ends.
+//!
+//! Nothing is buffered, and a capture reaches the metadata before its first sample reaches the data.
+
+use std::{
+    fs::{self, File},
+    io::{self, Write},
+    path::{Path, PathBuf},
+};
+
+use serde_json::{Map, Value};
+
+use super::{
+    Error,
+    ledger::Ledger,
+    sigmf::{Capture, DATA, Global, META},
+};
+use crate::model::{Format, SampleRate};
+
+const SIGMF_VERSION: &str = "1.2.6";
+
+/// The two files of a recording.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Pair {
+    /// Their path without the extension.
+    stem: PathBuf,
+}
+
+impl Pair {
+    /// From the common name, or that of either file.
+    pub fn named(path: &Path) -> Self {
+        let extension = path.extension().unwrap_or_default();
+        let is_ours = [META, DATA, "sigmf"].iter().any(|ours| extension.eq_ignore_ascii_case(ours));
+        Self { stem: if is_ours { path.with_extension("") } else { path.to_owned() } }
+    }
+
+    /// The `.sigmf-meta` file.
+    pub fn meta(&self) -> PathBuf {
+        self.stem.with_added_extension(META)
+    }
+
+    /// The `.sigmf-data` file.
+    pub fn data(&self) -> PathBuf {
+        self.stem.with_added_extension(DATA)
+    }
+
+    /// Those of the two that are there, if only as a broken link.
+    pub fn existing(&self) -> impl Iterator<Item = PathBuf> + use<> {
+        [self.meta(), self.data()].into_iter().filter(|path| path.symlink_metadata().is_ok())
+    }
+
+    /// The first of `NAME-2`, `NAME-3` and so on that is free.
+    pub fn sequel(&self) -> Self {
+        let numbered = |number: u64| {
+            let mut stem = self.stem.clone().into_os_string();
+            stem.push(format!("-{number}"));
+            Self { stem: stem.into() }
+        };
+        (2..).map(numbered).find(|pair| pair.existing().next().is_none()).unwrap_or_else(|| self.clone())
+    }
+
+    /// Deletes both.
+    pub fn remove(&self) -> Result<(), Error> {
+        self.existing().try_for_each(|path| fs::remove_file(&path).map_err(|error| Error::new(&path, error)))
+    }
+}
+
+/// A recording in the making.
+pub struct Writer {
+    pair: Pair,
+    ledger: Ledger,
+    data: File,
+    sample_bytes: u64,
+    samples: u64,
+}
+
+impl Writer {
+    /// Fails if either file exists. `fields` are added to the `global` object.
+    pub fn create(
+        pair: Pair,
+        format: Format,
+        rate: SampleRate,
+        fields: Map<String, Value>,
+    ) -> Result<Self, Error> {
+        let datatype = match format {
+            Format::Cf32 => "cf32_le",
+            Format::Cs16 => "ci16_le",
+            Format::Cu8 => "cu8",
+            Format::Raw => "ru16_le",
+        };
+        let global = Global {
+            datatype: datatype.to_owned(),
+            sample_rate: Some(rate.get().into()),
+            other: [("core:version".to_owned(), SIGMF_VERSION.into())].into_iter().chain(fields).collect(),
+            ..Global::default()
+        };
+        let data = File::create_new(pair.data()).map_err(|error| Error::new(&pair.data(), error))?;
+        let ledger = Ledger::create(&pair.meta(), &global).map_err(|error| {
+            let _ = fs::remove_file(pair.data());
+            Error::new(&pair.meta(), error)
+        })?;
+        Ok(Self { pair, ledger, data, sample_bytes: format.bytes_per_sample() as u64, samples: 0 })
+    }
+
+    /// Begins a capture at the next sample, whatever its `sample_start` says.
+    pub fn begin(&mut self, capture: Capture) -> Result<(), Error> {
+        let capture = Capture { sample_start: self.samples, ..capture };
+        self.ledger.add(&capture).map_err(|error| Error::new(&self.pair.meta(), error))
+    }
+
+    /// Adds whole samples. If not all fit, those that did are kept.
+    pub fn write(&mut self, bytes: &[u8]) -> Result<(), Error> {
+        if let Err(error) = self.data.write_all(bytes) {
+            let _ = self.drop_cut_off_sample();
+            return Err(Error::new(&self.pair.data(), error));
+        }
+        self.samples += bytes.len() as u64 / self.sample_bytes;
+        Ok(())
+    }
+
+    /// Tidies up, and returns the files with their number of samples. SigMF's own tools cannot open a
+    /// recording that has none, so such a one is deleted.
+    pub fn close(self) -> Option<(Pair, u64)> {
+        if self.samples == 0 {
+            let _ = self.pair.remove();
+            return None;
+        }
+        self.ledger.close();
+        Some((self.pair, self.samples))
+    }
+
+    fn drop_cut_off_sample(&mut self) -> io::Result<()> {
+        self.samples = self.data.metadata()?.len() / self.sample_bytes;
+        self.data.set_len(self.samples * self.sample_bytes)
+    }
+}
