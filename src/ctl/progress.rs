@@ -65,6 +65,11 @@ impl Progress {
         }
     }
 
+    /// Puts other words on the line.
+    pub fn show(&self, message: String) {
+        self.line.set_message(message);
+    }
+
     pub fn gap(&mut self, Gap { cause, samples, exact }: Gap, rate: SampleRate) {
         self.tally.gaps += 1;
         self.tally.lost_samples += samples;
