@@ -15,7 +15,7 @@ use rustix::{
     io::retry_on_intr,
 };
 use signal_hook::{
-    consts::{SIGINT, SIGTERM},
+    consts::{SIGHUP, SIGINT, SIGTERM},
     iterator::Signals,
 };
 
@@ -34,6 +34,12 @@ impl Stop {
         let (mut signals, asker) = (Signals::new([SIGINT, SIGTERM])?, stop.clone());
         thread::Builder::new().spawn(move || signals.forever().next().map(|_| asker.ask()))?;
         Ok(stop)
+    }
+
+    /// Also set when the terminal hangs up. Not for commands that may run under `nohup`.
+    pub fn or_hang_up(self) -> io::Result<Self> {
+        signal_hook::flag::register(SIGHUP, self.asked.clone())?;
+        Ok(self)
     }
 
     /// Also set when nobody reads standard output any more, even if nothing is being written.

@@ -1,0 +1,107 @@
+//! What the keys do to a receiver's settings.
+
+use crate::{
+    client::Device,
+    model::{Family, Frequency, Key, Kind, Value},
+};
+
+/// Relative to the receiver as it is when its turn comes, so that quick presses add up.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Adjustment {
+    /// By so many hertz.
+    Tune(i64),
+    /// By so many steps.
+    Gain(i64),
+    NextRate,
+    ToggleAgc,
+    /// Keys and values as they were typed.
+    Set(Vec<(String, String)>),
+}
+
+impl Adjustment {
+    /// Reads `KEY=VALUE...`. A value may have spaces, as in `frequency=101 MHz`.
+    pub fn typed(line: &str) -> Result<Self, String> {
+        let mut pairs: Vec<(String, String)> = Vec::new();
+        let tight = Vec::from_iter(line.split('=').map(str::trim)).join("=");
+        for word in tight.split_whitespace() {
+            match (word.split_once('='), pairs.last_mut()) {
+                (Some((key, value)), _) => pairs.push((key.to_owned(), value.to_owned())),
+                (None, Some((_, value))) => value.extend([" ", word]),
+                (None, None) => return Err(format!("{word:?} is not KEY=VALUE; write it like bias-tee=on")),
+            }
+        }
+        Ok(Self::Set(pairs))
+    }
+
+    /// What to configure, or why there is nothing.
+    pub fn settings(&self, device: &Device) -> Result<Vec<(&str, Value)>, String> {
+        let is_on = |key: Key| device.setting(key.name()) == Some(&Value::Switch(true));
+        let settings = match (self, device.family) {
+            (Self::Set(pairs), _) => {
+                return Ok(pairs.iter().map(|(key, value)| (key.as_str(), value.as_str().into())).collect());
+            }
+            (_, None) => return Err("this receiver has not been seen yet; plug it in".to_owned()),
+            (&Self::Tune(hertz), _) => vec![(Key::Frequency, tuned_by(device, hertz).into())],
+            (&Self::Gain(steps), Some(Family::R2Mini)) => {
+                let (key, step) = gain_in_force(device);
+                let most = if let Kind::Step { most } = key.kind() { most } else { step };
+                vec![(key, Value::Integer((step + steps).clamp(0, most)))]
+            }
+            (&Self::Gain(steps), _) => {
+                let db =
+                    attenuation_after(device, steps).ok_or("this receiver's firmware has no gain control")?;
+                vec![(Key::Agc, false.into()), (Key::Attenuation, db.into())]
+            }
+            (Self::NextRate, _) => {
+                let later = device.sample_rates.iter().skip_while(|&&rate| Some(rate) != device.sample_rate);
+                let next = later.chain(&device.sample_rates).nth(1);
+                Vec::from_iter(next.map(|&rate| (Key::SampleRate, rate.into())))
+            }
+            (Self::ToggleAgc, Some(Family::R2Mini)) => {
+                let on = !(is_on(Key::LnaAgc) || is_on(Key::MixerAgc));
+                vec![(Key::LnaAgc, on.into()), (Key::MixerAgc, on.into())]
+            }
+            (Self::ToggleAgc, _) => vec![(Key::Agc, (!is_on(Key::Agc)).into())],
+        };
+        Ok(settings.into_iter().map(|(key, value)| (key.name(), value)).collect())
+    }
+}
+
+/// The nearest frequency that can be tuned. A step into a hole between two ranges crosses it.
+fn tuned_by(device: &Device, hertz: i64) -> Frequency {
+    let wanted = Frequency::from_hz(device.frequency.hz().saturating_add_signed(hertz));
+    let nearest = device.frequency_ranges.iter().map(|range| wanted.clamp(range.low, range.high));
+    let onward = nearest.filter(|near| near.offset_from(device.frequency).signum() == hertz.signum());
+    onward.min_by_key(|near| near.offset_from(wanted).abs()).unwrap_or(device.frequency)
+}
+
+/// An R2's or Mini's preset, or else its last stage.
+pub fn gain_in_force(device: &Device) -> (Key, i64) {
+    let in_force = |key: Key| match device.setting(key.name()) {
+        Some(&Value::Integer(step @ 0..)) => Some((key, step)),
+        _ => None,
+    };
+    let keys = [Key::LinearityGain, Key::SensitivityGain, Key::VgaGain];
+    keys.into_iter().find_map(in_force).unwrap_or((Key::VgaGain, 0))
+}
+
+/// More gain is less attenuation.
+fn attenuation_after(device: &Device, steps: i64) -> Option<f64> {
+    let Value::Real(present) = device.setting(Key::Attenuation.name())? else { return None };
+    let place = device.attenuation_steps.iter().position(|step| (step - present).abs() < 0.005)?;
+    let place = place.saturating_add_signed(-steps as isize).min(device.attenuation_steps.len() - 1);
+    Some(device.attenuation_steps[place])
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn typed_settings_may_have_spaces_anywhere() {
+        let pairs =
+            [("frequency", "101.5 MHz"), ("ppm", "-2")].map(|(key, value)| (key.into(), value.into()));
+        assert_eq!(Adjustment::typed(" frequency = 101.5 MHz  ppm=-2"), Ok(Adjustment::Set(pairs.into())));
+        assert!(Adjustment::typed("bias-tee on").unwrap_err().contains("KEY=VALUE"));
+    }
+}

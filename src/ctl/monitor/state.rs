@@ -1,0 +1,174 @@
+//! All that the monitor knows. No terminal, clock or bus in here.
+
+use std::collections::{BTreeMap, VecDeque};
+
+use jiff::civil::Time;
+use ratatui::crossterm::event::KeyEvent;
+
+use super::{adjustment::Adjustment, history::History};
+use crate::{
+    client::{Device, StreamInfo, watch::Change},
+    ctl::{spectrum::trace::Trace, terminal},
+    model::{self, Gap, GapCause, SampleRate, Serial, Statistics},
+};
+
+const MOST_EVENTS: usize = 20;
+
+pub enum Message {
+    Key(KeyEvent),
+    Resized,
+    TerminalGone,
+    /// With the name of the process, if it is about a stream.
+    Change(Change, String),
+    Statistics(BTreeMap<Serial, Statistics>),
+    Heard(Serial, Heard),
+    Refused(String),
+}
+
+/// News of the monitor's own stream.
+pub enum Heard {
+    Spectrum(Trace),
+    Gap(Gap, SampleRate),
+    /// Why nothing comes.
+    Outage(String),
+}
+
+pub enum Order {
+    Adjust(Serial, Adjustment),
+    Redraw,
+    Suspend,
+    Quit,
+}
+
+#[derive(Default)]
+pub enum Mode {
+    #[default]
+    Watching,
+    Help,
+    Typing(Prompt, String),
+}
+
+#[derive(Clone, Copy)]
+pub enum Prompt {
+    Frequency,
+    Settings,
+}
+
+pub struct Event {
+    pub time: Time,
+    pub text: String,
+    pub is_trouble: bool,
+}
+
+#[derive(Default)]
+pub struct State {
+    pub devices: BTreeMap<Serial, Device>,
+    /// Each with the name of its reader.
+    pub streams: BTreeMap<u64, (StreamInfo, String)>,
+    pub statistics: BTreeMap<Serial, Statistics>,
+    pub daemon_is_gone: bool,
+    pub events: VecDeque<Event>,
+    pub selected: Option<Serial>,
+    pub history: History,
+    pub outage: Option<String>,
+    /// Whether the user has stopped the reading of samples.
+    pub is_held: bool,
+    pub zoom: u32,
+    pub mode: Mode,
+    /// Shown until the next key.
+    pub complaint: Option<String>,
+}
+
+impl State {
+    pub fn new(selected: Option<Serial>) -> Self {
+        Self { selected, zoom: 1, ..Self::default() }
+    }
+
+    pub fn update(&mut self, message: Message, now: Time) -> Option<Order> {
+        match message {
+            Message::Key(key) => return self.press(key),
+            Message::TerminalGone => return Some(Order::Quit),
+            Message::Resized => {}
+            Message::Change(change, reader) => self.apply(change, reader, now),
+            Message::Statistics(statistics) => self.statistics = statistics,
+            Message::Heard(serial, heard) if Some(serial) == self.wanted() => self.hear(heard, now),
+            Message::Heard(..) => {}
+            Message::Refused(why) => self.complaint = Some(why),
+        }
+        None
+    }
+
+    /// The receiver whose samples are to be read.
+    pub fn wanted(&self) -> Option<Serial> {
+        self.selected.filter(|_| !self.is_held)
+    }
+
+    pub fn device(&self) -> Option<&Device> {
+        self.devices.get(&self.selected?)
+    }
+
+    pub fn streams_of(&self, serial: Serial) -> impl Iterator<Item = &(StreamInfo, String)> {
+        self.streams.values().filter(move |(stream, _)| stream.device == serial)
+    }
+
+    pub(super) fn select_next(&mut self, direction: isize) {
+        let serials = Vec::from_iter(self.devices.keys().copied());
+        let place = serials.iter().position(|&serial| Some(serial) == self.selected);
+        let next = place.map_or(0, |place| (place as isize + direction).rem_euclid(serials.len() as isize));
+        if let Some(&serial) = serials.get(next as usize).filter(|&&serial| Some(serial) != self.selected) {
+            (self.selected, self.history, self.outage) = (Some(serial), History::default(), None);
+        }
+    }
+
+    fn apply(&mut self, change: Change, reader: String, now: Time) {
+        match change {
+            Change::Device(old, device) => {
+                if old
+                    .is_none_or(|old| (old.state, &old.state_reason) != (device.state, &device.state_reason))
+                {
+                    let is_well = matches!(device.state, model::State::Idle | model::State::Streaming);
+                    self.log(now, terminal::state(&device), !is_well);
+                }
+                self.selected.get_or_insert(device.serial);
+                self.devices.insert(device.serial, *device);
+            }
+            Change::Stream(_, stream) => drop(self.streams.insert(stream.id, (stream, reader))),
+            Change::StreamClosed(stream) => drop(self.streams.remove(&stream.id)),
+            Change::DaemonLeft => {
+                self.daemon_is_gone = true;
+                self.streams.clear();
+                self.log(now, "airspyd has stopped".to_owned(), true);
+            }
+            Change::DaemonReturned => {
+                self.daemon_is_gone = false;
+                self.devices.clear();
+                self.log(now, "airspyd is back".to_owned(), false);
+            }
+        }
+    }
+
+    fn hear(&mut self, heard: Heard, now: Time) {
+        match heard {
+            Heard::Spectrum(trace) => {
+                self.outage = None;
+                self.history.add(trace);
+            }
+            Heard::Outage(why) => self.outage = Some(why),
+            // The monitor's own lag is no news about the receiver.
+            Heard::Gap(Gap { cause: GapCause::SlowReader, .. }, _) => self.history.add_gap(),
+            Heard::Gap(Gap { cause, samples, .. }, rate) => {
+                self.history.add_gap();
+                self.log(
+                    now,
+                    format!("gap: {cause}, {:.3} s lost", rate.duration_of(samples).as_secs_f64()),
+                    true,
+                );
+            }
+        }
+    }
+
+    fn log(&mut self, time: Time, text: String, is_trouble: bool) {
+        self.events.truncate(MOST_EVENTS - 1);
+        self.events.push_front(Event { time, text, is_trouble });
+    }
+}

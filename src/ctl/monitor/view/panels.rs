@@ -1,0 +1,48 @@
+//! Who reads the chosen receiver, and what has happened lately.
+
+use ratatui::{
+    Frame,
+    layout::{Constraint, Layout, Rect},
+    style::Style,
+    text::{Line, Span},
+    widgets::{Padding, Paragraph},
+};
+
+use super::{
+    frame_titled,
+    paint::{FAINT, WARNING},
+};
+use crate::ctl::{
+    monitor::state::{Event, State},
+    terminal::{self, cell},
+};
+
+/// Below this width there is room only for the events.
+const SIDE_BY_SIDE: u16 = 76;
+
+pub fn draw(frame: &mut Frame<'_>, area: Rect, state: &State) {
+    let share = if area.width >= SIDE_BY_SIDE { 48 } else { 0 };
+    let [left, right] = Layout::horizontal([Constraint::Percentage(share), Constraint::Fill(1)]).areas(area);
+    let room = usize::from(area.height.saturating_sub(2));
+    let events = Vec::from_iter(state.events.iter().take(room).rev().map(event));
+    for (title, lines, place) in [(" Readers ", readers(state, room), left), (" Events ", events, right)] {
+        let border = frame_titled(title).padding(Padding::horizontal(1));
+        frame.render_widget(Paragraph::new(lines).block(border), place);
+    }
+}
+
+fn readers(state: &State, room: usize) -> Vec<Line<'static>> {
+    let streams = state.selected.into_iter().flat_map(|serial| state.streams_of(serial));
+    let rows = Vec::from_iter(streams.map(|(stream, reader)| {
+        [reader.clone(), stream.frequency.to_string(), cell(stream.sample_rate), cell(stream.format)]
+    }));
+    let (all, shown) = (rows.len(), if rows.len() > room { room.saturating_sub(1) } else { room });
+    let table = terminal::table("", rows.into_iter().take(shown));
+    let more = (all > shown).then(|| Line::styled(format!("and {} more", all - shown), FAINT));
+    table.lines().map(|line| Line::raw(line.to_owned())).chain(more).collect()
+}
+
+fn event(Event { time, text, is_trouble }: &Event) -> Line<'_> {
+    let style = if *is_trouble { WARNING } else { Style::new() };
+    Line::from_iter([Span::styled(time.strftime("%T ").to_string(), FAINT), Span::styled(text, style)])
+}

@@ -1,0 +1,113 @@
+//! The table of receivers.
+
+use ratatui::{
+    Frame,
+    layout::{Constraint, Rect},
+    style::Style,
+    text::{Line, Span},
+    widgets::{HighlightSpacing, Row, Table, TableState},
+};
+
+use super::paint::{self, ACCENT, ALARM, FAINT, WARNING};
+use crate::{
+    client::Device,
+    ctl::{
+        monitor::{adjustment::gain_in_force, state::State},
+        terminal::cell,
+    },
+    model::{Family, Key, Statistics, Value},
+};
+
+const SPACING: usize = 2;
+/// Each heading, how soon its column is given up for want of room, and the width that it keeps so
+/// that changing figures do not shift the others.
+const COLUMNS: [(&str, u8, usize); 10] = [
+    ("RECEIVER", 0, 0),
+    ("MODEL", 9, 0),
+    ("STATE", 1, 9),
+    ("FREQUENCY", 2, 0),
+    ("RATE", 8, 0),
+    ("GAIN", 7, 0),
+    ("READERS", 6, 0),
+    ("LEVEL", 3, 10),
+    ("CLIP", 4, 4),
+    ("LOST", 5, 0),
+];
+
+pub fn draw(frame: &mut Frame<'_>, area: Rect, state: &State) {
+    let rows = Vec::from_iter(state.devices.values().map(|device| row(device, state)));
+    let width = |column: usize| {
+        let (heading, _, least) = COLUMNS[column];
+        rows.iter().map(|row| row[column].width()).fold(heading.len().max(least), usize::max)
+    };
+    let mut shown = Vec::from_iter(0..COLUMNS.len());
+    while shown.len() > 2
+        && shown.iter().map(|&column| width(column) + SPACING).sum::<usize>() > area.width.into()
+    {
+        let last = shown.iter().map(|&column| COLUMNS[column].1).max();
+        shown.retain(|&column| Some(COLUMNS[column].1) != last);
+    }
+    let lines = rows.iter().map(|row| Row::new(shown.iter().map(|&column| row[column].clone())));
+    let table = Table::new(lines, shown.iter().map(|&column| Constraint::Length(width(column) as u16)))
+        .header(Row::new(shown.iter().map(|&column| COLUMNS[column].0)).style(FAINT))
+        .column_spacing(SPACING as u16)
+        .highlight_symbol(Line::styled("▶ ", ACCENT))
+        .highlight_spacing(HighlightSpacing::Always)
+        .row_highlight_style(Style::new().bold());
+    let selected = state.devices.keys().position(|&serial| Some(serial) == state.selected);
+    frame.render_stateful_widget(table, area, &mut TableState::new().with_selected(selected));
+}
+
+fn row(device: &Device, state: &State) -> [Span<'static>; COLUMNS.len()] {
+    let name = if device.alias.is_empty() { device.serial.to_string() } else { device.alias.clone() };
+    let statistics = state.statistics.get(&device.serial);
+    let clipping = statistics.map(|statistics| match statistics.clipping * 100.0 {
+        0.0 => Span::raw("0%"),
+        ..1.0 => Span::styled("<1%", WARNING),
+        percent => Span::styled(format!("{percent:.0}%"), ALARM),
+    });
+    let level = statistics.and_then(|statistics| statistics.level_dbfs);
+    [
+        name.into(),
+        cell(Some(device.model.trim_start_matches("Airspy "))).into(),
+        match state.daemon_is_gone {
+            true => Span::styled("no daemon", ALARM),
+            false => Span::styled(device.state.name(), paint::of_state(device.state)),
+        },
+        cell(Some(device.frequency).filter(|frequency| frequency.hz() > 0)).into(),
+        cell(device.sample_rate).into(),
+        cell(gain(device)).into(),
+        state.streams_of(device.serial).count().to_string().into(),
+        cell(level.map(|level| format!("{level:.1} dBFS"))).into(),
+        clipping.unwrap_or("-".into()),
+        statistics.map_or("-".into(), losses),
+    ]
+}
+
+fn gain(device: &Device) -> Option<String> {
+    let value = |key: Key| device.setting(key.name());
+    let is_on = |key| value(key) == Some(&Value::Switch(true));
+    let stage =
+        |agc, gain| if is_on(agc) { Some("agc".to_owned()) } else { value(gain).map(Value::to_string) };
+    Some(match (device.family?, gain_in_force(device)) {
+        (Family::R2Mini, (Key::LinearityGain, step)) => format!("lin {step}"),
+        (Family::R2Mini, (Key::SensitivityGain, step)) => format!("sens {step}"),
+        (Family::R2Mini, (_, vga)) => {
+            format!("{}/{}/{vga}", stage(Key::LnaAgc, Key::LnaGain)?, stage(Key::MixerAgc, Key::MixerGain)?)
+        }
+        _ if is_on(Key::Agc) => "agc".to_owned(),
+        _ => format!("att {} dB", value(Key::Attenuation)?),
+    })
+}
+
+/// The samples missing in gaps, or the share that goes missing inside the receiver.
+fn losses(&Statistics { shortfall, lost_samples, .. }: &Statistics) -> Span<'static> {
+    match lost_samples as f64 {
+        _ if shortfall > 0.0 => Span::styled(format!("{:.1}% short", shortfall * 100.0), ALARM),
+        0.0 => Span::raw("0"),
+        few @ ..1e3 => Span::styled(few.to_string(), WARNING),
+        some @ ..1e6 => Span::styled(format!("{:.0}k", some / 1e3), WARNING),
+        many @ ..1e9 => Span::styled(format!("{:.1}M", many / 1e6), WARNING),
+        most => Span::styled(format!("{:.1}G", most / 1e9), WARNING),
+    }
+}
