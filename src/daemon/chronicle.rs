@@ -11,6 +11,8 @@ use crate::{
 const INTERVAL: Duration = Duration::from_secs(300);
 /// Lines per receiver and interval before they are summarised.
 const BURST: u32 = 16;
+/// Overload is the same news every time.
+const OVERLOAD_BURST: u32 = 2;
 
 #[derive(Clone, Debug, PartialEq)]
 struct Line {
@@ -26,9 +28,9 @@ struct Throttle {
 }
 
 impl Throttle {
-    fn admit(&mut self, now: BootTime, line: Line) -> Option<Line> {
+    fn admit(&mut self, now: BootTime, line: Line, burst: u32) -> Option<Line> {
         if now >= self.interval_end && self.held_back.is_none() {
-            (self.interval_end, self.allowance) = (now + INTERVAL, BURST);
+            (self.interval_end, self.allowance) = (now + INTERVAL, burst);
         }
         if self.allowance > 0 {
             self.allowance -= 1;
@@ -56,8 +58,9 @@ impl Throttle {
 struct Story {
     view: Option<DeviceView>,
     overloads: u64,
-    /// Readers come and go all day, and must not use up the lines that trouble needs.
+    /// Readers come and go all day, and overload lasts. Neither may use up the lines that trouble needs.
     routine: Throttle,
+    overload: Throttle,
     trouble: Throttle,
     unwritten: Vec<Line>,
 }
@@ -73,31 +76,42 @@ impl Chronicle {
                 matches!(view.state, State::Idle | State::Streaming) && view.reason.is_empty()
             };
             let is_routine = is_calm(&new) && story.view.as_ref().is_some_and(is_calm);
-            let throttle = if is_routine { &mut story.routine } else { &mut story.trouble };
-            story.unwritten.extend(throttle.admit(now, line));
+            let is_shortfall = story.view.as_ref().is_some_and(|old| {
+                let is_same_stream =
+                    (old.state, old.epoch) == (State::Streaming, new.epoch) && new.state == old.state;
+                is_same_stream && [old, &new].iter().any(|view| view.reason.starts_with("shortfall"))
+            });
+            story.unwritten.extend(match (is_routine, is_shortfall) {
+                (true, _) => story.routine.admit(now, line, BURST),
+                (_, true) => story.overload.admit(now, line, OVERLOAD_BURST),
+                _ => story.trouble.admit(now, line, BURST),
+            });
         }
         story.view = Some(new);
     }
 
     pub fn trouble(&mut self, serial: Serial, now: BootTime, text: String) {
         let story = self.0.entry(serial).or_default();
-        story.unwritten.extend(story.trouble.admit(now, Line { is_warning: true, text }));
+        story.unwritten.extend(story.trouble.admit(now, Line { is_warning: true, text }, BURST));
     }
 
     pub fn note_losses(&mut self, serial: Serial, now: BootTime, statistics: &Statistics) {
         let overloads = statistics.gaps.get(&GapCause::Overload).copied().unwrap_or(0);
-        if std::mem::replace(&mut self.0.entry(serial).or_default().overloads, overloads) < overloads {
-            self.trouble(
-                serial,
+        let story = self.0.entry(serial).or_default();
+        if std::mem::replace(&mut story.overloads, overloads) < overloads {
+            let text = "samples were lost for want of CPU time; lower the rate or the load".to_owned();
+            story.unwritten.extend(story.overload.admit(
                 now,
-                "samples were lost for want of CPU time; lower the rate or the load".to_owned(),
-            );
+                Line { is_warning: true, text },
+                OVERLOAD_BURST,
+            ));
         }
     }
 
     pub fn write_out(&mut self, now: BootTime) {
         for (serial, story) in &mut self.0 {
-            let summaries = [story.routine.summary(now), story.trouble.summary(now)];
+            let summaries =
+                [&mut story.routine, &mut story.overload, &mut story.trouble].map(|lines| lines.summary(now));
             for Line { is_warning, text } in summaries.into_iter().flatten().chain(story.unwritten.drain(..))
             {
                 let alias = story.view.as_ref().map_or("", |view| &view.alias);
@@ -113,7 +127,7 @@ impl Chronicle {
 
     /// When the next summary is due.
     pub fn deadline(&self) -> Option<BootTime> {
-        let throttles = self.0.values().flat_map(|story| [&story.routine, &story.trouble]);
+        let throttles = self.0.values().flat_map(|story| [&story.routine, &story.overload, &story.trouble]);
         throttles.filter(|throttle| throttle.held_back.is_some()).map(|throttle| throttle.interval_end).min()
     }
 }
@@ -152,8 +166,8 @@ mod tests {
         let mut throttle = Throttle::default();
         let mut is_written = |second: &u64| {
             let now = BootTime::from_nanos(second * 1_000_000_000);
-            let line =
-                events(*second).then(|| throttle.admit(now, Line { is_warning: true, text: String::new() }));
+            let line = events(*second)
+                .then(|| throttle.admit(now, Line { is_warning: true, text: String::new() }, BURST));
             line.flatten().or(throttle.summary(now)).is_some()
         };
         (0..seconds).filter(|second| is_written(second)).collect()
@@ -163,6 +177,18 @@ mod tests {
     fn a_lasting_fault_costs_one_line_per_interval() {
         let expected: Vec<u64> = (0..u64::from(BURST)).chain([300, 600, 900]).collect();
         assert_eq!(written(|_| true, 1000), expected);
+    }
+
+    #[test]
+    fn overload_leaves_room_for_other_trouble() {
+        let (mut chronicle, serial, now) = (Chronicle::default(), Serial::new(1), BootTime::from_nanos(1));
+        for count in 1..100 {
+            let gaps = [(GapCause::Overload, count)].into();
+            chronicle.note_losses(serial, now, &Statistics { gaps, ..Statistics::default() });
+        }
+        chronicle.trouble(serial, now, "wedged".to_owned());
+        let lines = &chronicle.0[&serial].unwritten;
+        assert_eq!((lines.len(), lines[2].text.as_str()), (3, "wedged"));
     }
 
     #[test]
