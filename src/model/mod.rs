@@ -21,6 +21,9 @@ mod text;
 mod units;
 mod watched;
 
+#[cfg(test)]
+mod fuzz;
+
 pub use capabilities::{Capabilities, Mode};
 pub use dbus::Bus;
 pub use family::Family;
