@@ -9,6 +9,7 @@ mod command_line;
 mod configuration;
 mod hf_plus;
 mod hotplug;
+mod layers;
 mod overload;
 mod p25;
 mod placement;
