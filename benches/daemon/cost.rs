@@ -87,7 +87,7 @@ pub fn channels() {
     println!("\nChannels of 12.5 kHz at 48 kS/s; peer: libairspy's float converter alone, at its best");
     println!("  channels   user %  system %   peer %  user/peer  lanes  gaps  MiB for each after the first");
     let mut first = None;
-    for count in [1, 64, 160, 320, 640] {
+    for count in [1u64, 64, 160, 320, 640] {
         let centre = |n| Frequency::from_hz(96_000_000 + n * (640 / count) * 12_500);
         let request = |n| StreamRequest::new().channel(centre(n)).bandwidth(Frequency::from_hz(12_500));
         let Cost { user, system, mebibytes, lanes, gaps } =

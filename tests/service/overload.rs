@@ -4,19 +4,22 @@ use std::{f64::consts::TAU, thread, time::Duration};
 
 use crate::prelude::*;
 
-/// Stops one of the daemon's threads for at least so long.
+/// Stops one of the daemon's threads while `meanwhile` runs.
 #[allow(unsafe_code)]
+fn hold_up_while(daemon: &Process, role: &str, meanwhile: impl FnOnce()) {
+    let id = daemon.threads().iter().find(|thread| thread.name.starts_with(role)).unwrap().id;
+    // SAFETY: these requests take no pointers.
+    let trace = |request| assert_eq!(unsafe { libc::ptrace(request, id, 0usize, 0usize) }, 0);
+    trace(libc::PTRACE_SEIZE);
+    trace(libc::PTRACE_INTERRUPT);
+    // SAFETY: a null pointer asks for no status.
+    assert_eq!(unsafe { libc::waitpid(id, std::ptr::null_mut(), libc::__WALL) }, id);
+    meanwhile();
+    trace(libc::PTRACE_DETACH);
+}
+
 fn hold_up(station: &Station, role: &str, time: Duration) {
-    let id = station.daemon().threads().iter().find(|thread| thread.name.starts_with(role)).unwrap().id;
-    // SAFETY: these requests take no pointers, and neither does a wait that wants no status.
-    unsafe {
-        let trace = |request| assert_eq!(libc::ptrace(request, id, 0usize, 0usize), 0);
-        trace(libc::PTRACE_SEIZE);
-        trace(libc::PTRACE_INTERRUPT);
-        assert_eq!(libc::waitpid(id, std::ptr::null_mut(), libc::__WALL), id);
-        thread::sleep(time);
-        trace(libc::PTRACE_DETACH);
-    }
+    hold_up_while(station.daemon(), role, || thread::sleep(time));
 }
 
 #[test]
@@ -66,4 +69,23 @@ fn channels_that_fall_behind_cost_full_rate_readers_nothing() {
     hold_up(&station, "lane", Duration::from_millis(1500));
     reading.cross(GapCause::Overload).tone(0.05).is_at(-10e3, 0.5);
     assert_eq!(witness.finish().gaps, []);
+}
+
+#[test]
+fn the_watchdog_goes_hungry_while_a_sample_thread_is_stuck() {
+    let mut station = Station::prepare(&["hf,serial=B2,noise=off"]).with_watchdog().started();
+    let mut notifications =
+        std::mem::replace(&mut station.notifications, Lines::from_iter(std::iter::empty()));
+    let mut reading = station.read(whole("B2"));
+    reading.take::<u64>(1);
+    hold_up_while(station.daemon(), "dsp", || {
+        let mut meals = || notifications.so_far().iter().filter(|line| line.contains("WATCHDOG=1")).count();
+        let is_hungry = |_| {
+            let before = meals();
+            thread::sleep(Duration::from_secs(1));
+            meals() == before
+        };
+        assert!((0..PATIENCE.as_secs()).any(is_hungry));
+    });
+    notifications.expect("WATCHDOG=1");
 }

@@ -81,15 +81,7 @@ fn a_second_daemon_leaves_the_first_alone() {
 
 #[test]
 fn systemd_hears_of_readiness_status_watchdog_and_stopping() {
-    let mut station = Station::prepare(&["hf,serial=B2"]);
-    station.launch.env("WATCHDOG_USEC", "300000");
-    // The shell's process id is the daemon's too, and the watchdog is only for that process.
-    let mut shell = station.command("sh");
-    shell.args(["-c", "WATCHDOG_PID=$$ exec \"$0\" \"$@\""]).arg(station.launch.get_program());
-    shell.args(station.launch.get_args());
-    shell.envs(station.launch.get_envs().filter_map(|(name, value)| Some((name, value?))));
-    station.launch = shell;
-    station.start();
+    let mut station = Station::prepare(&["hf,serial=B2"]).with_watchdog().started();
     station.notifications.expect("READY=1");
     let _reading = station.read(whole("B2"));
     station.notifications.expect("STATUS=Receivers: 1 streaming. Streams: 1");

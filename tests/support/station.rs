@@ -144,6 +144,17 @@ impl Station {
         self
     }
 
+    /// With a watchdog that the daemon feeds ten times a second.
+    pub fn with_watchdog(mut self) -> Self {
+        // The watchdog is for one process, whose id only that process knows in time.
+        let mut shell = self.command("sh");
+        shell.args(["-c", "WATCHDOG_USEC=300000 WATCHDOG_PID=$$ exec \"$0\" \"$@\""]);
+        shell.arg(self.launch.get_program()).args(self.launch.get_args());
+        shell.envs(self.launch.get_envs().filter_map(|(name, value)| Some((name, value?))));
+        self.launch = shell;
+        self
+    }
+
     pub fn started(mut self) -> Self {
         self.start();
         self
