@@ -5,7 +5,7 @@ use std::{collections::BTreeSet, sync::Arc, time::Duration};
 use futures_util::StreamExt;
 use serde::{Serialize, de::DeserializeOwned};
 use tokio::{
-    sync::{Mutex, watch},
+    sync::{Mutex, Semaphore, watch},
     task::AbortHandle,
     time::{sleep, timeout},
 };
@@ -18,6 +18,9 @@ use crate::model::{
 };
 
 const BUS_RETRY: Duration = Duration::from_millis(500);
+/// The system bus allows a connection 128 pending replies and 64 queued descriptors, and each opened
+/// stream brings two. A client that opens hundreds at once, or reopens them, has to take turns.
+const MOST_PENDING_CALLS: usize = 24;
 
 /// One run of the daemon. It is addressed by its unique name, so no call can start the service or
 /// reach the same stream number in a later run.
@@ -25,6 +28,7 @@ const BUS_RETRY: Duration = Duration::from_millis(500);
 pub struct Daemon {
     pub connection: Connection,
     pub name: String,
+    turns: Arc<Semaphore>,
     timeout: Duration,
 }
 
@@ -36,6 +40,7 @@ impl Daemon {
         method: &str,
         arguments: &(impl Serialize + zbus::DynamicType),
     ) -> Result<T, Error> {
+        let _turn = self.turns.acquire().await;
         let call =
             self.connection.call_method(Some(self.name.as_str()), path, Some(interface), method, arguments);
         let reply = timeout(self.timeout, call).await.map_err(|_| silence("airspyd", self.timeout))?;
@@ -110,6 +115,7 @@ impl Drop for Link {
 struct Attachment {
     connection: Connection,
     owner_changes: MessageStream,
+    turns: Arc<Semaphore>,
     timeout: Duration,
 }
 
@@ -124,12 +130,22 @@ impl Attachment {
         };
         let connection = bus.builder().build().await.map_err(unreachable)?;
         let owner_changes = dbus::owner_changes(&connection, NAME).await.map_err(unreachable)?;
-        Ok(Self { connection, owner_changes, timeout: *timeout })
+        Ok(Self {
+            connection,
+            owner_changes,
+            turns: Arc::new(Semaphore::new(MOST_PENDING_CALLS)),
+            timeout: *timeout,
+        })
     }
 
     async fn daemon(&self) -> Option<Daemon> {
         let name = dbus::owner(&self.connection, NAME).await.ok()??;
-        Some(Daemon { connection: self.connection.clone(), name, timeout: self.timeout })
+        Some(Daemon {
+            connection: self.connection.clone(),
+            name,
+            turns: self.turns.clone(),
+            timeout: self.timeout,
+        })
     }
 
     async fn start_service(&self) -> Result<(), Error> {
