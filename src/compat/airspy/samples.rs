@@ -1,0 +1,153 @@
+//! The six sample types, and the callback that receives them.
+
+use std::{
+    ffi::{c_int, c_void},
+    ops::ControlFlow,
+};
+
+use airspyd::Format;
+use airspyd_compat::{
+    Delivery, Failure, Layout,
+    c::{self, Context, Handle},
+};
+
+use crate::with;
+
+const MID_CODE: u16 = 2048;
+/// The ADC codes in one of the vendor's USB transfers, which programs size their buffers by.
+const BLOCK_CODES: usize = 131_072;
+const PACKED_BLOCK_CODES: usize = 98_304;
+
+#[derive(Clone, Copy, PartialEq)]
+#[repr(C)]
+pub enum SampleType {
+    Float32Iq,
+    Float32Real,
+    Int16Iq,
+    Int16Real,
+    Uint16Real,
+    Raw,
+}
+
+impl SampleType {
+    fn numbered(number: c_int) -> Option<Self> {
+        use SampleType::*;
+        [Float32Iq, Float32Real, Int16Iq, Int16Real, Uint16Real, Raw]
+            .get(usize::try_from(number).ok()?)
+            .copied()
+    }
+
+    fn of(layout: Layout) -> Self {
+        Self::numbered(layout.variant).unwrap_or(Self::Float32Iq)
+    }
+
+    pub fn layout(self, packed: bool) -> Layout {
+        let codes = if packed { PACKED_BLOCK_CODES } else { BLOCK_CODES };
+        let (format, samples) = match self {
+            Self::Float32Iq => (Format::Cf32, codes / 2),
+            Self::Int16Iq => (Format::Cs16, codes / 2),
+            _ => (Format::Raw, codes),
+        };
+        Layout { format, samples, variant: self as i32 }
+    }
+}
+
+fn is_packed(layout: Layout) -> bool {
+    layout == SampleType::of(layout).layout(true)
+}
+
+#[repr(C)]
+struct Transfer {
+    device: Handle,
+    context: *mut c_void,
+    samples: *mut c_void,
+    sample_count: c_int,
+    dropped_samples: u64,
+    sample_type: SampleType,
+}
+
+type Callback = unsafe extern "C" fn(*mut Transfer) -> c_int;
+
+/// Turns a block into the program's sample type, in place or in `floats`, and returns where it is.
+fn convert(bytes: &mut [u8], layout: Layout, floats: &mut Vec<f32>) -> *mut c_void {
+    let codes: &mut [u16] = bytemuck::cast_slice_mut(bytes);
+    match SampleType::of(layout) {
+        SampleType::Float32Real => {
+            floats.clear();
+            floats.extend(codes.iter().map(|&code| f32::from(code) / f32::from(MID_CODE) - 1.0));
+            return floats.as_mut_ptr().cast();
+        }
+        SampleType::Int16Real => codes.iter_mut().for_each(|code| *code = code.wrapping_sub(MID_CODE) << 4),
+        SampleType::Raw if is_packed(layout) => pack(codes),
+        _ => {}
+    }
+    bytes.as_mut_ptr().cast()
+}
+
+/// As on the wire: eight codes in three little-endian words, from the top of the first word down.
+fn pack(codes: &mut [u16]) {
+    for group in 0..codes.len() / 8 {
+        let bits = codes[8 * group..][..8].iter().fold(0, |bits, &code| bits << 12 | u128::from(code));
+        let words = [64, 32, 0].map(|shift| ((bits >> shift) as u32).to_le_bytes());
+        bytemuck::cast_slice_mut(&mut codes[6 * group..][..6]).copy_from_slice(words.as_flattened());
+    }
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn airspy_set_sample_type(device: Handle, number: c_int) -> c_int {
+    with(device, |receiver| {
+        let sample_type = SampleType::numbered(number).ok_or(Failure::Invalid)?;
+        receiver.set_layout(sample_type.layout(is_packed(receiver.layout())))
+    })
+}
+
+/// Changes what the program sees. What is on the wire is the daemon's affair.
+#[unsafe(no_mangle)]
+extern "C" fn airspy_set_packing(device: Handle, packed: u8) -> c_int {
+    with(device, |receiver| match receiver.is_streaming() {
+        true => Err(Failure::Busy),
+        false => receiver.set_layout(SampleType::of(receiver.layout()).layout(packed != 0)),
+    })
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn airspy_start_rx(
+    device: Handle,
+    callback: Option<Callback>,
+    context: *mut c_void,
+) -> c_int {
+    let context = Context::new(context);
+    with(device, |receiver| {
+        let (callback, mut floats) = (callback.ok_or(Failure::Invalid)?, Vec::new());
+        receiver.start(move |Delivery { bytes, layout, dropped }| {
+            let mut transfer = Transfer {
+                device,
+                context: context.pointer(),
+                samples: convert(bytes, layout, &mut floats),
+                sample_count: layout.samples as c_int,
+                dropped_samples: dropped,
+                sample_type: SampleType::of(layout),
+            };
+            // SAFETY: the program gave this callback for another thread to call until it stops the
+            // stream. The transfer and its samples outlive the call.
+            match unsafe { callback(&raw mut transfer) } {
+                0 => ControlFlow::Continue(()),
+                _ => ControlFlow::Break(()),
+            }
+        })
+    })
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn airspy_stop_rx(device: Handle) -> c_int {
+    with(device, |receiver| {
+        receiver.stop();
+        Ok(())
+    })
+}
+
+/// False for a bad handle: programs loop on this, and an error code would read as true.
+#[unsafe(no_mangle)]
+extern "C" fn airspy_is_streaming(device: Handle) -> c_int {
+    (c::guard(|| Ok(device.receiver()?.is_streaming())) == Ok(true)).into()
+}

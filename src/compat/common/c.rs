@@ -1,0 +1,157 @@
+//! The parts of the C interface that the two libraries have in common.
+#![allow(unsafe_code, reason = "C passes arrays as bare pointers")]
+
+use std::{
+    ffi::{c_char, c_int, c_void},
+    mem::MaybeUninit,
+    panic::{AssertUnwindSafe, catch_unwind},
+    sync::{
+        Arc, Mutex,
+        atomic::{AtomicUsize, Ordering},
+    },
+};
+
+use airspyd::{Family, Serial};
+
+use crate::{Failure, Layout, Receiver, desk::lock, notice, survey::Survey};
+
+/// A `T *` for a result: null, or room for one.
+pub type Out<'a, T> = Option<&'a mut MaybeUninit<T>>;
+
+/// What C takes for a pointer to a device. It is a number that is never used twice and never followed,
+/// so a null, stale or wild one is only an error.
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(transparent)]
+pub struct Handle(usize);
+
+/// A program's `void *` for its callback, kept as a number since it is only ever handed back.
+#[derive(Clone, Copy)]
+pub struct Context(usize);
+
+impl Context {
+    /// Keeps the pointer.
+    pub fn new(pointer: *mut c_void) -> Self {
+        Self(pointer.expose_provenance())
+    }
+
+    /// The pointer again.
+    pub fn pointer(self) -> *mut c_void {
+        std::ptr::with_exposed_provenance_mut(self.0)
+    }
+}
+
+static OPEN: Mutex<Vec<(Handle, Arc<Receiver>)>> = Mutex::new(Vec::new());
+
+impl Handle {
+    /// The receiver, if this handle is open.
+    pub fn receiver(self) -> Result<Arc<Receiver>, Failure> {
+        let open = lock(&OPEN);
+        open.iter()
+            .find(|(handle, _)| *handle == self)
+            .map(|(_, found)| found.clone())
+            .ok_or(Failure::Invalid)
+    }
+}
+
+/// Keeps a panic from reaching C.
+pub fn guard<T>(call: impl FnOnce() -> Result<T, Failure>) -> Result<T, Failure> {
+    catch_unwind(AssertUnwindSafe(call)).unwrap_or(Err(Failure::Panic))
+}
+
+/// Writes a result.
+pub fn put<T>(out: Out<'_, T>, value: T) -> Result<(), Failure> {
+    out.ok_or(Failure::Invalid)?.write(value);
+    Ok(())
+}
+
+/// Opens the receiver with this serial, or for 0 one that this program has not opened yet.
+pub fn open(out: Out<'_, Handle>, family: Family, serial: u64, layout: Layout) -> Result<(), Failure> {
+    static OPENED: AtomicUsize = AtomicUsize::new(0);
+    let out = out.ok_or(Failure::Invalid)?.write(Handle(0));
+    let survey = Survey::take(family)?;
+    let mut open = lock(&OPEN);
+    let device = match serial {
+        0 => survey.any(&Vec::from_iter(open.iter().map(|(_, receiver)| receiver.device().serial))),
+        _ => survey.named(Serial::new(serial)),
+    };
+    let receiver = Receiver::open(survey.client.clone(), device.ok_or(Failure::NotFound)?.clone(), layout)?;
+    // Aligned, for bindings that check.
+    *out = Handle((OPENED.fetch_add(1, Ordering::Relaxed) + 1) * 16);
+    open.push((*out, Arc::new(receiver)));
+    Ok(())
+}
+
+/// Stops and closes. Null is allowed.
+pub fn close(handle: Handle) -> Result<(), Failure> {
+    if handle != Handle(0) {
+        // A callback may use the handle until it has returned for the last time.
+        let receiver = handle.receiver()?;
+        receiver.stop();
+        lock(&OPEN).retain(|(other, _)| *other != handle);
+    }
+    Ok(())
+}
+
+/// Turns down a call that would go round the daemon, and says so.
+pub fn refuse(handle: Handle, what: &str) -> Result<(), Failure> {
+    let serial = handle.receiver()?.device().serial;
+    notice::say(format_args!(
+        "{what} is refused; use `airspyctl release {serial}`, and run the program on the vendor's library"
+    ));
+    Err(Failure::Unsupported)
+}
+
+/// Fills `serials`, with zeros after the last, and returns how many there are in it. With null,
+/// returns how many there are in all.
+///
+/// # Safety
+/// `serials` is null or has room for `room` values.
+pub unsafe fn list_devices(family: Family, serials: *mut u64, room: c_int) -> Result<c_int, Failure> {
+    let room = if serials.is_null() { None } else { Some(usize::try_from(room).or(Err(Failure::Invalid))?) };
+    let mut found = match Survey::take(family) {
+        Ok(survey) => survey.listed().map(|device| device.serial.get()).collect(),
+        Err(_) => Vec::new(),
+    };
+    let count = found.len().min(room.unwrap_or(usize::MAX));
+    if let Some(room) = room {
+        found.resize(room, 0);
+        // SAFETY: the caller promises room for as many as `found` now holds.
+        unsafe { put_all(serials, &found) }?;
+    }
+    Ok(count as c_int)
+}
+
+/// Writes the number of `values` as a `u32` if `wanted` is 0, and otherwise the first so many.
+///
+/// # Safety
+/// `out` is null, or has room for `wanted` values, or for a `u32` if that is 0.
+pub unsafe fn put_list<T: Copy>(out: *mut T, wanted: u32, values: &[T]) -> Result<(), Failure> {
+    match wanted {
+        // SAFETY: the caller promises room for a `u32`.
+        0 => unsafe { put_all(out.cast(), &[values.len() as u32]) },
+        // SAFETY: the caller promises room for `wanted`, which is the length of the slice.
+        _ => unsafe { put_all(out, values.get(..wanted as usize).ok_or(Failure::Invalid)?) },
+    }
+}
+
+/// Writes as much of `text` as fits before a NUL.
+///
+/// # Safety
+/// `out` is null or has room for `room` bytes.
+pub unsafe fn put_text(out: *mut c_char, room: u8, text: &str) -> Result<(), Failure> {
+    let longest = usize::from(room).checked_sub(1).ok_or(Failure::Invalid)?;
+    let bytes = Vec::from_iter(text.bytes().take(longest).chain([0]));
+    // SAFETY: there are at most `room` bytes.
+    unsafe { put_all(out.cast(), &bytes) }
+}
+
+/// # Safety
+/// `out` is null or has room for `values`.
+unsafe fn put_all<T: Copy>(out: *mut T, values: &[T]) -> Result<(), Failure> {
+    if out.is_null() {
+        return Err(Failure::Invalid);
+    }
+    // SAFETY: the caller promises the room, and `values` is our own memory. Bytes need no alignment.
+    unsafe { out.cast::<u8>().copy_from_nonoverlapping(values.as_ptr().cast(), size_of_val(values)) };
+    Ok(())
+}
