@@ -1,0 +1,252 @@
+//! Running programs on either library, and listening to what they receive.
+
+use std::{
+    fs,
+    io::{Read, Write},
+    path::{Path, PathBuf},
+    process::{Command, Stdio},
+    sync::{
+        Arc, Mutex, Once,
+        atomic::{AtomicUsize, Ordering},
+        mpsc,
+    },
+    thread,
+    time::{Duration, Instant},
+};
+
+use airspyd::Complex32;
+
+use crate::support::{Lines, PATIENCE, PrivateBus, Process, Run, Tone, need};
+
+pub fn install_light_clients() {
+    static DONE: Once = Once::new();
+    DONE.call_once(|| {
+        need(&["airspy", "airspyhf", "libairspy-dev", "libairspyhf-dev", "umockdev", "gcc", "binutils"]);
+        need(&["rtl-433", "soapysdr-tools", "soapysdr-module-airspy"]);
+    });
+}
+
+/// Where cargo has put the programs and the stand-ins.
+pub fn build_tree() -> &'static Path {
+    Path::new(env!("CARGO_BIN_EXE_airspyctl")).parent().unwrap()
+}
+
+pub fn source(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/programs").join(name)
+}
+
+/// Builds one of our C programs against Debian's headers and libraries, once in each run.
+pub fn compiled(name: &str, flags: &[&str]) -> PathBuf {
+    static BUILT: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
+    install_light_clients();
+    let program = Path::new(env!("CARGO_TARGET_TMPDIR")).join([name, &flags.concat()].concat());
+    let mut built = BUILT.lock().unwrap();
+    if !built.contains(&program) {
+        let mut cc = Command::new("cc");
+        cc.args(["-Wall", "-Wextra", "-Werror", "-pthread", "-o"]).arg(&program).args(flags);
+        cc.arg(source(&format!("{name}.c"))).args(["-lairspy", "-lairspyhf", "-lm"]).ok();
+        built.push(program.clone());
+    }
+    program
+}
+
+/// Where a program finds its receivers.
+#[derive(Clone, Copy)]
+pub enum Library<'a> {
+    /// Debian's, in a USB rig's environment.
+    Vendor(&'a [(&'a str, &'a str)], &'a PrivateBus),
+    StandIn(&'a PrivateBus),
+}
+
+impl Library<'_> {
+    pub fn program(self, program: impl AsRef<Path>) -> Command {
+        install_light_clients();
+        let mut command = match self {
+            Self::Vendor(_, bus) => bus.command("env"),
+            Self::StandIn(bus) => bus.ctl("run --"),
+        };
+        if let Self::Vendor(environment, _) = self {
+            command.envs(environment.iter().copied());
+        }
+        command.arg(program.as_ref());
+        command
+    }
+
+    /// A program and its arguments, which are separated by spaces.
+    pub fn command(self, line: &str) -> Command {
+        let mut words = line.split_whitespace();
+        let mut command = self.program(words.next().unwrap());
+        command.args(words);
+        command
+    }
+}
+
+/// So many bytes of what a program writes, after as many for it to settle.
+pub fn capture(mut command: Command, bytes: usize) -> Vec<u8> {
+    let mut process = Process::spawn(command.stdout(Stdio::piped()).stderr(Stdio::null()));
+    let (mut pipe, (sender, output)) = (process.0.stdout.take().unwrap(), mpsc::channel());
+    thread::spawn(move || {
+        let mut written = vec![0; 2 * bytes];
+        pipe.read_exact(&mut written).map(|()| sender.send(written.split_off(bytes)))
+    });
+    output.recv_timeout(PATIENCE).unwrap_or_else(|_| panic!("{command:?} wrote too little"))
+}
+
+/// A program that writes `cf32` at 2.5 MS/s, and the last block that it wrote.
+pub struct Recorder(Process, Arc<Mutex<Vec<Complex32>>>);
+
+impl Recorder {
+    pub fn start(mut command: Command) -> Self {
+        let mut process = Process::spawn(command.stdout(Stdio::piped()).stderr(Stdio::null()));
+        let mut output = process.0.stdout.take().unwrap();
+        let mut block = vec![Complex32::ONE; 65_536];
+        let latest = Arc::new(Mutex::new(block.clone()));
+        let shared = latest.clone();
+        thread::spawn(move || {
+            while output.read_exact(bytemuck::cast_slice_mut(&mut block)).is_ok() {
+                std::mem::swap(&mut block, &mut shared.lock().unwrap());
+            }
+        });
+        Self(process, latest)
+    }
+
+    /// Waits for the tone at this offset, or for zeros.
+    #[track_caller]
+    pub fn hears(&mut self, offset: Option<f64>) {
+        eventually(&format!("it hears {offset:?}"), || {
+            assert_eq!(self.0.0.try_wait().unwrap(), None);
+            let block = self.1.lock().unwrap()[..4096].to_vec();
+            match offset {
+                Some(offset) => (Tone::at(&block, 2.5e6, offset).dbfs + 26.0).abs() < 0.2,
+                None => block.iter().all(|&sample| sample == Complex32::ZERO),
+            }
+        });
+    }
+}
+
+/// The tone of the stretch with the middle level, as libraries drop blocks on a busy machine.
+pub fn median_tone(samples: &[Complex32], stretch: usize, rate: f64) -> Tone {
+    let mut tones = Vec::from_iter(samples.chunks_exact(stretch).map(|part| Tone::strongest(part, rate)));
+    tones.sort_by(|a, b| a.dbfs.total_cmp(&b.dbfs));
+    tones[tones.len() / 2]
+}
+
+/// Asks again and again, of what gives no sign when it changes.
+#[track_caller]
+pub fn eventually(what: &str, mut is_so: impl FnMut() -> bool) {
+    let deadline = Instant::now() + PATIENCE;
+    while !is_so() {
+        assert!(Instant::now() < deadline, "waited in vain until {what}");
+        thread::sleep(Duration::from_millis(10));
+    }
+}
+
+/// The callback's running totals, in samples.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Counts {
+    pub delivered: i64,
+    /// In blocks that held nothing else.
+    pub zeros: i64,
+    pub dropped: i64,
+    /// The size of the last block.
+    pub block: i64,
+}
+
+/// A running `puppet.c`.
+pub struct Puppet {
+    process: Process,
+    answers: Lines,
+    pub complaints: Lines,
+    kept: PathBuf,
+    counts: Counts,
+    rate: f64,
+}
+
+impl Puppet {
+    /// On the stand-in for libairspy, having obeyed `script`.
+    #[track_caller]
+    pub fn r2(bus: &PrivateBus, script: &str) -> Self {
+        Self::start(Library::StandIn(bus), &[], script)
+    }
+
+    /// On the stand-in for libairspyhf, likewise.
+    #[track_caller]
+    pub fn hf(bus: &PrivateBus, script: &str) -> Self {
+        Self::start(Library::StandIn(bus), &["-DHF"], script)
+    }
+
+    #[track_caller]
+    pub fn start(library: Library<'_>, flags: &[&str], script: &str) -> Self {
+        static STARTED: AtomicUsize = AtomicUsize::new(0);
+        let (Library::StandIn(bus) | Library::Vendor(_, bus)) = library;
+        let kept = bus.path(&format!("kept-{}", STARTED.fetch_add(1, Ordering::Relaxed)));
+        let mut command = library.program(compiled("puppet", flags));
+        let (mut process, answers) =
+            Process::talking(command.arg(&kept).stdin(Stdio::piped()).stderr(Stdio::piped()));
+        let complaints = Lines::of(process.0.stderr.take().unwrap());
+        let mut puppet = Self { process, answers, complaints, kept, counts: Counts::default(), rate: 0.0 };
+        puppet.obeys(script);
+        puppet
+    }
+
+    /// What one call returns.
+    #[track_caller]
+    pub fn call(&mut self, line: &str) -> i64 {
+        writeln!(self.process.0.stdin.as_ref().unwrap(), "{line}").unwrap();
+        let numbers: Vec<i64> = self.answers.find(|line| line.split(' ').map(|n| n.parse().ok()).collect());
+        let [result, delivered, zeros, dropped, block] = numbers[..] else { panic!("{line}: {numbers:?}") };
+        self.counts = Counts { delivered, zeros, dropped, block };
+        self.rate = line.strip_prefix("rate ").map_or(self.rate, |rate| rate.parse().unwrap());
+        result
+    }
+
+    /// Calls, separated by commas, that must all succeed.
+    #[track_caller]
+    pub fn obeys(&mut self, script: &str) -> &mut Self {
+        for line in script.split_terminator(", ") {
+            assert_eq!(self.call(line), 0, "{line}: {:?}", self.complaints.so_far());
+        }
+        self
+    }
+
+    #[track_caller]
+    pub fn counts(&mut self) -> Counts {
+        self.obeys("counts").counts
+    }
+
+    /// At least so many of the next samples.
+    #[track_caller]
+    pub fn keep<T: bytemuck::Pod>(&mut self, samples: usize) -> Vec<T> {
+        self.obeys(&format!("keep {samples}"));
+        bytemuck::pod_collect_to_vec(&fs::read(&self.kept).unwrap())
+    }
+
+    /// Waits for a tone at this offset and level, in float IQ.
+    #[track_caller]
+    pub fn hears(&mut self, offset: f64, dbfs: f64) -> &mut Self {
+        let deadline = Instant::now() + PATIENCE;
+        loop {
+            let tone = Tone::strongest(&self.keep(16_384), self.rate);
+            if (tone.offset - offset).abs() < 2.0 && (tone.dbfs - dbfs).abs() < 0.2 {
+                return self;
+            }
+            assert!(Instant::now() < deadline, "it hears {tone:?}, and says {:?}", self.complaints.so_far());
+        }
+    }
+
+    /// Waits for some blocks of zeros, through which it must still be streaming.
+    #[track_caller]
+    pub fn hears_zeros(&mut self) -> &mut Self {
+        let before = self.counts().zeros;
+        eventually("zeros come", || self.counts().zeros > before + 2 * self.counts.block);
+        assert_eq!(self.call("streaming"), 1);
+        self
+    }
+
+    /// Ends it, and returns all that it wrote to standard error.
+    pub fn finish(mut self) -> Vec<String> {
+        drop(self.process.0.stdin.take());
+        assert!(self.process.wait().success());
+        self.complaints.all().to_vec()
+    }
+}

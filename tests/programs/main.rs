@@ -1,0 +1,16 @@
+//! Unmodified programs on the stand-ins for libairspy and libairspyhf, and beside the real libraries.
+//!
+//! `cargo build --workspace` must have run: `cargo test` does not build C libraries.
+#![cfg(feature = "service")]
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod callbacks;
+mod desktop;
+mod harness;
+mod interface;
+mod launcher;
+mod outages;
+mod sharing;
+mod tools;

@@ -1,0 +1,143 @@
+/* A program that calls libairspy, or libairspyhf with -DHF, as it is told to on standard input.
+ * Each line is a word and perhaps a number, and is answered with a line of numbers. */
+#include <pthread.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#ifdef HF
+#include <libairspyhf/airspyhf.h>
+#define API(name) airspyhf_##name
+#define START airspyhf_start
+#define STOP airspyhf_stop
+#define SAMPLE_BYTES(transfer) 8
+#else
+#include <libairspy/airspy.h>
+#define API(name) airspy_##name
+#define START airspy_start_rx
+#define STOP airspy_stop_rx
+#define SAMPLE_BYTES(transfer) ((int[]){8, 4, 4, 2, 2, 2})[(transfer)->sample_type]
+#endif
+
+/* What the callback is to do besides counting. */
+enum errand { NONE, BLOCK, DECLINE, STOP_ITSELF, CLOSE_ITSELF, RETUNE };
+
+static struct API(device) *device;
+static pthread_t main_thread;
+static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
+static pthread_cond_t changed = PTHREAD_COND_INITIALIZER;
+static long long delivered, zeros, dropped, block, to_keep, retune_to, errand_result;
+static enum errand errand;
+static FILE *kept;
+
+static int callback(API(transfer_t) *transfer)
+{
+    if (transfer->device != device || transfer->ctx != &mutex || pthread_equal(pthread_self(), main_thread))
+        abort();
+    char *bytes = (char *)transfer->samples;
+    size_t size = (size_t)transfer->sample_count * SAMPLE_BYTES(transfer);
+
+    pthread_mutex_lock(&mutex);
+    block = transfer->sample_count;
+    delivered += block;
+    dropped += transfer->dropped_samples;
+    if (bytes[0] == 0 && memcmp(bytes, bytes + 1, size - 1) == 0)
+        zeros += block;
+    if (to_keep > 0) {
+        fwrite(bytes, 1, size, kept);
+        to_keep -= block;
+    }
+    memset(bytes, 0x55, size); /* The samples are the callback's to spoil. */
+    enum errand task = errand;
+    while (errand == BLOCK)
+        pthread_cond_wait(&changed, &mutex);
+    if (task == STOP_ITSELF)
+        errand_result = STOP(device);
+    if (task == CLOSE_ITSELF)
+        errand_result = API(close)(device);
+    if (task == RETUNE)
+        errand_result = API(set_freq)(device, retune_to);
+    if (errand == task)
+        errand = NONE;
+    pthread_cond_broadcast(&changed);
+    pthread_mutex_unlock(&mutex);
+    return task == DECLINE;
+}
+
+static long long send_on(enum errand task)
+{
+    pthread_mutex_lock(&mutex);
+    errand = task;
+    pthread_cond_broadcast(&changed);
+    while (errand != NONE && errand != BLOCK)
+        pthread_cond_wait(&changed, &mutex);
+    pthread_mutex_unlock(&mutex);
+    return errand_result;
+}
+
+/* Writes at least so many of the next samples to the file. */
+static int keep(const char *path, long long samples)
+{
+    pthread_mutex_lock(&mutex);
+    kept = fopen(path, "w");
+    for (to_keep = samples; to_keep > 0;)
+        pthread_cond_wait(&changed, &mutex);
+    pthread_mutex_unlock(&mutex);
+    return fclose(kept);
+}
+
+static long long obey(const char *word, long long number, const char *path)
+{
+#define ON(name, call) if (strcmp(word, name) == 0) return call
+    ON("list", API(list_devices)(NULL, 0));
+    ON("open", API(open_sn)(&device, number));
+    ON("close", API(close)(device));
+    ON("start", START(device, callback, &mutex));
+    ON("stop", STOP(device));
+    ON("streaming", API(is_streaming)(device));
+    ON("freq", API(set_freq)(device, number));
+    ON("rate", API(set_samplerate)(device, number));
+#ifdef HF
+    ON("agc", airspyhf_set_hf_agc(device, number));
+    ON("threshold", airspyhf_set_hf_agc_threshold(device, number));
+    ON("att", airspyhf_set_hf_att(device, number));
+    ON("lna", airspyhf_set_hf_lna(device, number));
+    ON("calibration", airspyhf_set_calibration(device, number));
+#else
+    ON("type", airspy_set_sample_type(device, number));
+    ON("packing", airspy_set_packing(device, number));
+    ON("linearity", airspy_set_linearity_gain(device, number));
+    ON("sensitivity", airspy_set_sensitivity_gain(device, number));
+    ON("lna", airspy_set_lna_gain(device, number));
+    ON("mixer", airspy_set_mixer_gain(device, number));
+    ON("vga", airspy_set_vga_gain(device, number));
+    ON("lna-agc", airspy_set_lna_agc(device, number));
+    ON("mixer-agc", airspy_set_mixer_agc(device, number));
+    ON("bias", airspy_set_rf_bias(device, number));
+#endif
+    ON("keep", keep(path, number));
+    ON("block", send_on(BLOCK));
+    ON("unblock", send_on(NONE));
+    ON("decline", send_on(DECLINE));
+    ON("stop-inside", send_on(STOP_ITSELF));
+    ON("close-inside", send_on(CLOSE_ITSELF));
+    ON("freq-inside", (retune_to = number, send_on(RETUNE)));
+    ON("counts", 0);
+    abort();
+}
+
+int main(int count, char **arguments)
+{
+    char line[100], word[100];
+    main_thread = pthread_self();
+    while (count == 2 && fgets(line, sizeof line, stdin)) {
+        long long number = 0;
+        sscanf(line, "%99s %lli", word, &number);
+        long long result = obey(word, number, arguments[1]);
+        pthread_mutex_lock(&mutex);
+        printf("%lld %lld %lld %lld %lld\n", result, delivered, zeros, dropped, block);
+        pthread_mutex_unlock(&mutex);
+        fflush(stdout);
+    }
+    return 0;
+}
