@@ -1,10 +1,65 @@
-//! `airspyctl doctor`
+//! `airspyctl doctor`: [`facts`] looks, without changing anything, and [`checks`] judges.
 
-use super::Context;
+mod checks;
+mod facts;
+mod finding;
+mod hardware;
+
+use anyhow::ensure;
+use serde_json::{Value as Json, json};
+
+use self::{
+    facts::Facts,
+    finding::{Finding, Verdict},
+};
+use super::{Context, json, terminal};
 
 #[derive(clap::Args)]
-pub struct Arguments {}
+#[command(after_help = "It exits with 1 if it finds a problem; warnings alone leave 0.")]
+pub struct Arguments {
+    /// Test one receiver for about a minute, and print a report to send to the developers
+    ///
+    /// It measures each rate's throughput, packed against unpacked noise and the response to gain,
+    /// and then asks for a replug. Nobody else may be reading the receiver. Its settings are put back.
+    #[arg(long)]
+    hardware: bool,
 
-pub fn run(_: &Context, _: &Arguments) -> anyhow::Result<()> {
-    anyhow::bail!("`airspyctl doctor` is not written yet")
+    /// The receiver to test, unless there is only one
+    #[arg(value_name = "DEV", requires = "hardware")]
+    device: Option<String>,
+}
+
+pub fn run(context: &Context, Arguments { hardware, device }: &Arguments) -> anyhow::Result<()> {
+    // The test may start the service, and makes gaps of its own, so the facts come in between.
+    let client = hardware.then(|| context.connect()).transpose()?;
+    let mut findings = checks::all(&Facts::gather(&context.bus)?);
+    let mut about = Vec::new();
+    if let Some(client) = client {
+        let device = client.device(device.as_deref().unwrap_or_default())?;
+        about = hardware::describe(&device);
+        findings.extend(hardware::test(&client, &device)?);
+    }
+
+    let count = |verdict| findings.iter().filter(|finding| finding.verdict == verdict).count();
+    let (problems, warnings) = (count(Verdict::Problem), count(Verdict::Warning));
+    if context.json {
+        let mut report = json!({ "problems": problems, "warnings": warnings });
+        if *hardware {
+            report["about"] = Json::from_iter(about);
+        }
+        report["findings"] = findings.iter().map(Finding::json).collect();
+        json::print(report)?;
+    } else {
+        if *hardware {
+            let rows = about.into_iter().map(|(label, text)| [label.to_owned(), text]);
+            terminal::print(terminal::table("", rows) + "\n")?;
+        }
+        terminal::print(terminal::table("", findings.iter().flat_map(Finding::rows)))?;
+    }
+    ensure!(problems == 0, "found {}", counted(problems as u64, "problem"));
+    Ok(())
+}
+
+fn counted(count: u64, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }

@@ -1,0 +1,17 @@
+//! From facts to findings. Nothing in here looks at the machine.
+
+mod receiver;
+mod service;
+mod sharing;
+
+use super::{facts::Facts, finding::Finding};
+
+pub const MEND_THE_LINK: &str = "use a short, good cable and a port with enough power";
+
+/// In the order in which things are best put right.
+pub fn all(facts: &Facts) -> Vec<Finding> {
+    let mut findings = service::check(facts);
+    findings.extend(receiver::check(facts));
+    findings.extend(sharing::check(facts));
+    findings
+}

@@ -1,0 +1,120 @@
+//! Measurements of one receiver, made through the daemon as any client would.
+
+use std::time::{Duration, Instant};
+
+use anyhow::ensure;
+
+use crate::{
+    client::{
+        self, Event,
+        blocking::{Client, Stream},
+    },
+    ctl::{stop::Stop, terminal},
+    model::{GapCause, Key, Serial, StreamRequest, Value},
+};
+
+/// For the tuner and the filters to settle after a change.
+const SETTLING: Duration = Duration::from_millis(200);
+/// How long a receiver may take to start, recovery included.
+const START: Duration = Duration::from_secs(8);
+/// How long a person may take to pull the cable, and then to put it back.
+const UNPLUG: Duration = Duration::from_secs(15);
+const PLUG: Duration = Duration::from_secs(60);
+
+pub struct Reading {
+    /// By the daemon's clock.
+    pub rate: Option<f64>,
+    /// The mean power, unless nothing came.
+    pub dbfs: Option<f64>,
+    pub gaps: Vec<GapCause>,
+}
+
+pub enum Replug {
+    NotUnplugged,
+    NotBack,
+    Resumed { after: Duration, levels: Option<(f64, f64)> },
+}
+
+pub struct Bench<'a> {
+    pub client: &'a Client,
+    pub serial: Serial,
+    pub stop: Stop,
+}
+
+impl Bench<'_> {
+    pub fn set(&self, changes: &[(Key, Value)]) -> Result<(), client::Error> {
+        let named = changes.iter().map(|(key, value)| (key.name(), value.clone()));
+        self.client.configure(self.serial, &Vec::from_iter(named))
+    }
+
+    pub fn listen(&self, dwell: Duration) -> anyhow::Result<Reading> {
+        self.read(&mut self.open()?, dwell)
+    }
+
+    pub fn replug(&self) -> anyhow::Result<Replug> {
+        let dwell = Duration::from_millis(500);
+        let mut stream = self.open()?;
+        let before = self.read(&mut stream, dwell)?.dbfs;
+        terminal::note(format_args!(
+            "Unplug the receiver and plug it in again, or wait {UNPLUG:?} to skip that"
+        ));
+        // A quick hand is seen only by its gap.
+        let is_back = |event: Event<'_>| matches!(event, Event::Gap(gap) if gap.cause == GapCause::Unplug);
+        let mut came_back = false;
+        let was_unplugged = self.follow(&mut stream, UNPLUG, |event| {
+            came_back = is_back(event);
+            came_back || matches!(event, Event::Paused(GapCause::Unplug))
+        })?;
+        let left = Instant::now();
+        Ok(if !was_unplugged {
+            Replug::NotUnplugged
+        } else if came_back || self.follow(&mut stream, PLUG, is_back)? {
+            Replug::Resumed { after: left.elapsed(), levels: before.zip(self.read(&mut stream, dwell)?.dbfs) }
+        } else {
+            Replug::NotBack
+        })
+    }
+
+    fn open(&self) -> Result<Stream, client::Error> {
+        self.client.open(&StreamRequest::new().device(self.serial.unambiguous()))
+    }
+
+    fn read(&self, stream: &mut Stream, dwell: Duration) -> anyhow::Result<Reading> {
+        let (mut energy, mut samples, mut gaps) = (0.0, 0, Vec::new());
+        if self.follow(stream, START, |event| matches!(event, Event::Samples(_)))? {
+            self.follow(stream, SETTLING, |_| false)?;
+            self.follow(stream, dwell, |event| {
+                match event {
+                    Event::Samples(block) => {
+                        let iq = block.cf32().unwrap_or_default();
+                        energy += f64::from(iq.iter().map(|sample| sample.norm_sqr()).sum::<f32>());
+                        samples += iq.len();
+                    }
+                    // That would be this program's own slowness.
+                    Event::Gap(gap) if gap.cause != GapCause::SlowReader => gaps.push(gap.cause),
+                    _ => {}
+                }
+                false
+            })?;
+        }
+        let dbfs = (samples > 0).then(|| 10.0 * (energy / samples as f64).max(1e-20).log10());
+        Ok(Reading { rate: self.client.statistics(self.serial)?.measured_rate, dbfs, gaps })
+    }
+
+    /// Shows events to `is_awaited` for up to `limit`, and returns whether it took one.
+    fn follow(
+        &self,
+        stream: &mut Stream,
+        limit: Duration,
+        mut is_awaited: impl FnMut(Event<'_>) -> bool,
+    ) -> anyhow::Result<bool> {
+        let began = Instant::now();
+        while began.elapsed() < limit {
+            ensure!(!self.stop.is_asked(), "the test was interrupted");
+            if stream.read_timeout(Duration::from_millis(100))?.is_some_and(&mut is_awaited) {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+}
