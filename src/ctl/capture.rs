@@ -5,7 +5,7 @@ use std::{sync::Arc, thread, time::Duration};
 use signal_hook::consts::SIGXFSZ;
 
 use super::{
-    Context, Target,
+    Context,
     progress::{Progress, Tally},
     stop::Stop,
     terminal,
@@ -26,9 +26,6 @@ pub const POLL: Duration = Duration::from_millis(100);
 
 #[derive(clap::Args)]
 pub struct Options {
-    #[command(flatten)]
-    target: Target,
-
     /// Take a channel centred here; without DEV, from any receiver that can cover it
     #[arg(long, value_name = "F")]
     channel: Option<Frequency>,
@@ -99,9 +96,14 @@ pub struct Capture<'a> {
 
 impl<'a> Capture<'a> {
     /// `None` if stopped while waiting for the receiver.
-    pub fn open(context: &Context, options: &'a Options, stop: Stop) -> anyhow::Result<Option<Self>> {
+    pub fn open(
+        context: &Context,
+        device: Option<String>,
+        options: &'a Options,
+        stop: Stop,
+    ) -> anyhow::Result<Option<Self>> {
         let &Options { channel, rate, bandwidth, rewind, format, gain_db, .. } = options;
-        let (device, rewind) = (options.target.device.clone(), rewind.unwrap_or_default());
+        let rewind = rewind.unwrap_or_default();
         let request = StreamRequest { device, format, gain_db, channel, rate, bandwidth, rewind };
         // With a handler, a limit on the size of files is an error from `write` and not sudden death.
         signal_hook::flag::register(SIGXFSZ, Arc::default())?;

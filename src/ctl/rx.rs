@@ -11,7 +11,7 @@ use std::{
 use anyhow::Context as _;
 
 use super::{
-    Context,
+    Context, Target,
     capture::{self, Capture, Sink},
     json,
     stop::Stop,
@@ -22,6 +22,9 @@ use crate::{client::Block, model::SampleRate};
 #[derive(clap::Args)]
 pub struct Arguments {
     #[command(flatten)]
+    target: Target,
+
+    #[command(flatten)]
     capture: capture::Options,
 
     /// The file to write, or - for standard output
@@ -29,7 +32,7 @@ pub struct Arguments {
     output: PathBuf,
 }
 
-pub fn run(context: &Context, Arguments { capture, output }: &Arguments) -> anyhow::Result<()> {
+pub fn run(context: &Context, Arguments { target, capture, output }: &Arguments) -> anyhow::Result<()> {
     let to_stdout = output == "-";
     if to_stdout && io::stdout().is_terminal() {
         return Err(usage_error(
@@ -39,7 +42,7 @@ pub fn run(context: &Context, Arguments { capture, output }: &Arguments) -> anyh
     let stop = Stop::on_signals(Duration::from_secs(1))?;
     let stop = if to_stdout { stop.or_closed_output()? } else { stop };
     // The stream comes first, so that a refusal leaves an existing file alone.
-    let Some(capture) = Capture::open(context, capture, stop)? else { return Ok(()) };
+    let Some(capture) = Capture::open(context, target.device.clone(), capture, stop)? else { return Ok(()) };
     let name = if to_stdout { "standard output".to_owned() } else { format!("{output:?}") };
     // `Stdout` would search the samples for line breaks.
     let file = if to_stdout {

@@ -27,7 +27,7 @@ use super::{
 use crate::iqfile::{Pair, label};
 
 #[derive(clap::Args)]
-#[command(allow_missing_positional = true)]
+#[command(override_usage = "airspyctl record [OPTIONS] [DEV] NAME")]
 pub struct Arguments {
     #[command(flatten)]
     capture: capture::Options,
@@ -40,14 +40,21 @@ pub struct Arguments {
     #[arg(long)]
     force: bool,
 
-    /// Writes NAME.sigmf-data and NAME.sigmf-meta
-    name: PathBuf,
+    // One list, because clap cannot tell a missing DEV from one that options part from its NAME.
+    /// The receiver, unless there is only one; then the name of NAME.sigmf-data and NAME.sigmf-meta
+    #[arg(required = true, value_name = "NAME")]
+    words: Vec<PathBuf>,
 }
 
 pub fn run(context: &Context, arguments: &Arguments) -> anyhow::Result<()> {
-    let pair = destination(&arguments.name, arguments.force)?;
+    let (device, name) = match &arguments.words[..] {
+        [name] => (None, name),
+        [device, name] => (Some(device.to_string_lossy().into_owned()), name),
+        _ => return Err(usage_error("give at most a receiver and a name; quote a name that has spaces")),
+    };
+    let pair = destination(name, arguments.force)?;
     let stop = Stop::on_signals(Duration::from_secs(5))?;
-    let Some(capture) = Capture::open(context, &arguments.capture, stop)? else { return Ok(()) };
+    let Some(capture) = Capture::open(context, device, &arguments.capture, stop)? else { return Ok(()) };
     let follower = Follower::start(&capture.client, capture.stream.tuner())?;
     let mut recorder = Recorder::new(arguments, pair, follower);
     let outcome = capture.run(&mut recorder);
