@@ -35,7 +35,6 @@ impl Adjustment {
 
     /// What to configure, or why there is nothing.
     pub fn settings(&self, device: &Device) -> Result<Vec<(&str, Value)>, String> {
-        let is_on = |key: Key| device.setting(key.name()) == Some(&Value::Switch(true));
         let settings = match (self, device.family) {
             (Self::Set(pairs), _) => {
                 return Ok(pairs.iter().map(|(key, value)| (key.as_str(), value.as_str().into())).collect());
@@ -58,13 +57,17 @@ impl Adjustment {
                 Vec::from_iter(next.map(|&rate| (Key::SampleRate, rate.into())))
             }
             (Self::ToggleAgc, Some(Family::R2Mini)) => {
-                let on = !(is_on(Key::LnaAgc) || is_on(Key::MixerAgc));
+                let on = !(is_on(device, Key::LnaAgc) || is_on(device, Key::MixerAgc));
                 vec![(Key::LnaAgc, on.into()), (Key::MixerAgc, on.into())]
             }
-            (Self::ToggleAgc, _) => vec![(Key::Agc, (!is_on(Key::Agc)).into())],
+            (Self::ToggleAgc, _) => vec![(Key::Agc, (!is_on(device, Key::Agc)).into())],
         };
         Ok(settings.into_iter().map(|(key, value)| (key.name(), value)).collect())
     }
+}
+
+pub fn is_on(device: &Device, switch: Key) -> bool {
+    device.setting(switch.name()) == Some(&Value::Switch(true))
 }
 
 /// The nearest frequency that can be tuned. A step into a hole between two ranges crosses it.
@@ -75,14 +78,18 @@ fn tuned_by(device: &Device, hertz: i64) -> Frequency {
     onward.min_by_key(|near| near.offset_from(wanted).abs()).unwrap_or(device.frequency)
 }
 
-/// An R2's or Mini's preset, or else its last stage.
+/// An R2's or Mini's preset, or else its last stage. A stage under AGC takes the preset out of force.
 pub fn gain_in_force(device: &Device) -> (Key, i64) {
     let in_force = |key: Key| match device.setting(key.name()) {
         Some(&Value::Integer(step @ 0..)) => Some((key, step)),
         _ => None,
     };
     let keys = [Key::LinearityGain, Key::SensitivityGain, Key::VgaGain];
-    keys.into_iter().find_map(in_force).unwrap_or((Key::VgaGain, 0))
+    let has_agc = is_on(device, Key::LnaAgc) || is_on(device, Key::MixerAgc);
+    keys.into_iter()
+        .filter(|&key| key == Key::VgaGain || !has_agc)
+        .find_map(in_force)
+        .unwrap_or((Key::VgaGain, 0))
 }
 
 /// More gain is less attenuation.

@@ -8,7 +8,7 @@ use ratatui::crossterm::event::KeyEvent;
 use super::{adjustment::Adjustment, history::History};
 use crate::{
     client::{Device, StreamInfo, watch::Change},
-    ctl::{spectrum::trace::Trace, terminal},
+    ctl::spectrum::trace::Trace,
     model::{self, Gap, GapCause, SampleRate, Serial, Statistics},
 };
 
@@ -79,6 +79,10 @@ pub struct State {
     pub complaint: Option<String>,
 }
 
+pub fn short_name(device: &Device) -> String {
+    if device.alias.is_empty() { device.serial.to_string() } else { device.alias.clone() }
+}
+
 impl State {
     pub fn new(selected: Option<Serial>) -> Self {
         Self { selected, zoom: 1, ..Self::default() }
@@ -126,8 +130,12 @@ impl State {
                 if old
                     .is_none_or(|old| (old.state, &old.state_reason) != (device.state, &device.state_reason))
                 {
-                    let is_well = matches!(device.state, model::State::Idle | model::State::Streaming);
-                    self.log(now, terminal::state(&device), !is_well);
+                    let is_well = device.state_reason.is_empty()
+                        && matches!(device.state, model::State::Idle | model::State::Streaming);
+                    let colon = if device.state_reason.is_empty() { "" } else { ": " };
+                    let text =
+                        format!("{} is {}{colon}{}", short_name(&device), device.state, device.state_reason);
+                    self.log(now, text, !is_well);
                 }
                 self.selected.get_or_insert(device.serial);
                 self.devices.insert(device.serial, *device);

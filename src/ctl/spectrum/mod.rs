@@ -110,15 +110,23 @@ pub fn run(context: &Context, arguments: &Arguments) -> anyhow::Result<()> {
     };
     let (client, progress) = (context.connect()?, Progress::new(context.json));
     let Some(stream) = open_patiently(&client, &request, &stop, &progress)? else { return Ok(()) };
-    let mut session =
-        Session { arguments, client, stream, stop, progress, averages: 0, time: Duration::ZERO };
+    let mut session = Session {
+        arguments,
+        client,
+        stream,
+        stop,
+        progress,
+        title: String::new(),
+        averages: 0,
+        time: Duration::ZERO,
+    };
     // Bins that do not suit the rate are refused before an older file is lost.
     if let Some(rate) = session.stream.tuner().info()?.sample_rate {
         recipe.bins(rate)?;
     }
     let mut output = Output::create(style, path)?;
     let measured = session.measure(recipe, &mut output);
-    measured.and(output.finish(&session.title()))
+    measured.and(output.finish(&session.title))
 }
 
 struct Session<'a> {
@@ -127,6 +135,7 @@ struct Session<'a> {
     stream: Stream,
     stop: Stop,
     progress: Progress,
+    title: String,
     averages: u64,
     time: Duration,
 }
@@ -161,12 +170,16 @@ impl Session<'_> {
         }
         // Part of an average is better than none at all.
         let part = present.filter(|_| self.averages == 0).and_then(|mut averager| averager.finish());
-        part.map_or(Ok(()), |average| output.add(&average))
+        part.map_or(Ok(()), |average| self.deliver(&average, output).map(drop))
     }
 
     /// Returns whether that was the last.
     fn deliver(&mut self, average: &Average, output: &mut Output) -> anyhow::Result<bool> {
         output.add(average)?;
+        // By now the receiver has been seen, and at the end the daemon may be gone.
+        if self.averages == 0 {
+            self.title = self.receiver_in_words();
+        }
         self.averages += 1;
         self.time += average.length;
         let is_last = self.arguments.is_enough(self.averages, self.time);
@@ -184,7 +197,7 @@ impl Session<'_> {
         }
     }
 
-    fn title(&self) -> String {
+    fn receiver_in_words(&self) -> String {
         let device = || self.client.device(&self.stream.tuner().info()?.device.unambiguous());
         device()
             .map_or("Spectrum".to_owned(), |device| format!("{} · {}", device.model, terminal::name(&device)))

@@ -29,14 +29,14 @@ const MARK: (&MonoFont<'_>, Colour) = (&FONT_7X13, TITLE.1);
 const LETTER: i32 = FONT_7X13.character_size.width as i32;
 
 const XS: Range<i32> = 76..76 + COLUMNS as i32;
-const YS: Range<i32> = 72..452;
+const YS: Range<i32> = 80..460;
 const WIDTH: i32 = XS.end + 40;
 /// What the frequency labels and the axis's name take, under the spectrum.
 const FOOT: i32 = 52;
 
 /// A carrier is labelled if it stands so far above the noise, and there is room.
 const PROMINENCE_DB: f32 = 12.0;
-const MOST_MARKS: usize = 6;
+const MOST_MARKS: usize = 10;
 
 pub fn draw(title: &str, survey: &Survey) -> Canvas {
     let (mean, has_history) = (survey.mean(), survey.averages > 1);
@@ -89,8 +89,8 @@ impl Picture {
             format!("{length} average")
         };
         let details = format!("{} · bins of {bins} · {time}", began.strftime("%F %T %Z"));
-        self.canvas.write(title, (XS.start, 24), Left, TITLE);
-        self.canvas.write(&details, (XS.start, 48), Left, LABEL);
+        self.canvas.write(title, (XS.start, 22), Left, TITLE);
+        self.canvas.write(&details, (XS.start, 44), Left, LABEL);
     }
 
     fn axes(&mut self) {
@@ -105,7 +105,7 @@ impl Picture {
             self.canvas.fill(x..x + 1, YS.start..YS.end + 5, GRID);
             self.canvas.write(&number, (x, YS.end + 15), Center, LABEL);
         }
-        self.canvas.write("dBFS", (XS.start - 10, YS.start - 24), Right, MARK);
+        self.canvas.write("dBFS", (XS.start - 10, YS.start - 17), Right, MARK);
         let name = format!("Frequency, {}", self.axis.unit);
         self.canvas.write(&name, (XS.start.midpoint(XS.end), YS.end + 35), Center, MARK);
     }
@@ -124,13 +124,13 @@ impl Picture {
 
     fn legend(&mut self) {
         for (name, colour, x) in [("mean", MEAN, XS.end - 160), ("highest", HIGHEST, XS.end - 76)] {
-            self.canvas.fill(x..x + 20, 48..50, colour);
-            self.canvas.write(name, (x + 27, 48), Left, LABEL);
+            self.canvas.fill(x..x + 20, 44..46, colour);
+            self.canvas.write(name, (x + 27, 44), Left, LABEL);
         }
     }
 
     fn mark_carriers(&mut self, trace: &Trace) {
-        let label_width = (self.axis.number(self.axis.view.end, trace.step).len() as i32 + 6) * LETTER;
+        let label_width = (self.axis.number(self.axis.view.end, trace.step).len() as i32 + 5) * LETTER;
         let clearance = (self.axis.width() * f64::from(label_width) / COLUMNS as f64).max(5.0 * trace.step);
         let (least, mut marked) = (trace.floor() + PROMINENCE_DB, Vec::<f64>::new());
         for _ in 0..MOST_MARKS {

@@ -64,7 +64,7 @@ impl Levels {
 
     /// Round levels, with at most so many intervals between bottom and top.
     pub fn ticks(self, intervals: usize) -> impl Iterator<Item = f32> {
-        let step = round_step(f64::from(self.top - self.bottom) / intervals.max(1) as f64).max(5.0);
+        let step = round_step(f64::from(self.top - self.bottom) / intervals as f64);
         multiples(&(self.bottom.into()..self.top.into()), step).map(|level| level as f32)
     }
 }

@@ -6,6 +6,8 @@ use crate::model::{Frequency, SampleRate};
 
 /// What stands for no power at all, so that every level is a number.
 const LOWEST_DBFS: f32 = -200.0;
+/// How much too low a tone reads midway between two bins.
+const SCALLOP_DB: f32 = 0.83;
 
 pub fn dbfs(power: f32) -> f32 {
     (10.0 * power.log10()).max(LOWEST_DBFS)
@@ -58,11 +60,19 @@ impl Trace {
         dbfs(*powers.select_nth_unstable_by(self.powers.len() / 2, f32::total_cmp).1)
     }
 
-    /// The frequency and level of the strongest bin whose frequency is `wanted`.
+    /// The frequency and level at the top of the strongest bin whose frequency is `wanted`.
     pub fn peak(&self, wanted: impl Fn(f64) -> bool) -> Option<(f64, f32)> {
-        let bins = self.powers.iter().enumerate().map(|(bin, &power)| (self.frequency_of(bin), power));
-        let strongest = bins.filter(|&(hertz, _)| wanted(hertz)).max_by(|a, b| a.1.total_cmp(&b.1));
-        strongest.map(|(hertz, power)| (hertz, dbfs(power)))
+        let bins = (0..self.powers.len()).filter(|&bin| wanted(self.frequency_of(bin)));
+        let bin = bins.max_by(|&a, &b| self.powers[a].total_cmp(&self.powers[b]))?;
+        let (hertz, level) = (self.frequency_of(bin), dbfs(self.powers[bin]));
+        let drop_to = |other: usize| self.powers.get(other).map_or(-1.0, |&power| level - dbfs(power));
+        let (left, right) = (drop_to(bin.wrapping_sub(1)), drop_to(bin + 1));
+        if left.min(right) < 0.0 || left + right == 0.0 {
+            return Some((hertz, level));
+        }
+        // In decibels the top of the window's main lobe is nearly a parabola.
+        let shift = (left - right) / (left + right) / 2.0;
+        Some((hertz + f64::from(shift) * self.step, level + (shift * (left - right) / 4.0).min(SCALLOP_DB)))
     }
 
     /// The level in each of `count` columns across `view`, where it was measured. A column takes its
@@ -110,6 +120,21 @@ mod tests {
         for count in [1, 7, 100, 333] {
             let columns = Vec::from_iter(trace.columns(&trace.extent(), count).map(Option::unwrap));
             assert_eq!(columns[73 * count / 100], 0.0, "{count}");
+        }
+    }
+
+    #[test]
+    fn a_peak_between_two_bins_has_its_true_frequency_and_level() {
+        for hertz in [1010.0, 1010.3, 1010.5, 989.2] {
+            let mut spectrum = crate::dsp::Spectrum::new(100);
+            let turns = (0..100u8).map(|n| f32::from(n) * (hertz as f32 - 1000.0) / 100.0);
+            spectrum.process(&Vec::from_iter(
+                turns.map(|turn| crate::Complex32::cis(std::f32::consts::TAU * turn)),
+            ));
+            let trace =
+                Trace::new(Frequency::from_hz(1000), SampleRate::literal(100), None, spectrum.powers());
+            let (place, level) = trace.peak(|_| true).unwrap();
+            assert!((place - hertz).abs() < 0.01 && level.abs() < 0.04, "{level} at {place}");
         }
     }
 

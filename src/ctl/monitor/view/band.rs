@@ -43,6 +43,9 @@ pub fn draw(frame: &mut Frame<'_>, area: Rect, state: &State, paint: Paint) {
     if let Some(plot) = plot.filter(|_| inside.width > MARGIN && inside.height >= 2) {
         plot.draw(frame.buffer_mut(), inside, state);
     }
+    // Over the waterfall, so that the last spectrum and its axis stay in view.
+    let above = if inside.height >= 10 { inside.height.div_ceil(2) + 1 } else { 0 };
+    let inside = Rect { y: inside.y + above, height: inside.height - above, ..inside };
     match &state.outage {
         Some(why) => banner(frame, inside, why, WARNING),
         None if state.is_held => banner(frame, inside, "held: no samples are read; Space goes on", ACCENT),
@@ -110,14 +113,18 @@ impl<'a> Plot<'a> {
     }
 
     fn spectrum(&self, buffer: &mut Buffer, area: Rect) {
-        let height = f32::from(area.height);
-        for level in self.levels.ticks(usize::from(area.height) / 2) {
-            let line = ((1.0 - self.levels.share(level)) * height).min(height - 1.0) as u16;
-            let grid = format!("{level:>4.0} {}", "┈".repeat(area.width.into()));
-            buffer.set_string(area.x - MARGIN, area.y + line, grid, FAINT);
+        // The middle of every other line is a round level, and the lowest is the bottom of the range.
+        let (height, Levels { bottom, top }) = (f32::from(area.height), self.levels);
+        let least = (top - bottom) / (height - 0.5).max(0.5);
+        let grain = if least <= 2.0 { 0.5 } else { 2.5 };
+        let per_line = (least / grain).ceil() * grain;
+        for (y, line) in (area.y..area.bottom()).rev().zip(0u16..).step_by(2) {
+            let grid =
+                format!("{:>4.0} {}", bottom + f32::from(line) * per_line, "┈".repeat(area.width.into()));
+            buffer.set_string(area.x - MARGIN, y, grid, FAINT);
         }
         for (x, share) in (area.x..).zip(self.shares(self.latest, area)) {
-            let top = share.unwrap_or(0.0) * height;
+            let top = share.map_or(0.0, |share| 0.5 + share * (top - bottom) / per_line);
             for (y, line) in (area.y..area.bottom()).rev().zip(0u16..).take(top.ceil() as usize) {
                 // The darkest colours would not stand out from the terminal's own.
                 let colour = self.paint.colour(0.3 + 0.7 * f32::from(line) / height);
@@ -131,7 +138,7 @@ impl<'a> Plot<'a> {
         buffer.set_string(numbers.x - MARGIN + 1, numbers.y, self.axis.unit, FAINT);
         for (hertz, number) in self.axis.ticks(numbers.width.into()) {
             let (x, length) = (self.column(hertz, numbers), number.len() as u16);
-            if x + 1 >= numbers.x + length / 2 && x + length.div_ceil(2) <= numbers.right() {
+            if x >= numbers.x + length / 2 && x + length.div_ceil(2) <= numbers.right() {
                 buffer.set_string(x - length / 2, numbers.y, number, Style::new());
                 ruler.rows().for_each(|line| _ = buffer[(x, line.y)].set_char('┬'));
             }

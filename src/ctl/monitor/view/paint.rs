@@ -49,7 +49,7 @@ impl Paint {
     /// For a share of the range of levels.
     pub fn colour(self, share: f32) -> Color {
         /// Blue to white through those of the cube that lie nearest the palette, darkest first.
-        const RAMP: [u8; 16] = [16, 233, 17, 18, 25, 26, 31, 37, 43, 78, 114, 149, 185, 221, 229, 231];
+        const RAMP: [u8; 17] = [16, 233, 17, 17, 18, 25, 26, 31, 37, 43, 78, 114, 149, 185, 221, 229, 231];
         // Noise that stays within a step is not sent to the terminal again with every frame.
         const STEPS: f32 = 48.0;
         match self {

@@ -7,6 +7,7 @@ use ratatui::{
     text::{Line, Span},
     widgets::{Padding, Paragraph},
 };
+use unicode_width::UnicodeWidthStr;
 
 use super::{
     frame_titled,
@@ -25,19 +26,28 @@ pub fn draw(frame: &mut Frame<'_>, area: Rect, state: &State) {
     let [left, right] = Layout::horizontal([Constraint::Percentage(share), Constraint::Fill(1)]).areas(area);
     let room = usize::from(area.height.saturating_sub(2));
     let events = Vec::from_iter(state.events.iter().take(room).rev().map(event));
-    for (title, lines, place) in [(" Readers ", readers(state, room), left), (" Events ", events, right)] {
+    for (title, lines, place) in
+        [(" Readers ", readers(state, room, left.width), left), (" Events ", events, right)]
+    {
         let border = frame_titled(title).padding(Padding::horizontal(1));
         frame.render_widget(Paragraph::new(lines).block(border), place);
     }
 }
 
-fn readers(state: &State, room: usize) -> Vec<Line<'static>> {
+fn readers(state: &State, room: usize, width: u16) -> Vec<Line<'static>> {
     let streams = state.selected.into_iter().flat_map(|serial| state.streams_of(serial));
     let rows = Vec::from_iter(streams.map(|(stream, reader)| {
         [reader.clone(), stream.frequency.to_string(), cell(stream.sample_rate), cell(stream.format)]
     }));
     let (all, shown) = (rows.len(), if rows.len() > room { room.saturating_sub(1) } else { room });
-    let table = terminal::table("", rows.into_iter().take(shown));
+    let with_columns = |count: usize| {
+        let cut = |row: &[String; 4]| {
+            std::array::from_fn::<_, 4, _>(|at| if at < count { row[at].clone() } else { String::new() })
+        };
+        terminal::table("", rows.iter().take(shown).map(cut))
+    };
+    let fits = |table: &String| table.lines().all(|line| line.width() + 4 <= width.into());
+    let table = [4, 3].map(with_columns).into_iter().find(fits).unwrap_or_else(|| with_columns(2));
     let more = (all > shown).then(|| Line::styled(format!("and {} more", all - shown), FAINT));
     table.lines().map(|line| Line::raw(line.to_owned())).chain(more).collect()
 }

@@ -12,7 +12,10 @@ use super::paint::{self, ACCENT, ALARM, FAINT, WARNING};
 use crate::{
     client::Device,
     ctl::{
-        monitor::{adjustment::gain_in_force, state::State},
+        monitor::{
+            adjustment::{gain_in_force, is_on},
+            state::{State, short_name},
+        },
         terminal::cell,
     },
     model::{Family, Key, Statistics, Value},
@@ -59,7 +62,6 @@ pub fn draw(frame: &mut Frame<'_>, area: Rect, state: &State) {
 }
 
 fn row(device: &Device, state: &State) -> [Span<'static>; COLUMNS.len()] {
-    let name = if device.alias.is_empty() { device.serial.to_string() } else { device.alias.clone() };
     let statistics = state.statistics.get(&device.serial);
     let clipping = statistics.map(|statistics| match statistics.clipping * 100.0 {
         0.0 => Span::raw("0%"),
@@ -68,7 +70,7 @@ fn row(device: &Device, state: &State) -> [Span<'static>; COLUMNS.len()] {
     });
     let level = statistics.and_then(|statistics| statistics.level_dbfs);
     [
-        name.into(),
+        short_name(device).into(),
         cell(Some(device.model.trim_start_matches("Airspy "))).into(),
         match state.daemon_is_gone {
             true => Span::styled("no daemon", ALARM),
@@ -86,16 +88,16 @@ fn row(device: &Device, state: &State) -> [Span<'static>; COLUMNS.len()] {
 
 fn gain(device: &Device) -> Option<String> {
     let value = |key: Key| device.setting(key.name());
-    let is_on = |key| value(key) == Some(&Value::Switch(true));
-    let stage =
-        |agc, gain| if is_on(agc) { Some("agc".to_owned()) } else { value(gain).map(Value::to_string) };
+    let stage = |agc, gain| {
+        if is_on(device, agc) { Some("agc".to_owned()) } else { value(gain).map(Value::to_string) }
+    };
     Some(match (device.family?, gain_in_force(device)) {
         (Family::R2Mini, (Key::LinearityGain, step)) => format!("lin {step}"),
         (Family::R2Mini, (Key::SensitivityGain, step)) => format!("sens {step}"),
         (Family::R2Mini, (_, vga)) => {
             format!("{}/{}/{vga}", stage(Key::LnaAgc, Key::LnaGain)?, stage(Key::MixerAgc, Key::MixerGain)?)
         }
-        _ if is_on(Key::Agc) => "agc".to_owned(),
+        _ if is_on(device, Key::Agc) => "agc".to_owned(),
         _ => format!("att {} dB", value(Key::Attenuation)?),
     })
 }
