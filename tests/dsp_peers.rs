@@ -34,11 +34,10 @@ fn classic_equals_libairspy_on_random_codes() {
     for isa in InstructionSet::available() {
         let mut ours = vec![Complex32::ZERO; theirs.len()];
         Converter::new(Filter::Classic, Packing::Unpacked).on(isa).process(&wire, &mut ours);
-        assert!(
-            ours.iter().zip(&theirs).all(|(ours, theirs)| (ours - theirs).norm() < 1e-5),
-            "{}",
-            isa.name()
-        );
+        let differences = ours.iter().zip(&theirs).map(|(ours, theirs)| (ours - theirs).norm());
+        let worst = differences.max_by(f32::total_cmp).unwrap();
+        println!("on {} the worst difference is {worst:.1e}", isa.name());
+        assert!(worst < 1e-5, "{}", isa.name());
     }
 }
 

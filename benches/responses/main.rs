@@ -163,5 +163,5 @@ fn balancer() -> Vec<Curve> {
             level_at(stretch, -FREQUENCY) - level_at(stretch, FREQUENCY)
         })
     });
-    curves.map(|curve| curve.report(0.5.., "image, from 0.5 s")).into()
+    curves.map(|curve| curve.report(1.0.., "image, from 1 s")).into()
 }
