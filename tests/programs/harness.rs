@@ -154,7 +154,7 @@ pub struct Counts {
 
 /// A running `puppet.c`.
 pub struct Puppet {
-    process: Process,
+    pub process: Process,
     answers: Lines,
     pub complaints: Lines,
     kept: PathBuf,

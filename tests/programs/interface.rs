@@ -115,3 +115,18 @@ fn a_frequency_on_the_dial_that_cannot_be_tuned_gives_zeros_and_no_error() {
     puppet.hears_zeros().complaints.expect("45 MHz");
     puppet.obeys("freq 10000000").hears(50e3, -20.0);
 }
+
+#[test]
+fn closing_leaves_no_thread_or_descriptor_behind() {
+    let station = Station::simulating(&["hf"]);
+    let mut puppet = Puppet::hf(&station, "counts");
+    // tokio keeps one socket pair for good.
+    let most_descriptors = puppet.process.descriptors() + 2;
+    for _ in 0..20 {
+        assert_eq!(puppet.obeys("open, start, keep 1, close").call("list"), 1);
+    }
+    eventually("all is given back", || {
+        puppet.process.threads().len() == 1 && puppet.process.descriptors() <= most_descriptors
+    });
+    assert_eq!(puppet.finish(), [""; 0]);
+}

@@ -3,7 +3,7 @@
 use airspyd::{StreamRequest, client::Device};
 
 use crate::{
-    harness::{Library, Puppet},
+    harness::{Library, Puppet, eventually},
     support::{Run, Station},
 };
 
@@ -110,4 +110,22 @@ fn a_second_airspy_rx_is_told_why_it_cannot_have_its_frequency() {
         Library::StandIn(&station).command("airspy_rx -r /dev/null -a 1 -f 868").run();
     let said = String::from_utf8(output).unwrap() + &complaint;
     assert!(said.contains("AIRSPY_ERROR_INVALID_PARAM") && said.contains("held on 433 MHz"), "{said}");
+}
+
+#[test]
+fn an_administrator_can_move_the_band_under_the_controller_or_close_its_stream() {
+    let station = Station::simulating(&[HF]);
+    let mut puppet = Puppet::hf(&station, WIDE);
+    puppet.hears(50e3, -20.0);
+    station.ctl("set --force frequency=14M").ok();
+    puppet.hears_zeros();
+    station.ctl("set --force frequency=7.11M").ok();
+    puppet.hears(50e3, -20.0).obeys("freq 7300000").hears(-150e3, -20.0);
+
+    eventually("one stream is left", || station.client().streams().unwrap().len() == 1);
+    let id = station.client().streams().unwrap()[0].id;
+    let stream = format!("org.airspyd.Daemon1 /org/airspyd/Daemon1/streams/{id} org.airspyd.Stream1");
+    station.busctl(&format!("call {stream} Close")).ok();
+    puppet.complaints.expect("closed by an administrator");
+    eventually("it has stopped", || puppet.call("streaming") == 0);
 }

@@ -1,6 +1,6 @@
 //! Debian's own programs, first on the vendor's libraries and then on ours, with one emulated receiver.
 
-use std::process::Stdio;
+use std::{fs, process::Stdio};
 
 use airspyd::Complex32;
 use rustix::process::Signal;
@@ -123,16 +123,19 @@ fn the_tools_hear_the_same_from_receivers_that_share_no_code_with_ours() {
     rig.tell("plug 0 r2 --serial A1 --tone 433.3e6:-20");
     rig.tell("plug 1 hf --serial B2 --tone 7.05e6:-20");
     let cases = [
-        ("airspy_rx -r /dev/stdout -f 433 -a 1 -t 0", 0, 2.5e6, 300e3),
-        ("airspy_rx -r /dev/stdout -f 433 -a 1 -t 2", 2, 2.5e6, 300e3),
-        ("airspyhf_rx -r stdout -f 7.1 -a 768000", 0, 768e3, -50e3),
+        ("airspy_rx -f 433 -a 1 -t 0", 0, 2.5e6, 300e3),
+        ("airspy_rx -f 433 -a 1 -t 2", 2, 2.5e6, 300e3),
+        ("airspyhf_rx -f 7.1 -a 768000", 0, 768e3, -50e3),
     ];
+    let file = station.path("samples");
     let hear = |library: Library<'_>| {
         cases.map(|(line, sample_type, rate, _)| {
             let (info, serial) = if rate > 1e6 { ("airspy_info", "0A1") } else { ("airspyhf_info", "0B2") };
             let is_there = || String::from_utf8_lossy(&library.command(info).run().1).contains(serial);
             eventually("the receiver can be opened", is_there);
-            median_tone(&decode(sample_type, false, &capture(library.command(line), 1 << 19)), 2048, rate)
+            // To its own end: this rig may never let go for a program that is killed.
+            library.command(line).args(["-n", "262144", "-r"]).arg(&file).ok();
+            median_tone(&decode(sample_type, false, &fs::read(&file).unwrap())[131_072..], 2048, rate)
         })
     };
     let vendors = hear(Library::Vendor(&environment, &station));

@@ -29,7 +29,7 @@ pub enum Outcome {
     OutOfBand,
     /// The receiver cannot be tuned there.
     Untunable,
-    /// The daemon is away or does not answer.
+    /// The daemon or the receiver is away, or does not answer.
     Outage,
     Refused,
 }

@@ -107,8 +107,12 @@ impl Keeper {
     }
 
     fn setback(&mut self, error: &Error, run: Option<&mut Run>) -> Outcome {
-        if error.kind() != ErrorKind::NotRunning {
+        use ErrorKind::*;
+        if error.kind() != NotRunning {
             self.notices.say(error);
+        }
+        // A daemon that has just started may not know the receiver yet.
+        if !matches!(error.kind(), NotRunning | NoSuchDevice | BadConfiguration | Released) {
             return Outcome::Refused;
         }
         run.into_iter().for_each(|run| run.sent = 0);
