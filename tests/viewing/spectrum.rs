@@ -6,7 +6,7 @@ use rustix::process::Signal;
 use serde_json::Value as Json;
 
 use crate::{
-    hf, r2,
+    eventually, hf, r2,
     support::{Process, Run, Station},
 };
 
@@ -74,6 +74,11 @@ fn a_channel_or_a_span_narrows_the_view() {
     channel.has_peak(100.3e6, -26.02, 0.15);
     let middle = Sweep::read(&station.ctl("spectrum --span 1M --average 50ms").ok());
     assert_eq!((middle.low, middle.high, middle.step), (99.5e6, 100.5e6, 500.0));
+
+    station.ctl("set frequency=100300020").ok();
+    let close = Sweep::read(&station.ctl("spectrum --span 100 --bin-width 5 --average 400ms").ok());
+    assert_eq!((close.low, close.levels.len()), (100_299_970.0, 20));
+    close.has_peak(100.3e6, -26.02, 0.5);
 }
 
 #[test]
@@ -129,6 +134,20 @@ fn the_picture_has_the_tone_in_its_place_in_the_spectrum_and_in_the_waterfall() 
     let has_ink = |pixels: &[[u8; 3]]| pixels.iter().any(|pixel| lightness(pixel) > 400);
     assert!(one[100..400].iter().any(|row| has_ink(&row[..PLOT.start - 8])), "levels are labelled");
     assert!(one[468..483].iter().any(|row| has_ink(&row[PLOT])), "frequencies are labelled");
+}
+
+#[test]
+fn a_picture_is_written_when_a_retune_ends_it() {
+    let station = hf();
+    let (mut spectrum, mut notes) =
+        Process::complaining(&mut station.ctl("spectrum --average 10ms --continuous -o band.png"));
+    // The file is made once the stream is open, so what another reader gets from then on, it gets too.
+    eventually(|| station.path("band.png").exists());
+    station.ctl("rx --duration 200ms -o /dev/null").ok();
+    station.ctl("set frequency=10.05M").ok();
+    notes.expect("was retuned, so band.png ends there");
+    assert_eq!(spectrum.wait().code(), Some(1));
+    assert!(picture(&station, "band.png").len() > 600);
 }
 
 #[test]

@@ -30,7 +30,9 @@ use crate::{
     model::{Frequency, StreamRequest, parse_duration},
 };
 
+/// Every receiver can serve a channel this wide, at any of its rates.
 const CHANNEL_SPAN: Frequency = Frequency::from_hz(100_000);
+const NARROWEST_CUT: Frequency = Frequency::from_hz(1_000);
 const SHORTEST_AVERAGE: Duration = Duration::from_millis(1);
 
 #[derive(clap::Args)]
@@ -87,6 +89,17 @@ impl Arguments {
         Ok(Recipe { bin_width: self.bin_width, span, time: self.average })
     }
 
+    /// A narrow span is cut out by the daemon, which spares a transform of millions of bins.
+    fn request(&self, span: Option<Frequency>) -> StreamRequest {
+        let cut = span.filter(|&span| self.channel.is_some() || span <= CHANNEL_SPAN);
+        StreamRequest {
+            device: self.target.device.clone(),
+            channel: self.channel,
+            bandwidth: cut.map(|span| span.max(NARROWEST_CUT)),
+            ..StreamRequest::new()
+        }
+    }
+
     fn is_enough(&self, averages: u64, time: Duration) -> bool {
         match (self.count, self.duration) {
             (Some(count), _) => averages >= count.get(),
@@ -102,12 +115,7 @@ pub fn run(context: &Context, arguments: &Arguments) -> anyhow::Result<()> {
     let style = Style::choose(arguments.format, path, context.json)?;
     let stop = Stop::on_signals(Duration::from_secs(10))?;
     let stop = if path == "-" { stop.or_closed_output()? } else { stop };
-    let request = StreamRequest {
-        device: arguments.target.device.clone(),
-        channel: arguments.channel,
-        bandwidth: arguments.channel.and(recipe.span),
-        ..StreamRequest::new()
-    };
+    let request = arguments.request(recipe.span);
     let (client, progress) = (context.connect()?, Progress::new(context.json));
     let Some(stream) = open_patiently(&client, &request, &stop, &progress)? else { return Ok(()) };
     let mut session = Session {
