@@ -17,7 +17,7 @@ fn installed<T>(peer: Result<T, libloading::Error>) -> Option<T> {
     peer.inspect_err(|error| {
         assert!(env::var_os("AIRSPYD_FIXTURES").is_none(), "{error}; install libairspy0 and libairspyhf1");
         // The test harness would swallow `eprintln!`.
-        writeln!(std::io::stderr(), "skipped: {error}").unwrap();
+        std::io::stderr().write_all(format!("SKIPPED: {error}\n").as_bytes()).unwrap();
     })
     .ok()
 }
