@@ -1,15 +1,22 @@
-//! Values written without quotes.
+//! Values and aliases written without quotes.
 //!
 //! TOML refuses `852.5M` and `26A464DC28593E93`, overflows on half of all serials written with
 //! `0x`, and takes `1234e567` for a number. Quoted, each gets to the parser that knows its key.
 
-/// The same document, line for line, with every bare value made a string.
+/// What word processors make of quotes.
+const CURLY_QUOTES: [char; 5] = ['“', '”', '„', '‘', '’'];
+
+/// The same document, line for line, with every bare value and alias made a string.
 pub fn quote_values(text: &str) -> String {
     let mut strict = String::with_capacity(text.len() * 5 / 4);
     // How many brackets and braces are open. A value ends with a comma there, not with the line.
     let mut depth = 0usize;
     for line in text.lines() {
         let mut rest = line.trim();
+        if let Some((alias, after)) = bare_heading(rest) {
+            strict += &format!("[device.\"{alias}\"]");
+            rest = after;
+        }
         while let Some(c) = rest.chars().next().filter(|&c| c != '#') {
             let length = if matches!(c, '"' | '\'') { string_length(rest, c) } else { c.len_utf8() };
             strict += if c.is_whitespace() { " " } else { &rest[..length] };
@@ -21,7 +28,7 @@ pub fn quote_values(text: &str) -> String {
                     let end = rest
                         .find(|c| c == '#' || (depth > 0 && matches!(c, ',' | '}')))
                         .unwrap_or(rest.len());
-                    let value = rest[..end].trim().trim_matches(['“', '”', '„', '‘', '’']);
+                    let value = rest[..end].trim().trim_matches(CURLY_QUOTES);
                     if !value.is_empty() {
                         strict += &format!("\"{}\"", value.replace('\\', "\\\\").replace('"', "\\\""));
                     }
@@ -33,6 +40,15 @@ pub fn quote_values(text: &str) -> String {
         strict.push('\n');
     }
     strict
+}
+
+/// The alias in a heading such as `[device.north mast]`, and what follows the heading.
+fn bare_heading(line: &str) -> Option<(&str, &str)> {
+    let (heading, after) = line.strip_prefix('[')?.split_once(']')?;
+    let (table, alias) = heading.split_once('.')?;
+    let is_bare = !alias.contains(['"', '\'', '\\', '.']);
+    (table.trim().eq_ignore_ascii_case("device") && is_bare)
+        .then_some((alias.trim().trim_matches(CURLY_QUOTES), after))
 }
 
 /// The length of the string that `text` starts with, or of all of it if the string has no end.

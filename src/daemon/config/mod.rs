@@ -4,7 +4,7 @@ mod bare;
 #[cfg(test)]
 mod tests;
 
-use std::{collections::BTreeMap, fmt, path::PathBuf};
+use std::{collections::BTreeMap, fmt, fs, io, path::PathBuf};
 
 use serde::Deserialize;
 use toml::Spanned;
@@ -42,7 +42,13 @@ impl ConfigFile {
             return Ok(Profiles::new());
         }
         let refuse = |message: String| Refusal::new(ErrorKind::BadConfiguration, printable(&message));
-        let text = iqfile::read_text(&self.path, LARGEST_MIB).map_err(|error| refuse(error.to_string()))?;
+        let text = iqfile::read_text(&self.path, LARGEST_MIB).map_err(|error| {
+            let is_forbidden = fs::File::open(&self.path)
+                .is_err_and(|error| error.kind() == io::ErrorKind::PermissionDenied);
+            let remedy =
+                if is_forbidden { "; the service is not root, so make the file readable by all" } else { "" };
+            refuse(format!("{error}{remedy}"))
+        })?;
         parse(&text).map_err(|complaint| refuse(format!("{self}:{complaint}")))
     }
 }
@@ -79,7 +85,12 @@ fn parse(text: &str) -> Result<Profiles, String> {
 fn profiles(text: &str) -> Result<Profiles, Flaw> {
     let document: Document = toml::from_str(text).map_err(|error| {
         let form = "give each receiver one heading such as [device.north], and each key one line `key = value` below it";
-        (error.span().map_or(0, |span| span.start), format!("{}; {form}", error.message()))
+        let at = error.span().map_or(0, |span| span.start);
+        let rest_of_line = text.get(at..).and_then(|rest| rest.lines().next()).unwrap_or_default();
+        if text.get(..at).is_some_and(|before| before.trim_end_matches(' ').ends_with('=')) && rest_of_line.trim().is_empty() {
+            return (at, "the key has no value; give it one, or remove the line".to_owned());
+        }
+        (at, format!("{}; {form}", error.message()))
     })?;
     let mut profiles = Profiles::new();
     for (alias, section) in in_order(document.device) {

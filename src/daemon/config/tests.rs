@@ -22,6 +22,7 @@ fn every_spelling_gives_the_same_as_the_clean_file() {
         (" = ", "\u{a0}=\u{a0}"),
         ("linearity-gain", "linearity_gain"),
         ("serial", "Serial"),
+        ("device.north", " Device . “north” "),
         ("852500000", "\"852.5mhz\""),
         ("852500000", "852.5e6"),
         ("852500000", "852.5 MHz"),
@@ -45,11 +46,18 @@ fn a_serial_of_digits_alone_is_still_hex() {
 }
 
 #[test]
+fn an_alias_needs_no_quotes_for_a_space_or_an_accent() {
+    let profiles = parse("[device.süd #2] # roof\nserial = 1").unwrap();
+    assert_eq!(profiles[&Serial::new(1)].alias, "süd #2");
+}
+
+#[test]
 fn what_is_ambiguous_is_refused_with_line_cause_and_fix() {
     for (added, parts) in [
         ("ppm = 1,5", &["7: in `ppm = 1,5`", "decimal point"][..]),
         ("sample-rate = 2.5", &["7: in `sample-rate = 2.5`", "did you mean 2.5M"]),
         ("lna_gain = 3", &["7: in `lna_gain = 3`", "linearity-gain = 14", "either"]),
+        ("ppm = # later", &["7: in `ppm = # later`", "no value"]),
         ("gain = 3", &["7: in `gain = 3`", "linearity-gain", "locked"]),
         ("frequency = 1M", &["7: in `frequency = 1M`", "duplicate"]),
         ("[device.south]\nserial = 0xa6a464dc28593e93", &["8: ", "\"north\" and \"south\"", "keep one"]),
