@@ -129,7 +129,16 @@ class Machine(ExitStack):
         self.callback(qemu.kill)
         self._agent = self._connect("agent").makefile("rwb")
         self.listener = Listener(self._connect("samples"))
-        assert self._agent.readline() == b"ready\n"
+        self._await_agent()
+
+    def reboot(self) -> None:
+        self._agent.write(b"systemctl reboot; sleep inf\0")
+        self._agent.flush()
+        self._await_agent()
+
+    def _await_agent(self) -> None:
+        while (line := self._agent.readline()) != b"ready\n":
+            assert line, "the guest has gone"
         self.run("systemctl is-system-running --wait")
 
     def plug(self, port: int, spec: str) -> Receiver:

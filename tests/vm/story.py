@@ -18,10 +18,11 @@ R2 = f"r2,serial={SERIAL},tone=433.3M"
 RATE, OFFSET = 2.5e6, 300e3
 HF_SERIAL = "00000000000000B2"
 DEVICE = f"org.airspyd.Daemon1 /org/airspyd/Daemon1/devices/{SERIAL} org.airspyd.Device1"
-RECEIVE = f"airspyctl rx {SERIAL} --samples 100k -o /dev/null"
+RECEIVE = f"airspyctl rx {SERIAL} --format raw --samples 100k -o /dev/null"
 NODE = "$(udevadm info --query=name --root /sys/bus/usb/devices/1-{})"
+USBFS_MIB = "/sys/module/usbcore/parameters/usbfs_memory_mb"
 # Everything that an installation could leave. Backups of the account files are not the package's.
-INVENTORY = "find /etc /usr /run -xdev -not -name '*-' -not -path '/run/udev/*' -not -path '/run/log/*'"
+INVENTORY = "find /etc /usr -xdev -not -name '*-'"
 
 
 class Story:
@@ -86,6 +87,7 @@ class Story:
 
     def a_client_starts_the_service(self) -> None:
         self.guest.run("systemctl stop airspyd")
+        self.guest.fails("as stranger airspyctl doctor", "systemctl start airspyd")
         assert SERIAL in self.guest.run("as stranger airspyctl list")
 
     def a_member_of_plugdev_tunes_and_receives(self) -> None:
@@ -100,7 +102,12 @@ class Story:
         self.hear()
         pid, uid = self.unit("MainPID"), self.guest.run("id -u airspyd")
         status = self.guest.run(f"cat /proc/{pid}/status").splitlines()
-        for line in f"Uid:\t{uid}\t{uid}\t{uid}\t{uid}", "CapBnd:\t" + "0" * 16, "NoNewPrivs:\t1", "Seccomp:\t2":
+        for line in (
+            f"Uid:\t{uid}\t{uid}\t{uid}\t{uid}",
+            "CapBnd:\t" + "0" * 16,
+            "NoNewPrivs:\t1",
+            "Seccomp:\t2",
+        ):
             assert line in status, f"{line!r} is not in {status}"
         assert uid != "0"
         self.guest.fails(f"nsenter --target {pid} --mount touch /etc/probe", "Read-only")
@@ -236,44 +243,62 @@ class Story:
         hf.unplug()
 
     def eight_receivers_start_at_once_within_the_usbfs_allowance(self) -> None:
-        assert self.guest.run("cat /sys/module/usbcore/parameters/usbfs_memory_mb") == "16"
+        assert self.guest.run(f"cat {USBFS_MIB}") == "16"
         self.r2.unplug()
         serials = [f"{0xC0 + port:016X}" for port in range(PORTS)]
-        receivers = [self.guest.plug(port, f"r2,serial={serial},noise=off") for port, serial in enumerate(serials)]
-        for serial in serials:
-            self.await_state("idle", serial)
-        sections = "".join(f"[device.{serial}]\nserial = '{serial}'\nkeep-running = true\n" for serial in serials)
-        self.configure(sections)
-
-        def all_stream() -> bool:
-            return all(receiver.state()["streaming"] for receiver in receivers)
-
-        until("all to stream at the same time", all_stream)
+        # The transfers are those of 10 MS/s, but fill at a tenth of the pace to spare the emulated CPU.
+        spec = "r2,noise=off,clock=-900000,serial="
+        receivers = [self.guest.plug(port, spec + serial) for port, serial in enumerate(serials)]
+        self.guest.wait("test $(airspyctl list | grep -c ' idle .* 10 MS/s') = 8")
+        readers = "".join(f"airspyctl rx {serial} --format raw -o - | sleep inf & " for serial in serials)
+        self.guest.run(f"systemd-run --unit readers sh -c '{readers} wait'")
         self.guest.wait("systemctl status airspyd | grep '8 streaming'")
         assert "usbfs" not in self.guest.run("journalctl -u airspyd")
-        self.configure("")
+        # The allowance does bind here: they do not fit in half of it.
+        self.guest.run(f"echo 8 >{USBFS_MIB}; systemctl restart airspyd")
+        self.guest.wait("journalctl -u airspyd | grep usbfs_memory_mb")
+        self.guest.run(
+            f"systemctl stop readers; airspyctl doctor | grep 'WARNING *usbfs'; echo 16 >{USBFS_MIB}"
+        )
         for receiver in receivers:
             receiver.unplug()
         self.r2 = self.guest.plug(0, R2)
         self.await_state("idle")
 
+    def a_boot_starts_it_and_a_faulty_file_keeps_it_off_the_receivers_until_mended(self) -> None:
+        self.guest.run("echo 'frequency = 852.5' >>/etc/airspyd.toml")
+        self.guest.reboot()
+        self.guest.wait("systemctl status airspyd | grep 'Status: .*faulty'")
+        self.guest.fails(RECEIVE, "/etc/airspyd.toml:")
+        self.guest.fails("airspyctl doctor", "configuration", "852.5")
+        self.configure("sample-rate = 2.5M")
+        self.await_state("idle")
+        assert self.status()["settings"]["frequency"] == 100_000_000
+        assert self.unit("NRestarts") == "0"
+        self.guest.run("as member airspyctl doctor")
+
     def it_works_without_polkit(self) -> None:
         before = set(self.guest.run(INVENTORY).splitlines())
         self.guest.run("dpkg --purge polkitd; systemctl restart airspyd")
         self.polkit = before ^ set(self.guest.run(INVENTORY).splitlines())
-        self.guest.fails("busctl call org.freedesktop.PolicyKit1 / org.freedesktop.DBus.Peer Ping", "not provided")
-        self.guest.run(f"as member {RECEIVE}; as member airspyctl set {SERIAL} ppm=1; airspyctl restart {SERIAL}")
+        self.guest.fails(
+            "busctl call org.freedesktop.PolicyKit1 / org.freedesktop.DBus.Peer Ping", "not provided"
+        )
+        self.guest.run(
+            f"as member {RECEIVE}; as member airspyctl set {SERIAL} ppm=1; airspyctl restart {SERIAL}"
+        )
         self.guest.fails(f"as stranger {RECEIVE}", "may not receive")
 
     def purging_leaves_nothing(self) -> None:
         self.guest.run("apt-get purge -y airspyd")
         left = set(self.guest.run(INVENTORY).splitlines()) - self.before - self.polkit
-        # /run changes all the time.
-        left = {path for path in left if not path.startswith("/run/") or "airspy" in path}
         assert not left, left
         assert self.guest.attempt("pgrep airspyd") == (1, "")
         assert self.guest.attempt("grep airspyd /etc/passwd /etc/group /etc/shadow /etc/gshadow") == (1, "")
-        assert self.guest.run("find /var /tmp -xdev -name '*airspyd*'; systemctl list-units -aq 'airspyd*'") == ""
+        assert (
+            self.guest.run("find /run /var /tmp -xdev -name '*airspyd*'; systemctl list-units -aq 'airspyd*'")
+            == ""
+        )
         assert self.guest.run(f"stat -c %U {NODE.format(1)}") == "root"
 
 
@@ -296,6 +321,7 @@ CHAPTERS = [
     Story.busy_clears_by_itself,
     Story.an_hf_plus_streams,
     Story.eight_receivers_start_at_once_within_the_usbfs_allowance,
+    Story.a_boot_starts_it_and_a_faulty_file_keeps_it_off_the_receivers_until_mended,
     Story.it_works_without_polkit,
     Story.purging_leaves_nothing,
 ]
