@@ -28,6 +28,7 @@ fn each_library_has_the_vendors_soname_and_exactly_its_functions() {
         assert_eq!(BTreeSet::from_iter(exported.lines()), BTreeSet::from_iter(wanted));
         let dynamic = Command::new("readelf").arg("-d").arg(&library).ok();
         assert!(dynamic.contains(&format!("[lib{name}.so.{version}]")), "{dynamic}");
+        assert!(!dynamic.contains("libusb") && !dynamic.contains("libudev"), "{dynamic}");
     }
 }
 
