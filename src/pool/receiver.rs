@@ -98,9 +98,10 @@ impl Receiver {
         }
     }
 
-    /// The figure is kept as first seen, so that the reason does not change at every measurement.
+    /// The figure is kept until it halves or doubles, so that the reason does not change at every measurement.
     pub(super) fn note_shortfall(&mut self, share: f64) {
-        self.shortfall = (share > 0.0).then(|| self.shortfall.unwrap_or(share));
+        let earlier = self.shortfall.filter(|earlier| (0.5..2.0).contains(&(share / earlier)));
+        self.shortfall = (share > 0.0).then(|| earlier.unwrap_or(share));
     }
 
     pub(super) fn next_job(&mut self, now: BootTime, has_readers: bool, shutting_down: bool) -> Option<Job> {
