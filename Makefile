@@ -5,9 +5,9 @@ TARGET := $(or $(CARGO_TARGET_DIR),target)
 
 BUILD_PACKAGES := build-essential pkg-config libudev-dev libusb-1.0-0-dev
 TEST_PACKAGES := dbus-daemon systemd umockdev airspy airspyhf libairspy0 libairspyhf1 rtl-433 \
-	python3-venv python3-dbus python3-numpy
+	python3-venv python3-dbus python3-numpy libairspy-dev libairspyhf-dev soapysdr-tools soapysdr-module-airspy
 
-.PHONY: build run test lint deb install test-vm test-arm bench soak
+.PHONY: build run test lint deb install test-desktop test-vm test-arm bench soak
 
 build:
 	@.ci/need $(BUILD_PACKAGES)
@@ -34,6 +34,11 @@ deb:
 install:
 	PREFIX='$(PREFIX)' DESTDIR='$(DESTDIR)' packaging/install
 
+test-desktop:
+	@.ci/need $(BUILD_PACKAGES) $(TEST_PACKAGES)
+	cargo build --workspace --lib --bins --examples
+	cargo test --workspace --test programs -- --ignored
+
 test-vm:
 	tests/vm/run
 
@@ -41,9 +46,10 @@ test-arm:
 	tests/arm/run
 	tests/arm/run packaging/deb
 
-bench: build
-	@.ci/need $(TEST_PACKAGES)
+bench:
+	@.ci/need $(BUILD_PACKAGES) $(TEST_PACKAGES)
 	benches/run
+	benches/stand-ins
 
 soak:
 	@.ci/need $(BUILD_PACKAGES) $(TEST_PACKAGES)
