@@ -252,14 +252,16 @@ class Story:
         self.guest.wait("test $(airspyctl list | grep -c ' idle .* 10 MS/s') = 8")
         readers = "".join(f"airspyctl rx {serial} --format raw -o - | sleep inf & " for serial in serials)
         self.guest.run(f"systemd-run --unit readers sh -c '{readers} wait'")
-        self.guest.wait("systemctl status airspyd | grep '8 streaming'")
+        until("8 streaming", lambda: "8 streaming" in self.unit("StatusText"))
         assert "usbfs" not in self.guest.run("journalctl -u airspyd")
-        # The allowance does bind here: they do not fit in half of it.
-        self.guest.run(f"echo 8 >{USBFS_MIB}; systemctl restart airspyd")
-        self.guest.wait("journalctl -u airspyd | grep usbfs_memory_mb")
-        self.guest.run(
-            f"systemctl stop readers; airspyctl doctor | grep 'WARNING *usbfs'; echo 16 >{USBFS_MIB}"
-        )
+        self.guest.run("systemctl stop readers")
+        until("8 idle", lambda: "8 idle" in self.unit("StatusText"))
+        # The allowance does bind here: 1 MiB is too little for one.
+        self.guest.run(f"echo 1 >{USBFS_MIB}")
+        self.read(serials[0])
+        self.guest.wait("airspyctl list 2>&1 | grep usbfs_memory_mb")
+        self.guest.run(f"airspyctl doctor | grep 'WARNING *usbfs'; echo 16 >{USBFS_MIB}")
+        self.guest.run("systemctl stop reader")
         for receiver in receivers:
             receiver.unplug()
         self.r2 = self.guest.plug(0, R2)
