@@ -125,6 +125,7 @@ fn channels(isa: InstructionSet, input: &[Complex32], target: Option<f64>) {
         ("64 of 12.5 kHz at 44.101 kS/s", 64, 44_101, 12_500),
         ("64 of 38.4 kHz at 48 kS/s", 64, 48_000, 38_400),
         ("1 of 200 kHz at 250 kS/s", 1, 250_000, 200_000),
+        ("1 of 2 MHz at 2.5 MS/s", 1, 2_500_000, 2_000_000),
         ("1 of 1.6 MHz at 2 MS/s", 1, 2_000_000, 1_600_000),
     ] {
         let [peer, ours] = race(CALLS * BLOCK, [&mut peer, &mut ours(count, rate, bandwidth)]);

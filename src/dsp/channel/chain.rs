@@ -2,6 +2,7 @@
 //!
 //! Half-band filters bring the rate down cheaply. The one sharp filter runs last, where it is shortest,
 //! and leaves between 1.5 and 3 times the bandwidth. The resampler goes from there to the channel's rate.
+//! Where halving alone leads to that rate, the filters go all the way and there is no resampler.
 //! Each filter starts half full of zeros, so the first output stands for the instant of the first input.
 
 use std::sync::{Arc, Mutex, PoisonError, Weak};
@@ -28,7 +29,7 @@ const GUARDED: f64 = 0.72;
 /// The coefficients, which equal channels share.
 struct Plan {
     filters: Vec<Fir>,
-    resampler: Resampler,
+    resampler: Option<Resampler>,
     max_output: usize,
 }
 
@@ -45,17 +46,21 @@ impl Plan {
 
         let (mut filters, mut decimation) = (Vec::new(), hop);
         let mut now = input_rate / hop as f64;
-        while now >= 8.0 * stop {
+        let (steps, rest) =
+            (spec.input_rate.get() / spec.rate.get(), spec.input_rate.get() % spec.rate.get());
+        let lowest = if rest == 0 && steps.is_power_of_two() { rate.min(2.0 * stop) } else { 2.0 * stop };
+        while now >= 4.0 * lowest {
             filters.push(Fir::new(&equiripple::half_band(guarded / now), 2));
             (now, decimation) = (now / 2.0, decimation * 2);
         }
-        let last = if now >= 4.0 * stop { 2 } else { 1 };
+        let last = if now >= 2.0 * lowest { 2 } else { 1 };
         filters.push(Fir::new(&equiripple::low_pass(pass / now, stop / now), last));
         (now, decimation) = (now / last as f64, decimation * last);
 
         let outputs = u64::from(spec.rate.get()) * decimation as u64;
+        let inputs = u64::from(spec.input_rate.get());
         let resampler =
-            Resampler::new(spec.input_rate.get().into(), outputs, pass / now, 1.0 - guarded / now);
+            (inputs != outputs).then(|| Resampler::new(inputs, outputs, pass / now, 1.0 - guarded / now));
         let max_output = ((MAX_INPUT / decimation + 1) as f64 * rate / now).ceil() as usize + GROUP;
         Self { filters, resampler, max_output }
     }
@@ -97,7 +102,8 @@ impl Chain {
     /// The chain for a channel whose mixer gets every `hop`th sample. It must be reset before use.
     pub fn new(spec: ChannelSpec, hop: usize) -> Self {
         let plan = Plan::shared(spec, hop);
-        let lengths = plan.filters.iter().map(Fir::history).chain([plan.resampler.history()]);
+        let lengths =
+            plan.filters.iter().map(Fir::history).chain(plan.resampler.iter().map(Resampler::history));
         assert!(lengths.clone().all(|length| length <= MAX_HISTORY), "a filter is too long for {spec:?}");
         Self {
             histories: lengths.map(Vec::with_capacity).collect(),
@@ -108,7 +114,12 @@ impl Chain {
     }
 
     pub fn reset(&mut self) {
-        let lead_ins = self.plan.filters.iter().map(Fir::lead_in).chain([self.plan.resampler.lead_in()]);
+        let lead_ins = self
+            .plan
+            .filters
+            .iter()
+            .map(Fir::lead_in)
+            .chain(self.plan.resampler.iter().map(Resampler::lead_in));
         for (history, zeros) in self.histories.iter_mut().zip(lead_ins) {
             history.clear();
             history.resize(zeros, Complex32::ZERO);
@@ -122,7 +133,7 @@ impl Chain {
 
     pub fn memory(&self) -> usize {
         let histories = self.histories.iter().map(Vec::capacity).sum::<usize>() * size_of::<Complex32>();
-        histories + self.output.memory() + self.plan.resampler.memory()
+        histories + self.output.memory() + self.plan.resampler.as_ref().map_or(0, Resampler::memory)
     }
 }
 
@@ -140,11 +151,17 @@ pub fn run<S: Simd>(
     waiting.start_with(&histories[0]);
     mix(simd, mixer, piece, waiting);
     for stage in 0..histories.len() {
-        let done = if let Some(fir) = plan.filters.get(stage) {
-            filtered.start_with(&histories[stage + 1]);
-            filter(simd, fir, waiting, filtered, &mut workspace.scratch)
-        } else {
-            resample(simd, &plan.resampler, progress, waiting, output)
+        let next = match histories.get(stage + 1) {
+            Some(history) => {
+                filtered.start_with(history);
+                &mut *filtered
+            }
+            None => &mut *output,
+        };
+        let done = match (plan.filters.get(stage), &plan.resampler) {
+            (Some(fir), _) => filter(simd, fir, waiting, next, &mut workspace.scratch),
+            (None, Some(resampler)) => resample(simd, resampler, progress, waiting, next),
+            (None, None) => break,
         };
         histories[stage].clear();
         histories[stage].extend_from_slice(&waiting.samples()[done..]);

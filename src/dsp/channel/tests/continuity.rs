@@ -7,11 +7,12 @@ const INPUT_RATE: u32 = 10_000_000;
 const BLOCK: usize = 20_001;
 
 /// One channel for each way through: both banks, wide, interpolated and whole.
-fn specs() -> [ChannelSpec; 5] {
+fn specs() -> [ChannelSpec; 6] {
     [
         spec(INPUT_RATE, 48_000, 12_500),
         spec(INPUT_RATE, 96_000, 76_800),
         spec(INPUT_RATE, 2_000_000, 1_600_000),
+        spec(INPUT_RATE, INPUT_RATE / 4, u64::from(INPUT_RATE) / 5),
         spec(INPUT_RATE, 44_101, 10_000),
         ChannelSpec { kind: ChannelKind::Whole, ..spec(INPUT_RATE, INPUT_RATE, 8_000_000) },
     ]
@@ -54,7 +55,7 @@ fn opening_moving_and_closing_channels_leaves_another_bit_for_bit() {
             match &mut channels[[0, 1, 2, 4, 5, 6][random.usize(..6)]] {
                 Some(other) if random.bool() => other.tune(offset),
                 other @ Some(_) => *other = None,
-                other => *other = Some(tuned(specs()[random.usize(..5)], offset)),
+                other => *other = Some(tuned(specs()[random.usize(..6)], offset)),
             }
             splitter.process(position, block, &mut channels, Option::as_mut);
             output.extend(floats(channels[3].as_ref().unwrap()));
@@ -172,7 +173,7 @@ fn any_allowed_channel_takes_the_longest_input_within_its_bounds() {
 
 #[test]
 fn a_whole_channel_at_the_centre_is_a_copy() {
-    let (input, mut splitter, mut channel) = (noise(9, 1001), splitter(), tuned(specs()[4], 2_500_000));
+    let (input, mut splitter, mut channel) = (noise(9, 1001), splitter(), tuned(specs()[5], 2_500_000));
     feed(&mut splitter, 0, &input, &mut channel);
     for ((mixed, sample), index) in floats(&channel).iter().zip(&input).zip(0..) {
         assert!((mixed - sample * (-Complex32::I).powi(index % 4)).norm() < 1e-6);
