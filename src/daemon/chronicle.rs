@@ -150,6 +150,10 @@ fn turn(old: Option<&DeviceView>, new: &DeviceView) -> Option<Line> {
         let what = new.capabilities.as_ref().map(|known| format!("{} ({}) ", known.model, known.firmware));
         text = format!("found {}on port {}; {text}", what.unwrap_or_default(), new.port);
     }
+    // Only the state that an earlier run saved can have an epoch at first sight.
+    if old.is_none() && new.epoch > 0 {
+        text = format!("airspyd was restarted; {text}");
+    }
     if !new.reason.is_empty() {
         text = format!("{text}: {}", new.reason);
     }

@@ -235,6 +235,9 @@ impl Daemon {
     fn perform(&mut self, now: BootTime, action: Action) {
         match action {
             Action::Work(serial, job) => {
+                if matches!(job, Job::Open { reset_port: true, .. }) {
+                    self.chronicle.trouble(serial, now, "resetting its USB port".to_owned());
+                }
                 if let Err(error) = self.submit(serial, job) {
                     let fault = Fault::Broken(format!("could not start a thread: {error}"));
                     self.tell(Event::Reported(serial, Report::Failed(fault)));

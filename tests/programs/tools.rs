@@ -120,8 +120,8 @@ fn airspyhf_rx_hears_the_same_at_zero_and_low_if() {
 fn the_tools_hear_the_same_from_receivers_that_share_no_code_with_ours() {
     let Some(rig) = ForeignRig::start() else { return };
     let (environment, mut station) = (Vec::from_iter(rig.env()), Station::prepare(&[]).rigged(rig.env()));
-    rig.tell("plug 0 r2 --serial A1 --tone 433.3e6:-20");
-    rig.tell("plug 1 hf --serial B2 --tone 7.05e6:-20");
+    rig.tell("plug 0 r2 --serial A1 --tone 433.3e6:-20 --log /dev/null");
+    rig.tell("plug 1 hf --serial B2 --tone 7.05e6:-20 --log /dev/null");
     let cases = [
         ("airspy_rx -f 433 -a 1 -t 0", 0, 2.5e6, 300e3),
         ("airspy_rx -f 433 -a 1 -t 2", 2, 2.5e6, 300e3),

@@ -19,6 +19,7 @@ fn after_a_stop_or_a_kill_settings_streams_and_locks_come_back() {
         band.pause(GapCause::Restart);
         assert_eq!(client.devices().unwrap_err().kind(), ErrorKind::NotRunning);
         station.start();
+        station.log.expect("airspyd was restarted; found Airspy R2");
         station.ctl("set ppm=1").fails(1, &["locked"]);
         band.cross(GapCause::Restart).tone(0.02).is_at(100e3, 1.0);
         moved.cross(GapCause::Restart).tone(0.05).is_at(-10e3, 1.0);
