@@ -89,3 +89,24 @@ fn the_watchdog_goes_hungry_while_a_sample_thread_is_stuck() {
     });
     notifications.expect("WATCHDOG=1");
 }
+
+#[test]
+fn channels_that_outgrow_a_core_spread_over_threads() {
+    if thread::available_parallelism().unwrap().get() < 2 {
+        return skip("two cores");
+    }
+    let station = one_r2();
+    let client = station.client();
+    let lanes = || station.daemon().threads().iter().filter(|thread| thread.name.starts_with("lane")).count();
+    let mut watched = station.read(channel("100.21M"));
+    let mut costly = Vec::new();
+    while lanes() < 2 {
+        costly.push(client.open(&whole("A1").rate(rate("2222221")).format(Format::Cu8)).unwrap());
+        watched.take::<u64>(2400);
+    }
+    // The newest are those that moved.
+    let mut moved = Reading::new(costly.pop().unwrap());
+    moved.take::<u16>(2_000_000);
+    watched.tone(0.05).is_at(-10e3, 0.5);
+    assert_eq!([moved.causes(), watched.causes()], [[], []]);
+}
