@@ -135,7 +135,7 @@ class Story:
     def the_journal_tells_that_story(self) -> None:
         story = self.guest.run(f"journalctl -u airspyd SERIAL={SERIAL} -o cat --after-cursor '{self.since}'")
         print("    " + story.replace("\n", "\n    "))
-        turns = ["unplugged", "port 1-2", "no samples", "halted", "found ", "found "]
+        turns = ["unplugged", "port 1-2", "no samples.*resetting", "halted", "restarted", "restarted"]
         assert re.search(turns[0] + "".join(f".*{turn}.*streaming" for turn in turns[1:]), story, re.DOTALL)
         assert len(story.splitlines()) < 30
 
