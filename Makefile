@@ -11,7 +11,7 @@ TEST_PACKAGES := dbus-daemon systemd umockdev airspy airspyhf libairspy0 libairs
 
 build:
 	@.ci/need $(BUILD_PACKAGES)
-	cargo build --release --workspace
+	packaging/build
 
 # The dev profile builds sooner, and `make test` goes on from it.
 run:
@@ -29,9 +29,11 @@ lint:
 	@.ci/lint
 
 deb:
+	@.ci/need $(BUILD_PACKAGES)
 	packaging/deb
 
 install:
+	@.ci/need $(BUILD_PACKAGES)
 	PREFIX='$(PREFIX)' DESTDIR='$(DESTDIR)' packaging/install
 
 test-desktop:
@@ -40,9 +42,11 @@ test-desktop:
 	cargo test --workspace --test programs -- --ignored
 
 test-vm:
+	@.ci/need $(BUILD_PACKAGES)
 	tests/vm/run
 
 test-arm:
+	@.ci/need $(BUILD_PACKAGES)
 	tests/arm/run
 	tests/arm/run packaging/deb
 
