@@ -57,6 +57,8 @@ impl Throttle {
 #[derive(Default)]
 struct Story {
     view: Option<DeviceView>,
+    /// An earlier run knew this receiver, and the first line is to say so.
+    is_resumed: bool,
     overloads: u64,
     /// Readers come and go all day, and overload lasts. Neither may use up the lines that trouble needs.
     routine: Throttle,
@@ -69,9 +71,18 @@ struct Story {
 pub struct Chronicle(BTreeMap<Serial, Story>);
 
 impl Chronicle {
+    /// Goes on with the stories of the receivers that an earlier run saved.
+    pub fn resuming(serials: impl Iterator<Item = Serial>) -> Self {
+        Self(serials.map(|serial| (serial, Story { is_resumed: true, ..Story::default() })).collect())
+    }
+
     pub fn observe(&mut self, serial: Serial, now: BootTime, new: DeviceView) {
         let story = self.0.entry(serial).or_default();
-        if let Some(line) = turn(story.view.as_ref(), &new) {
+        let is_resumed = std::mem::take(&mut story.is_resumed);
+        if let Some(mut line) = turn(story.view.as_ref(), &new) {
+            if is_resumed {
+                line.text.insert_str(0, "airspyd was restarted; ");
+            }
             let is_calm = |view: &DeviceView| {
                 matches!(view.state, State::Idle | State::Streaming) && view.reason.is_empty()
             };
@@ -149,10 +160,6 @@ fn turn(old: Option<&DeviceView>, new: &DeviceView) -> Option<Line> {
     if was == State::Absent && new.state != State::Absent {
         let what = new.capabilities.as_ref().map(|known| format!("{} ({}) ", known.model, known.firmware));
         text = format!("found {}on port {}; {text}", what.unwrap_or_default(), new.port);
-    }
-    // Only the state that an earlier run saved can have an epoch at first sight.
-    if old.is_none() && new.epoch > 0 {
-        text = format!("airspyd was restarted; {text}");
     }
     if !new.reason.is_empty() {
         text = format!("{text}: {}", new.reason);

@@ -85,7 +85,8 @@ impl Daemon {
             .iter()
             .for_each(|profiles| pool.handle(BootTime::now(), Event::Configured(profiles.clone())));
         let (reporter, reports) = mpsc::channel(64);
-        let (switchboard, readers, deferred, runners, chronicle, next_tick) = Default::default();
+        let (switchboard, readers, deferred, runners, next_tick) = Default::default();
+        let chronicle = Chronicle::resuming(store.saved().receivers.keys().copied());
         let notifier = Notifier::new();
         Ok(Self {
             pool,

@@ -31,6 +31,13 @@ fn after_a_stop_or_a_kill_settings_streams_and_locks_come_back() {
 }
 
 #[test]
+fn a_first_start_is_not_logged_as_a_restart() {
+    let config = slow(&["A1"]) + "keep-running = true";
+    let mut station = Station::prepare(&["r2,serial=A1"]).configured(&config).started();
+    station.log.expect("A1): found Airspy R2");
+}
+
+#[test]
 fn a_lock_whose_holder_left_meanwhile_is_not_restored() {
     let mut station = one_r2();
     let holder = station.client();
