@@ -1,6 +1,6 @@
 //! Sorts incoming calls into a bounded queue for each caller, and serves each queue in order.
 
-use std::{collections::HashMap, sync::Arc};
+use std::{collections::HashMap, pin::pin, sync::Arc, time::Duration};
 
 use futures_util::StreamExt;
 use tokio::sync::{mpsc, oneshot};
@@ -15,12 +15,14 @@ use super::{
     rights::{self, Right},
     signals,
 };
-use crate::model::{ErrorKind, Refusal};
+use crate::model::{ErrorKind, Refusal, dbus};
 
 /// Enough for a station that opens all its channels at once.
 const MOST_WAITING: usize = 1024;
 /// Several times what any real call needs.
 const LONGEST_CALL: usize = 8 * 1024;
+/// Far longer than a busy bus takes to answer, and shorter than our clients wait.
+const BUS_PATIENCE: Duration = Duration::from_secs(5);
 
 pub async fn run(shared: Arc<Shared>, mut messages: MessageStream) {
     let mut queues = HashMap::<String, mpsc::Sender<Message>>::new();
@@ -50,8 +52,12 @@ pub async fn run(shared: Arc<Shared>, mut messages: MessageStream) {
 async fn serve(shared: Arc<Shared>, caller: String, mut calls: mpsc::Receiver<Message>) {
     while let Ok(call) = calls.try_recv() {
         let outcome = carry_out(&shared, &caller, &call).await;
+        let has_descriptors = outcome.as_ref().is_ok_and(|reply| !reply.data().fds().is_empty());
         let _ = signals::flush(&shared).await;
         reply(&shared, &call, outcome).await;
+        if has_descriptors {
+            await_hearing(&shared, &caller).await;
+        }
         // Answering from the published objects never waits, and must not starve the others.
         tokio::task::yield_now().await;
     }
@@ -69,6 +75,21 @@ async fn carry_out(shared: &Shared, caller: &str, call: &Message) -> Result<Mess
     let _ = shared.incoming.send(Incoming::Call(Call { request, caller, reply })).await;
     let stopping = |_| Refusal::new(ErrorKind::NotRunning, "airspyd is stopping; try again when it is back");
     Ok(answer.await.map_err(stopping)??.into_reply(&header)?)
+}
+
+/// dbus-daemon stops reading from us while 64 of our descriptors wait in the queue of a client that
+/// does not read. Only the bus sees that coming, so the best we can do is to say whom to end.
+async fn await_hearing(shared: &Shared, caller: &str) {
+    let mut answer = pin!(dbus::ask_bus::<String>(&shared.connection, "GetId", &()));
+    if tokio::time::timeout(BUS_PATIENCE, &mut answer).await.is_err() {
+        tracing::warn!(
+            "the bus has stopped taking our messages, probably because {caller} opens streams and does not \
+             read the replies; samples still flow. Find that program with `busctl status {caller}`, and end it"
+        );
+        if answer.await.is_ok() {
+            tracing::info!("the bus takes our messages again");
+        }
+    }
 }
 
 async fn reply(shared: &Shared, call: &Message, outcome: Result<Message, Rejection>) {

@@ -1,11 +1,17 @@
 //! The D-Bus objects, as `busctl` and other strangers see them.
 
-use std::{collections::BTreeMap, fs, os::fd::OwnedFd, process::Stdio};
+use std::{
+    collections::BTreeMap,
+    fs,
+    io::Write,
+    os::{fd::OwnedFd, unix::net::UnixStream},
+    process::Stdio,
+};
 
 use futures_util::future::join_all;
 use roxmltree::{Document, Node, ParsingOptions};
 use rustix::mm::{MapFlags, ProtFlags};
-use zbus::{Connection, OwnedObjectPath, Variant};
+use zbus::{Connection, Message, OwnedObjectPath, Variant};
 
 use crate::prelude::*;
 
@@ -179,4 +185,29 @@ fn a_flood_of_calls_costs_a_reader_nothing_and_others_are_still_answered() {
     assert_eq!(outcomes.into_iter().find_map(Result::err), None);
     assert!(bystander.wait().success());
     assert_eq!([witness.finish().gaps, channel.finish().gaps], [[], []]);
+}
+
+#[test]
+fn a_client_that_reads_no_replies_is_named_and_costs_a_reader_nothing() {
+    let mut station = one_r2();
+    let witness = Witness::of(station.read(whole("A1")));
+    // By hand, because every D-Bus library reads.
+    let mut deaf = UnixStream::connect(station.bus.path("bus")).unwrap();
+    deaf.write_all(b"\0AUTH EXTERNAL\r\nDATA\r\nNEGOTIATE_UNIX_FD\r\nBEGIN\r\n").unwrap();
+    let bus = "org.freedesktop.DBus";
+    let hello = Message::method_call("/org/freedesktop/DBus", "Hello").destination(bus).interface(bus);
+    deaf.write_all(hello.build(&()).unwrap().data()).unwrap();
+    for _ in 0..1000 {
+        let call =
+            Message::method_call(ROOT, "OpenStream").destination(NAME).interface("org.airspyd.Manager1");
+        deaf.write_all(call.build(&BTreeMap::<&str, Variant>::new()).unwrap().data()).unwrap();
+    }
+    let warning = station.log.expect("does not read the replies");
+    let named = warning.split("`busctl ").nth(1).unwrap().split('`').next().unwrap();
+    assert!(station.busctl(named).ok().contains(&format!("PID={}\n", std::process::id())));
+
+    drop(deaf);
+    station.log.expect("the bus takes our messages again");
+    station.read(whole("A1")).take::<u64>(1);
+    assert_eq!(witness.finish().gaps, []);
 }

@@ -36,9 +36,11 @@ fn service(facts: &Facts) -> Option<Finding> {
     Some(match &facts.service {
         Service::NoBus(_) => return None,
         Service::Stopped { activatable, unit } => stopped(facts, *activatable, unit.as_ref()),
-        Service::Unresponsive(cause) => {
-            Finding::problem("service", format!("airspyd is on the bus but does not serve: {cause}"), restart)
-        }
+        Service::Unresponsive(cause) => Finding::problem(
+            "service",
+            format!("airspyd is on the bus but does not serve: {cause}"),
+            format!("end the client that its log blames, if any; else {restart}"),
+        ),
         Service::Running(Daemon { version, .. }) if version != ours => Finding::warning(
             "service",
             format!("airspyd {version} is running, but this is airspyctl {ours}"),
