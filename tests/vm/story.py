@@ -14,6 +14,7 @@ from typing import Any
 from machine import PORTS, Machine, until
 
 SERIAL = "00000000000000A1"
+JOURNAL = f"journalctl -u airspyd SERIAL={SERIAL} -o cat"
 R2 = f"r2,serial={SERIAL},tone=433.3M"
 RATE, OFFSET = 2.5e6, 300e3
 HF_SERIAL = "00000000000000B2"
@@ -123,7 +124,8 @@ class Story:
             self.await_state("absent")
             self.r2 = self.guest.plug(1, R2)
 
-        self.since = self.guest.run("journalctl --lines 0 --show-cursor --quiet").split()[-1]
+        # Given the cursor of an entry that its filter leaves out, journalctl skips one that it lets through.
+        self.since = self.guest.run(f"{JOURNAL} --lines 1 --show-cursor").split()[-1]
         self.live_through("unplug", replug)
         self.live_through("stall", lambda: self.r2.fault("wedge-until-reset"))
         assert self.r2.state()["port_resets"] > 0
@@ -133,7 +135,7 @@ class Story:
         assert self.r2.state()["forbidden"] == 0
 
     def the_journal_tells_that_story(self) -> None:
-        story = self.guest.run(f"journalctl -u airspyd SERIAL={SERIAL} -o cat --after-cursor '{self.since}'")
+        story = self.guest.run(f"{JOURNAL} --after-cursor '{self.since}'")
         print("    " + story.replace("\n", "\n    "))
         turns = ["unplugged", "port 1-2", "no samples.*resetting", "halted", "restarted", "restarted"]
         assert re.search(turns[0] + "".join(f".*{turn}.*streaming" for turn in turns[1:]), story, re.DOTALL)
