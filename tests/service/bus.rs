@@ -191,7 +191,7 @@ fn a_flood_of_calls_costs_a_reader_nothing_and_others_are_still_answered() {
 fn a_client_that_reads_no_replies_is_named_and_costs_a_reader_nothing() {
     let mut station = one_r2();
     let witness = Witness::of(station.read(whole("A1")));
-    // By hand, because every D-Bus library reads.
+    // By hand, because zbus always reads.
     let mut deaf = UnixStream::connect(station.bus.path("bus")).unwrap();
     deaf.write_all(b"\0AUTH EXTERNAL\r\nDATA\r\nNEGOTIATE_UNIX_FD\r\nBEGIN\r\n").unwrap();
     let bus = "org.freedesktop.DBus";
