@@ -13,7 +13,7 @@ use crate::{
 };
 
 /// How long a reply waits for the receiver to take a change. The change stands either way.
-const PATIENCE: Duration = Duration::from_secs(2);
+const REPLY_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// A reply that waits until its effects are published. A caller has one at a time.
 pub struct Deferred {
@@ -35,7 +35,7 @@ impl Daemon {
         let mut awaited = None;
         let outcome = self.carry_out(request, caller, &mut awaited);
         let awaited = awaited.filter(|_| outcome.is_ok());
-        self.deferred.push(Deferred { outcome, reply, awaited, deadline: BootTime::now() + PATIENCE });
+        self.deferred.push(Deferred { outcome, reply, awaited, deadline: BootTime::now() + REPLY_TIMEOUT });
     }
 
     pub(super) fn send_due_replies(&mut self, now: BootTime) {
@@ -62,7 +62,7 @@ impl Daemon {
             Request::FindDevice(name) => return self.pool.find(&name).map(Answer::Device),
             Request::GetStatistics(serial) => {
                 let mut statistics =
-                    self.switchboard.tap(serial).map_err(failure("read the statistics"))?.statistics();
+                    self.router.outputs(serial).map_err(failure("read the statistics"))?.statistics();
                 statistics.replugs =
                     self.pool.receivers().get(&serial).map_or(0, |receiver| receiver.replugs());
                 return Ok(Answer::Statistics(statistics));
@@ -95,7 +95,7 @@ impl Daemon {
 
     fn connect(&mut self, id: StreamId, rewind: Duration) -> io::Result<Answer> {
         let route = self.route(id).ok_or(io::ErrorKind::NotFound)?;
-        let Opened { ring, wake, bell } = self.switchboard.open(id, route, rewind)?;
+        let Opened { ring, wake, bell } = self.router.open(id, route, rewind)?;
         let bell = Watched::new(bell)?;
         // A reader never writes, so our end becomes readable only when one end hangs up.
         self.readers.spawn(async move {

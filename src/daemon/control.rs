@@ -12,8 +12,8 @@ use tokio::{
 
 use super::{
     calls::Deferred,
-    chronicle::Chronicle,
     config::{ConfigFile, Profiles},
+    event_log::EventLog,
     source::Source,
     store::Store,
     systemd::Notifier,
@@ -23,7 +23,7 @@ use crate::{
     model::{BootTime, Bus, Fault, Job, Key, Refusal, Report, Serial, State, StreamId},
     pool::{Action, Event, Pool},
     sim::Spec,
-    stream::{Route, Runner, Switchboard},
+    stream::{Route, Runner, StreamRouter},
 };
 
 /// How often streaming receivers are measured.
@@ -36,7 +36,7 @@ const UNCONFIGURED: &str = "No receiver is served until it is mended; then run `
 
 pub struct Daemon {
     pub(super) pool: Pool,
-    pub(super) switchboard: Switchboard,
+    pub(super) router: StreamRouter,
     pub(super) source: Source,
     /// Each ends when its stream's reader has gone.
     pub(super) readers: JoinSet<StreamId>,
@@ -51,7 +51,7 @@ pub struct Daemon {
     profiles: Option<Profiles>,
     store: Store,
     notifier: Notifier,
-    chronicle: Chronicle,
+    event_log: EventLog,
     next_tick: BootTime,
 }
 
@@ -85,12 +85,12 @@ impl Daemon {
             .iter()
             .for_each(|profiles| pool.handle(BootTime::now(), Event::Configured(profiles.clone())));
         let (reporter, reports) = mpsc::channel(64);
-        let (switchboard, readers, deferred, runners, next_tick) = Default::default();
-        let chronicle = Chronicle::resuming(store.saved().receivers.keys().copied());
+        let (router, readers, deferred, runners, next_tick) = Default::default();
+        let event_log = EventLog::resuming(store.saved().receivers.keys().copied());
         let notifier = Notifier::new();
         Ok(Self {
             pool,
-            switchboard,
+            router,
             source,
             readers,
             deferred,
@@ -103,7 +103,7 @@ impl Daemon {
             profiles,
             store,
             notifier,
-            chronicle,
+            event_log,
             next_tick,
         })
     }
@@ -220,10 +220,10 @@ impl Daemon {
             self.tell(Event::Sighted(serial, plug));
         }
         for (&serial, receiver) in self.pool.receivers() {
-            let tap = self.switchboard.enrol(serial, receiver.highest_rate());
-            tap.set_pause(receiver.pause());
-            if let Err(error) = tap.keep_history(receiver.settings().is_on(Key::KeepRunning)) {
-                self.chronicle.trouble(serial, now, format!("cannot keep a history: {error}"));
+            let outputs = self.router.enrol(serial, receiver.highest_rate());
+            outputs.set_pause(receiver.pause());
+            if let Err(error) = outputs.keep_history(receiver.settings().is_on(Key::KeepRunning)) {
+                self.event_log.trouble(serial, now, format!("cannot keep a history: {error}"));
             }
         }
         while let actions = self.pool.advance(now)
@@ -237,7 +237,7 @@ impl Daemon {
         match action {
             Action::Work(serial, job) => {
                 if matches!(job, Job::Open { reset_port: true, .. }) {
-                    self.chronicle.trouble(serial, now, "resetting its USB port".to_owned());
+                    self.event_log.trouble(serial, now, "resetting its USB port".to_owned());
                 }
                 if let Err(error) = self.submit(serial, job) {
                     let fault = Fault::Broken(format!("could not start a thread: {error}"));
@@ -246,9 +246,9 @@ impl Daemon {
             }
             Action::Reroute(id) => {
                 if let Some(route) = self.route(id)
-                    && let Err(error) = self.switchboard.reroute(id, route)
+                    && let Err(error) = self.router.reroute(id, route)
                 {
-                    self.chronicle.trouble(
+                    self.event_log.trouble(
                         route.device,
                         now,
                         format!("cannot take stream {id} over: {error}"),
@@ -256,19 +256,19 @@ impl Daemon {
                     self.tell(Event::StreamEnded(id));
                 }
             }
-            Action::End(id) => self.switchboard.close(id),
+            Action::End(id) => self.router.close(id),
         }
     }
 
     fn submit(&mut self, serial: Serial, job: Job) -> io::Result<()> {
-        let tap = self.switchboard.tap(serial)?;
+        let outputs = self.router.outputs(serial)?;
         if let Job::Start { settings, .. } = &job {
-            tap.set_rate(settings.rate());
+            outputs.set_rate(settings.rate());
         }
         if !self.runners.contains_key(&serial) {
             let reporter = self.reporter.clone();
             let report = move |report| drop(reporter.blocking_send((serial, report)));
-            self.runners.insert(serial, Runner::spawn(serial, tap, self.source.opener(serial), report)?);
+            self.runners.insert(serial, Runner::spawn(serial, outputs, self.source.opener(serial), report)?);
         }
         self.runners[&serial].submit(job);
         Ok(())
@@ -279,12 +279,12 @@ impl Daemon {
             return;
         }
         self.next_tick = now + TICK;
-        for (serial, tap) in self.switchboard.taps() {
-            let statistics = tap.statistics();
+        for (serial, outputs) in self.router.receivers() {
+            let statistics = outputs.statistics();
             self.pool.handle(now, Event::Shortfall(serial, statistics.shortfall));
-            self.chronicle.note_losses(serial, now, &statistics);
-            if let Err(error) = tap.balance() {
-                self.chronicle.trouble(
+            self.event_log.note_losses(serial, now, &statistics);
+            if let Err(error) = outputs.balance() {
+                self.event_log.trouble(
                     serial,
                     now,
                     format!("cannot spread its channels over threads: {error}"),
@@ -299,17 +299,17 @@ impl Daemon {
         self.server.publish(&self.pool);
         self.send_due_replies(now);
         for (&serial, receiver) in self.pool.receivers() {
-            self.chronicle.observe(serial, now, receiver.view());
+            self.event_log.observe(serial, now, receiver.view());
         }
-        self.chronicle.write_out(now);
+        self.event_log.write_out(now);
         self.notifier.show(&self.pool, self.config_fault.is_some());
-        self.notifier.feed(now, || self.switchboard.taps().all(|(_, tap)| tap.responds(STUCK)));
+        self.notifier.feed(now, || self.router.receivers().all(|(_, outputs)| outputs.responds(STUCK)));
     }
 
     fn deadline(&self, now: BootTime) -> Option<BootTime> {
         let streaming = self.pool.receivers().values().any(|receiver| receiver.state() == State::Streaming);
         let tick = streaming.then_some(self.next_tick);
-        let timers = [self.pool.deadline(now), tick, self.notifier.deadline(), self.chronicle.deadline()];
+        let timers = [self.pool.deadline(now), tick, self.notifier.deadline(), self.event_log.deadline()];
         timers.into_iter().flatten().chain(self.deferred.iter().map(Deferred::deadline)).min()
     }
 }

@@ -1,9 +1,9 @@
 //! The service: it feeds the pool with events, carries out its actions, and talks to systemd.
 
 mod calls;
-mod chronicle;
 mod config;
 mod control;
+mod event_log;
 mod logging;
 mod source;
 mod store;

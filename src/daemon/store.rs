@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use super::config::Profiles;
 use crate::{
     model::Serial,
-    pool::{Memory, Pool},
+    pool::{PersistentState, Pool},
 };
 
 /// An upgrade restarts the service, so a later version reads this: add only fields with defaults.
@@ -20,7 +20,7 @@ use crate::{
 pub struct Saved {
     /// The bus on which the names of lock holders mean something.
     bus_id: String,
-    pub receivers: BTreeMap<Serial, Memory>,
+    pub receivers: BTreeMap<Serial, PersistentState>,
     /// The last configuration that was valid.
     pub profiles: Option<Profiles>,
 }
@@ -51,7 +51,7 @@ impl Store {
     /// Writes the file if anything has changed. It is in memory, so this takes microseconds.
     pub fn save(&mut self, pool: &Pool, profiles: &Profiles) {
         let Some(path) = &self.path else { return };
-        let memories = || pool.receivers().iter().map(|(serial, receiver)| (serial, receiver.memory()));
+        let memories = || pool.receivers().iter().map(|(serial, receiver)| (serial, receiver.persistent()));
         if !self.failing
             && memories().eq(&self.saved.receivers)
             && self.saved.profiles.as_ref() == Some(profiles)

@@ -31,7 +31,7 @@ pub use fault::Fault;
 pub use format::{Filter, Format};
 pub use gap::{Gap, GapCause};
 pub use job::{Job, Report};
-pub use plan::{Cut, Encoding, StreamId};
+pub use plan::{ChannelParams, Encoding, StreamId};
 pub use plug::Plug;
 pub use profile::Profile;
 pub use quantity::{ParseError, parse_duration, parse_hertz};

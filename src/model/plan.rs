@@ -35,7 +35,7 @@ impl Encoding {
 
 /// A channel: a part of a receiver's band, at a rate of its own.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Cut {
+pub struct ChannelParams {
     /// `None` follows the receiver's centre.
     pub centre: Option<Frequency>,
     pub rate: SampleRate,
@@ -43,7 +43,7 @@ pub struct Cut {
     pub bandwidth: Option<Frequency>,
 }
 
-impl Cut {
+impl ChannelParams {
     /// The width that is kept.
     pub fn width(self) -> Frequency {
         self.bandwidth.unwrap_or(Frequency::from_hz(u64::from(self.rate.get()) * 4 / 5))

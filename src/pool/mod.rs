@@ -4,7 +4,7 @@
 //! that with what each receiver is doing and returns the actions that close the difference. So
 //! events may cross or repeat without harm, and a burst of changes costs the receiver one job.
 
-mod life;
+mod lifecycle;
 mod placement;
 mod quota;
 mod receiver;
@@ -16,7 +16,7 @@ mod tests;
 
 use std::collections::BTreeMap;
 
-pub use receiver::{DeviceView, Memory, Receiver};
+pub use receiver::{DeviceView, PersistentState, Receiver};
 pub use streams::{Owner, Stream, StreamView};
 
 use crate::model::{BootTime, Job, Plug, Profile, Report, Serial, StreamId};
@@ -56,15 +56,16 @@ pub struct Pool {
 
 impl Pool {
     /// A pool that remembers these receivers from before a restart.
-    pub fn remembering(memories: BTreeMap<Serial, Memory>) -> Self {
-        let receivers = memories.into_iter().map(|(serial, memory)| (serial, Receiver::new(serial, memory)));
+    pub fn remembering(saved: BTreeMap<Serial, PersistentState>) -> Self {
+        let receivers =
+            saved.into_iter().map(|(serial, persistent)| (serial, Receiver::new(serial, persistent)));
         Self { receivers: receivers.collect(), ..Self::default() }
     }
 
     pub fn handle(&mut self, now: BootTime, event: Event) {
         match event {
             Event::Sighted(serial, None) if !self.receivers.contains_key(&serial) => {}
-            Event::Sighted(serial, plug) => self.enrol(serial).life.sighted(plug),
+            Event::Sighted(serial, plug) => self.enrol(serial).lifecycle.sighted(plug),
             Event::Reported(serial, report) => {
                 self.enrol(serial).hear(now, report);
                 self.end_unservable_streams(serial);
@@ -80,7 +81,7 @@ impl Pool {
             }
             Event::CallerLeft(name) => {
                 for receiver in self.receivers.values_mut() {
-                    receiver.memory.lock.take_if(|holder| *holder == name);
+                    receiver.persistent.lock.take_if(|holder| *holder == name);
                 }
             }
             Event::StreamEnded(id) => self.close(id),
@@ -103,7 +104,11 @@ impl Pool {
 
     /// The next moment after `now` at which time alone changes something. An idle pool has none.
     pub fn deadline(&self, now: BootTime) -> Option<BootTime> {
-        self.receivers.values().flat_map(|receiver| receiver.life.deadlines()).filter(|&at| at > now).min()
+        self.receivers
+            .values()
+            .flat_map(|receiver| receiver.lifecycle.deadlines())
+            .filter(|&at| at > now)
+            .min()
     }
 
     pub fn receivers(&self) -> &BTreeMap<Serial, Receiver> {
@@ -120,6 +125,6 @@ impl Pool {
     }
 
     fn enrol(&mut self, serial: Serial) -> &mut Receiver {
-        self.receivers.entry(serial).or_insert_with(|| Receiver::new(serial, Memory::default()))
+        self.receivers.entry(serial).or_insert_with(|| Receiver::new(serial, PersistentState::default()))
     }
 }

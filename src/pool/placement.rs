@@ -2,14 +2,14 @@
 
 use super::{Pool, Receiver};
 use crate::model::{
-    Band, BootTime, Choices, Cut, ErrorKind, Frequency, Key, Mode, Refusal, Serial, StreamId,
+    Band, BootTime, ChannelParams, Choices, ErrorKind, Frequency, Key, Mode, Refusal, Serial, StreamId,
 };
 
 /// A receiver, and the centre that it has to be tuned to first, if any.
 type Place = (Serial, Option<Frequency>);
 
 pub(super) struct Search {
-    pub cut: Cut,
+    pub cut: ChannelParams,
     /// The stream, if it is open already, and its present receiver.
     pub moving: Option<(StreamId, Serial)>,
     /// The spans of other channels that need a receiver too, to be covered as well if possible.
@@ -19,7 +19,7 @@ pub(super) struct Search {
 }
 
 impl Search {
-    pub fn new(cut: Cut) -> Self {
+    pub fn new(cut: ChannelParams) -> Self {
         Self { cut, moving: None, companions: Vec::new(), liked_centre: None }
     }
 
@@ -97,14 +97,14 @@ impl Pool {
 
     /// Moves the placed channels that get no samples where they are, if there is anywhere to go.
     pub(super) fn rehouse_channels(&mut self, now: BootTime) {
-        let stranded = |receiver: &Receiver, cut: Cut| {
+        let stranded = |receiver: &Receiver, cut: ChannelParams| {
             let tuned_away =
                 receiver.mode().is_some_and(|mode| !cut.fits(receiver.settings().frequency(), mode.rate));
-            let given_up = receiver.life.gives_up_at().is_some_and(|at| at <= now);
+            let given_up = receiver.lifecycle.gives_up_at().is_some_and(|at| at <= now);
             receiver.plug().is_none() || receiver.is_released() || given_up || tuned_away
         };
         let placed = self.streams.iter().filter(|(_, stream)| stream.placed);
-        let homeless: Vec<(StreamId, Serial, Cut)> = placed
+        let homeless: Vec<(StreamId, Serial, ChannelParams)> = placed
             .filter_map(|(&id, stream)| Some((id, stream.device, stream.cut?)))
             .filter(|(_, device, cut)| stranded(&self.receivers[device], *cut))
             .collect();

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::life::{Life, Wish};
+use super::lifecycle::{Lifecycle, Target};
 use crate::model::{
     BootTime, Capabilities, Choices, ErrorKind, Fault, GapCause, Job, Key, Mode, Plug, Profile, Refusal,
     Report, SampleRate, Serial, Settings, State,
@@ -16,7 +16,7 @@ const HIGHEST_RATE: SampleRate = SampleRate::literal(10_000_000);
 /// What outlives a restart of the daemon.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
-pub struct Memory {
+pub struct PersistentState {
     pub capabilities: Option<Capabilities>,
     /// The configuration file's choices, to tell which have been edited since.
     pub configured: Choices,
@@ -44,9 +44,9 @@ pub struct DeviceView {
 
 pub struct Receiver {
     serial: Serial,
-    pub(super) memory: Memory,
+    pub(super) persistent: PersistentState,
     pub(super) profile: Profile,
-    pub(super) life: Life,
+    pub(super) lifecycle: Lifecycle,
     settings: Settings,
     /// Choices that this receiver turned out unable to take.
     misfits: Vec<(Key, Refusal)>,
@@ -54,46 +54,47 @@ pub struct Receiver {
 }
 
 impl Receiver {
-    pub(super) fn new(serial: Serial, memory: Memory) -> Self {
-        let (profile, life, settings, misfits) = Default::default();
-        let mut receiver = Self { serial, memory, profile, life, settings, misfits, shortfall: None };
+    pub(super) fn new(serial: Serial, persistent: PersistentState) -> Self {
+        let (profile, lifecycle, settings, misfits) = Default::default();
+        let mut receiver =
+            Self { serial, persistent, profile, lifecycle, settings, misfits, shortfall: None };
         receiver.resolve();
         receiver
     }
 
     fn resolve(&mut self) {
-        let choices = self.memory.configured.then(&self.memory.changes);
+        let choices = self.persistent.configured.then(&self.persistent.changes);
         (self.settings, self.misfits) = Settings::resolve(&choices, self.capabilities());
     }
 
     pub(super) fn adopt(&mut self, profile: Profile) {
-        self.memory.changes.yield_to_edit(&self.memory.configured, &profile.choices);
-        self.memory.configured = profile.choices.clone();
+        self.persistent.changes.yield_to_edit(&self.persistent.configured, &profile.choices);
+        self.persistent.configured = profile.choices.clone();
         self.profile = profile;
         self.resolve();
     }
 
     /// Makes all of `change` or none of it.
     pub(super) fn change(&mut self, change: &Choices) -> Result<(), Refusal> {
-        let mut changes = self.memory.changes.clone();
-        changes.record(&self.memory.configured, change);
-        let (_, misfits) = Settings::resolve(&self.memory.configured.then(&changes), self.capabilities());
+        let mut changes = self.persistent.changes.clone();
+        changes.record(&self.persistent.configured, change);
+        let (_, misfits) = Settings::resolve(&self.persistent.configured.then(&changes), self.capabilities());
         // A new rate can put the old frequency out of range.
         let is_new = |key: Key| change.get(key).is_some() || self.misfits.iter().all(|(old, _)| *old != key);
         if let Some((_, refusal)) = misfits.into_iter().find(|(key, _)| is_new(*key)) {
             return Err(refusal);
         }
-        self.memory.changes = changes;
+        self.persistent.changes = changes;
         self.resolve();
         Ok(())
     }
 
     pub(super) fn hear(&mut self, now: BootTime, report: Report) {
-        if let Some(epoch) = self.life.hear(now, &report) {
-            (self.memory.epoch, self.shortfall) = (epoch, None);
+        if let Some(epoch) = self.lifecycle.hear(now, &report) {
+            (self.persistent.epoch, self.shortfall) = (epoch, None);
         }
         if let Report::Opened(capabilities) = report {
-            self.memory.capabilities = Some(capabilities);
+            self.persistent.capabilities = Some(capabilities);
             self.resolve();
         }
     }
@@ -105,14 +106,14 @@ impl Receiver {
     }
 
     pub(super) fn next_job(&mut self, now: BootTime, has_readers: bool, shutting_down: bool) -> Option<Job> {
-        let wish = if shutting_down || self.is_released() {
-            Wish::Leave
+        let target = if shutting_down || self.is_released() {
+            Target::Leave
         } else if has_readers || self.settings.is_on(Key::KeepRunning) {
-            Wish::Stream
+            Target::Stream
         } else {
-            Wish::Rest
+            Target::Rest
         };
-        self.life.next_job(now, wish, &self.settings, self.memory.epoch + 1)
+        self.lifecycle.next_job(now, target, &self.settings, self.persistent.epoch + 1)
     }
 
     /// Refuses anyone but the holder of a lock.
@@ -132,11 +133,11 @@ impl Receiver {
     }
 
     pub(super) fn locked_by(&self) -> Option<&str> {
-        if self.profile.locked { Some(CONFIGURATION) } else { self.memory.lock.as_deref() }
+        if self.profile.locked { Some(CONFIGURATION) } else { self.persistent.lock.as_deref() }
     }
 
     pub(super) fn is_released(&self) -> bool {
-        self.memory.released || self.profile.ignore
+        self.persistent.released || self.profile.ignore
     }
 
     /// Why it is released, and how to get it back.
@@ -150,7 +151,7 @@ impl Receiver {
 
     /// Whether it can be expected to deliver samples straight away.
     pub(super) fn is_available(&self) -> bool {
-        self.life.plug().is_some() && self.life.fault().is_none() && !self.is_released()
+        self.lifecycle.plug().is_some() && self.lifecycle.fault().is_none() && !self.is_released()
     }
 
     /// Its serial, with its alias if it has one.
@@ -166,11 +167,11 @@ impl Receiver {
     }
 
     pub(super) fn capabilities(&self) -> Option<&Capabilities> {
-        self.memory.capabilities.as_ref()
+        self.persistent.capabilities.as_ref()
     }
 
-    pub fn memory(&self) -> &Memory {
-        &self.memory
+    pub fn persistent(&self) -> &PersistentState {
+        &self.persistent
     }
 
     pub fn settings(&self) -> &Settings {
@@ -183,25 +184,25 @@ impl Receiver {
     }
 
     pub fn plug(&self) -> Option<&Plug> {
-        self.life.plug()
+        self.lifecycle.plug()
     }
 
     pub fn state(&self) -> State {
-        self.life.state(self.is_released())
+        self.lifecycle.state(self.is_released())
     }
 
     /// Why its readers get nothing, unless samples are flowing or about to.
     pub fn pause(&self) -> Option<GapCause> {
-        self.life.pause(self.is_released())
+        self.lifecycle.pause(self.is_released())
     }
 
     /// Whether the receiver has been told all that it can be told for now.
     pub fn is_settled(&self) -> bool {
-        self.life.is_settled()
+        self.lifecycle.is_settled()
     }
 
     pub fn replugs(&self) -> u64 {
-        self.life.replugs()
+        self.lifecycle.replugs()
     }
 
     pub fn view(&self) -> DeviceView {
@@ -218,15 +219,15 @@ impl Receiver {
             reason: self.reason(state).into_iter().chain(unmet).collect::<Vec<_>>().join("; "),
             locked_by: self.locked_by().unwrap_or_default().to_owned(),
             ignored: self.profile.ignore,
-            epoch: self.memory.epoch,
+            epoch: self.persistent.epoch,
             settings: self.settings.clone(),
-            capabilities: self.memory.capabilities.clone(),
+            capabilities: self.persistent.capabilities.clone(),
         }
     }
 
     fn reason(&self, state: State) -> Option<String> {
         let node = self.plug().map(Plug::node).unwrap_or_default();
-        let fault = match self.life.fault() {
+        let fault = match self.lifecycle.fault() {
             Some(Fault::Broken(text)) => text,
             _ => "libusb does not find it, though udev lists it",
         };

@@ -58,13 +58,13 @@ impl Pool {
     pub fn lock(&mut self, serial: Serial, caller: &str) -> Result<(), Refusal> {
         let receiver = self.receiver_mut(serial)?;
         receiver.check_control(caller)?;
-        receiver.memory.lock = Some(caller.to_owned());
+        receiver.persistent.lock = Some(caller.to_owned());
         Ok(())
     }
 
     pub fn unlock(&mut self, serial: Serial, caller: &str) -> Result<(), Refusal> {
         let receiver = self.receiver_mut(serial)?;
-        match receiver.memory.lock.take_if(|holder| holder == caller) {
+        match receiver.persistent.lock.take_if(|holder| holder == caller) {
             Some(_) => Ok(()),
             None => receiver.check_control(caller),
         }
@@ -76,7 +76,7 @@ impl Pool {
         if receiver.profile.ignore && !released {
             return Err(receiver.released_refusal());
         }
-        receiver.memory.released = released;
+        receiver.persistent.released = released;
         Ok(())
     }
 
@@ -85,7 +85,7 @@ impl Pool {
         if receiver.is_released() {
             return Err(receiver.released_refusal());
         }
-        receiver.life.restart();
+        receiver.lifecycle.restart();
         Ok(())
     }
 

@@ -2,7 +2,8 @@
 
 use super::{Action, Pool, Receiver, placement::Search};
 use crate::model::{
-    Cut, Encoding, ErrorKind, Family, Format, Frequency, Refusal, SampleRate, Serial, StreamId, StreamRequest,
+    ChannelParams, Encoding, ErrorKind, Family, Format, Frequency, Refusal, SampleRate, Serial, StreamId,
+    StreamRequest,
 };
 
 const DEFAULT_CHANNEL_RATE: SampleRate = SampleRate::literal(48_000);
@@ -25,7 +26,7 @@ pub struct Stream {
     pub device: Serial,
     pub encoding: Encoding,
     /// `None` for the receiver's full rate.
-    pub cut: Option<Cut>,
+    pub cut: Option<ChannelParams>,
     /// Whether the pool chose its receiver, and so may choose another.
     pub(super) placed: bool,
 }
@@ -72,7 +73,7 @@ impl Pool {
         let stream =
             self.streams.get(&id).ok_or_else(|| Refusal::invalid(format!("there is no stream {id}")))?;
         let (present, receiver) = (stream.device, &self.receivers[&stream.device]);
-        let Some(cut) = stream.cut.map(|cut| Cut { centre: Some(frequency), ..cut }) else {
+        let Some(cut) = stream.cut.map(|cut| ChannelParams { centre: Some(frequency), ..cut }) else {
             receiver.check_control(caller)?;
             if receiver.locked_by().is_none() && self.has_readers(present, Some(id)) {
                 let remedy = "open a channel instead, or set the receiver's frequency for everyone";
@@ -94,7 +95,7 @@ impl Pool {
         Ok(())
     }
 
-    pub(super) fn reroute(&mut self, id: StreamId, device: Serial, cut: Cut) {
+    pub(super) fn reroute(&mut self, id: StreamId, device: Serial, cut: ChannelParams) {
         if let Some(stream) = self.streams.get_mut(&id) {
             (stream.device, stream.cut) = (device, Some(cut));
             self.actions.push(Action::Reroute(id));
@@ -130,7 +131,7 @@ impl Pool {
                 .map_or(if format == Format::Raw { 2 * full_rate } else { full_rate }, |cut| cut.rate.get()),
             bandwidth: stream
                 .cut
-                .map(Cut::width)
+                .map(ChannelParams::width)
                 .or(receiver.mode().map(|mode| mode.usable))
                 .unwrap_or_default(),
             format,
@@ -155,7 +156,7 @@ fn check_encoding(request: &StreamRequest) -> Result<Encoding, Refusal> {
 }
 
 /// The channel that was asked for, as far as it can be checked without a receiver.
-fn check_cut(request: &StreamRequest) -> Result<Option<Cut>, Refusal> {
+fn check_cut(request: &StreamRequest) -> Result<Option<ChannelParams>, Refusal> {
     let StreamRequest { channel, rate, bandwidth, rewind, .. } = *request;
     let refuse = |message: String| Err(Refusal::invalid(message));
     let is_cut = channel.is_some() || rate.is_some() || bandwidth.is_some();
@@ -169,7 +170,7 @@ fn check_cut(request: &StreamRequest) -> Result<Option<Cut>, Refusal> {
     }
     let roomy = bandwidth.and_then(|width| SampleRate::new(u32::try_from(width.hz().div_ceil(4) * 5).ok()?));
     let rate = rate.unwrap_or(roomy.map_or(DEFAULT_CHANNEL_RATE, |roomy| roomy.max(DEFAULT_CHANNEL_RATE)));
-    let cut = Cut { centre: channel, rate, bandwidth };
+    let cut = ChannelParams { centre: channel, rate, bandwidth };
     if rate < LOWEST_RATE {
         return refuse(format!("a rate of {rate} is too low; use {LOWEST_RATE} up to the receiver's rate"));
     }
@@ -194,17 +195,21 @@ fn check_format(receiver: &Receiver, format: Format) -> Result<(), Refusal> {
 
 /// Checks a channel against its receiver. One that is all of the receiver is the full-rate stream,
 /// unless it starts in the past: that takes a ring of its own.
-fn fit(receiver: &Receiver, cut: Option<Cut>, rewinds: bool) -> Result<Option<Cut>, Refusal> {
+fn fit(
+    receiver: &Receiver,
+    cut: Option<ChannelParams>,
+    rewinds: bool,
+) -> Result<Option<ChannelParams>, Refusal> {
     let Some(mode) = receiver.mode() else { return Ok(cut) };
-    let whole = Cut { centre: None, rate: mode.rate, bandwidth: None };
-    let centred = Cut { centre: Some(receiver.settings().frequency()), ..whole };
+    let whole = ChannelParams { centre: None, rate: mode.rate, bandwidth: None };
+    let centred = ChannelParams { centre: Some(receiver.settings().frequency()), ..whole };
     match cut {
         Some(cut) if cut != whole && cut != centred => check_served(receiver, cut).map(|()| Some(cut)),
         _ => Ok(rewinds.then_some(whole)),
     }
 }
 
-fn check_served(receiver: &Receiver, cut: Cut) -> Result<(), Refusal> {
+fn check_served(receiver: &Receiver, cut: ChannelParams) -> Result<(), Refusal> {
     let (name, centre) = (receiver.name(), receiver.settings().frequency());
     match receiver.mode().map(|mode| mode.rate) {
         Some(rate) if cut.rate > rate => Err(Refusal::invalid(format!(
@@ -212,7 +217,7 @@ fn check_served(receiver: &Receiver, cut: Cut) -> Result<(), Refusal> {
             cut.rate
         ))),
         Some(rate) if !cut.fits(centre, rate) => {
-            let (served, span) = (Cut::served(centre, rate), cut.span(centre));
+            let (served, span) = (ChannelParams::served(centre, rate), cut.span(centre));
             let remedy = "retune it, or name no receiver and let the pool tune an idle one";
             Err(Refusal::new(ErrorKind::NotCovered, format!("{name} covers {served}, not {span}; {remedy}")))
         }

@@ -14,21 +14,21 @@ use rustix::{
 const QUIETLY: SendFlags = SendFlags::DONTWAIT.union(SendFlags::NOSIGNAL);
 
 /// The writer's end.
-pub struct Bell(OwnedFd);
+pub struct WakeSender(OwnedFd);
 
 /// The reader's end.
 pub struct Listener(OwnedFd);
 
 /// Makes a connected pair.
-pub fn pair() -> io::Result<(Bell, Listener)> {
+pub fn pair() -> io::Result<(WakeSender, Listener)> {
     let (bell, listener) =
         net::socketpair(AddressFamily::UNIX, SocketType::STREAM, SocketFlags::CLOEXEC, None)?;
     // The smallest buffer there is: one pending byte wakes as well as a thousand.
     net::sockopt::set_socket_send_buffer_size(&bell, 0)?;
-    Ok((Bell(bell), Listener(listener)))
+    Ok((WakeSender(bell), Listener(listener)))
 }
 
-impl Bell {
+impl WakeSender {
     /// The first message: the number of the reader's first block, and the index that it follows.
     pub fn greet(&self, first: u64, index: u64) -> io::Result<()> {
         net::send(&self.0, [first, index].map(u64::to_le_bytes).as_flattened(), QUIETLY)?;
@@ -47,7 +47,7 @@ impl Bell {
 }
 
 impl Listener {
-    /// Takes what [`Bell::greet`] sent.
+    /// Takes what [`WakeSender::greet`] sent.
     pub fn greeting(&self) -> io::Result<(u64, u64)> {
         let mut words = [[0; 8]; 2];
         match net::recv(&self.0, words.as_flattened_mut(), RecvFlags::DONTWAIT)? {
@@ -80,7 +80,7 @@ pub enum Heard {
     HangUp,
 }
 
-impl AsFd for Bell {
+impl AsFd for WakeSender {
     fn as_fd(&self) -> BorrowedFd<'_> {
         self.0.as_fd()
     }

@@ -9,27 +9,27 @@
 //! lane threads    cut channels from it into rings of their own
 //! ```
 //!
-//! Rings belong to the [`Switchboard`], not to the threads, so they outlive every restart. A
+//! Rings belong to the [`StreamRouter`], not to the threads, so they outlive every restart. A
 //! thread reaches them through a mutex that it shares only with the daemon's control loop, which
 //! prepares a change beforehand and holds the mutex just to link it in. No client can hold it.
 
+mod active_channel;
 mod allocator;
+mod channel_worker;
 mod clock;
-mod feed;
-mod lane;
+mod heartbeat;
 mod meter;
-mod outlet;
-mod pulse;
-mod pump;
+mod receiver_outputs;
+mod ring_output;
+mod router;
 mod runner;
 mod session;
-mod switchboard;
-mod tap;
-mod tributary;
+mod transfer_decoder;
+mod usb_reader;
 
+pub use receiver_outputs::ReceiverOutputs;
+pub use router::{Opened, Route, StreamRouter};
 pub use runner::{Opener, Runner};
-pub use switchboard::{Opened, Route, Switchboard};
-pub use tap::Tap;
 
 /// How many nanoseconds UTC is ahead of `CLOCK_BOOTTIME`. Real-time safe.
 fn utc_offset() -> i64 {

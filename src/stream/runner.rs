@@ -5,7 +5,7 @@ use std::{
     sync::{Arc, mpsc},
 };
 
-use super::{Tap, allocator, feed::Shared, session::Session, spawn};
+use super::{ReceiverOutputs, allocator, session::Session, spawn, transfer_decoder::Shared};
 use crate::{
     driver::{self, Driver, DriverError},
     model::{BootTime, Fault, Job, Plug, Report, Serial, Settings},
@@ -27,20 +27,21 @@ pub struct Runner(mpsc::SyncSender<Mail>);
 impl Runner {
     pub fn spawn(
         serial: Serial,
-        tap: &Tap,
+        outputs: &ReceiverOutputs,
         open: Opener,
         report: impl Fn(Report) + Send + 'static,
     ) -> io::Result<Self> {
         allocator::map_large_buffers();
         // The pool has one job under way at a time, and a stream breaks once.
         let (mailbox, inbox) = mpsc::sync_channel(4);
-        let shared = tap.shared().clone();
-        let mut bench = Bench { serial, shared, open, mailbox: mailbox.clone(), driver: None, running: None };
+        let shared = outputs.shared().clone();
+        let mut executor =
+            JobExecutor { serial, shared, open, mailbox: mailbox.clone(), driver: None, running: None };
         spawn("run", serial, move || {
             for mail in inbox {
-                bench.shared.runner_pulse.beat();
-                let outcome = bench.handle(mail);
-                bench.shared.runner_pulse.rest();
+                executor.shared.runner_heartbeat.beat();
+                let outcome = executor.handle(mail);
+                executor.shared.runner_heartbeat.rest();
                 outcome.into_iter().for_each(&report);
             }
         })?;
@@ -59,7 +60,7 @@ struct Running {
     written: Settings,
 }
 
-struct Bench {
+struct JobExecutor {
     serial: Serial,
     shared: Arc<Shared>,
     open: Opener,
@@ -68,7 +69,7 @@ struct Bench {
     running: Option<Running>,
 }
 
-impl Bench {
+impl JobExecutor {
     fn handle(&mut self, mail: Mail) -> Option<Report> {
         match mail {
             Mail::Broke(epoch) => {

@@ -12,9 +12,9 @@ use std::{
 };
 
 use super::{
-    feed::{Feed, Shared},
-    pump::{self, Breakdown, Pump},
     spawn,
+    transfer_decoder::{Shared, TransferDecoder},
+    usb_reader::{self, Breakdown, UsbReader},
 };
 use crate::{
     driver::{Driver, Wire},
@@ -78,12 +78,13 @@ impl Session {
         let spare = (0..buffers).map(|_| vec![0; bytes].into()).collect();
         let (filled, to_decode) = rtrb::RingBuffer::new(buffers);
         let (decoded, emptied) = rtrb::RingBuffer::new(buffers);
-        let mut feed = Feed::new(shared.clone(), wire.decoder, (wire.rate, samples), tuning, opening);
+        let mut feed =
+            TransferDecoder::new(shared.clone(), wire.decoder, (wire.rate, samples), tuning, opening);
 
         driver.control().start()?;
         let dsp = spawn("dsp", serial, move || feed.run(to_decode, decoded)).map_err(no_thread)?;
         let dsp_thread = dsp.thread().clone();
-        let mut pump = Pump {
+        let mut pump = UsbReader {
             queue,
             depth,
             stale,
@@ -99,11 +100,12 @@ impl Session {
             let (stop, shared) = (stop.clone(), shared.clone());
             move || {
                 if pump.queue.is_time_critical() {
-                    pump::raise_priority();
+                    usb_reader::raise_priority();
                 }
                 let mut flowed = false;
-                let outcome = pump.run(&stop, &shared.usb_pulse, || flowed = flowing.try_send(()).is_ok());
-                shared.usb_pulse.rest();
+                let outcome =
+                    pump.run(&stop, &shared.usb_heartbeat, || flowed = flowing.try_send(()).is_ok());
+                shared.usb_heartbeat.rest();
                 if flowed && outcome.is_err() {
                     broke();
                 }

@@ -7,7 +7,7 @@ use rustix::process::Signal;
 
 use crate::{
     Report, doctor,
-    support::{PATIENCE, PrivateBus, Reading, Rig, Run, Station, skip},
+    support::{PrivateBus, Reading, Rig, Run, Station, WAIT_LIMIT, skip},
 };
 
 fn read(station: &Station) -> Reading {
@@ -20,7 +20,7 @@ fn read(station: &Station) -> Reading {
 fn eventually(station: &Station, check: &str, verdict: &str, parts: &[&str]) {
     let (rig, began) = (Rig::start(&[]), Instant::now());
     let mut reading = read(station);
-    while !Report::new(station, &rig).finds(check, verdict, parts) && began.elapsed() < PATIENCE {
+    while !Report::new(station, &rig).finds(check, verdict, parts) && began.elapsed() < WAIT_LIMIT {
         reading.take::<[f32; 2]>(250_000);
     }
     Report::new(station, &rig).has(check, verdict, parts);

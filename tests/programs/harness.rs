@@ -16,7 +16,7 @@ use std::{
 
 use airspyd::Complex32;
 
-use crate::support::{Lines, PATIENCE, PrivateBus, Process, Run, Tone, need};
+use crate::support::{Lines, PrivateBus, Process, Run, Tone, WAIT_LIMIT, need};
 
 pub fn install_light_clients() {
     static DONE: Once = Once::new();
@@ -89,7 +89,7 @@ pub fn capture(mut command: Command, bytes: usize) -> Vec<u8> {
         let mut written = vec![0; 2 * bytes];
         pipe.read_exact(&mut written).map(|()| sender.send(written.split_off(bytes)))
     });
-    output.recv_timeout(PATIENCE).unwrap_or_else(|_| panic!("{command:?} wrote too little"))
+    output.recv_timeout(WAIT_LIMIT).unwrap_or_else(|_| panic!("{command:?} wrote too little"))
 }
 
 /// A program that writes `cf32` at 2.5 MS/s, and the last block that it wrote.
@@ -134,7 +134,7 @@ pub fn median_tone(samples: &[Complex32], stretch: usize, rate: f64) -> Tone {
 /// Asks again and again, of what gives no sign when it changes.
 #[track_caller]
 pub fn eventually(what: &str, mut is_so: impl FnMut() -> bool) {
-    let deadline = Instant::now() + PATIENCE;
+    let deadline = Instant::now() + WAIT_LIMIT;
     while !is_so() {
         assert!(Instant::now() < deadline, "waited in vain until {what}");
         thread::sleep(Duration::from_millis(10));
@@ -224,7 +224,7 @@ impl Puppet {
     /// Waits for a tone at this offset and level, in float IQ.
     #[track_caller]
     pub fn hears(&mut self, offset: f64, dbfs: f64) -> &mut Self {
-        let deadline = Instant::now() + PATIENCE;
+        let deadline = Instant::now() + WAIT_LIMIT;
         loop {
             let tone = Tone::strongest(&self.keep(16_384), self.rate);
             if (tone.offset - offset).abs() < 2.0 && (tone.dbfs - dbfs).abs() < 0.2 {

@@ -105,7 +105,7 @@ fn a_stream_that_an_administrator_closes_stays_closed() {
     let station = one_r2();
     let mut stream = station.read(whole("A1")).stream;
     station.busctl(&format!("call {NAME} {ROOT}/streams/1 org.airspyd.Stream1 Close")).ok();
-    let ending = std::iter::repeat_with(|| stream.read_timeout(PATIENCE).map(|event| event.is_some()));
+    let ending = std::iter::repeat_with(|| stream.read_timeout(WAIT_LIMIT).map(|event| event.is_some()));
     let ending = ending.take(1000).find(|outcome| !matches!(outcome, Ok(true))).unwrap();
     assert_eq!(ending.unwrap_err().kind(), ErrorKind::Closed);
 }

@@ -96,7 +96,7 @@ fn rewind_starts_in_the_past_that_keep_running_kept() {
         let before = BootTime::now();
         let mut stream = client.open(&channel("100.2M").rewind(Duration::from_millis(rewind))).unwrap();
         let after = BootTime::now();
-        let Some(Event::Samples(block)) = stream.read_timeout(PATIENCE).unwrap() else {
+        let Some(Event::Samples(block)) = stream.read_timeout(WAIT_LIMIT).unwrap() else {
             panic!("no samples")
         };
         (before.since(block.time()).as_millis(), after.since(block.time()).as_millis(), stream)

@@ -85,7 +85,7 @@ fn the_watchdog_goes_hungry_while_a_sample_thread_is_stuck() {
             thread::sleep(Duration::from_secs(1));
             meals() == before
         };
-        assert!((0..PATIENCE.as_secs()).any(is_hungry));
+        assert!((0..WAIT_LIMIT.as_secs()).any(is_hungry));
     });
     notifications.expect("WATCHDOG=1");
 }

@@ -174,7 +174,7 @@ async fn a_tokio_reader_lives_through_a_replug() {
         assert!(matches!(stream.read().await.unwrap(), Event::Gap(gap) if gap.cause == GapCause::Unplug));
         assert!(matches!(stream.read().await.unwrap(), Event::Samples(block) if block.epoch() == 2));
     };
-    tokio::time::timeout(PATIENCE, story).await.unwrap();
+    tokio::time::timeout(WAIT_LIMIT, story).await.unwrap();
 }
 
 #[test]

@@ -20,7 +20,7 @@ pub use station::{PrivateBus, Station};
 pub use witness::Witness;
 
 /// How long anything may take on a machine that is very busy. Only a failing test waits so long.
-pub const PATIENCE: Duration = Duration::from_secs(30);
+pub const WAIT_LIMIT: Duration = Duration::from_secs(30);
 
 /// A file that is not in the repository. Without `AIRSPYD_FIXTURES` the test says that it skips.
 pub fn fixture(name: &str) -> Option<PathBuf> {

@@ -13,7 +13,7 @@ use rustix::{
     process::{Pid, PidfdFlags, Signal, kill_process, pidfd_open},
 };
 
-use super::PATIENCE;
+use super::WAIT_LIMIT;
 
 /// Killed when dropped.
 pub struct Process(pub Child);
@@ -50,9 +50,9 @@ impl Process {
     #[track_caller]
     pub fn wait(&mut self) -> ExitStatus {
         if let Ok(exit) = pidfd_open(Pid::from_child(&self.0), PidfdFlags::empty()) {
-            let patience = PATIENCE.try_into().unwrap();
+            let limit = WAIT_LIMIT.try_into().unwrap();
             let ended =
-                rustix::io::retry_on_intr(|| poll(&mut [PollFd::new(&exit, PollFlags::IN)], Some(&patience)));
+                rustix::io::retry_on_intr(|| poll(&mut [PollFd::new(&exit, PollFlags::IN)], Some(&limit)));
             assert_eq!(ended, Ok(1), "process {} did not end", self.id());
         }
         self.0.wait().unwrap()
@@ -144,7 +144,7 @@ impl Lines {
     /// Waits for the next line that `wanted` makes something of.
     #[track_caller]
     pub fn find<T>(&mut self, mut wanted: impl FnMut(&str) -> Option<T>) -> T {
-        let deadline = Instant::now() + PATIENCE;
+        let deadline = Instant::now() + WAIT_LIMIT;
         while let Some(Ok(line)) =
             deadline.checked_duration_since(Instant::now()).map(|left| self.coming.recv_timeout(left))
         {
@@ -174,7 +174,7 @@ impl Lines {
 
     /// Every line, once the source has ended.
     pub fn all(&mut self) -> &[String] {
-        self.seen.extend(std::iter::from_fn(|| self.coming.recv_timeout(PATIENCE).ok()));
+        self.seen.extend(std::iter::from_fn(|| self.coming.recv_timeout(WAIT_LIMIT).ok()));
         &self.seen
     }
 }

@@ -8,7 +8,7 @@ use airspyd::{
 };
 use rustfft::{Fft, FftDirection, algorithm::Radix4};
 
-use super::PATIENCE;
+use super::WAIT_LIMIT;
 
 pub fn hz(text: &str) -> Frequency {
     text.parse().unwrap()
@@ -54,7 +54,7 @@ impl Reading {
 
     #[track_caller]
     fn read(&mut self, keep: bool, done: impl Fn(&Self) -> bool) -> &mut Self {
-        let deadline = Instant::now() + PATIENCE;
+        let deadline = Instant::now() + WAIT_LIMIT;
         while !done(self) {
             assert!(
                 Instant::now() < deadline,

@@ -5,7 +5,7 @@ use std::{
     thread::{self, JoinHandle},
 };
 
-use super::{PATIENCE, Reading};
+use super::{Reading, WAIT_LIMIT};
 
 #[derive(Default)]
 struct Progress {
@@ -62,7 +62,8 @@ impl Witness {
     #[track_caller]
     fn wait(&self, done: impl Fn(&Progress) -> bool) {
         let (progress, news) = &*self.progress;
-        let waited = news.wait_timeout_while(progress.lock().unwrap(), PATIENCE, |progress| !done(progress));
+        let waited =
+            news.wait_timeout_while(progress.lock().unwrap(), WAIT_LIMIT, |progress| !done(progress));
         assert!(!waited.unwrap().1.timed_out(), "the witness saw nothing more");
     }
 }

@@ -14,7 +14,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use support::{PATIENCE, Run, Station};
+use support::{Run, Station, WAIT_LIMIT};
 
 /// An R2 called A1, at 100 MHz and 2.5 MS/s, with a tone 300 kHz above that reads -26 dBFS.
 fn r2() -> Station {
@@ -33,7 +33,7 @@ fn hf() -> Station {
 /// For what sends no event, such as a file that grows.
 #[track_caller]
 fn eventually(mut holds: impl FnMut() -> bool) {
-    let deadline = Instant::now() + PATIENCE;
+    let deadline = Instant::now() + WAIT_LIMIT;
     while !holds() {
         assert!(Instant::now() < deadline, "waited in vain");
         thread::sleep(Duration::from_millis(10));

@@ -13,7 +13,7 @@ use rustix::{
     termios::{Winsize, tcgetattr, tcsetwinsize},
 };
 
-use crate::support::{PATIENCE, Process, Station};
+use crate::support::{Process, Station, WAIT_LIMIT};
 
 pub struct Pty {
     pub process: Process,
@@ -67,7 +67,7 @@ impl Pty {
 
     #[track_caller]
     pub fn until(&mut self, holds: impl Fn(&vt100::Screen) -> bool) -> &mut Self {
-        let (deadline, mut bytes) = (Instant::now() + PATIENCE, [0; 16_384]);
+        let (deadline, mut bytes) = (Instant::now() + WAIT_LIMIT, [0; 16_384]);
         while !holds(self.parser.screen()) {
             let left = deadline.saturating_duration_since(Instant::now());
             assert!(!left.is_zero(), "waited in vain at this screen:\n{}", self.parser.screen().contents());

@@ -18,12 +18,12 @@ T = TypeVar("T")
 
 PORTS = 8
 # Seconds that anything may take on an emulated CPU of a busy host. Only a failing test waits so long.
-PATIENCE = 180
+WAIT_LIMIT = 180
 
 
 def until(what: str, probe: Callable[[], T | None]) -> T:
     """Waits for `probe` to return something true."""
-    deadline = time.monotonic() + PATIENCE
+    deadline = time.monotonic() + WAIT_LIMIT
     while not (found := probe()):
         assert time.monotonic() < deadline, f"waited in vain for {what}"
         time.sleep(0.3)
@@ -52,7 +52,7 @@ class Receiver:
 
     def unplug(self) -> None:
         if self._rig.returncode is None:
-            self._rig.communicate(timeout=PATIENCE)
+            self._rig.communicate(timeout=WAIT_LIMIT)
 
 
 class Listener:
@@ -121,7 +121,7 @@ class Machine(ExitStack):
     def _connect(self, name: str) -> socket.socket:
         connection = self.enter_context(socket.socket(socket.AF_UNIX))
         until(f"QEMU's socket {name}", lambda: connection.connect_ex(str(self._scratch / name)) == 0)
-        connection.settimeout(2 * PATIENCE)
+        connection.settimeout(2 * WAIT_LIMIT)
         return connection
 
     def boot(self) -> None:

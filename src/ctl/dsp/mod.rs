@@ -19,7 +19,7 @@ pub enum Command {
     Convert(convert::Arguments),
     /// Divide the sample rate by a power of two, with half-band filters in 16-bit arithmetic
     Decimate(decimate::Arguments),
-    /// Cut a recording into evenly spaced channels, one file each
+    /// ChannelParams a recording into evenly spaced channels, one file each
     Channelize(channelize::Arguments),
 }
 

@@ -13,8 +13,8 @@ fn pick<T: Clone>(random: &mut Rng, choices: &[T]) -> T {
 }
 
 impl World {
-    fn memories(&self) -> Vec<Memory> {
-        self.pool.receivers.values().map(|receiver| receiver.memory.clone()).collect()
+    fn saved(&self) -> Vec<PersistentState> {
+        self.pool.receivers.values().map(|receiver| receiver.persistent.clone()).collect()
     }
 
     /// The centres that placing a channel may not change.
@@ -32,7 +32,7 @@ impl World {
         let (serial, caller) = (pick(random, &SERIALS), pick(random, &CALLERS));
         let megahertz = pick(random, &[100, 102, 145, 851, 854, 5000]);
         let stream = random.choice(self.pool.streams.keys().copied());
-        let (before, streams_before) = (self.memories(), self.pool.streams.clone());
+        let (before, streams_before) = (self.saved(), self.pool.streams.clone());
         let mut protected = self.protected_centres();
         let mut outcome = Ok(());
         match random.u8(..24) {
@@ -79,7 +79,7 @@ impl World {
         }
         if outcome.is_err() {
             assert!(
-                self.memories() == before && self.pool.streams == streams_before,
+                self.saved() == before && self.pool.streams == streams_before,
                 "a refusal changed things"
             );
         }

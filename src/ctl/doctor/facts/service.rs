@@ -13,7 +13,7 @@ use crate::{
     },
 };
 
-const PATIENCE: Duration = Duration::from_secs(10);
+const ANSWER_TIMEOUT: Duration = Duration::from_secs(10);
 
 pub enum Service {
     /// Why the bus cannot be reached.
@@ -50,19 +50,22 @@ pub async fn examine(bus: &Bus) -> Service {
         let owner = dbus::owner(&connection, dbus::NAME).await?;
         Ok::<_, zbus::Error>((connection, owner))
     };
-    let silence = format!("no answer within {PATIENCE:?}");
-    match timeout(PATIENCE, connect).await {
+    let silence = format!("no answer within {ANSWER_TIMEOUT:?}");
+    match timeout(ANSWER_TIMEOUT, connect).await {
         Err(_) => Service::NoBus(silence),
         Ok(Err(error)) => Service::NoBus(error.to_string()),
         Ok(Ok((connection, None))) => {
             let names = dbus::ask_bus::<Vec<String>>(&connection, "ListActivatableNames", &()).await;
-            let unit =
-                if *bus == Bus::System { timeout(PATIENCE, unit(&connection)).await.ok() } else { None };
+            let unit = if *bus == Bus::System {
+                timeout(ANSWER_TIMEOUT, unit(&connection)).await.ok()
+            } else {
+                None
+            };
             let activatable = names.is_ok_and(|names| names.iter().any(|name| name == dbus::NAME));
             Service::Stopped { activatable, unit: unit.flatten() }
         }
         Ok(Ok((connection, Some(owner)))) => {
-            match timeout(PATIENCE, daemon(bus, &connection, &owner)).await {
+            match timeout(ANSWER_TIMEOUT, daemon(bus, &connection, &owner)).await {
                 Err(_) => Service::Unresponsive(silence),
                 Ok(Err(error)) => Service::Unresponsive(error.to_string()),
                 Ok(Ok(daemon)) => Service::Running(daemon),

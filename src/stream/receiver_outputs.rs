@@ -3,15 +3,15 @@
 use std::{io, os::fd::OwnedFd, sync::Arc, time::Duration};
 
 use super::{
-    feed::Shared,
-    lane::Lane,
-    outlet::Outlet,
-    tributary::{self, Filters, Tributary},
+    active_channel::{self, ActiveChannel, Filters},
+    channel_worker::ChannelWorker,
+    ring_output::RingOutput,
+    transfer_decoder::Shared,
 };
 use crate::{
     dsp::Splitter,
-    model::{BootTime, Cut, Encoding, GapCause, SampleRate, Serial, Statistics, StreamId},
-    ring::{Reader, wake::Bell},
+    model::{BootTime, ChannelParams, Encoding, GapCause, SampleRate, Serial, Statistics, StreamId},
+    ring::{Reader, wake::WakeSender},
 };
 
 /// The `cf32` ring doubles as the history that channels are cut from.
@@ -19,19 +19,19 @@ const HISTORY: Encoding = Encoding { format: crate::model::Format::Cf32, gain_db
 /// A lane that needs more of a core than this shares its channels with another.
 const BUSY_LANE: f64 = 0.6;
 
-pub struct Tap {
+pub struct ReceiverOutputs {
     serial: Serial,
     shared: Arc<Shared>,
     /// The file of each full-rate ring, for its later readers.
     files: Vec<(Encoding, OwnedFd)>,
-    lanes: Vec<Lane>,
+    lanes: Vec<ChannelWorker>,
     rate: Option<SampleRate>,
     highest_rate: SampleRate,
     keeps_history: bool,
     pause: Option<GapCause>,
 }
 
-impl Tap {
+impl ReceiverOutputs {
     pub(super) fn new(serial: Serial, highest_rate: SampleRate) -> Self {
         let (shared, files, lanes) = Default::default();
         Self { serial, shared, files, lanes, rate: None, highest_rate, keeps_history: false, pause: None }
@@ -85,12 +85,12 @@ impl Tap {
     }
 
     /// Adds a full-rate reader, and returns the file of its ring.
-    pub(super) fn subscribe(&mut self, encoding: Encoding, bell: Arc<Bell>) -> io::Result<OwnedFd> {
+    pub(super) fn subscribe(&mut self, encoding: Encoding, bell: Arc<WakeSender>) -> io::Result<OwnedFd> {
         self.with_outlet(encoding, |outlet| outlet.subscribe(bell))??;
         self.files.iter().find(|(made, _)| *made == encoding).ok_or(io::ErrorKind::NotFound)?.1.try_clone()
     }
 
-    pub(super) fn unsubscribe(&mut self, bell: &Arc<Bell>) {
+    pub(super) fn unsubscribe(&mut self, bell: &Arc<WakeSender>) {
         self.shared.outputs.lock().outlets.iter_mut().for_each(|outlet| outlet.unsubscribe(bell));
         self.prune();
     }
@@ -99,13 +99,13 @@ impl Tap {
     pub(super) fn add_channel(
         &mut self,
         id: StreamId,
-        cut: Cut,
-        outlet: Outlet,
+        cut: ChannelParams,
+        outlet: RingOutput,
         rewind: Duration,
     ) -> io::Result<()> {
         let since = BootTime::now().shifted(-(rewind.as_nanos() as i64));
         let filters = Filters::design(cut, outlet.encoding, self.rate);
-        let mut tributary = Box::new(Tributary::new(id, cut, outlet, filters));
+        let mut tributary = Box::new(ActiveChannel::new(id, cut, outlet, filters));
         let history = self.history()?;
         if self.lanes.is_empty() {
             self.add_lane()?;
@@ -119,21 +119,27 @@ impl Tap {
     }
 
     /// Stops cutting a channel, and returns its ring.
-    pub(super) fn remove_channel(&mut self, id: StreamId) -> Option<Outlet> {
-        let take = |lane: &Lane| {
+    pub(super) fn remove_channel(&mut self, id: StreamId) -> Option<RingOutput> {
+        let take = |lane: &ChannelWorker| {
             lane.roster.lock().tributaries.extract_if(.., |tributary| tributary.id == id).next()
         };
         let tributary = self.lanes.iter().find_map(take)?;
-        let emptied: Vec<Lane> =
+        let emptied: Vec<ChannelWorker> =
             self.lanes.extract_if(.., |lane| lane.roster.lock().tributaries.is_empty()).collect();
         emptied.iter().for_each(|lane| self.unsubscribe(&lane.bell));
         Some(tributary.outlet)
     }
 
     /// Moves a channel within this receiver.
-    pub(super) fn tune_channel(&mut self, id: StreamId, old: Cut, cut: Cut, encoding: Encoding) {
+    pub(super) fn tune_channel(
+        &mut self,
+        id: StreamId,
+        old: ChannelParams,
+        cut: ChannelParams,
+        encoding: Encoding,
+    ) {
         // The integer decimator cannot leave the centre, so its first move takes other filters.
-        let spec = |cut| tributary::spec(cut, encoding, self.rate?);
+        let spec = |cut| active_channel::spec(cut, encoding, self.rate?);
         let mut refit = (spec(old) != spec(cut)).then(|| Filters::design(cut, encoding, self.rate));
         for lane in &self.lanes {
             let mut roster = lane.roster.lock();
@@ -150,7 +156,8 @@ impl Tap {
             lane.load = lane.roster.lock().take_load().unwrap_or(lane.load);
         }
         self.lanes.sort_by(|a, b| b.load.total_cmp(&a.load));
-        let is_busy = |lane: &Lane| lane.load > BUSY_LANE && lane.roster.lock().tributaries.len() > 1;
+        let is_busy =
+            |lane: &ChannelWorker| lane.load > BUSY_LANE && lane.roster.lock().tributaries.len() > 1;
         if !self.lanes.first().is_some_and(is_busy) {
             return Ok(());
         }
@@ -177,13 +184,16 @@ impl Tap {
 
     /// Whether every thread that has work made progress within `limit`.
     pub fn responds(&self, limit: Duration) -> bool {
-        let Shared { runner_pulse, usb_pulse, dsp_pulse, .. } = &*self.shared;
-        let lanes = self.lanes.iter().map(|lane| &*lane.pulse);
-        [runner_pulse, usb_pulse, dsp_pulse].into_iter().chain(lanes).all(|pulse| pulse.responds(limit))
+        let Shared { runner_heartbeat, usb_heartbeat, dsp_heartbeat, .. } = &*self.shared;
+        let lanes = self.lanes.iter().map(|lane| &*lane.heartbeat);
+        [runner_heartbeat, usb_heartbeat, dsp_heartbeat]
+            .into_iter()
+            .chain(lanes)
+            .all(|heartbeat| heartbeat.responds(limit))
     }
 
     fn add_lane(&mut self) -> io::Result<()> {
-        let lane = Lane::spawn(self.serial, self.history()?, self.rate)?;
+        let lane = ChannelWorker::spawn(self.serial, self.history()?, self.rate)?;
         self.with_outlet(HISTORY, |outlet| outlet.subscribe(lane.bell.clone()))??;
         self.lanes.push(lane);
         Ok(())
@@ -194,10 +204,14 @@ impl Tap {
     }
 
     /// Acts on a full-rate ring, which is made first if need be.
-    fn with_outlet<T>(&mut self, encoding: Encoding, act: impl FnOnce(&mut Outlet) -> T) -> io::Result<T> {
+    fn with_outlet<T>(
+        &mut self,
+        encoding: Encoding,
+        act: impl FnOnce(&mut RingOutput) -> T,
+    ) -> io::Result<T> {
         let mut fresh = None;
         if self.files.iter().all(|(made, _)| *made != encoding) {
-            let (mut outlet, file) = Outlet::create(encoding, self.highest_rate)?;
+            let (mut outlet, file) = RingOutput::create(encoding, self.highest_rate)?;
             self.pause.into_iter().for_each(|cause| outlet.pause(cause));
             self.files.push((encoding, file));
             fresh = Some(outlet);
@@ -212,10 +226,10 @@ impl Tap {
 
     /// Drops the rings that nobody reads, outside the lock: unmapping takes milliseconds.
     fn prune(&mut self) {
-        let unread = |outlet: &mut Outlet| {
+        let unread = |outlet: &mut RingOutput| {
             !(outlet.has_readers() || (self.keeps_history && outlet.encoding == HISTORY))
         };
-        let dropped: Vec<Outlet> = self.shared.outputs.lock().outlets.extract_if(.., unread).collect();
+        let dropped: Vec<RingOutput> = self.shared.outputs.lock().outlets.extract_if(.., unread).collect();
         self.files.retain(|(encoding, _)| dropped.iter().all(|outlet| outlet.encoding != *encoding));
     }
 }

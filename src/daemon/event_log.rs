@@ -68,9 +68,9 @@ struct Story {
 }
 
 #[derive(Default)]
-pub struct Chronicle(BTreeMap<Serial, Story>);
+pub struct EventLog(BTreeMap<Serial, Story>);
 
-impl Chronicle {
+impl EventLog {
     /// Goes on with the stories of the receivers that an earlier run saved.
     pub fn resuming(serials: impl Iterator<Item = Serial>) -> Self {
         Self(serials.map(|serial| (serial, Story { is_resumed: true, ..Story::default() })).collect())
@@ -192,13 +192,13 @@ mod tests {
 
     #[test]
     fn overload_leaves_room_for_other_trouble() {
-        let (mut chronicle, serial, now) = (Chronicle::default(), Serial::new(1), BootTime::from_nanos(1));
+        let (mut event_log, serial, now) = (EventLog::default(), Serial::new(1), BootTime::from_nanos(1));
         for count in 1..100 {
             let gaps = [(GapCause::Overload, count)].into();
-            chronicle.note_losses(serial, now, &Statistics { gaps, ..Statistics::default() });
+            event_log.note_losses(serial, now, &Statistics { gaps, ..Statistics::default() });
         }
-        chronicle.trouble(serial, now, "wedged".to_owned());
-        let lines = &chronicle.0[&serial].unwritten;
+        event_log.trouble(serial, now, "wedged".to_owned());
+        let lines = &event_log.0[&serial].unwritten;
         assert_eq!((lines.len(), lines[2].text.as_str()), (3, "wedged"));
     }
 

@@ -7,7 +7,7 @@ use crate::model::{BootTime, Fault, GapCause, Job, Key, Plug, Report, SampleRate
 /// Starting takes a while, so the stream waits this long for the next reader.
 pub const LINGER: Duration = Duration::from_secs(2);
 /// After so long without samples, the channels that the pool placed look for another receiver.
-pub const PATIENCE: Duration = Duration::from_secs(2);
+pub const FAILOVER_DELAY: Duration = Duration::from_secs(2);
 /// A stream that ran this long was mended, and its next fault starts again with the mildest remedy.
 const PROVEN: Duration = Duration::from_secs(5);
 /// The waits in milliseconds after successive failures. When they run out the receiver has `failed`.
@@ -19,7 +19,7 @@ const GONE_RETRY: Duration = Duration::from_millis(500);
 
 /// What the pool wants of a receiver.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Wish {
+pub enum Target {
     Stream,
     Rest,
     /// Switch the bias tee off and keep away.
@@ -27,7 +27,7 @@ pub enum Wish {
 }
 
 #[derive(Debug, Default, PartialEq)]
-enum Hold {
+enum UsbState {
     #[default]
     Closed,
     Open,
@@ -47,7 +47,7 @@ enum Remedy {
 
 /// What is known of one plugging-in. A replug forgets it all.
 #[derive(Debug, Default)]
-struct Visit {
+struct Attachment {
     /// Whether the receiver has streamed, rested or failed yet. Until then it still counts as absent.
     introduced: bool,
     /// As last written; `None` if it has yet to be.
@@ -60,10 +60,10 @@ struct Visit {
 }
 
 #[derive(Debug, Default)]
-pub struct Life {
+pub struct Lifecycle {
     plug: Option<Plug>,
-    visit: Visit,
-    hold: Hold,
+    attachment: Attachment,
+    usb: UsbState,
     job: Option<Job>,
     /// The handle, and any job under way, belong to an earlier plugging-in.
     stale: bool,
@@ -74,18 +74,18 @@ pub struct Life {
     arrivals: u64,
 }
 
-impl Life {
+impl Lifecycle {
     pub fn sighted(&mut self, plug: Option<Plug>) {
         if plug == self.plug {
-            if matches!(self.visit.fault, Some(Fault::Busy | Fault::Denied)) {
-                self.visit.retry_at = None;
+            if matches!(self.attachment.fault, Some(Fault::Busy | Fault::Denied)) {
+                self.attachment.retry_at = None;
             }
             return;
         }
         self.arrivals += u64::from(plug.is_some());
         self.plug = plug;
-        self.visit = Visit::default();
-        self.stale = self.job.is_some() || self.hold != Hold::Closed;
+        self.attachment = Attachment::default();
+        self.stale = self.job.is_some() || self.usb != UsbState::Closed;
         self.interrupt(GapCause::Unplug);
     }
 
@@ -98,29 +98,29 @@ impl Life {
     pub fn hear(&mut self, now: BootTime, report: &Report) -> Option<u64> {
         let job = if matches!(report, Report::Broke { .. }) { None } else { self.job.take() };
         match (report, job) {
-            (Report::Opened(_), _) => self.hold = Hold::Open,
+            (Report::Opened(_), _) => self.usb = UsbState::Open,
             (Report::Done, Some(Job::Start { settings, epoch, .. })) => {
-                self.succeed(settings.is_on(Key::BiasTee), self.visit.failures);
+                self.succeed(settings.is_on(Key::BiasTee), self.attachment.failures);
                 self.continuity = Some((settings.rate(), self.stale.then_some(GapCause::Unplug)));
-                self.hold = Hold::Streaming { written: settings, since: now };
+                self.usb = UsbState::Streaming { written: settings, since: now };
                 return Some(epoch);
             }
             // If the stream broke while this job was on its way, nothing was written.
             (Report::Done, Some(Job::Adjust { settings })) => {
-                if let Hold::Streaming { written, .. } = &mut self.hold {
-                    self.visit.bias_tee = (!self.stale).then(|| settings.is_on(Key::BiasTee));
+                if let UsbState::Streaming { written, .. } = &mut self.usb {
+                    self.attachment.bias_tee = (!self.stale).then(|| settings.is_on(Key::BiasTee));
                     *written = settings;
                 }
             }
             (Report::Done, Some(Job::Close { bias_tee })) => {
-                self.hold = Hold::Closed;
+                self.usb = UsbState::Closed;
                 bias_tee.into_iter().for_each(|on| self.succeed(on, 0));
             }
             (Report::Done, _) => {}
             (Report::Failed(fault), job) => {
                 self.fail(now, fault, now);
                 if matches!(job, Some(Job::Open { .. } | Job::Close { .. })) {
-                    self.hold = Hold::Closed;
+                    self.usb = UsbState::Closed;
                 }
             }
             (Report::Broke { fault, last_samples }, _) => self.fail(now, fault, *last_samples),
@@ -130,28 +130,29 @@ impl Life {
 
     fn succeed(&mut self, bias_tee: bool, failures: usize) {
         if !self.stale {
-            self.visit = Visit { introduced: true, bias_tee: Some(bias_tee), failures, ..Visit::default() };
+            self.attachment =
+                Attachment { introduced: true, bias_tee: Some(bias_tee), failures, ..Attachment::default() };
         }
     }
 
     fn fail(&mut self, now: BootTime, fault: &Fault, last_samples: BootTime) {
-        let proven = matches!(self.hold, Hold::Streaming { since, .. } if now.since(since) >= PROVEN);
-        if self.hold != Hold::Closed {
-            self.hold = Hold::Open;
+        let proven = matches!(self.usb, UsbState::Streaming { since, .. } if now.since(since) >= PROVEN);
+        if self.usb != UsbState::Closed {
+            self.usb = UsbState::Open;
         }
         if self.stale {
             return;
         }
-        let earlier = if proven { 0 } else { self.visit.failures };
+        let earlier = if proven { 0 } else { self.attachment.failures };
         let (failures, wait, cause) = match fault {
             Fault::Busy | Fault::Denied => (0, ACCESS_RETRY, GapCause::Unavailable),
             Fault::Gone => (earlier + 1, backoff(earlier).max(GONE_RETRY), GapCause::Unplug),
             Fault::Broken(_) => (earlier + 1, backoff(earlier), GapCause::Stall),
         };
         self.interrupt(cause);
-        self.visit = Visit {
+        self.attachment = Attachment {
             introduced: true,
-            bias_tee: self.visit.bias_tee,
+            bias_tee: self.attachment.bias_tee,
             remedy: match (fault, failures) {
                 (Fault::Broken(_), 1) => Remedy::Restart,
                 (Fault::Broken(_), _) if failures % 2 == 1 => Remedy::ResetPort,
@@ -160,7 +161,7 @@ impl Life {
             fault: Some(fault.clone()),
             failures,
             retry_at: Some(now + wait),
-            silent_since: self.visit.silent_since.or(Some(last_samples)),
+            silent_since: self.attachment.silent_since.or(Some(last_samples)),
         };
     }
 
@@ -174,58 +175,59 @@ impl Life {
     pub fn next_job(
         &mut self,
         now: BootTime,
-        wish: Wish,
+        target: Target,
         settings: &Settings,
         next_epoch: u64,
     ) -> Option<Job> {
-        let streaming = matches!(self.hold, Hold::Streaming { .. });
+        let streaming = matches!(self.usb, UsbState::Streaming { .. });
         self.linger_until =
-            (streaming && wish == Wish::Rest).then(|| self.linger_until.unwrap_or(now + LINGER));
+            (streaming && target == Target::Rest).then(|| self.linger_until.unwrap_or(now + LINGER));
         if self.job.is_none() {
-            self.job = self.choose_job(now, wish, settings, next_epoch);
+            self.job = self.choose_job(now, target, settings, next_epoch);
             return self.job.clone();
         }
         None
     }
 
-    fn choose_job(&mut self, now: BootTime, wish: Wish, settings: &Settings, epoch: u64) -> Option<Job> {
-        if self.stale && self.hold != Hold::Closed {
+    fn choose_job(&mut self, now: BootTime, target: Target, settings: &Settings, epoch: u64) -> Option<Job> {
+        if self.stale && self.usb != UsbState::Closed {
             return Some(Job::Close { bias_tee: None });
         }
         self.stale = false;
         let restart = std::mem::take(&mut self.restart_asked);
-        if wish == Wish::Rest && self.linger_until.is_none_or(|until| until <= now) {
+        if target == Target::Rest && self.linger_until.is_none_or(|until| until <= now) {
             self.continuity = None;
         }
         let plug = self.plug.clone()?;
-        if wish == Wish::Leave {
+        if target == Target::Leave {
             return self.leave(plug);
         }
         if restart {
             self.interrupt(GapCause::Restart);
-            (self.visit.failures, self.visit.retry_at, self.visit.remedy) = (0, None, Remedy::Restart);
+            (self.attachment.failures, self.attachment.retry_at, self.attachment.remedy) =
+                (0, None, Remedy::Restart);
             return Some(Job::Open { plug, reset_port: false });
         }
-        if self.visit.retry_at.is_some_and(|at| at > now) {
+        if self.attachment.retry_at.is_some_and(|at| at > now) {
             return None;
         }
         let bias_tee = settings.is_on(Key::BiasTee);
-        let remedy = std::mem::take(&mut self.visit.remedy);
-        match &self.hold {
-            Hold::Closed
-                if wish == Wish::Rest
-                    && self.visit.fault.is_none()
-                    && self.visit.bias_tee == Some(bias_tee) =>
+        let remedy = std::mem::take(&mut self.attachment.remedy);
+        match &self.usb {
+            UsbState::Closed
+                if target == Target::Rest
+                    && self.attachment.fault.is_none()
+                    && self.attachment.bias_tee == Some(bias_tee) =>
             {
                 None
             }
-            hold if *hold == Hold::Closed || remedy != Remedy::Restart => {
+            usb if *usb == UsbState::Closed || remedy != Remedy::Restart => {
                 Some(Job::Open { plug, reset_port: remedy == Remedy::ResetPort })
             }
-            _ if wish == Wish::Rest && self.linger_until.is_none_or(|until| until <= now) => {
+            _ if target == Target::Rest && self.linger_until.is_none_or(|until| until <= now) => {
                 Some(Job::Close { bias_tee: Some(bias_tee) })
             }
-            Hold::Streaming { written, .. }
+            UsbState::Streaming { written, .. }
                 if !settings.changed_since(Some(written)).any(Key::restarts_stream) =>
             {
                 (written != settings).then(|| Job::Adjust { settings: settings.clone() })
@@ -241,35 +243,35 @@ impl Life {
 
     fn leave(&mut self, plug: Plug) -> Option<Job> {
         self.interrupt(GapCause::Unavailable);
-        if self.hold != Hold::Closed {
+        if self.usb != UsbState::Closed {
             return Some(Job::Close { bias_tee: Some(false) });
         }
         // Whoever has it next may change anything, so taking it back starts from nothing known.
-        let powered = self.visit.bias_tee == Some(true);
-        self.visit = Visit { introduced: true, ..Visit::default() };
+        let powered = self.attachment.bias_tee == Some(true);
+        self.attachment = Attachment { introduced: true, ..Attachment::default() };
         powered.then_some(Job::Open { plug, reset_port: false })
     }
 
     pub fn deadlines(&self) -> impl Iterator<Item = BootTime> {
-        [self.linger_until, self.visit.retry_at, self.gives_up_at()].into_iter().flatten()
+        [self.linger_until, self.attachment.retry_at, self.gives_up_at()].into_iter().flatten()
     }
 
     /// When its channels should stop waiting for it, if it is in trouble.
     pub fn gives_up_at(&self) -> Option<BootTime> {
-        self.visit.silent_since.map(|since| since + PATIENCE)
+        self.attachment.silent_since.map(|since| since + FAILOVER_DELAY)
     }
 
     pub fn state(&self, released: bool) -> State {
-        match (&self.visit.fault, self.visit.failures) {
-            _ if self.plug.is_none() || !self.visit.introduced => State::Absent,
-            _ if released && self.hold == Hold::Closed => State::Released,
+        match (&self.attachment.fault, self.attachment.failures) {
+            _ if self.plug.is_none() || !self.attachment.introduced => State::Absent,
+            _ if released && self.usb == UsbState::Closed => State::Released,
             (Some(Fault::Gone), 1) => State::Absent,
             (Some(Fault::Busy), _) => State::Busy,
             (Some(Fault::Denied), _) => State::Denied,
             (Some(_), failures) if failures > BACKOFF.len() => State::Failed,
             (Some(_), _) => State::Recovering,
             // A restart on request passes through `Open`, but is no news.
-            (None, _) if self.is_streaming() || (self.hold == Hold::Open && self.continuity.is_some()) => {
+            (None, _) if self.is_streaming() || (self.usb == UsbState::Open && self.continuity.is_some()) => {
                 State::Streaming
             }
             (None, _) => State::Idle,
@@ -278,7 +280,7 @@ impl Life {
 
     /// Why readers get nothing, unless samples are flowing or about to.
     pub fn pause(&self, released: bool) -> Option<GapCause> {
-        match &self.visit.fault {
+        match &self.attachment.fault {
             _ if self.is_streaming() => None,
             _ if self.plug.is_none() => Some(GapCause::Unplug),
             _ if released => Some(GapCause::Unavailable),
@@ -290,7 +292,7 @@ impl Life {
     }
 
     pub fn is_streaming(&self) -> bool {
-        matches!(self.hold, Hold::Streaming { .. })
+        matches!(self.usb, UsbState::Streaming { .. })
     }
 
     pub fn is_settled(&self) -> bool {
@@ -302,7 +304,7 @@ impl Life {
     }
 
     pub fn fault(&self) -> Option<&Fault> {
-        self.visit.fault.as_ref()
+        self.attachment.fault.as_ref()
     }
 
     pub fn replugs(&self) -> u64 {

@@ -6,7 +6,7 @@ use std::{
     time::Duration,
 };
 
-use super::pulse::Pulse;
+use super::heartbeat::Heartbeat;
 use crate::{
     model::{BootTime, Fault},
     usb::{BulkQueue, Completion, UsbError},
@@ -48,7 +48,7 @@ impl From<Breakdown> for Fault {
     }
 }
 
-pub struct Pump {
+pub struct UsbReader {
     pub queue: Box<dyn BulkQueue>,
     pub depth: usize,
     /// How many transfers at the start hold the firmware's stale bytes.
@@ -61,9 +61,14 @@ pub struct Pump {
     pub last_completion: BootTime,
 }
 
-impl Pump {
+impl UsbReader {
     /// Runs until `stop` is set or the stream breaks. Calls `flowing` before the first hand-over.
-    pub fn run(&mut self, stop: &AtomicBool, pulse: &Pulse, flowing: impl FnOnce()) -> Result<(), Breakdown> {
+    pub fn run(
+        &mut self,
+        stop: &AtomicBool,
+        heartbeat: &Heartbeat,
+        flowing: impl FnOnce(),
+    ) -> Result<(), Breakdown> {
         let mut flowing = Some(flowing);
         let mut dropped = 0;
         for buffer in self.spare.drain(..self.depth) {
@@ -71,7 +76,7 @@ impl Pump {
         }
         self.last_completion = BootTime::now();
         while !stop.load(Ordering::Relaxed) {
-            pulse.beat();
+            heartbeat.beat();
             let Some(buffer) = self.reap()? else { continue };
             while let Ok(returned) = self.emptied.pop() {
                 self.spare.push(returned);

@@ -10,26 +10,26 @@ use std::{io, sync::Arc, thread::JoinHandle, time::Duration};
 use num_complex::Complex32;
 use parking_lot::{Mutex, MutexGuard};
 
-use super::{pulse::Pulse, spawn, tributary::Tributary};
+use super::{active_channel::ActiveChannel, heartbeat::Heartbeat, spawn};
 use crate::{
     dsp::{MAX_INPUT, Splitter},
     model::{BootTime, GapCause, SampleRate, Serial},
     ring::{
         BlockInfo, Reader,
-        wake::{self, Bell, Heard, Listener},
+        wake::{self, Heard, Listener, WakeSender},
     },
 };
 
-pub struct Roster {
+pub struct ChannelSet {
     #[allow(clippy::vec_box, reason = "they are moved while the lane is locked")]
-    pub tributaries: Vec<Box<Tributary>>,
+    pub tributaries: Vec<Box<ActiveChannel>>,
     /// The bank for the receiver's rate, once that is known.
     pub splitter: Option<(SampleRate, Splitter)>,
     /// The time spent on live blocks, and the time that those blocks span.
     work: (Duration, Duration),
 }
 
-impl Roster {
+impl ChannelSet {
     /// The share of a core that the live channels took since the last call.
     pub fn take_load(&mut self) -> Option<f64> {
         let (spent, spanned) = std::mem::take(&mut self.work);
@@ -37,34 +37,34 @@ impl Roster {
     }
 }
 
-pub struct Lane {
-    pub roster: Arc<Mutex<Roster>>,
-    pub pulse: Arc<Pulse>,
-    pub bell: Arc<Bell>,
+pub struct ChannelWorker {
+    pub roster: Arc<Mutex<ChannelSet>>,
+    pub heartbeat: Arc<Heartbeat>,
+    pub bell: Arc<WakeSender>,
     /// As last measured.
     pub load: f64,
     thread: Option<JoinHandle<()>>,
 }
 
-impl Lane {
-    /// The caller has the history's writer ring [`Lane::bell`].
+impl ChannelWorker {
+    /// The caller has the history's writer ring [`ChannelWorker::bell`].
     pub fn spawn(serial: Serial, history: Reader, rate: Option<SampleRate>) -> io::Result<Self> {
         let (bell, listener) = wake::pair()?;
         let splitter = rate.map(|rate| (rate, Splitter::new(rate)));
         let roster =
-            Arc::new(Mutex::new(Roster { tributaries: Vec::new(), splitter, work: Default::default() }));
-        let pulse = Arc::<Pulse>::default();
+            Arc::new(Mutex::new(ChannelSet { tributaries: Vec::new(), splitter, work: Default::default() }));
+        let heartbeat = Arc::<Heartbeat>::default();
         let mut worker =
-            Worker { history, input: vec![Complex32::ZERO; MAX_INPUT].into(), live: 0, fed: None };
+            WorkerThread { history, input: vec![Complex32::ZERO; MAX_INPUT].into(), live: 0, fed: None };
         let thread = spawn("lane", serial, {
-            let (roster, pulse) = (roster.clone(), pulse.clone());
-            move || worker.run(&roster, &listener, &pulse)
+            let (roster, heartbeat) = (roster.clone(), heartbeat.clone());
+            move || worker.run(&roster, &listener, &heartbeat)
         })?;
-        Ok(Self { roster, pulse, bell: Arc::new(bell), load: 0.0, thread: Some(thread) })
+        Ok(Self { roster, heartbeat, bell: Arc::new(bell), load: 0.0, thread: Some(thread) })
     }
 }
 
-impl Drop for Lane {
+impl Drop for ChannelWorker {
     fn drop(&mut self) {
         self.roster.lock().tributaries.clear();
         self.bell.hang_up();
@@ -72,7 +72,7 @@ impl Drop for Lane {
     }
 }
 
-struct Worker {
+struct WorkerThread {
     history: Reader,
     input: Box<[Complex32]>,
     /// The number after the newest block that any channel has had.
@@ -81,11 +81,11 @@ struct Worker {
     fed: Option<u64>,
 }
 
-impl Worker {
-    fn run(&mut self, roster: &Mutex<Roster>, listener: &Listener, pulse: &Pulse) {
+impl WorkerThread {
+    fn run(&mut self, roster: &Mutex<ChannelSet>, listener: &Listener, heartbeat: &Heartbeat) {
         while listener.drain() != Heard::HangUp {
             loop {
-                pulse.beat();
+                heartbeat.beat();
                 let mut roster = roster.lock();
                 let worked = self.step(&mut roster);
                 // Fairly, or the control loop would starve just when this thread is overloaded.
@@ -94,13 +94,13 @@ impl Worker {
                     break;
                 }
             }
-            pulse.rest();
+            heartbeat.rest();
             listener.wait(None);
         }
     }
 
     /// Serves one block to the channels that need it. Returns false if none needs any.
-    fn step(&mut self, roster: &mut Roster) -> bool {
+    fn step(&mut self, roster: &mut ChannelSet) -> bool {
         let head = self.history.head();
         let waiting =
             || roster.tributaries.iter().map(|tributary| tributary.cursor).filter(|&cursor| cursor < head);
@@ -135,7 +135,7 @@ impl Worker {
     }
 
     /// Feeds a block to the bank and, if asked, to the channels. `None` if it has been overwritten.
-    fn serve(&mut self, number: u64, roster: &mut Roster, to_channels: bool) -> Option<BlockInfo> {
+    fn serve(&mut self, number: u64, roster: &mut ChannelSet, to_channels: bool) -> Option<BlockInfo> {
         let block = self.history.describe(number).ok()??;
         let input = self.input.get_mut(..block.samples)?;
         self.history.copy(number, &block, bytemuck::cast_slice_mut(input)).then_some(())?;

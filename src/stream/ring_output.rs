@@ -7,19 +7,19 @@ use num_complex::Complex32;
 use crate::{
     dsp::Quantiser,
     model::{Encoding, Gap, GapCause, SampleRate},
-    ring::{Stamp, Writer, wake::Bell},
+    ring::{Stamp, Writer, wake::WakeSender},
 };
 
-pub struct Outlet {
+pub struct RingOutput {
     pub encoding: Encoding,
     pub writer: Writer,
     quantiser: Quantiser,
-    bells: Vec<Arc<Bell>>,
+    bells: Vec<Arc<WakeSender>>,
     /// The gap that the next block follows, and its length if that was counted.
     pending: Option<(GapCause, Option<u64>)>,
 }
 
-impl Outlet {
+impl RingOutput {
     /// An outlet for IQ rates up to `rate`, and the file that its readers map.
     pub fn create(encoding: Encoding, rate: SampleRate) -> io::Result<(Self, OwnedFd)> {
         let (writer, file) = Writer::create(encoding.format, encoding.ring_bytes(rate))?;
@@ -28,13 +28,13 @@ impl Outlet {
     }
 
     /// Adds a reader, and tells it to start with the next block.
-    pub fn subscribe(&mut self, bell: Arc<Bell>) -> io::Result<()> {
+    pub fn subscribe(&mut self, bell: Arc<WakeSender>) -> io::Result<()> {
         bell.greet(self.writer.head(), self.writer.last().map_or(0, |last| last.end_index()))?;
         self.bells.push(bell);
         Ok(())
     }
 
-    pub fn unsubscribe(&mut self, bell: &Arc<Bell>) {
+    pub fn unsubscribe(&mut self, bell: &Arc<WakeSender>) {
         self.bells.retain(|other| !Arc::ptr_eq(other, bell));
     }
 

@@ -2,11 +2,11 @@
 
 use crate::{
     dsp::{Channel, ChannelKind, ChannelOutput, ChannelSpec},
-    model::{Cut, Encoding, Format, GapCause, SampleRate, StreamId},
+    model::{ChannelParams, Encoding, Format, GapCause, SampleRate, StreamId},
     ring::{BlockInfo, Stamp},
 };
 
-use super::outlet::Outlet;
+use super::ring_output::RingOutput;
 
 /// When the pool retunes a receiver for a channel, a few blocks still come from the old centre.
 /// Only after this many is a channel said to be out of band.
@@ -21,18 +21,18 @@ pub struct Filters {
 
 impl Filters {
     /// `None` if the receiver's rate is unknown or too low.
-    pub fn design(cut: Cut, encoding: Encoding, input_rate: Option<SampleRate>) -> Option<Self> {
+    pub fn design(cut: ChannelParams, encoding: Encoding, input_rate: Option<SampleRate>) -> Option<Self> {
         let spec = spec(cut, encoding, input_rate?)?;
         Some(Self { spec, channel: Channel::new(spec), offset: 0 })
     }
 }
 
-pub fn spec(cut: Cut, encoding: Encoding, input_rate: SampleRate) -> Option<ChannelSpec> {
+pub fn spec(cut: ChannelParams, encoding: Encoding, input_rate: SampleRate) -> Option<ChannelSpec> {
     let (input, output) = (input_rate.get(), cut.rate.get());
     let halves = input % output == 0 && (input / output).is_power_of_two();
     let kind = match cut {
-        Cut { bandwidth: None, .. } if input == output => ChannelKind::Whole,
-        Cut { bandwidth: None, centre: None, .. } if halves && encoding.format == Format::Cs16 => {
+        ChannelParams { bandwidth: None, .. } if input == output => ChannelKind::Whole,
+        ChannelParams { bandwidth: None, centre: None, .. } if halves && encoding.format == Format::Cs16 => {
             ChannelKind::Halved { gain_db: encoding.gain_db }
         }
         _ => ChannelKind::Filtered,
@@ -40,10 +40,10 @@ pub fn spec(cut: Cut, encoding: Encoding, input_rate: SampleRate) -> Option<Chan
     (output <= input).then(|| ChannelSpec { input_rate, rate: cut.rate, bandwidth: cut.width(), kind })
 }
 
-pub struct Tributary {
+pub struct ActiveChannel {
     pub id: StreamId,
-    pub cut: Cut,
-    pub outlet: Outlet,
+    pub cut: ChannelParams,
+    pub outlet: RingOutput,
     /// The number of the next block of history that it needs.
     pub cursor: u64,
     filters: Option<Filters>,
@@ -52,8 +52,8 @@ pub struct Tributary {
     blocks_out_of_band: u32,
 }
 
-impl Tributary {
-    pub fn new(id: StreamId, cut: Cut, outlet: Outlet, filters: Option<Filters>) -> Self {
+impl ActiveChannel {
+    pub fn new(id: StreamId, cut: ChannelParams, outlet: RingOutput, filters: Option<Filters>) -> Self {
         Self { id, cut, outlet, cursor: 0, filters, selected: false, blocks_out_of_band: 0 }
     }
 

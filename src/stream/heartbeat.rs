@@ -9,9 +9,9 @@ use crate::model::BootTime;
 
 /// When a thread last made progress, or zero while it has nothing to do.
 #[derive(Default)]
-pub struct Pulse(AtomicU64);
+pub struct Heartbeat(AtomicU64);
 
-impl Pulse {
+impl Heartbeat {
     pub fn beat(&self) {
         self.0.store(BootTime::now().as_nanos(), Ordering::Relaxed);
     }

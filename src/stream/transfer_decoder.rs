@@ -5,7 +5,10 @@ use std::{sync::Arc, thread, time::Duration};
 use num_complex::Complex32;
 use parking_lot::{Mutex, MutexGuard};
 
-use super::{clock::SampleClock, meter::Meter, outlet::Outlet, pulse::Pulse, pump::Transfer, utc_offset};
+use super::{
+    clock::SampleClock, heartbeat::Heartbeat, meter::Meter, ring_output::RingOutput, usb_reader::Transfer,
+    utc_offset,
+};
 use crate::{
     driver::{Decoder, Tuning},
     dsp::Levels,
@@ -17,21 +20,21 @@ use crate::{
 #[derive(Default)]
 pub struct Shared {
     pub outputs: Mutex<Outputs>,
-    pub runner_pulse: Pulse,
-    pub usb_pulse: Pulse,
-    pub dsp_pulse: Pulse,
+    pub runner_heartbeat: Heartbeat,
+    pub usb_heartbeat: Heartbeat,
+    pub dsp_heartbeat: Heartbeat,
 }
 
 #[derive(Default)]
 pub struct Outputs {
     /// The full-rate rings, one for each encoding in use.
-    pub outlets: Vec<Outlet>,
+    pub outlets: Vec<RingOutput>,
     pub meter: Meter,
     /// A new tuning, and when the receiver took it.
     pub retune: Option<(BootTime, Tuning)>,
 }
 
-pub struct Feed {
+pub struct TransferDecoder {
     shared: Arc<Shared>,
     decoder: Box<dyn Decoder>,
     /// Whether the decoder saw the previous transfer.
@@ -46,7 +49,7 @@ pub struct Feed {
     gap: Option<GapCause>,
 }
 
-impl Feed {
+impl TransferDecoder {
     pub fn new(
         shared: Arc<Shared>,
         mut decoder: Box<dyn Decoder>,
@@ -73,11 +76,11 @@ impl Feed {
 
     /// Runs until the pump is gone and all that it handed over is in the rings.
     pub fn run(&mut self, mut filled: rtrb::Consumer<Transfer>, mut emptied: rtrb::Producer<Box<[u8]>>) {
-        /// Only so that the pulse goes on while the receiver is silent.
+        /// Only so that the heartbeat goes on while the receiver is silent.
         const LONGEST_NAP: Duration = Duration::from_millis(250);
         let shared = self.shared.clone();
         while !(filled.is_abandoned() && filled.is_empty()) {
-            shared.dsp_pulse.beat();
+            shared.dsp_heartbeat.beat();
             let Ok(transfer) = filled.pop() else {
                 thread::park_timeout(LONGEST_NAP);
                 continue;
@@ -90,7 +93,7 @@ impl Feed {
             let _ = emptied.push(transfer.buffer);
         }
         shared.outputs.lock().meter.stop();
-        shared.dsp_pulse.rest();
+        shared.dsp_heartbeat.rest();
     }
 
     fn deliver(&mut self, transfer: &Transfer, outputs: &mut Outputs) {
@@ -130,7 +133,7 @@ impl Feed {
     }
 
     /// Returns the levels, unless nobody reads IQ.
-    fn write_iq(&mut self, wire: &[u8], outlets: &mut [Outlet], mut stamp: Stamp) -> Option<Levels> {
+    fn write_iq(&mut self, wire: &[u8], outlets: &mut [RingOutput], mut stamp: Stamp) -> Option<Levels> {
         let wanted = outlets.iter().any(|outlet| outlet.encoding.format != Format::Raw);
         if !std::mem::replace(&mut self.decoder_is_warm, wanted) && wanted {
             self.decoder.reset();
@@ -160,7 +163,7 @@ impl Feed {
     fn write_codes(
         &mut self,
         wire: &[u8],
-        outlets: &mut [Outlet],
+        outlets: &mut [RingOutput],
         stamp: Stamp,
         measure: bool,
     ) -> Option<Levels> {
