@@ -33,6 +33,7 @@ CAUSES = {
     7: "failover",
     8: "restart",
     9: "unavailable",
+    10: "retune",
 }
 BINS = 4096
 SECONDS = 0.5

@@ -29,7 +29,7 @@ struct Cost {
     user: f64,
     system: f64,
     mebibytes: f64,
-    lanes: usize,
+    workers: usize,
     gaps: usize,
 }
 
@@ -62,8 +62,8 @@ async fn cost_of(requests: impl Iterator<Item = StreamRequest>) -> Cost {
     sleep(SPELL).await;
     let (after, elapsed) = (spent(), began.elapsed());
     let [user, system] = [0, 1].map(|part| 100.0 * (after[part] - before[part]).div_duration_f64(elapsed));
-    let lanes = station.daemon().threads().iter().filter(|thread| thread.name.starts_with("lane")).count();
-    Cost { user, system, mebibytes: mebibytes(&station, "VmRSS"), lanes, gaps: gaps.try_iter().count() }
+    let workers = station.daemon().threads().iter().filter(|thread| thread.name.starts_with("chan")).count();
+    Cost { user, system, mebibytes: mebibytes(&station, "VmRSS"), workers, gaps: gaps.try_iter().count() }
 }
 
 fn mebibytes(station: &Station, name: &str) -> f64 {
@@ -85,18 +85,20 @@ fn libairspy() -> f64 {
 
 pub fn channels() {
     println!("\nChannels of 12.5 kHz at 48 kS/s; peer: libairspy's float converter alone, at its best");
-    println!("  channels   user %  system %   peer %  user/peer  lanes  gaps  MiB for each after the first");
+    println!(
+        "  channels   user %  system %   peer %  user/peer  workers  gaps  MiB for each after the first"
+    );
     let mut first = None;
     for count in [1u64, 64, 160, 320, 640] {
         let centre = |n| Frequency::from_hz(96_000_000 + n * (640 / count) * 12_500);
         let request = |n| StreamRequest::new().channel(centre(n)).bandwidth(Frequency::from_hz(12_500));
-        let Cost { user, system, mebibytes, lanes, gaps } =
+        let Cost { user, system, mebibytes, workers, gaps } =
             cost_of((0..count).map(|n| request(n).device("A1")));
         let (peer, each) =
             (libairspy(), (mebibytes - *first.get_or_insert(mebibytes)) / (count.max(2) - 1) as f64);
         let (ratio, verdict) = (user / peer, if count == 64 && user > peer { "  MISSED 1.00" } else { "" });
         println!(
-            "  {count:>8} {user:>8.1} {system:>9.1} {peer:>8.1} {ratio:>10.2} {lanes:>6} {gaps:>5} {each:>5.2}{verdict}"
+            "  {count:>8} {user:>8.1} {system:>9.1} {peer:>8.1} {ratio:>10.2} {workers:>6} {gaps:>5} {each:>5.2}{verdict}"
         );
     }
 }

@@ -102,7 +102,7 @@ impl Stream {
                 }),
                 // Whatever was heard, the ring is looked at once more.
                 Next::Nothing(pause) => match line.listener.drain() {
-                    Heard::Ring => {}
+                    Heard::Wake => {}
                     Heard::HangUp => hung_up = true,
                     Heard::Nothing => {
                         self.note_pause(pause);

@@ -95,11 +95,11 @@ impl Daemon {
 
     fn connect(&mut self, id: StreamId, rewind: Duration) -> io::Result<Answer> {
         let route = self.route(id).ok_or(io::ErrorKind::NotFound)?;
-        let Opened { ring, wake, bell } = self.router.open(id, route, rewind)?;
-        let bell = Watched::new(bell)?;
+        let Opened { ring, wake, waker } = self.router.open(id, route, rewind)?;
+        let waker = Watched::new(waker)?;
         // A reader never writes, so our end becomes readable only when one end hangs up.
         self.readers.spawn(async move {
-            let _ = bell.ready().await;
+            let _ = waker.ready().await;
             id
         });
         Ok(Answer::Stream { id, ring, wake })

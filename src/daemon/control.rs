@@ -187,7 +187,7 @@ impl Daemon {
 
     pub(super) fn route(&self, id: StreamId) -> Option<Route> {
         let stream = self.pool.streams().get(&id)?;
-        Some(Route { device: stream.device, encoding: stream.encoding, cut: stream.cut })
+        Some(Route { device: stream.device, encoding: stream.encoding, channel: stream.cut })
     }
 
     /// Attends to the receivers alone, until none has a job under way.
@@ -220,7 +220,7 @@ impl Daemon {
             self.tell(Event::Sighted(serial, plug));
         }
         for (&serial, receiver) in self.pool.receivers() {
-            let outputs = self.router.enrol(serial, receiver.highest_rate());
+            let outputs = self.router.register(serial, receiver.highest_rate());
             outputs.set_pause(receiver.pause());
             if let Err(error) = outputs.keep_history(receiver.settings().is_on(Key::KeepRunning)) {
                 self.event_log.trouble(serial, now, format!("cannot keep a history: {error}"));

@@ -24,14 +24,16 @@ pub enum GapCause {
     Restart = 8,
     /// The receiver was released, held by another program, or could not be opened.
     Unavailable = 9,
+    /// The receiver or the channel was retuned, and what straddled that was left out.
+    Retune = 10,
     /// A cause from a later version of the daemon.
     Unknown = 255,
 }
 
 impl GapCause {
-    pub(crate) const KNOWN: [Self; 9] = {
+    pub(crate) const KNOWN: [Self; 10] = {
         use GapCause::*;
-        [Unplug, Stall, Overload, SlowReader, RateChange, OutOfBand, Failover, Restart, Unavailable]
+        [Unplug, Stall, Overload, SlowReader, RateChange, OutOfBand, Failover, Restart, Unavailable, Retune]
     };
 
     /// The name used in statistics and JSON.
@@ -46,6 +48,7 @@ impl GapCause {
             Self::Failover => "failover",
             Self::Restart => "restart",
             Self::Unavailable => "unavailable",
+            Self::Retune => "retune",
             Self::Unknown => "unknown",
         }
     }

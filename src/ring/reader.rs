@@ -129,7 +129,7 @@ impl Cursor {
             }
             self.next = self.reader.safe_restart().max(number + 1);
             if std::mem::replace(&mut was_lapped, true) {
-                break; // Let the caller breathe rather than chase a writer that is this much faster.
+                break; // The writer is so much faster that this loop might never end.
             }
         }
         Ok(Next::Nothing(self.reader.pause(self.next)))

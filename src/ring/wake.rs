@@ -1,4 +1,6 @@
 //! The socket pair that wakes one reader, and tells each end when the other is gone.
+//!
+//! The writer holds the [`WakeSender`], and the reader the [`Listener`].
 
 use std::{
     io,
@@ -21,11 +23,11 @@ pub struct Listener(OwnedFd);
 
 /// Makes a connected pair.
 pub fn pair() -> io::Result<(WakeSender, Listener)> {
-    let (bell, listener) =
+    let (sender, listener) =
         net::socketpair(AddressFamily::UNIX, SocketType::STREAM, SocketFlags::CLOEXEC, None)?;
     // The smallest buffer there is: one pending byte wakes as well as a thousand.
-    net::sockopt::set_socket_send_buffer_size(&bell, 0)?;
-    Ok((WakeSender(bell), Listener(listener)))
+    net::sockopt::set_socket_send_buffer_size(&sender, 0)?;
+    Ok((WakeSender(sender), Listener(listener)))
 }
 
 impl WakeSender {
@@ -36,7 +38,7 @@ impl WakeSender {
     }
 
     /// Wakes the reader. Never waits: a full buffer means that it has been woken already.
-    pub fn ring(&self) {
+    pub fn wake(&self) {
         let _ = net::send(&self.0, &[1], QUIETLY);
     }
 
@@ -59,7 +61,7 @@ impl Listener {
     /// Takes the pending wake-ups, without waiting. Look at the ring after this, not before.
     pub fn drain(&self) -> Heard {
         match net::recv(&self.0, &mut [0; 256], RecvFlags::DONTWAIT) {
-            Ok((1.., _)) | Err(Errno::INTR) => Heard::Ring,
+            Ok((1.., _)) | Err(Errno::INTR) => Heard::Wake,
             Err(Errno::AGAIN) => Heard::Nothing,
             Ok(_) | Err(_) => Heard::HangUp,
         }
@@ -75,7 +77,7 @@ impl Listener {
 /// What [`Listener::drain`] found.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Heard {
-    Ring,
+    Wake,
     Nothing,
     HangUp,
 }

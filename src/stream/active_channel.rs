@@ -12,7 +12,7 @@ use super::ring_output::RingOutput;
 /// Only after this many is a channel said to be out of band.
 const SETTLING_BLOCKS: u32 = 20;
 
-/// The filters that cut `cut` from a receiver at one rate.
+/// The filters that extract a channel from a receiver at one rate.
 pub struct Filters {
     spec: ChannelSpec,
     channel: Channel,
@@ -21,29 +21,29 @@ pub struct Filters {
 
 impl Filters {
     /// `None` if the receiver's rate is unknown or too low.
-    pub fn design(cut: ChannelParams, encoding: Encoding, input_rate: Option<SampleRate>) -> Option<Self> {
-        let spec = spec(cut, encoding, input_rate?)?;
+    pub fn design(params: ChannelParams, encoding: Encoding, input_rate: Option<SampleRate>) -> Option<Self> {
+        let spec = spec(params, encoding, input_rate?)?;
         Some(Self { spec, channel: Channel::new(spec), offset: 0 })
     }
 }
 
-pub fn spec(cut: ChannelParams, encoding: Encoding, input_rate: SampleRate) -> Option<ChannelSpec> {
-    let (input, output) = (input_rate.get(), cut.rate.get());
+pub fn spec(params: ChannelParams, encoding: Encoding, input_rate: SampleRate) -> Option<ChannelSpec> {
+    let (input, output) = (input_rate.get(), params.rate.get());
     let halves = input % output == 0 && (input / output).is_power_of_two();
-    let kind = match cut {
+    let kind = match params {
         ChannelParams { bandwidth: None, .. } if input == output => ChannelKind::Whole,
         ChannelParams { bandwidth: None, centre: None, .. } if halves && encoding.format == Format::Cs16 => {
             ChannelKind::Halved { gain_db: encoding.gain_db }
         }
         _ => ChannelKind::Filtered,
     };
-    (output <= input).then(|| ChannelSpec { input_rate, rate: cut.rate, bandwidth: cut.width(), kind })
+    (output <= input).then(|| ChannelSpec { input_rate, rate: params.rate, bandwidth: params.width(), kind })
 }
 
 pub struct ActiveChannel {
     pub id: StreamId,
-    pub cut: ChannelParams,
-    pub outlet: RingOutput,
+    pub params: ChannelParams,
+    pub ring: RingOutput,
     /// The number of the next block of history that it needs.
     pub cursor: u64,
     filters: Option<Filters>,
@@ -53,20 +53,22 @@ pub struct ActiveChannel {
 }
 
 impl ActiveChannel {
-    pub fn new(id: StreamId, cut: ChannelParams, outlet: RingOutput, filters: Option<Filters>) -> Self {
-        Self { id, cut, outlet, cursor: 0, filters, selected: false, blocks_out_of_band: 0 }
+    pub fn new(id: StreamId, params: ChannelParams, ring: RingOutput, filters: Option<Filters>) -> Self {
+        Self { id, params, ring, cursor: 0, filters, selected: false, blocks_out_of_band: 0 }
     }
 
-    /// Puts in other filters, and returns the old ones to be dropped outside the lane's lock.
+    /// Puts in other filters, and returns the old ones to be dropped outside the worker's lock.
     pub fn refit(&mut self, filters: Option<Filters>, cause: GapCause) -> Option<Filters> {
-        self.outlet.interrupt(cause, None);
+        self.ring.interrupt(cause, None);
         std::mem::replace(&mut self.filters, filters)
     }
 
     /// Notes a gap, and forgets the samples from before it.
     pub fn interrupt(&mut self, cause: GapCause) {
-        self.outlet.interrupt(cause, None);
-        self.filters.iter_mut().for_each(|filters| filters.channel.restart());
+        self.ring.interrupt(cause, None);
+        if let Some(filters) = &mut self.filters {
+            filters.channel.restart();
+        }
     }
 
     /// Gets ready for block `number`, if that is the one that it needs.
@@ -81,8 +83,8 @@ impl ActiveChannel {
         }
         let Stamp { frequency, rate, .. } = block.stamp;
         match &mut self.filters {
-            Some(filters) if filters.spec.input_rate == rate && self.cut.fits(frequency, rate) => {
-                let offset = self.cut.centre.map_or(0, |centre| centre.offset_from(frequency));
+            Some(filters) if filters.spec.input_rate == rate && self.params.fits(frequency, rate) => {
+                let offset = self.params.centre.map_or(0, |centre| centre.offset_from(frequency));
                 if std::mem::replace(&mut filters.offset, offset) != offset {
                     filters.channel.tune(offset);
                 }
@@ -92,7 +94,7 @@ impl ActiveChannel {
                 self.interrupt(GapCause::OutOfBand);
                 self.blocks_out_of_band = self.blocks_out_of_band.saturating_add(1);
                 if self.blocks_out_of_band >= SETTLING_BLOCKS {
-                    self.outlet.pause(GapCause::OutOfBand);
+                    self.ring.pause(GapCause::OutOfBand);
                 }
             }
         }
@@ -109,17 +111,17 @@ impl ActiveChannel {
             time: input
                 .time
                 .shifted((1e9 * channel.output_offset() / f64::from(input.rate.get())).round() as i64),
-            frequency: self.cut.centre.unwrap_or(input.frequency),
-            rate: self.cut.rate,
+            frequency: self.params.centre.unwrap_or(input.frequency),
+            rate: self.params.rate,
             ..input
         };
         match channel.output() {
             ChannelOutput::Float([]) | ChannelOutput::Q15([]) => {}
-            ChannelOutput::Float(samples) => self.outlet.write(samples, stamp),
+            ChannelOutput::Float(samples) => self.ring.write(samples, stamp),
             ChannelOutput::Q15(samples) => {
-                let room = self.outlet.writer.reserve(samples.len());
+                let room = self.ring.writer.reserve(samples.len());
                 room.copy_from_slice(&bytemuck::cast_slice(samples)[..room.len()]);
-                self.outlet.publish(samples.len(), stamp);
+                self.ring.publish(samples.len(), stamp);
             }
         }
     }

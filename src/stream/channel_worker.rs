@@ -1,9 +1,12 @@
-//! A thread that cuts channels from a receiver's history.
+//! A thread that extracts channels from a receiver's history.
+//!
+//! A [`ChannelWorker`] is the control loop's handle on the thread, and the [`ChannelSet`] is what
+//! the two share.
 //!
 //! It reads the `cf32` ring like any client, so channels that overload the machine cost full-rate
 //! readers nothing. Each channel has its own place in that ring. Live ones go first; the time
 //! left over goes to those that are behind, oldest first, so that they gather as they catch up.
-//! Rewinding and moving a channel to another lane are both just that.
+//! Rewinding and moving a channel to another worker are both just that.
 
 use std::{io, sync::Arc, thread::JoinHandle, time::Duration};
 
@@ -21,53 +24,63 @@ use crate::{
 };
 
 pub struct ChannelSet {
-    #[allow(clippy::vec_box, reason = "they are moved while the lane is locked")]
-    pub tributaries: Vec<Box<ActiveChannel>>,
+    #[allow(clippy::vec_box, reason = "they are moved while the worker is locked")]
+    pub channels: Vec<Box<ActiveChannel>>,
     /// The bank for the receiver's rate, once that is known.
     pub splitter: Option<(SampleRate, Splitter)>,
-    /// The time spent on live blocks, and the time that those blocks span.
-    work: (Duration, Duration),
+    work: Work,
+}
+
+/// The time spent on live blocks, and the time that those blocks span.
+#[derive(Default)]
+struct Work {
+    spent: Duration,
+    spanned: Duration,
 }
 
 impl ChannelSet {
     /// The share of a core that the live channels took since the last call.
     pub fn take_load(&mut self) -> Option<f64> {
-        let (spent, spanned) = std::mem::take(&mut self.work);
+        let Work { spent, spanned } = std::mem::take(&mut self.work);
         (!spanned.is_zero()).then(|| spent.div_duration_f64(spanned))
     }
 }
 
 pub struct ChannelWorker {
-    pub roster: Arc<Mutex<ChannelSet>>,
+    pub set: Arc<Mutex<ChannelSet>>,
     pub heartbeat: Arc<Heartbeat>,
-    pub bell: Arc<WakeSender>,
+    pub waker: Arc<WakeSender>,
     /// As last measured.
     pub load: f64,
     thread: Option<JoinHandle<()>>,
 }
 
 impl ChannelWorker {
-    /// The caller has the history's writer ring [`ChannelWorker::bell`].
+    /// The caller must subscribe [`ChannelWorker::waker`] to the history.
     pub fn spawn(serial: Serial, history: Reader, rate: Option<SampleRate>) -> io::Result<Self> {
-        let (bell, listener) = wake::pair()?;
+        let (waker, listener) = wake::pair()?;
         let splitter = rate.map(|rate| (rate, Splitter::new(rate)));
-        let roster =
-            Arc::new(Mutex::new(ChannelSet { tributaries: Vec::new(), splitter, work: Default::default() }));
+        let set =
+            Arc::new(Mutex::new(ChannelSet { channels: Vec::new(), splitter, work: Default::default() }));
         let heartbeat = Arc::<Heartbeat>::default();
-        let mut worker =
-            WorkerThread { history, input: vec![Complex32::ZERO; MAX_INPUT].into(), live: 0, fed: None };
-        let thread = spawn("lane", serial, {
-            let (roster, heartbeat) = (roster.clone(), heartbeat.clone());
-            move || worker.run(&roster, &listener, &heartbeat)
+        let mut worker = WorkerThread {
+            history,
+            input: vec![Complex32::ZERO; MAX_INPUT].into(),
+            live: 0,
+            last_split: None,
+        };
+        let thread = spawn("chan", serial, {
+            let (set, heartbeat) = (set.clone(), heartbeat.clone());
+            move || worker.run(&set, &listener, &heartbeat)
         })?;
-        Ok(Self { roster, heartbeat, bell: Arc::new(bell), load: 0.0, thread: Some(thread) })
+        Ok(Self { set, heartbeat, waker: Arc::new(waker), load: 0.0, thread: Some(thread) })
     }
 }
 
 impl Drop for ChannelWorker {
     fn drop(&mut self) {
-        self.roster.lock().tributaries.clear();
-        self.bell.hang_up();
+        self.set.lock().channels.clear();
+        self.waker.hang_up();
         self.thread.take().map(JoinHandle::join);
     }
 }
@@ -78,18 +91,18 @@ struct WorkerThread {
     /// The number after the newest block that any channel has had.
     live: u64,
     /// The block that the splitter saw last.
-    fed: Option<u64>,
+    last_split: Option<u64>,
 }
 
 impl WorkerThread {
-    fn run(&mut self, roster: &Mutex<ChannelSet>, listener: &Listener, heartbeat: &Heartbeat) {
+    fn run(&mut self, set: &Mutex<ChannelSet>, listener: &Listener, heartbeat: &Heartbeat) {
         while listener.drain() != Heard::HangUp {
             loop {
                 heartbeat.beat();
-                let mut roster = roster.lock();
-                let worked = self.step(&mut roster);
+                let mut set = set.lock();
+                let worked = self.step(&mut set);
                 // Fairly, or the control loop would starve just when this thread is overloaded.
-                MutexGuard::unlock_fair(roster);
+                MutexGuard::unlock_fair(set);
                 if !worked {
                     break;
                 }
@@ -100,33 +113,31 @@ impl WorkerThread {
     }
 
     /// Serves one block to the channels that need it. Returns false if none needs any.
-    fn step(&mut self, roster: &mut ChannelSet) -> bool {
+    fn step(&mut self, set: &mut ChannelSet) -> bool {
         let head = self.history.head();
-        let waiting =
-            || roster.tributaries.iter().map(|tributary| tributary.cursor).filter(|&cursor| cursor < head);
+        let waiting = || set.channels.iter().map(|active| active.cursor).filter(|&cursor| cursor < head);
         let Some(number) = waiting().filter(|&cursor| cursor >= self.live).min().or(waiting().min()) else {
             if let Some(cause) = self.history.pause(head) {
-                roster.tributaries.iter_mut().for_each(|tributary| tributary.outlet.pause(cause));
+                set.channels.iter_mut().for_each(|active| active.ring.pause(cause));
             }
             return false;
         };
         let began = BootTime::now();
-        if let Some(previous) = number.checked_sub(1).filter(|&previous| self.fed != Some(previous)) {
-            // The bank remembers less than a block, so this is all it takes to stand just there.
-            self.serve(previous, roster, false);
+        if let Some(previous) = number.checked_sub(1).filter(|&previous| self.last_split != Some(previous)) {
+            // The bank's history is shorter than one block, so replaying the previous block restores its state.
+            self.serve(previous, set, false);
         }
-        match self.serve(number, roster, true) {
+        match self.serve(number, set, true) {
             Some(block) if number >= self.live => {
-                roster.work.0 += BootTime::now().since(began);
-                roster.work.1 += block.end_time().since(block.stamp.time);
+                set.work.spent += BootTime::now().since(began);
+                set.work.spanned += block.end_time().since(block.stamp.time);
             }
             Some(_) => {}
             None => {
                 let restart = self.history.safe_restart().max(number + 1);
-                for tributary in roster.tributaries.iter_mut().filter(|tributary| tributary.cursor <= number)
-                {
-                    tributary.cursor = restart;
-                    tributary.interrupt(GapCause::Overload);
+                for active in set.channels.iter_mut().filter(|active| active.cursor <= number) {
+                    active.cursor = restart;
+                    active.interrupt(GapCause::Overload);
                 }
             }
         }
@@ -135,17 +146,17 @@ impl WorkerThread {
     }
 
     /// Feeds a block to the bank and, if asked, to the channels. `None` if it has been overwritten.
-    fn serve(&mut self, number: u64, roster: &mut ChannelSet, to_channels: bool) -> Option<BlockInfo> {
+    fn serve(&mut self, number: u64, set: &mut ChannelSet, to_channels: bool) -> Option<BlockInfo> {
         let block = self.history.describe(number).ok()??;
         let input = self.input.get_mut(..block.samples)?;
         self.history.copy(number, &block, bytemuck::cast_slice_mut(input)).then_some(())?;
-        let tributaries = if to_channels { &mut roster.tributaries[..] } else { &mut [] };
-        tributaries.iter_mut().for_each(|tributary| tributary.select(number, &block));
-        if let Some((_, splitter)) = roster.splitter.as_mut().filter(|(rate, _)| *rate == block.stamp.rate) {
-            splitter.process(block.index, input, tributaries, |tributary| tributary.selected_channel());
-            tributaries.iter_mut().for_each(|tributary| tributary.publish(block.stamp));
+        let channels = if to_channels { &mut set.channels[..] } else { &mut [] };
+        channels.iter_mut().for_each(|active| active.select(number, &block));
+        if let Some((_, splitter)) = set.splitter.as_mut().filter(|(rate, _)| *rate == block.stamp.rate) {
+            splitter.process(block.index, input, channels, |active| active.selected_channel());
+            channels.iter_mut().for_each(|active| active.publish(block.stamp));
         }
-        self.fed = Some(number);
+        self.last_split = Some(number);
         Some(block)
     }
 }

@@ -50,9 +50,13 @@ impl Meter {
 
     pub fn statistics(&self) -> Statistics {
         let shown = self.shown.filter(|levels| levels.samples > 0);
-        // The daemon never learns of a slow reader, and the other two are one channel's own.
-        let of_receiver =
-            |cause| !matches!(cause, GapCause::SlowReader | GapCause::OutOfBand | GapCause::Failover);
+        // The daemon never learns of a slow reader, and the others are one channel's own.
+        let of_receiver = |cause| {
+            !matches!(
+                cause,
+                GapCause::SlowReader | GapCause::OutOfBand | GapCause::Failover | GapCause::Retune
+            )
+        };
         Statistics {
             measured_rate: self.measured_rate,
             shortfall: self.shortfall,

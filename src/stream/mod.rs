@@ -1,12 +1,15 @@
 //! A running receiver: its threads, its rings and its channels.
 //!
+//! The [`StreamRouter`] connects each open stream to the [`ReceiverOutputs`] of its receiver. A
+//! [`Runner`] carries out the pool's jobs for one receiver, and starts the threads that fill them.
+//!
 //! ```text
 //! runner thread   control requests; starts and stops the next two
 //! USB thread      reaps and resubmits transfers
 //!   │ a fixed pool of buffers
 //! DSP thread      decodes straight into the cf32 ring, and from there into the other formats
 //!   │ the cf32 ring, which is also the history
-//! lane threads    cut channels from it into rings of their own
+//! channel workers extract channels from it into rings of their own
 //! ```
 //!
 //! Rings belong to the [`StreamRouter`], not to the threads, so they outlive every restart. A

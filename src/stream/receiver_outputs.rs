@@ -14,17 +14,17 @@ use crate::{
     ring::{Reader, wake::WakeSender},
 };
 
-/// The `cf32` ring doubles as the history that channels are cut from.
+/// The `cf32` ring doubles as the history that channels are extracted from.
 const HISTORY: Encoding = Encoding { format: crate::model::Format::Cf32, gain_db: 0.0 };
-/// A lane that needs more of a core than this shares its channels with another.
-const BUSY_LANE: f64 = 0.6;
+/// A worker that needs more of a core than this shares its channels with another.
+const BUSY_WORKER: f64 = 0.6;
 
 pub struct ReceiverOutputs {
     serial: Serial,
     shared: Arc<Shared>,
     /// The file of each full-rate ring, for its later readers.
     files: Vec<(Encoding, OwnedFd)>,
-    lanes: Vec<ChannelWorker>,
+    workers: Vec<ChannelWorker>,
     rate: Option<SampleRate>,
     highest_rate: SampleRate,
     keeps_history: bool,
@@ -33,8 +33,8 @@ pub struct ReceiverOutputs {
 
 impl ReceiverOutputs {
     pub(super) fn new(serial: Serial, highest_rate: SampleRate) -> Self {
-        let (shared, files, lanes) = Default::default();
-        Self { serial, shared, files, lanes, rate: None, highest_rate, keeps_history: false, pause: None }
+        let (shared, files, workers) = Default::default();
+        Self { serial, shared, files, workers, rate: None, highest_rate, keeps_history: false, pause: None }
     }
 
     pub(super) fn shared(&self) -> &Arc<Shared> {
@@ -48,7 +48,7 @@ impl ReceiverOutputs {
     /// Tells readers why nothing is coming. The next block ends the pause.
     pub fn set_pause(&mut self, pause: Option<GapCause>) {
         if let Some(cause) = pause.filter(|_| pause != self.pause) {
-            self.shared.outputs.lock().outlets.iter_mut().for_each(|outlet| outlet.pause(cause));
+            self.shared.outputs.lock().rings.iter_mut().for_each(|ring| ring.pause(cause));
         }
         self.pause = pause;
     }
@@ -57,7 +57,7 @@ impl ReceiverOutputs {
     pub fn keep_history(&mut self, keep: bool) -> io::Result<()> {
         if std::mem::replace(&mut self.keeps_history, keep) != keep {
             if keep {
-                self.with_outlet(HISTORY, |_| ())?;
+                self.with_ring(HISTORY, |_| ())?;
             }
             self.prune();
         }
@@ -69,65 +69,63 @@ impl ReceiverOutputs {
         if std::mem::replace(&mut self.rate, rate) == rate {
             return;
         }
-        for lane in &self.lanes {
+        for worker in &self.workers {
             let mut splitter = rate.map(|rate| (rate, Splitter::new(rate)));
-            let mut tributaries = std::mem::take(&mut lane.roster.lock().tributaries);
-            for tributary in &mut tributaries {
-                tributary.refit(
-                    Filters::design(tributary.cut, tributary.outlet.encoding, rate),
-                    GapCause::RateChange,
-                );
+            let mut channels = std::mem::take(&mut worker.set.lock().channels);
+            for active in &mut channels {
+                active
+                    .refit(Filters::design(active.params, active.ring.encoding, rate), GapCause::RateChange);
             }
-            let mut roster = lane.roster.lock();
-            std::mem::swap(&mut roster.splitter, &mut splitter);
-            roster.tributaries = tributaries;
+            let mut set = worker.set.lock();
+            std::mem::swap(&mut set.splitter, &mut splitter);
+            set.channels = channels;
         }
     }
 
     /// Adds a full-rate reader, and returns the file of its ring.
-    pub(super) fn subscribe(&mut self, encoding: Encoding, bell: Arc<WakeSender>) -> io::Result<OwnedFd> {
-        self.with_outlet(encoding, |outlet| outlet.subscribe(bell))??;
+    pub(super) fn subscribe(&mut self, encoding: Encoding, waker: Arc<WakeSender>) -> io::Result<OwnedFd> {
+        self.with_ring(encoding, |ring| ring.subscribe(waker))??;
         self.files.iter().find(|(made, _)| *made == encoding).ok_or(io::ErrorKind::NotFound)?.1.try_clone()
     }
 
-    pub(super) fn unsubscribe(&mut self, bell: &Arc<WakeSender>) {
-        self.shared.outputs.lock().outlets.iter_mut().for_each(|outlet| outlet.unsubscribe(bell));
+    pub(super) fn unsubscribe(&mut self, waker: &Arc<WakeSender>) {
+        self.shared.outputs.lock().rings.iter_mut().for_each(|ring| ring.unsubscribe(waker));
         self.prune();
     }
 
-    /// Starts cutting a channel, from `rewind` ago.
+    /// Starts a channel, from `rewind` ago.
     pub(super) fn add_channel(
         &mut self,
         id: StreamId,
-        cut: ChannelParams,
-        outlet: RingOutput,
+        params: ChannelParams,
+        ring: RingOutput,
         rewind: Duration,
     ) -> io::Result<()> {
         let since = BootTime::now().shifted(-(rewind.as_nanos() as i64));
-        let filters = Filters::design(cut, outlet.encoding, self.rate);
-        let mut tributary = Box::new(ActiveChannel::new(id, cut, outlet, filters));
+        let filters = Filters::design(params, ring.encoding, self.rate);
+        let mut active = Box::new(ActiveChannel::new(id, params, ring, filters));
         let history = self.history()?;
-        if self.lanes.is_empty() {
-            self.add_lane()?;
+        if self.workers.is_empty() {
+            self.add_worker()?;
         }
-        tributary.cursor = if rewind.is_zero() { history.head() } else { history.block_at(since) };
-        if let Some(lane) = self.lanes.iter().min_by(|a, b| a.load.total_cmp(&b.load)) {
-            lane.roster.lock().tributaries.push(tributary);
-            lane.bell.ring();
+        active.cursor = if rewind.is_zero() { history.head() } else { history.block_at(since) };
+        if let Some(worker) = self.workers.iter().min_by(|a, b| a.load.total_cmp(&b.load)) {
+            worker.set.lock().channels.push(active);
+            worker.waker.wake();
         }
         Ok(())
     }
 
-    /// Stops cutting a channel, and returns its ring.
+    /// Stops a channel, and returns its ring.
     pub(super) fn remove_channel(&mut self, id: StreamId) -> Option<RingOutput> {
-        let take = |lane: &ChannelWorker| {
-            lane.roster.lock().tributaries.extract_if(.., |tributary| tributary.id == id).next()
+        let take = |worker: &ChannelWorker| {
+            worker.set.lock().channels.extract_if(.., |active| active.id == id).next()
         };
-        let tributary = self.lanes.iter().find_map(take)?;
+        let active = self.workers.iter().find_map(take)?;
         let emptied: Vec<ChannelWorker> =
-            self.lanes.extract_if(.., |lane| lane.roster.lock().tributaries.is_empty()).collect();
-        emptied.iter().for_each(|lane| self.unsubscribe(&lane.bell));
-        Some(tributary.outlet)
+            self.workers.extract_if(.., |worker| worker.set.lock().channels.is_empty()).collect();
+        emptied.iter().for_each(|worker| self.unsubscribe(&worker.waker));
+        Some(active.ring)
     }
 
     /// Moves a channel within this receiver.
@@ -135,44 +133,44 @@ impl ReceiverOutputs {
         &mut self,
         id: StreamId,
         old: ChannelParams,
-        cut: ChannelParams,
+        params: ChannelParams,
         encoding: Encoding,
     ) {
         // The integer decimator cannot leave the centre, so its first move takes other filters.
-        let spec = |cut| active_channel::spec(cut, encoding, self.rate?);
-        let mut refit = (spec(old) != spec(cut)).then(|| Filters::design(cut, encoding, self.rate));
-        for lane in &self.lanes {
-            let mut roster = lane.roster.lock();
-            if let Some(tributary) = roster.tributaries.iter_mut().find(|tributary| tributary.id == id) {
-                tributary.cut = cut;
-                refit = refit.map(|filters| tributary.refit(filters, GapCause::Restart));
+        let spec = |params| active_channel::spec(params, encoding, self.rate?);
+        let mut refit = (spec(old) != spec(params)).then(|| Filters::design(params, encoding, self.rate));
+        for worker in &self.workers {
+            let mut set = worker.set.lock();
+            if let Some(active) = set.channels.iter_mut().find(|active| active.id == id) {
+                active.params = params;
+                refit = refit.map(|filters| active.refit(filters, GapCause::Restart));
             }
         }
     }
 
-    /// Measures each lane, and has the busiest share its channels if it is near a whole core.
+    /// Measures each worker, and has the busiest share its channels if it is near a whole core.
     pub fn balance(&mut self) -> io::Result<()> {
-        for lane in &mut self.lanes {
-            lane.load = lane.roster.lock().take_load().unwrap_or(lane.load);
+        for worker in &mut self.workers {
+            worker.load = worker.set.lock().take_load().unwrap_or(worker.load);
         }
-        self.lanes.sort_by(|a, b| b.load.total_cmp(&a.load));
+        self.workers.sort_by(|a, b| b.load.total_cmp(&a.load));
         let is_busy =
-            |lane: &ChannelWorker| lane.load > BUSY_LANE && lane.roster.lock().tributaries.len() > 1;
-        if !self.lanes.first().is_some_and(is_busy) {
+            |worker: &ChannelWorker| worker.load > BUSY_WORKER && worker.set.lock().channels.len() > 1;
+        if !self.workers.first().is_some_and(is_busy) {
             return Ok(());
         }
-        let has_room = self.lanes.last().is_some_and(|lightest| lightest.load < BUSY_LANE / 2.0);
-        if !has_room && self.lanes.len() < std::thread::available_parallelism()?.get() {
-            self.add_lane()?;
+        let has_room = self.workers.last().is_some_and(|lightest| lightest.load < BUSY_WORKER / 2.0);
+        if !has_room && self.workers.len() < std::thread::available_parallelism()?.get() {
+            self.add_worker()?;
         }
-        if let [busiest, .., lightest] = &mut self.lanes[..] {
+        if let [busiest, .., lightest] = &mut self.workers[..] {
             let share = (busiest.load - lightest.load) / (2.0 * busiest.load);
-            let mut roster = busiest.roster.lock();
-            let staying = roster.tributaries.len() - (roster.tributaries.len() as f64 * share) as usize;
-            let mut leaving = roster.tributaries.split_off(staying);
-            drop(roster);
-            lightest.roster.lock().tributaries.append(&mut leaving);
-            lightest.bell.ring();
+            let mut set = busiest.set.lock();
+            let staying = set.channels.len() - (set.channels.len() as f64 * share) as usize;
+            let mut leaving = set.channels.split_off(staying);
+            drop(set);
+            lightest.set.lock().channels.append(&mut leaving);
+            lightest.waker.wake();
         }
         Ok(())
     }
@@ -185,51 +183,45 @@ impl ReceiverOutputs {
     /// Whether every thread that has work made progress within `limit`.
     pub fn responds(&self, limit: Duration) -> bool {
         let Shared { runner_heartbeat, usb_heartbeat, dsp_heartbeat, .. } = &*self.shared;
-        let lanes = self.lanes.iter().map(|lane| &*lane.heartbeat);
+        let workers = self.workers.iter().map(|worker| &*worker.heartbeat);
         [runner_heartbeat, usb_heartbeat, dsp_heartbeat]
             .into_iter()
-            .chain(lanes)
+            .chain(workers)
             .all(|heartbeat| heartbeat.responds(limit))
     }
 
-    fn add_lane(&mut self) -> io::Result<()> {
-        let lane = ChannelWorker::spawn(self.serial, self.history()?, self.rate)?;
-        self.with_outlet(HISTORY, |outlet| outlet.subscribe(lane.bell.clone()))??;
-        self.lanes.push(lane);
+    fn add_worker(&mut self) -> io::Result<()> {
+        let worker = ChannelWorker::spawn(self.serial, self.history()?, self.rate)?;
+        self.with_ring(HISTORY, |ring| ring.subscribe(worker.waker.clone()))??;
+        self.workers.push(worker);
         Ok(())
     }
 
     fn history(&mut self) -> io::Result<Reader> {
-        self.with_outlet(HISTORY, |outlet| outlet.writer.reader())
+        self.with_ring(HISTORY, |ring| ring.writer.reader())
     }
 
     /// Acts on a full-rate ring, which is made first if need be.
-    fn with_outlet<T>(
-        &mut self,
-        encoding: Encoding,
-        act: impl FnOnce(&mut RingOutput) -> T,
-    ) -> io::Result<T> {
+    fn with_ring<T>(&mut self, encoding: Encoding, act: impl FnOnce(&mut RingOutput) -> T) -> io::Result<T> {
         let mut fresh = None;
         if self.files.iter().all(|(made, _)| *made != encoding) {
-            let (mut outlet, file) = RingOutput::create(encoding, self.highest_rate)?;
-            self.pause.into_iter().for_each(|cause| outlet.pause(cause));
+            let (mut ring, file) = RingOutput::create(encoding, self.highest_rate)?;
+            if let Some(cause) = self.pause {
+                ring.pause(cause);
+            }
             self.files.push((encoding, file));
-            fresh = Some(outlet);
+            fresh = Some(ring);
         }
-        let outlets = &mut self.shared.outputs.lock().outlets;
-        outlets.extend(fresh);
-        Ok(act(outlets
-            .iter_mut()
-            .find(|outlet| outlet.encoding == encoding)
-            .ok_or(io::ErrorKind::NotFound)?))
+        let rings = &mut self.shared.outputs.lock().rings;
+        rings.extend(fresh);
+        Ok(act(rings.iter_mut().find(|ring| ring.encoding == encoding).ok_or(io::ErrorKind::NotFound)?))
     }
 
     /// Drops the rings that nobody reads, outside the lock: unmapping takes milliseconds.
     fn prune(&mut self) {
-        let unread = |outlet: &mut RingOutput| {
-            !(outlet.has_readers() || (self.keeps_history && outlet.encoding == HISTORY))
-        };
-        let dropped: Vec<RingOutput> = self.shared.outputs.lock().outlets.extract_if(.., unread).collect();
-        self.files.retain(|(encoding, _)| dropped.iter().all(|outlet| outlet.encoding != *encoding));
+        let unread =
+            |ring: &mut RingOutput| !(ring.has_readers() || (self.keeps_history && ring.encoding == HISTORY));
+        let dropped: Vec<RingOutput> = self.shared.outputs.lock().rings.extract_if(.., unread).collect();
+        self.files.retain(|(encoding, _)| dropped.iter().all(|ring| ring.encoding != *encoding));
     }
 }

@@ -1,4 +1,4 @@
-//! A ring with its readers' bells, and the account of its gaps.
+//! [`RingOutput`]: a ring's writer, the sockets that wake its readers, and the gap that is due.
 
 use std::{io, os::fd::OwnedFd, sync::Arc};
 
@@ -14,32 +14,32 @@ pub struct RingOutput {
     pub encoding: Encoding,
     pub writer: Writer,
     quantiser: Quantiser,
-    bells: Vec<Arc<WakeSender>>,
+    wakers: Vec<Arc<WakeSender>>,
     /// The gap that the next block follows, and its length if that was counted.
     pending: Option<(GapCause, Option<u64>)>,
 }
 
 impl RingOutput {
-    /// An outlet for IQ rates up to `rate`, and the file that its readers map.
+    /// A ring for IQ rates up to `rate`, and the file that its readers map.
     pub fn create(encoding: Encoding, rate: SampleRate) -> io::Result<(Self, OwnedFd)> {
         let (writer, file) = Writer::create(encoding.format, encoding.ring_bytes(rate))?;
         let quantiser = Quantiser::new(encoding.format, encoding.gain_db);
-        Ok((Self { encoding, writer, quantiser, bells: Vec::new(), pending: None }, file))
+        Ok((Self { encoding, writer, quantiser, wakers: Vec::new(), pending: None }, file))
     }
 
     /// Adds a reader, and tells it to start with the next block.
-    pub fn subscribe(&mut self, bell: Arc<WakeSender>) -> io::Result<()> {
-        bell.greet(self.writer.head(), self.writer.last().map_or(0, |last| last.end_index()))?;
-        self.bells.push(bell);
+    pub fn subscribe(&mut self, waker: Arc<WakeSender>) -> io::Result<()> {
+        waker.greet(self.writer.head(), self.writer.last().map_or(0, |last| last.end_index()))?;
+        self.wakers.push(waker);
         Ok(())
     }
 
-    pub fn unsubscribe(&mut self, bell: &Arc<WakeSender>) {
-        self.bells.retain(|other| !Arc::ptr_eq(other, bell));
+    pub fn unsubscribe(&mut self, waker: &Arc<WakeSender>) {
+        self.wakers.retain(|other| !Arc::ptr_eq(other, waker));
     }
 
     pub fn has_readers(&self) -> bool {
-        !self.bells.is_empty()
+        !self.wakers.is_empty()
     }
 
     /// Notes that samples are missing before the next block: `counted` of them, or as many as the
@@ -57,7 +57,7 @@ impl RingOutput {
     /// Tells readers why nothing is coming.
     pub fn pause(&mut self, cause: GapCause) {
         if self.writer.pause(cause) {
-            self.ring_bells();
+            self.wake_readers();
         }
     }
 
@@ -77,10 +77,10 @@ impl RingOutput {
             exact: counted.is_some(),
         });
         self.writer.commit(samples, stamp, gap);
-        self.ring_bells();
+        self.wake_readers();
     }
 
-    fn ring_bells(&self) {
-        self.bells.iter().for_each(|bell| bell.ring());
+    fn wake_readers(&self) {
+        self.wakers.iter().for_each(|waker| waker.wake());
     }
 }

@@ -1,11 +1,18 @@
 //! The thread that does one receiver's blocking USB work, a job at a time.
+//!
+//! A [`Runner`] is the control loop's handle on it, and the [`JobExecutor`] is the thread's state.
 
 use std::{
     io,
-    sync::{Arc, mpsc},
+    sync::{Arc, Weak, mpsc},
 };
 
-use super::{ReceiverOutputs, allocator, session::Session, spawn, transfer_decoder::Shared};
+use super::{
+    ReceiverOutputs, allocator,
+    session::{Ending, Session},
+    spawn,
+    transfer_decoder::{Opening, Retune, Shared},
+};
 use crate::{
     driver::{self, Driver, DriverError},
     model::{BootTime, Fault, Job, Plug, Report, Serial, Settings},
@@ -15,14 +22,15 @@ use crate::{
 /// Opens a receiver, real or simulated.
 pub type Opener = Box<dyn Fn(&Plug) -> Result<Box<dyn Transport>, UsbError> + Send>;
 
-enum Mail {
+enum Message {
     Job(Job),
     /// The stream of this epoch ended by itself.
     Broke(u64),
 }
 
 /// A receiver keeps its runner through every replug, so two of its streams can never overlap.
-pub struct Runner(mpsc::SyncSender<Mail>);
+/// Once this is dropped, the thread finishes its job, stops any stream and ends. Nobody waits for it.
+pub struct Runner(Arc<mpsc::SyncSender<Message>>);
 
 impl Runner {
     pub fn spawn(
@@ -33,24 +41,34 @@ impl Runner {
     ) -> io::Result<Self> {
         allocator::map_large_buffers();
         // The pool has one job under way at a time, and a stream breaks once.
-        let (mailbox, inbox) = mpsc::sync_channel(4);
+        let (sender, inbox) = mpsc::sync_channel(4);
+        let sender = Arc::new(sender);
         let shared = outputs.shared().clone();
-        let mut executor =
-            JobExecutor { serial, shared, open, mailbox: mailbox.clone(), driver: None, running: None };
+        let mut executor = JobExecutor {
+            serial,
+            shared,
+            open,
+            sender: Arc::downgrade(&sender),
+            driver: None,
+            running: None,
+        };
         spawn("run", serial, move || {
-            for mail in inbox {
+            for message in inbox {
                 executor.shared.runner_heartbeat.beat();
-                let outcome = executor.handle(mail);
+                let outcome = executor.handle(message);
                 executor.shared.runner_heartbeat.rest();
-                outcome.into_iter().for_each(&report);
+                if let Some(outcome) = outcome {
+                    report(outcome);
+                }
             }
+            executor.finish_session();
         })?;
-        Ok(Self(mailbox))
+        Ok(Self(sender))
     }
 
     /// Never waits.
     pub fn submit(&self, job: Job) {
-        let _ = self.0.try_send(Mail::Job(job));
+        let _ = self.0.try_send(Message::Job(job));
     }
 }
 
@@ -64,20 +82,21 @@ struct JobExecutor {
     serial: Serial,
     shared: Arc<Shared>,
     open: Opener,
-    mailbox: mpsc::SyncSender<Mail>,
+    /// Weak, so that the queue closes when the [`Runner`] is dropped.
+    sender: Weak<mpsc::SyncSender<Message>>,
     driver: Option<Box<dyn Driver>>,
     running: Option<Running>,
 }
 
 impl JobExecutor {
-    fn handle(&mut self, mail: Mail) -> Option<Report> {
-        match mail {
-            Mail::Broke(epoch) => {
-                let (fault, last_samples) =
+    fn handle(&mut self, message: Message) -> Option<Report> {
+        match message {
+            Message::Broke(epoch) => {
+                let Ending { fault, last_samples } =
                     self.running.take_if(|running| running.epoch == epoch)?.session.finish()?;
                 Some(Report::Broke { fault, last_samples })
             }
-            Mail::Job(job) => Some(self.perform(job).unwrap_or_else(|fault| {
+            Message::Job(job) => Some(self.perform(job).unwrap_or_else(|fault| {
                 self.finish_session();
                 Report::Failed(fault)
             })),
@@ -100,10 +119,20 @@ impl JobExecutor {
                 self.finish_session();
                 let driver = self.driver.as_deref_mut().ok_or(Fault::Gone)?;
                 driver.control().stop()?;
-                let mailbox = self.mailbox.clone();
-                let broke = move || drop(mailbox.try_send(Mail::Broke(epoch)));
-                let session =
-                    Session::start(self.serial, driver, &self.shared, &settings, (epoch, gap), broke)?;
+                let sender = self.sender.clone();
+                let broke = move || {
+                    if let Some(sender) = sender.upgrade() {
+                        let _ = sender.try_send(Message::Broke(epoch));
+                    }
+                };
+                let session = Session::start(
+                    self.serial,
+                    driver,
+                    &self.shared,
+                    &settings,
+                    Opening { epoch, gap },
+                    broke,
+                )?;
                 self.running = Some(Running { session, epoch, written: settings });
             }
             Job::Adjust { settings } => {
@@ -111,8 +140,8 @@ impl JobExecutor {
                     let mut tuning = driver.adjust(&settings, Some(&running.written))?;
                     running.written = settings;
                     let retune = &mut self.shared.outputs.lock().retune;
-                    tuning.lo_moved |= retune.is_some_and(|(_, overtaken)| overtaken.lo_moved);
-                    *retune = Some((BootTime::now(), tuning));
+                    tuning.lo_moved |= retune.is_some_and(|overtaken| overtaken.tuning.lo_moved);
+                    *retune = Some(Retune { at: BootTime::now(), tuning });
                 }
             }
             Job::Close { bias_tee } => {
@@ -128,7 +157,9 @@ impl JobExecutor {
     }
 
     fn finish_session(&mut self) {
-        self.running.take().map(|running| running.session.finish());
+        if let Some(running) = self.running.take() {
+            running.session.finish();
+        }
     }
 }
 

@@ -1,4 +1,4 @@
-//! One epoch of a receiver: its buffers, and its USB and DSP threads from start to stop.
+//! A [`Session`] is one epoch of a receiver: its buffers, and its USB and DSP threads from start to stop.
 
 use std::{
     io,
@@ -13,13 +13,13 @@ use std::{
 
 use super::{
     spawn,
-    transfer_decoder::{Shared, TransferDecoder},
+    transfer_decoder::{Opening, Shared, TransferDecoder},
     usb_reader::{self, Breakdown, UsbReader},
 };
 use crate::{
     driver::{Driver, Wire},
     dsp::MAX_INPUT,
-    model::{BootTime, Fault, GapCause, Serial, Settings},
+    model::{BootTime, Fault, Serial, Settings},
 };
 
 /// Short enough for latency, long enough that wake-ups cost next to nothing.
@@ -30,7 +30,7 @@ const DEEPEST_QUEUE: usize = 16;
 /// How long the DSP thread may be held up without loss.
 const SLACK: Duration = Duration::from_millis(300);
 
-/// How a stream is cut into transfers.
+/// How a stream is divided into transfers.
 #[derive(Debug, PartialEq)]
 struct Budget {
     samples: usize,
@@ -50,7 +50,10 @@ impl Budget {
 }
 
 /// How a stream broke, and when its last samples came.
-pub type Ending = (Fault, BootTime);
+pub struct Ending {
+    pub fault: Fault,
+    pub last_samples: BootTime,
+}
 
 pub struct Session {
     stop: Arc<AtomicBool>,
@@ -66,7 +69,7 @@ impl Session {
         driver: &mut dyn Driver,
         shared: &Arc<Shared>,
         settings: &Settings,
-        opening: (u64, Option<GapCause>),
+        opening: Opening,
         broke: impl FnOnce() + Send + 'static,
     ) -> Result<Self, Fault> {
         let no_thread = |error: io::Error| Fault::Broken(format!("could not start a thread: {error}"));
@@ -78,13 +81,13 @@ impl Session {
         let spare = (0..buffers).map(|_| vec![0; bytes].into()).collect();
         let (filled, to_decode) = rtrb::RingBuffer::new(buffers);
         let (decoded, emptied) = rtrb::RingBuffer::new(buffers);
-        let mut feed =
-            TransferDecoder::new(shared.clone(), wire.decoder, (wire.rate, samples), tuning, opening);
+        let mut decoder =
+            TransferDecoder::new(shared.clone(), wire.decoder, wire.rate, samples, tuning, opening);
 
         driver.control().start()?;
-        let dsp = spawn("dsp", serial, move || feed.run(to_decode, decoded)).map_err(no_thread)?;
+        let dsp = spawn("dsp", serial, move || decoder.run(to_decode, decoded)).map_err(no_thread)?;
         let dsp_thread = dsp.thread().clone();
-        let mut pump = UsbReader {
+        let mut reader = UsbReader {
             queue,
             depth,
             stale,
@@ -99,23 +102,23 @@ impl Session {
         let usb = spawn("usb", serial, {
             let (stop, shared) = (stop.clone(), shared.clone());
             move || {
-                if pump.queue.is_time_critical() {
+                if reader.queue.is_time_critical() {
                     usb_reader::raise_priority();
                 }
                 let mut flowed = false;
                 let outcome =
-                    pump.run(&stop, &shared.usb_heartbeat, || flowed = flowing.try_send(()).is_ok());
+                    reader.run(&stop, &shared.usb_heartbeat, || flowed = flowing.try_send(()).is_ok());
                 shared.usb_heartbeat.rest();
                 if flowed && outcome.is_err() {
                     broke();
                 }
-                outcome.err().map(|breakdown| (breakdown, pump.last_completion))
+                outcome.err().map(|breakdown| (breakdown, reader.last_completion))
             }
         });
         let session = Self { stop, usb: usb.map_err(no_thread)?, dsp };
         match first_samples.recv() {
             Ok(()) => Ok(session),
-            Err(_) => Err(session.finish().map_or(Fault::Gone, |(fault, _)| fault)),
+            Err(_) => Err(session.finish().map_or(Fault::Gone, |ending| ending.fault)),
         }
     }
 
@@ -125,6 +128,6 @@ impl Session {
         let ending = self.usb.join().ok().flatten();
         self.dsp.thread().unpark();
         let _ = self.dsp.join();
-        ending.map(|(breakdown, last_samples)| (breakdown.into(), last_samples))
+        ending.map(|(breakdown, last_samples)| Ending { fault: breakdown.into(), last_samples })
     }
 }

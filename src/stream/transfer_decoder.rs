@@ -28,10 +28,23 @@ pub struct Shared {
 #[derive(Default)]
 pub struct Outputs {
     /// The full-rate rings, one for each encoding in use.
-    pub outlets: Vec<RingOutput>,
+    pub rings: Vec<RingOutput>,
     pub meter: Meter,
-    /// A new tuning, and when the receiver took it.
-    pub retune: Option<(BootTime, Tuning)>,
+    pub retune: Option<Retune>,
+}
+
+/// A new tuning, and when the receiver took it.
+#[derive(Clone, Copy)]
+pub struct Retune {
+    pub at: BootTime,
+    pub tuning: Tuning,
+}
+
+/// How a session begins.
+pub struct Opening {
+    pub epoch: u64,
+    /// The gap before its first block.
+    pub gap: Option<GapCause>,
 }
 
 pub struct TransferDecoder {
@@ -53,9 +66,10 @@ impl TransferDecoder {
     pub fn new(
         shared: Arc<Shared>,
         mut decoder: Box<dyn Decoder>,
-        (rate, transfer_samples): (SampleRate, usize),
+        rate: SampleRate,
+        transfer_samples: usize,
         tuning: Tuning,
-        (epoch, gap): (u64, Option<GapCause>),
+        Opening { epoch, gap }: Opening,
     ) -> Self {
         decoder.retune(tuning);
         shared.outputs.lock().retune = None;
@@ -74,15 +88,15 @@ impl TransferDecoder {
         }
     }
 
-    /// Runs until the pump is gone and all that it handed over is in the rings.
+    /// Runs until the USB thread is gone and all that it handed over is in the rings.
     pub fn run(&mut self, mut filled: rtrb::Consumer<Transfer>, mut emptied: rtrb::Producer<Box<[u8]>>) {
         /// Only so that the heartbeat goes on while the receiver is silent.
-        const LONGEST_NAP: Duration = Duration::from_millis(250);
+        const HEARTBEAT_INTERVAL: Duration = Duration::from_millis(250);
         let shared = self.shared.clone();
         while !(filled.is_abandoned() && filled.is_empty()) {
             shared.dsp_heartbeat.beat();
             let Ok(transfer) = filled.pop() else {
-                thread::park_timeout(LONGEST_NAP);
+                thread::park_timeout(HEARTBEAT_INTERVAL);
                 continue;
             };
             let mut outputs = shared.outputs.lock();
@@ -97,8 +111,8 @@ impl TransferDecoder {
     }
 
     fn deliver(&mut self, transfer: &Transfer, outputs: &mut Outputs) {
-        let Outputs { outlets, meter, retune } = outputs;
-        if let Some((_, tuning)) = retune.take_if(|(at, _)| *at <= transfer.completed) {
+        let Outputs { rings, meter, retune } = outputs;
+        if let Some(Retune { tuning, .. }) = retune.take_if(|retune| retune.at <= transfer.completed) {
             self.decoder.retune(tuning);
             self.centre = tuning.centre;
         }
@@ -113,9 +127,9 @@ impl TransferDecoder {
                 cause,
                 counted.unwrap_or_else(|| self.rate.samples_in(time.since(meter.last_end))),
             );
-            for outlet in outlets.iter_mut() {
-                let per_iq_sample = if outlet.encoding.format == Format::Raw { 2 } else { 1 };
-                outlet.interrupt(cause, counted.map(|counted| counted * per_iq_sample));
+            for ring in rings.iter_mut() {
+                let per_iq_sample = if ring.encoding.format == Format::Raw { 2 } else { 1 };
+                ring.interrupt(cause, counted.map(|counted| counted * per_iq_sample));
             }
         }
         let stamp = Stamp {
@@ -125,16 +139,16 @@ impl TransferDecoder {
             rate: self.rate,
             epoch: self.epoch,
         };
-        let of_iq = self.write_iq(&transfer.buffer, outlets, stamp);
-        let of_codes = self.write_codes(&transfer.buffer, outlets, stamp, of_iq.is_none());
+        let of_iq = self.write_iq(&transfer.buffer, rings, stamp);
+        let of_codes = self.write_codes(&transfer.buffer, rings, stamp, of_iq.is_none());
         meter.count_block(transfer.completed, count, of_iq.or(of_codes).unwrap_or_default());
         meter.last_end = time + self.rate.duration_of(count);
         (meter.measured_rate, meter.shortfall) = (self.clock.measured_rate(), self.clock.shortfall());
     }
 
     /// Returns the levels, unless nobody reads IQ.
-    fn write_iq(&mut self, wire: &[u8], outlets: &mut [RingOutput], mut stamp: Stamp) -> Option<Levels> {
-        let wanted = outlets.iter().any(|outlet| outlet.encoding.format != Format::Raw);
+    fn write_iq(&mut self, wire: &[u8], rings: &mut [RingOutput], mut stamp: Stamp) -> Option<Levels> {
+        let wanted = rings.iter().any(|ring| ring.encoding.format != Format::Raw);
         if !std::mem::replace(&mut self.decoder_is_warm, wanted) && wanted {
             self.decoder.reset();
         }
@@ -143,38 +157,40 @@ impl TransferDecoder {
         }
         stamp.time = stamp.time.shifted((-1e9 * self.decoder.delay() / f64::from(self.rate.get())) as i64);
         // The cf32 ring goes first, as the samples are decoded into it and read from there.
-        let float_at = outlets.iter().position(|outlet| outlet.encoding.format == Format::Cf32);
-        outlets.swap(0, float_at.unwrap_or(0));
-        let (float, others) = outlets.split_at_mut(usize::from(float_at.is_some()));
+        let float_at = rings.iter().position(|ring| ring.encoding.format == Format::Cf32);
+        rings.swap(0, float_at.unwrap_or(0));
+        let (float, others) = rings.split_at_mut(usize::from(float_at.is_some()));
         let count = self.scratch.len();
         let room = match float.first_mut() {
-            Some(outlet) => bytemuck::try_cast_slice_mut(outlet.writer.reserve(count)).ok()?,
+            Some(ring) => bytemuck::try_cast_slice_mut(ring.writer.reserve(count)).ok()?,
             None => &mut *self.scratch,
         };
         let room = room.get_mut(..count)?;
         let decoded = self.decoder.decode(wire, room);
-        for outlet in others.iter_mut().filter(|outlet| outlet.encoding.format != Format::Raw) {
-            outlet.write(&room[..decoded], stamp);
+        for ring in others.iter_mut().filter(|ring| ring.encoding.format != Format::Raw) {
+            ring.write(&room[..decoded], stamp);
         }
-        float.iter_mut().for_each(|outlet| outlet.publish(decoded, stamp));
+        if let Some(ring) = float.first_mut() {
+            ring.publish(decoded, stamp);
+        }
         Some(self.decoder.take_levels())
     }
 
     fn write_codes(
         &mut self,
         wire: &[u8],
-        outlets: &mut [RingOutput],
+        rings: &mut [RingOutput],
         stamp: Stamp,
         measure: bool,
     ) -> Option<Levels> {
-        let outlet = outlets.iter_mut().find(|outlet| outlet.encoding.format == Format::Raw)?;
+        let ring = rings.iter_mut().find(|ring| ring.encoding.format == Format::Raw)?;
         let rate = SampleRate::new(2 * self.rate.get())?;
         let count = 2 * self.scratch.len();
-        let room = bytemuck::try_cast_slice_mut(outlet.writer.reserve(count)).ok()?.get_mut(..count)?;
+        let room = bytemuck::try_cast_slice_mut(ring.writer.reserve(count)).ok()?.get_mut(..count)?;
         let written = self.decoder.codes(wire, room);
         let levels = measure.then(|| Levels::of_codes(&room[..written]));
         if written > 0 {
-            outlet.publish(written, Stamp { rate, ..stamp });
+            ring.publish(written, Stamp { rate, ..stamp });
         }
         levels
     }

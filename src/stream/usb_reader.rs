@@ -14,7 +14,7 @@ use crate::{
 
 /// A receiver that sends nothing for this long has stalled.
 const SILENCE: Duration = Duration::from_millis(500);
-/// How often a silent pump looks whether it should stop.
+/// How often the thread checks, while nothing comes, whether it should stop.
 const SLICE: Duration = Duration::from_millis(50);
 
 /// A full buffer on its way to the DSP thread.
@@ -25,7 +25,7 @@ pub struct Transfer {
     pub dropped: u64,
 }
 
-/// Why the pump stopped by itself.
+/// Why the USB thread stopped by itself.
 #[derive(Clone, Copy, Debug)]
 pub enum Breakdown {
     Silence,
@@ -88,7 +88,9 @@ impl UsbReader {
                 self.queue.submit(buffer).map_err(Breakdown::Usb)?;
                 continue;
             };
-            flowing.take().into_iter().for_each(|announce| announce());
+            if let Some(announce) = flowing.take() {
+                announce();
+            }
             let transfer =
                 Transfer { buffer, completed: self.last_completion, dropped: std::mem::take(&mut dropped) };
             // The queue has room for every buffer that there is.

@@ -66,7 +66,7 @@ fn channels_that_fall_behind_cost_full_rate_readers_nothing() {
     let witness = Witness::of(station.read(whole("A1")));
     let mut reading = station.read(channel("100.21M"));
     reading.take::<u64>(1);
-    hold_up(&station, "lane", Duration::from_millis(1500));
+    hold_up(&station, "chan", Duration::from_millis(1500));
     reading.cross(GapCause::Overload).tone(0.05).is_at(-10e3, 0.5);
     assert_eq!(witness.finish().gaps, []);
 }
@@ -97,10 +97,11 @@ fn channels_that_outgrow_a_core_spread_over_threads() {
     }
     let station = one_r2();
     let client = station.client();
-    let lanes = || station.daemon().threads().iter().filter(|thread| thread.name.starts_with("lane")).count();
+    let workers =
+        || station.daemon().threads().iter().filter(|thread| thread.name.starts_with("chan")).count();
     let mut watched = station.read(channel("100.21M"));
     let mut costly = Vec::new();
-    while lanes() < 2 {
+    while workers() < 2 {
         costly.push(client.open(&whole("A1").rate(rate("2222221")).format(Format::Cu8)).unwrap());
         watched.take::<u64>(2400);
     }
