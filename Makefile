@@ -22,7 +22,7 @@ run:
 test:
 	@.ci/need $(BUILD_PACKAGES) $(TEST_PACKAGES)
 	cargo build --workspace --lib --bins --examples
-	cargo test --workspace
+	cargo test --workspace --no-fail-fast
 
 lint:
 	@.ci/need $(BUILD_PACKAGES) python3-venv
@@ -39,7 +39,7 @@ install:
 test-desktop:
 	@.ci/need $(BUILD_PACKAGES) $(TEST_PACKAGES)
 	cargo build --workspace --lib --bins --examples
-	cargo test --workspace --test programs -- --ignored
+	cargo test --workspace --no-fail-fast --test programs -- --ignored
 
 test-vm:
 	@.ci/need $(BUILD_PACKAGES)

@@ -1,17 +1,35 @@
-//! What is on the air, as it reaches a receiver's ADC.
+//! What is on the air. A [`Scene`] lists the signals, and [`Air`] adds them up as they reach the ADC
+//! of a receiver with a given [`Tuning`].
 
-use std::f64::consts::{FRAC_1_SQRT_2, TAU};
+use std::{
+    f64::consts::{FRAC_1_SQRT_2, TAU},
+    path::PathBuf,
+    time::Duration,
+};
 
 use num_complex::{Complex32, Complex64};
 
 use super::{
-    BLOCK, Plane, Spec, amplitude,
+    block::{BLOCK, Plane, amplitude},
     noise::Noise,
     recording::{Playback, Recording, RecordingError},
 };
+use crate::model::Frequency;
 
 /// With less noise than this, a 12-bit ADC turns a weak tone into harmonics.
 const DITHER_DBFS: f64 = -70.0;
+
+/// What a receiver can hear.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(super) struct Scene {
+    /// Each with its level in dBFS.
+    pub tones: Vec<(Frequency, f64)>,
+    /// Each with the level of its peak in dBFS.
+    pub files: Vec<(PathBuf, f64)>,
+    pub noise_dbfs: f64,
+    /// How far too high the receiver tunes.
+    pub tuning_ppm: f64,
+}
 
 /// How a front end maps radio frequencies to samples.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -104,14 +122,14 @@ pub(super) struct Air {
 }
 
 impl Air {
-    pub fn new(spec: &Spec, seed: u64) -> Result<Self, RecordingError> {
-        let tones = spec.tones.iter().map(|(frequency, dbfs)| Tone {
+    pub fn new(scene: &Scene, seed: u64) -> Result<Self, RecordingError> {
+        let tones = scene.tones.iter().map(|(frequency, dbfs)| Tone {
             frequency: frequency.hz() as f64,
             level: amplitude(*dbfs),
             audible: false,
             carrier: Carrier::new(),
         });
-        let stations = spec.files.iter().map(|(path, dbfs)| {
+        let stations = scene.files.iter().map(|(path, dbfs)| {
             Recording::open(path, amplitude(*dbfs))
                 .map(|recording| Station { recording, audible: Vec::new() })
         });
@@ -119,9 +137,9 @@ impl Air {
             tones: tones.collect(),
             stations: stations.collect::<Result<_, _>>()?,
             noise: Noise::new(seed),
-            noise_level: amplitude(spec.noise_dbfs),
+            noise_level: amplitude(scene.noise_dbfs),
             seed,
-            oscillator_error: spec.tuning_ppm / 1e6,
+            oscillator_error: scene.tuning_ppm / 1e6,
             tuning: None,
             seconds: 0.0,
             i: [0.0; BLOCK],
@@ -129,10 +147,12 @@ impl Air {
         })
     }
 
-    /// Goes back to the beginning of time.
+    /// Starts the signals and the noise from their beginning.
     pub fn start(&mut self, tuning: Tuning) {
         (self.noise, self.seconds, self.tuning) = (Noise::new(self.seed), 0.0, None);
-        self.tones.iter_mut().for_each(|tone| tone.carrier.phase = 0);
+        for tone in &mut self.tones {
+            tone.carrier.phase = 0;
+        }
         self.tune(tuning);
     }
 
@@ -158,6 +178,17 @@ impl Air {
                 (playback, carrier)
             }));
         }
+    }
+
+    /// Lets time pass without making its samples.
+    pub fn skip(&mut self, duration: Duration) {
+        let Some(tuning) = self.tuning.take() else { return };
+        let samples = (duration.as_secs_f64() * tuning.rate) as u64;
+        for Tone { carrier, .. } in &mut self.tones {
+            carrier.phase = carrier.phase.wrapping_add(carrier.step.wrapping_mul(samples));
+        }
+        self.seconds += duration.as_secs_f64();
+        self.tune(tuning);
     }
 
     /// Puts the next block in `i` and, in quadrature, `q`.

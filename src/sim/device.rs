@@ -1,21 +1,25 @@
-//! One simulated receiver as the USB bus sees it. Nothing here blocks.
+//! [`Device`] is one simulated receiver as the USB bus sees it, and [`State`] is what a test can see
+//! of it. Nothing here blocks.
 
 use std::time::{Duration, Instant};
 
 use serde::Serialize;
 
 use super::{
-    BLOCK, Fault, RecordingError, Spec,
     air::Air,
+    block::BLOCK,
+    fault::Fault,
     firmware::{Controls, DataStage, Firmware, Identity, RECEIVER_MODE, Refusal},
     hf_plus::HfPlus,
     noise::Noise,
+    quirk::Quirk,
     r2_mini::R2Mini,
-    spec::Model,
+    recording::RecordingError,
+    spec::{Model, Spec},
 };
 use crate::{
     model::Serial,
-    usb::{Setup, UsbError},
+    usb::{PACKET_BYTES, Setup, UsbError},
 };
 
 const FIRST_SERIAL: u64 = 0x5100_0000_0000_0001;
@@ -52,37 +56,45 @@ enum Cure {
 }
 
 #[derive(Default)]
-struct Ailments {
+struct ActiveFaults {
     wedge: Option<Cure>,
     halted: bool,
+    loses_packet: bool,
     garbage: Option<Noise>,
     short_replies: bool,
 }
 
 struct Stream {
+    /// When the first byte was or will be made, moved on by every pause.
     began: Instant,
     sent: u64,
+    /// How many bytes of an earlier stream's block have yet to be sent ahead of this one.
+    leftover: usize,
 }
 
 /// A simulated receiver with its cable in.
 pub struct Device {
     model: Model,
     serial: Serial,
+    quirks: Vec<Quirk>,
     clock_speed: f64,
     firmware: Box<dyn Firmware>,
     air: Box<Air>,
-    ailments: Ailments,
+    faults: ActiveFaults,
     stream: Option<Stream>,
+    /// The sizes of the blocks that the firmware still wants to send.
+    held_blocks: Vec<usize>,
+    silent_until: Instant,
     /// The latest block as wire bytes, of which `taken` have been sent.
     block: Vec<u8>,
     taken: usize,
     counts: State,
 }
 
-fn boot(model: Model, serial: Serial) -> Box<dyn Firmware> {
+fn boot(model: Model, serial: Serial, quirks: &[Quirk]) -> Box<dyn Firmware> {
     match model {
-        Model::R2Mini(options) => Box::new(R2Mini::new(options, serial)),
-        Model::HfPlus(options) => Box::new(HfPlus::new(options, serial)),
+        Model::R2Mini(options) => Box::new(R2Mini::new(options, serial, quirks)),
+        Model::HfPlus(options) => Box::new(HfPlus::new(options, serial, quirks)),
     }
 }
 
@@ -94,10 +106,13 @@ impl Device {
             model: spec.model,
             serial,
             clock_speed: 1.0 + spec.clock_ppm / 1e6,
-            firmware: boot(spec.model, serial),
-            air: Box::new(Air::new(&spec, serial.get())?),
-            ailments: Ailments::default(),
+            firmware: boot(spec.model, serial, &spec.quirks),
+            air: Box::new(Air::new(&spec.scene, serial.get())?),
+            faults: ActiveFaults::default(),
+            quirks: spec.quirks,
             stream: None,
+            held_blocks: Vec::new(),
+            silent_until: Instant::now(),
             block: Vec::with_capacity(4 * BLOCK),
             taken: 0,
             counts: State::default(),
@@ -121,29 +136,31 @@ impl Device {
 
     /// Makes it misbehave.
     pub fn inject(&mut self, fault: Fault) {
-        let ailments = &mut self.ailments;
+        let faults = &mut self.faults;
         match fault {
-            Fault::Stall => ailments.wedge = ailments.wedge.max(Some(Cure::Restart)),
-            Fault::WedgeUntilReopen => ailments.wedge = ailments.wedge.max(Some(Cure::Reopen)),
-            Fault::WedgeUntilReset => ailments.wedge = ailments.wedge.max(Some(Cure::Reset)),
-            Fault::WedgeUntilReplug => ailments.wedge = Some(Cure::Replug),
-            Fault::Halt => ailments.halted = true,
-            Fault::GarbageReplies => ailments.garbage = Some(Noise::new(self.serial.get())),
-            Fault::ShortReplies => ailments.short_replies = true,
+            Fault::Stall => faults.wedge = faults.wedge.max(Some(Cure::Restart)),
+            Fault::WedgeUntilReopen => faults.wedge = faults.wedge.max(Some(Cure::Reopen)),
+            Fault::WedgeUntilReset => faults.wedge = faults.wedge.max(Some(Cure::Reset)),
+            Fault::WedgeUntilReplug => faults.wedge = Some(Cure::Replug),
+            Fault::Halt => faults.halted = true,
+            Fault::LostPacket => faults.loses_packet = true,
+            Fault::GarbageReplies => faults.garbage = Some(Noise::new(self.serial.get())),
+            Fault::ShortReplies => faults.short_replies = true,
         }
     }
 
     /// A wedge that is cured still leaves the stream to be started again.
     fn apply(&mut self, cure: Cure) {
-        if self.ailments.wedge.is_some_and(|needed| needed <= cure) {
-            self.ailments.wedge = (cure != Cure::Restart).then_some(Cure::Restart);
+        if self.faults.wedge.is_some_and(|needed| needed <= cure) {
+            self.faults.wedge = (cure != Cure::Restart).then_some(Cure::Restart);
         }
     }
 
     /// Returns to the state at power-on.
     pub fn power_cycle(&mut self) {
-        self.firmware = boot(self.model, self.serial);
-        (self.ailments, self.stream) = (Ailments::default(), None);
+        self.firmware = boot(self.model, self.serial, &self.quirks);
+        (self.held_blocks, self.silent_until) = (Vec::new(), Instant::now());
+        (self.faults, self.stream) = (ActiveFaults::default(), None);
     }
 
     /// A program has claimed the interface.
@@ -155,21 +172,30 @@ impl Device {
     /// Stops the stream. Settings survive.
     pub fn reset_port(&mut self) {
         self.counts.port_resets += 1;
-        (self.stream, self.ailments.halted) = (None, false);
+        (self.stream, self.faults.halted) = (None, false);
         self.apply(Cure::Reset);
     }
 
     /// Clears a halt of the sample endpoint.
-    pub fn clear_halt(&mut self) {
-        self.ailments.halted = false;
+    pub fn clear_halt(&mut self) -> Result<(), UsbError> {
+        let was_halted = std::mem::take(&mut self.faults.halted);
+        if !was_halted && self.quirks.contains(&Quirk::NoClearHalt) { Err(UsbError::Stall) } else { Ok(()) }
+    }
+
+    /// The host has cancelled its last transfer.
+    pub fn transfers_cancelled(&mut self) {
+        let is_sending = self.stream.as_ref().is_some_and(|stream| stream.sent > 0);
+        if is_sending && self.quirks.contains(&Quirk::HeldBlock) {
+            self.held_blocks = vec![self.firmware.wire().block_bytes; 2];
+        }
     }
 
     /// A vendor IN request. Returns the length of the reply.
     pub fn control_in(&mut self, setup: Setup, reply: &mut [u8]) -> Result<usize, UsbError> {
         let answer = self.request(setup, DataStage::In(reply.len()))?;
-        let length = answer.len().min(reply.len()) / if self.ailments.short_replies { 2 } else { 1 };
+        let length = answer.len().min(reply.len()) / if self.faults.short_replies { 2 } else { 1 };
         reply[..length].copy_from_slice(&answer[..length]);
-        if let Some(garbage) = &mut self.ailments.garbage {
+        if let Some(garbage) = &mut self.faults.garbage {
             reply[..length].fill_with(|| garbage.bits()[0] as u8);
         }
         Ok(length)
@@ -185,10 +211,12 @@ impl Device {
         let answer = match (setup.request, setup.value) {
             (RECEIVER_MODE, on @ (0 | 1)) => {
                 self.stream = None;
+                let leftover = self.held_blocks.pop().unwrap_or(0);
                 if on == 1 {
                     self.counts.starts += 1;
                     self.apply(Cure::Restart);
-                    self.start();
+                    self.firmware.start();
+                    self.start(leftover);
                 }
                 Ok(Vec::new())
             }
@@ -196,43 +224,79 @@ impl Device {
             _ => self.firmware.request(setup, stage),
         };
         match self.stream {
-            Some(_) if self.firmware.wire() != wire => self.start(),
+            Some(_) if self.firmware.wire() != wire => self.start(0),
             Some(_) => self.air.tune(self.firmware.tuning()),
             None => {}
         }
-        answer.map_err(|refusal| {
-            match refusal {
-                Refusal::Unsupported => self.counts.unsupported += 1,
-                Refusal::Invalid => self.counts.refused += 1,
-                Refusal::Forbidden => self.counts.forbidden += 1,
-            }
-            UsbError::Stall
-        })
+        let pause = self.firmware.take_pause();
+        if !pause.is_zero() {
+            self.pause(pause);
+        }
+        answer.or_else(|refusal| self.refuse(refusal, stage))
     }
 
-    fn start(&mut self) {
+    fn refuse(&mut self, refusal: Refusal, stage: DataStage<'_>) -> Result<Vec<u8>, UsbError> {
+        match refusal {
+            Refusal::Unsupported => self.counts.unsupported += 1,
+            Refusal::Invalid => self.counts.refused += 1,
+            Refusal::Forbidden => self.counts.forbidden += 1,
+        }
+        match (refusal, stage) {
+            (Refusal::Unsupported, DataStage::In(_)) if self.quirks.contains(&Quirk::EmptyReplies) => {
+                Ok(Vec::new())
+            }
+            _ => Err(UsbError::Stall),
+        }
+    }
+
+    /// Sends nothing from now until `duration` has passed. The samples of that time are lost.
+    fn pause(&mut self, duration: Duration) {
+        let now = Instant::now();
+        let added = (now + duration).saturating_duration_since(self.silent_until.max(now));
+        self.silent_until = now + duration;
+        if let Some(stream) = &mut self.stream {
+            stream.began += added;
+            self.air.skip(added);
+        }
+    }
+
+    fn start(&mut self, leftover: usize) {
         self.air.start(self.firmware.tuning());
         self.taken = self.block.len();
-        self.stream = Some(Stream { began: Instant::now(), sent: 0 });
+        self.stream = Some(Stream { began: Instant::now().max(self.silent_until), sent: 0, leftover });
     }
 
     /// How long until a transfer of `length` bytes ends; `None` while no data is coming.
     pub fn due_in(&self, length: usize) -> Option<Duration> {
-        if self.ailments.halted {
+        if self.faults.halted {
             return Some(Duration::ZERO);
         }
-        let stream = self.stream.as_ref().filter(|_| self.ailments.wedge.is_none())?;
+        let stream = self.stream.as_ref().filter(|_| self.faults.wedge.is_none())?;
         let bytes_per_second = f64::from(self.firmware.wire().bytes_per_second) * self.clock_speed;
         let end = Duration::from_secs_f64((stream.sent + length as u64) as f64 / bytes_per_second);
-        Some(end.saturating_sub(stream.began.elapsed()))
+        Some((stream.began + end).saturating_duration_since(Instant::now()))
     }
 
     /// Ends a transfer with the next bytes of the stream, whether or not they are due.
     pub fn transfer(&mut self, buffer: &mut [u8]) -> Result<usize, UsbError> {
-        if self.ailments.halted {
+        if self.faults.halted {
             return Err(UsbError::Stall);
         }
         let stream = self.stream.as_mut().ok_or(UsbError::Timeout)?;
+        let stale = (self.firmware.wire().stale_bytes as u64).saturating_sub(stream.sent) as usize;
+        let leftover = stream.leftover.min(buffer.len());
+        stream.leftover -= leftover;
+        stream.sent += buffer.len() as u64;
+        if std::mem::take(&mut self.faults.loses_packet) {
+            self.fill(&mut [0; PACKET_BYTES]);
+        }
+        self.fill(&mut buffer[leftover..]);
+        let zeros = stale.max(leftover).min(buffer.len());
+        buffer[..zeros].fill(0);
+        Ok(buffer.len())
+    }
+
+    fn fill(&mut self, buffer: &mut [u8]) {
         let mut filled = 0;
         while filled < buffer.len() {
             if self.taken == self.block.len() {
@@ -246,9 +310,5 @@ impl Device {
             self.taken += count;
             filled += count;
         }
-        let stale = (self.firmware.wire().stale_bytes as u64).saturating_sub(stream.sent);
-        buffer[..filled.min(stale as usize)].fill(0);
-        stream.sent += filled as u64;
-        Ok(filled)
     }
 }

@@ -2,7 +2,8 @@
 
 use std::str::FromStr;
 
-use crate::model::{ParseError, list};
+use super::options;
+use crate::model::ParseError;
 
 /// A fault. Each lasts until its own cure or a stronger one; a replug cures all.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -17,18 +18,21 @@ pub enum Fault {
     WedgeUntilReplug,
     /// Transfers fail until the endpoint's halt is cleared.
     Halt,
+    /// One USB packet is lost, which misaligns a packed stream until it is started again.
+    LostPacket,
     /// Replies are random bytes until the receiver loses power.
     GarbageReplies,
     /// Replies are half as long as they should be until the receiver loses power.
     ShortReplies,
 }
 
-const NAMES: [(&str, Fault); 7] = [
+const NAMES: [(&str, Fault); 8] = [
     ("stall", Fault::Stall),
     ("wedge-until-reopen", Fault::WedgeUntilReopen),
     ("wedge-until-reset", Fault::WedgeUntilReset),
     ("wedge-until-replug", Fault::WedgeUntilReplug),
     ("halt", Fault::Halt),
+    ("lost-packet", Fault::LostPacket),
     ("garbage-replies", Fault::GarbageReplies),
     ("short-replies", Fault::ShortReplies),
 ];
@@ -37,8 +41,6 @@ impl FromStr for Fault {
     type Err = ParseError;
 
     fn from_str(text: &str) -> Result<Self, ParseError> {
-        NAMES.iter().find(|(name, _)| *name == text).map(|(_, fault)| *fault).ok_or_else(|| {
-            ParseError::new(text, "a fault", format!("use {}", list(NAMES.map(|(name, _)| name), "or")))
-        })
+        options::choice(text, "a fault", &NAMES)
     }
 }

@@ -1,8 +1,11 @@
-//! What sets one family of simulated receivers apart from another.
+//! [`Firmware`] is what sets one family of simulated receivers apart from another. It shows its
+//! [`Identity`] on USB, and its [`Controls`] to tests.
+
+use std::time::Duration;
 
 use serde::Serialize;
 
-use super::{Plane, air::Tuning};
+use super::{air::Tuning, block::Plane};
 use crate::{model::Family, usb::Setup};
 
 /// A receiver's firmware and front end, from power-on.
@@ -11,6 +14,14 @@ pub(super) trait Firmware: Send {
 
     /// Carries out a vendor request, and gives the whole reply to one that reads.
     fn request(&mut self, setup: Setup, stage: DataStage<'_>) -> Result<Vec<u8>, Refusal>;
+
+    /// The receiver mode is being switched on.
+    fn start(&mut self) {}
+
+    /// For how long the last request keeps the receiver from sending. Asking resets it.
+    fn take_pause(&mut self) -> Duration {
+        Duration::ZERO
+    }
 
     fn controls(&self) -> Controls;
 
@@ -48,6 +59,8 @@ pub(super) struct Wire {
     pub bytes_per_second: u32,
     /// How many bytes after a start are zeros, not samples.
     pub stale_bytes: usize,
+    /// How many bytes the firmware hands to its USB controller at a time.
+    pub block_bytes: usize,
 }
 
 /// What a receiver's USB descriptors say.
@@ -86,6 +99,8 @@ pub struct Controls {
     pub mixer_agc: bool,
     /// HF+: the AGC.
     pub agc: bool,
+    /// HF+: how often the AGC was written since power-on.
+    pub agc_writes: u32,
     /// HF+: the AGC's threshold.
     pub agc_threshold_high: bool,
     /// HF+: the attenuator, in decibels.

@@ -1,11 +1,13 @@
 //! The HF+ family: an oscillator in whole kilohertz, and 16-bit IQ with Q first.
 
+use std::time::Duration;
+
 use super::{
-    BLOCK, Plane,
     air::Tuning,
-    amplitude,
+    block::{BLOCK, Plane, amplitude},
     firmware::{Controls, DataStage, Firmware, Identity, Refusal, Wire, digitise, listing, words},
-    spec,
+    options,
+    quirk::Quirk,
 };
 use crate::{
     model::{Family, ParseError, Serial},
@@ -62,6 +64,8 @@ pub(super) struct Options {
     filter_gain_db: u8,
     /// How far below the frequency asked for its oscillator lands.
     delta_hz: Option<f64>,
+    /// For how long it sends nothing after each write to the AGC.
+    agc_pause: Duration,
 }
 
 impl Default for Options {
@@ -74,31 +78,47 @@ impl Default for Options {
             iq_phase_radians: 0.0,
             filter_gain_db: 0,
             delta_hz: None,
+            agc_pause: Duration::ZERO,
         }
     }
 }
 
 impl Options {
     pub fn set(&mut self, key: &str, value: &str) -> Result<(), ParseError> {
-        let within = |what, limit: f64| spec::number(value, what, -limit..=limit);
+        let within = |what, limit: f64| options::number(value, what, -limit..=limit);
         match key {
             "firmware" => {
-                self.release =
-                    spec::firmware(value, &[("new", &NEW), ("r3", &R3), ("old", &OLD), ("ranger", &RANGER)])?;
+                self.release = options::firmware(
+                    value,
+                    &[("new", &NEW), ("r3", &R3), ("old", &OLD), ("ranger", &RANGER)],
+                )?;
             }
             "calibration" => self.calibration_ppb = Some(within("a calibration in ppb", 1e6)?.round() as i32),
-            "dc" => self.dc = amplitude(spec::level(value)?) as f32,
+            "dc" => self.dc = amplitude(options::level(value)?) as f32,
             "iq-gain" => self.iq_gain = 1.0 + within("a gain error in percent", 50.0)? as f32 / 100.0,
             "iq-phase" => {
                 self.iq_phase_radians = within("a phase error in degrees", 45.0)?.to_radians() as f32
             }
             "filter-gain" => {
-                self.filter_gain_db = spec::number(value, "a gain in dB", 0.0..=60.0)?.round() as u8
+                self.filter_gain_db = options::number(value, "a gain in dB", 0.0..=60.0)?.round() as u8
             }
             "delta" => self.delta_hz = Some(within("a tuning error in Hz", 1000.0)?),
+            "agc-pause" => {
+                let seconds = options::number(value, "a pause in seconds", 0.0..=60.0)?;
+                self.agc_pause = Duration::from_secs_f64(seconds);
+            }
             _ => {
-                let keys = ["firmware", "calibration", "dc", "iq-gain", "iq-phase", "filter-gain", "delta"];
-                return Err(spec::unknown_key(key, &keys));
+                let keys = [
+                    "firmware",
+                    "agc-pause",
+                    "calibration",
+                    "dc",
+                    "iq-gain",
+                    "iq-phase",
+                    "filter-gain",
+                    "delta",
+                ];
+                return Err(options::unknown_key(key, &keys));
             }
         }
         Ok(())
@@ -110,13 +130,16 @@ pub(super) struct HfPlus {
     serial: Serial,
     controls: Controls,
     zero_if: bool,
+    has_agc: bool,
+    pause: Duration,
 }
 
 impl HfPlus {
-    pub fn new(options: Options, serial: Serial) -> Self {
+    pub fn new(options: Options, serial: Serial, quirks: &[Quirk]) -> Self {
         let sample_rate = options.release.rates[0] * 1000;
-        let controls = Controls { frequency: 10_000_000, sample_rate, agc: true, ..Controls::default() };
-        Self { options, serial, controls, zero_if: true }
+        let has_agc = !quirks.contains(&Quirk::NoAgc);
+        let controls = Controls { frequency: 10_000_000, sample_rate, agc: has_agc, ..Controls::default() };
+        Self { options, serial, controls, zero_if: true, has_agc, pause: Duration::ZERO }
     }
 
     fn read(&self, request: u8, index: u16, length: usize) -> Option<Vec<u8>> {
@@ -130,7 +153,8 @@ impl HfPlus {
                 page
             }
             7 => words([release.model, (self.serial.get() >> 32) as u32, self.serial.get() as u32, 0, 0]),
-            9 => release.version.into(),
+            // The vendor's library relies on the NUL.
+            9 => [release.version.as_bytes(), &[0]].concat(),
             14 => (0..release.rates.len())
                 .take(index.into())
                 .map(|n| u8::from(n >= release.zero_if_rates))
@@ -158,7 +182,11 @@ impl HfPlus {
                 self.zero_if = usize::from(index) < release.zero_if_rates;
             }
             8 if value <= 3 && index <= 1 => {}
-            10 => controls.agc = switch?,
+            10 => {
+                controls.agc = switch?;
+                controls.agc_writes += 1;
+                self.pause = self.options.agc_pause;
+            }
             11 => controls.agc_threshold_high = switch?,
             12 => controls.attenuation = *release.attenuator_db.get(usize::from(value))?,
             13 => controls.preamp = switch?,
@@ -189,6 +217,7 @@ impl Firmware for HfPlus {
         };
         match (setup.request, stage) {
             (6 | 100..=105, _) => Err(Refusal::Forbidden),
+            (10 | 13, _) if !self.has_agc => Err(Refusal::Unsupported),
             (request @ ..=22, _) if request > self.options.release.last_request && !reports_flaw => {
                 Err(Refusal::Unsupported)
             }
@@ -197,6 +226,10 @@ impl Firmware for HfPlus {
             }
             (_, DataStage::Out(data)) => self.write(setup, data).map(|()| Vec::new()).ok_or(Refusal::Invalid),
         }
+    }
+
+    fn take_pause(&mut self) -> Duration {
+        std::mem::take(&mut self.pause)
     }
 
     fn controls(&self) -> Controls {
@@ -219,7 +252,7 @@ impl Firmware for HfPlus {
     }
 
     fn wire(&self) -> Wire {
-        Wire { bytes_per_second: 4 * self.controls.sample_rate, stale_bytes: 0 }
+        Wire { bytes_per_second: 4 * self.controls.sample_rate, stale_bytes: 0, block_bytes: 4 * BLOCK }
     }
 
     fn encode(&self, i: &Plane, q: &Plane, wire: &mut Vec<u8>) {

@@ -9,11 +9,14 @@
 //! the protocol and share nothing with the drivers, so that each checks the other.
 
 mod air;
+mod block;
 mod device;
 mod fault;
 mod firmware;
 mod hf_plus;
 mod noise;
+mod options;
+mod quirk;
 mod r2_mini;
 mod receiver;
 mod recording;
@@ -27,14 +30,3 @@ pub use firmware::{Controls, Identity};
 pub use receiver::Receiver;
 pub use recording::RecordingError;
 pub use spec::Spec;
-
-/// Samples made at a time.
-const BLOCK: usize = 1024;
-
-/// One part, I or Q, of a block of samples.
-type Plane = [f32; BLOCK];
-
-/// The ratio of amplitudes that is so many decibels.
-fn amplitude(decibels: f64) -> f64 {
-    10f64.powf(decibels / 20.0)
-}

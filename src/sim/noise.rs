@@ -1,6 +1,6 @@
 //! Cheap white noise that is the same from every start and never repeats.
 
-use super::Plane;
+use super::block::Plane;
 
 /// Generators side by side, so that the compiler can run them as vectors.
 const LANES: usize = 8;

@@ -1,11 +1,11 @@
 //! The R2 and the Mini: a tuner with an inverted IF, and one real 12-bit ADC at twice the IQ rate.
 
 use super::{
-    BLOCK, Plane,
     air::Tuning,
-    amplitude,
+    block::{BLOCK, Plane, amplitude},
     firmware::{Controls, DataStage, Firmware, Identity, Refusal, Wire, digitise, listing, words},
-    spec,
+    options,
+    quirk::Quirk,
 };
 use crate::{
     model::{Family, ParseError, Serial},
@@ -13,6 +13,9 @@ use crate::{
 };
 
 const BIAS_TEE_PIN: u16 = 0x2D;
+/// Where the tuner's PLL locks, in hertz.
+const LOWEST_LO: f64 = 27.66e6;
+const HIGHEST_LO: f64 = 1950e6;
 const FLASH_BYTES: usize = 1 << 20;
 
 /// Which receiver of the family to simulate.
@@ -41,12 +44,12 @@ impl Options {
 
     pub fn set(&mut self, key: &str, value: &str) -> Result<(), ParseError> {
         if key != "firmware" {
-            return Err(spec::unknown_key(key, &["firmware"]));
+            return Err(options::unknown_key(key, &["firmware"]));
         }
         let releases = [("new", 10), ("rc5", 5), ("old", 3)];
         // Without a rate list a host assumes the R2's rates, so no Mini can lack one.
         let known = if self.board == Self::MINI.board { &releases[..2] } else { &releases };
-        self.release = spec::firmware(value, known)?;
+        self.release = options::firmware(value, known)?;
         Ok(())
     }
 }
@@ -55,13 +58,23 @@ pub(super) struct R2Mini {
     options: Options,
     serial: Serial,
     controls: Controls,
+    has_stale_if: bool,
+    /// The tuner's IF in hertz, which follows the rate only at mode on.
+    tuner_if: u32,
 }
 
 impl R2Mini {
-    pub fn new(options: Options, serial: Serial) -> Self {
+    pub fn new(options: Options, serial: Serial, quirks: &[Quirk]) -> Self {
         let controls =
             Controls { frequency: 100_000_000, sample_rate: options.listed_rates[0], ..Controls::default() };
-        Self { options, serial, controls }
+        let has_stale_if = quirks.contains(&Quirk::StaleIf);
+        Self { options, serial, controls, has_stale_if, tuner_if: controls.sample_rate / 2 }
+    }
+
+    fn set_frequency(&mut self, hertz: u32) {
+        if !self.has_stale_if || f64::from(hertz) + f64::from(self.tuner_if) >= LOWEST_LO {
+            self.controls.frequency = hertz.into();
+        }
     }
 
     fn rate(&self, index: u16) -> Option<u32> {
@@ -118,9 +131,7 @@ impl Firmware for R2Mini {
                 return Ok(words([0x6906_002B, 0x30, 0, 0, (serial >> 32) as u32, serial as u32]));
             }
             (12, _) => self.controls.sample_rate = self.rate(index).ok_or(Refusal::Invalid)?,
-            (13, DataStage::Out(&[a, b, c, d])) => {
-                self.controls.frequency = u32::from_le_bytes([a, b, c, d]).into()
-            }
+            (13, DataStage::Out(&[a, b, c, d])) => self.set_frequency(u32::from_le_bytes([a, b, c, d])),
             (14, _) => self.controls.lna_gain = step,
             (15, _) => self.controls.mixer_gain = step,
             (16, _) => self.controls.vga_gain = step,
@@ -142,6 +153,10 @@ impl Firmware for R2Mini {
         Ok(vec![u8::from(matches!(request, 12 | 26))])
     }
 
+    fn start(&mut self) {
+        self.tuner_if = self.controls.sample_rate / 2;
+    }
+
     fn controls(&self) -> Controls {
         self.controls
     }
@@ -149,7 +164,7 @@ impl Firmware for R2Mini {
     fn tuning(&self) -> Tuning {
         let iq_rate = f64::from(self.controls.sample_rate);
         let oscillator = self.controls.frequency as f64 + iq_rate / 2.0;
-        let locked = (27.66e6..=1950e6).contains(&oscillator);
+        let locked = (LOWEST_LO..=HIGHEST_LO).contains(&oscillator);
         Tuning {
             oscillator,
             // All of it lies below the oscillator, which is what inverts the real signal.
@@ -161,8 +176,12 @@ impl Firmware for R2Mini {
     }
 
     fn wire(&self) -> Wire {
-        let (bytes_per_pair, stale_bytes) = if self.controls.packing { (3, 3 * 6144) } else { (4, 16384) };
-        Wire { bytes_per_second: self.controls.sample_rate * bytes_per_pair, stale_bytes }
+        let Controls { packing, sample_rate, .. } = self.controls;
+        if packing {
+            Wire { bytes_per_second: 3 * sample_rate, stale_bytes: 3 * 6144, block_bytes: 6144 }
+        } else {
+            Wire { bytes_per_second: 4 * sample_rate, stale_bytes: 16384, block_bytes: 16384 }
+        }
     }
 
     fn encode(&self, samples: &Plane, _: &Plane, wire: &mut Vec<u8>) {

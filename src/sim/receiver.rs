@@ -1,4 +1,5 @@
-//! A simulated receiver with a cable to pull, shared by the threads of one process.
+//! [`Receiver`] is a simulated device with a cable to pull, shared by the threads of one process.
+//! Opening it gives a [`Transport`], as opening a real one does.
 
 use std::{
     collections::VecDeque,
@@ -9,10 +10,15 @@ use std::{
 
 use parking_lot::{Condvar, Mutex, MutexGuard};
 
-use super::{Device, Fault, RecordingError, Spec, State};
+use super::{
+    device::{Device, State},
+    fault::Fault,
+    recording::RecordingError,
+    spec::Spec,
+};
 use crate::{
     model::{Family, Serial},
-    usb::{BulkQueue, Completion, SAMPLE_ENDPOINT, Setup, Transport, UsbError},
+    usb::{BulkQueue, Completion, PACKET_BYTES, SAMPLE_ENDPOINT, Setup, Transport, UsbError},
 };
 
 /// A handle to a simulated receiver. Its clones are the same receiver.
@@ -163,7 +169,7 @@ impl Transport for Handle {
     }
 
     fn clear_halt(&mut self) -> Result<(), UsbError> {
-        self.connection.change(Device::clear_halt)
+        self.connection.change(Device::clear_halt)?
     }
 
     fn reset_port(&mut self) -> Result<(), UsbError> {
@@ -189,9 +195,15 @@ struct Queue {
     depth: usize,
 }
 
+impl Drop for Queue {
+    fn drop(&mut self) {
+        // A receiver that is gone has nothing to cancel.
+        let _ = self.connection.change(Device::transfers_cancelled);
+    }
+}
+
 impl BulkQueue for Queue {
     fn submit(&mut self, buffer: Box<[u8]>) -> Result<(), UsbError> {
-        const PACKET_BYTES: usize = 512;
         drop(self.connection.port()?);
         if self.buffers.len() == self.depth || !buffer.len().is_multiple_of(PACKET_BYTES) {
             return Err(UsbError::Io);
@@ -212,8 +224,8 @@ impl BulkQueue for Queue {
             if due_in == Some(Duration::ZERO) {
                 break port.device.transfer(self.buffers.front_mut()?);
             }
-            let patience = timeout.checked_sub(began.elapsed())?;
-            shared.changed.wait_for(&mut port, due_in.map_or(patience, |due_in| due_in.min(patience)));
+            let time_left = timeout.checked_sub(began.elapsed())?;
+            shared.changed.wait_for(&mut port, due_in.map_or(time_left, |due_in| due_in.min(time_left)));
         };
         // A reader that is catching up must not keep control requests waiting.
         MutexGuard::unlock_fair(port);

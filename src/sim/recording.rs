@@ -14,7 +14,7 @@ use std::{
 use num_complex::Complex32;
 use rustfft::{Fft, FftPlanner};
 
-use super::{BLOCK, Plane};
+use super::block::{BLOCK, Plane};
 use crate::{
     iqfile::{self, Description, Problem, Reader},
     model::Frequency,

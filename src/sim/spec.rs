@@ -1,28 +1,27 @@
-//! The text that describes a simulated receiver and what it hears.
+//! [`Spec`], the text that describes a simulated receiver and what it hears.
 
-use std::{ops::RangeInclusive, path::PathBuf, str::FromStr};
+use std::str::FromStr;
 
-use super::{hf_plus, r2_mini};
-use crate::model::{Frequency, ParseError, Serial, list};
+use super::{
+    air::Scene,
+    hf_plus,
+    options::{level, number, without_unit},
+    quirk::Quirk,
+    r2_mini,
+};
+use crate::model::{Family, ParseError, Serial};
 
 const DEFAULT_TONE_DBFS: f64 = -20.0;
 const DEFAULT_FILE_DBFS: f64 = -12.0;
 const DEFAULT_NOISE_DBFS: f64 = -70.0;
-const LEVELS: RangeInclusive<f64> = -200.0..=60.0;
-const COMMON_KEYS: [&str; 6] = ["serial", "tone", "file", "noise", "ppm", "clock"];
 
 /// A simulated receiver, written like `r2,serial=A1,tone=101M@-20,file=meter_433.92M_250k.cu8`.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Spec {
     pub(super) model: Model,
     pub(super) serial: Option<Serial>,
-    /// Each with its level in dBFS.
-    pub(super) tones: Vec<(Frequency, f64)>,
-    /// Each with the level of its peak in dBFS.
-    pub(super) files: Vec<(PathBuf, f64)>,
-    pub(super) noise_dbfs: f64,
-    /// How far too high it tunes.
-    pub(super) tuning_ppm: f64,
+    pub(super) scene: Scene,
+    pub(super) quirks: Vec<Quirk>,
     /// How much too fast its samples come.
     pub(super) clock_ppm: f64,
 }
@@ -31,6 +30,15 @@ pub struct Spec {
 pub(super) enum Model {
     R2Mini(r2_mini::Options),
     HfPlus(hf_plus::Options),
+}
+
+impl Model {
+    fn family(self) -> Family {
+        match self {
+            Self::R2Mini(_) => Family::R2Mini,
+            Self::HfPlus(_) => Family::HfPlus,
+        }
+    }
 }
 
 impl FromStr for Spec {
@@ -51,10 +59,8 @@ impl FromStr for Spec {
         let mut spec = Self {
             model,
             serial: None,
-            tones: Vec::new(),
-            files: Vec::new(),
-            noise_dbfs: DEFAULT_NOISE_DBFS,
-            tuning_ppm: 0.0,
+            scene: Scene { noise_dbfs: DEFAULT_NOISE_DBFS, ..Scene::default() },
+            quirks: Vec::new(),
             clock_ppm: 0.0,
         };
         for item in items.filter(|item| !item.trim().is_empty()) {
@@ -85,7 +91,7 @@ impl Spec {
     fn set(&mut self, key: &str, value: &str) -> Result<(), ParseError> {
         match key {
             "serial" => self.serial = Some(value.parse()?),
-            "tone" => self.tones.push(match value.split_once('@') {
+            "tone" => self.scene.tones.push(match value.split_once('@') {
                 Some((frequency, dbfs)) => (frequency.parse()?, level(dbfs)?),
                 None => (value.parse()?, DEFAULT_TONE_DBFS),
             }),
@@ -93,15 +99,16 @@ impl Spec {
                 return Err(ParseError::new(value, "a recording", "give the path of a file"));
             }
             // An @ that no number follows belongs to the name.
-            "file" => self.files.push(match value.rsplit_once('@') {
+            "file" => self.scene.files.push(match value.rsplit_once('@') {
                 Some((path, dbfs)) if without_unit(dbfs).parse::<f64>().is_ok() => {
                     (path.into(), level(dbfs)?)
                 }
                 _ => (value.into(), DEFAULT_FILE_DBFS),
             }),
-            "noise" if value == "off" => self.noise_dbfs = f64::NEG_INFINITY,
-            "noise" => self.noise_dbfs = level(value)?,
-            "ppm" => self.tuning_ppm = number(value, "a tuning error in ppm", -1e3..=1e3)?,
+            "noise" if value == "off" => self.scene.noise_dbfs = f64::NEG_INFINITY,
+            "noise" => self.scene.noise_dbfs = level(value)?,
+            "ppm" => self.scene.tuning_ppm = number(value, "a tuning error in ppm", -1e3..=1e3)?,
+            "quirk" => self.quirks.push(Quirk::parse(value, self.model.family())?),
             "clock" => self.clock_ppm = number(value, "a clock error in ppm", -9e5..=9e5)?,
             _ => match &mut self.model {
                 Model::R2Mini(options) => options.set(key, value)?,
@@ -110,31 +117,4 @@ impl Spec {
         }
         Ok(())
     }
-}
-
-fn without_unit(level: &str) -> &str {
-    level.trim_end_matches(|c: char| "dbfs ".contains(c.to_ascii_lowercase()))
-}
-
-pub(super) fn level(text: &str) -> Result<f64, ParseError> {
-    number(without_unit(text), "a level in dBFS", LEVELS)
-}
-
-pub(super) fn number(text: &str, what: &'static str, range: RangeInclusive<f64>) -> Result<f64, ParseError> {
-    text.trim().parse().ok().filter(|value| range.contains(value)).ok_or_else(|| {
-        ParseError::new(text, what, format!("give a number from {} to {}", range.start(), range.end()))
-    })
-}
-
-pub(super) fn firmware<T: Copy>(text: &str, choices: &[(&str, T)]) -> Result<T, ParseError> {
-    let chosen = choices.iter().find(|(name, _)| name.eq_ignore_ascii_case(text.trim()));
-    chosen.map(|(_, firmware)| *firmware).ok_or_else(|| {
-        let names = list(choices.iter().map(|(name, _)| name), "or");
-        ParseError::new(text, "a firmware of this model", format!("use {names}"))
-    })
-}
-
-pub(super) fn unknown_key(key: &str, family_keys: &[&str]) -> ParseError {
-    let keys = list(COMMON_KEYS.iter().chain(family_keys), "or");
-    ParseError::new(key, "an option of this simulated model", format!("use {keys}"))
 }

@@ -1,4 +1,5 @@
-//! What a driver needs from USB, and libusb behind it.
+//! What a driver needs from USB: a [`Transport`] for control requests and a [`BulkQueue`] for samples.
+//! libusb provides both here, and the simulator provides them too.
 
 mod libusb;
 mod queue;
@@ -9,6 +10,8 @@ pub use libusb::open;
 
 /// The bulk IN endpoint that carries samples, in every family.
 pub const SAMPLE_ENDPOINT: u8 = 0x81;
+/// The size of that endpoint's packets.
+pub const PACKET_BYTES: usize = 512;
 
 /// Why a USB operation failed, sorted by what can be done about it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]

@@ -104,7 +104,7 @@ impl<Tag> Gadget<Tag> {
             (0x80, GET_DESCRIPTOR) => self.descriptor(setup.value)?,
             (0x80, GET_CONFIGURATION) => vec![self.configuration],
             (0x02, CLEAR_FEATURE) => {
-                self.device.clear_halt();
+                self.device.clear_halt().map_err(|_| Stall)?;
                 Vec::new()
             }
             _ => return Err(Stall),
@@ -130,6 +130,10 @@ impl<Tag> Gadget<Tag> {
     /// Takes a transfer out of the queue.
     pub fn cancel(&mut self, is_it: impl Fn(&Tag) -> bool) -> Option<Tag> {
         let place = self.queue.iter().position(|(tag, _)| is_it(tag))?;
-        self.queue.remove(place).map(|(tag, _)| tag)
+        let (tag, _) = self.queue.remove(place)?;
+        if self.queue.is_empty() {
+            self.device.transfers_cancelled();
+        }
+        Some(tag)
     }
 }

@@ -87,6 +87,7 @@ pub struct Kernel {
 
 impl Kernel {
     fn abort_all(&mut self, errno: Errno) {
+        self.gadget.device.transfers_cancelled();
         self.finished.extend(self.gadget.queue.drain(..).map(|(urb, _)| (urb, Err(errno))));
     }
 
@@ -120,7 +121,7 @@ impl Kernel {
             CLEAR_HALT if !self.gadget.endpoints().contains(&first) => return Err(Errno::NOENT),
             CLEAR_HALT => {
                 self.claim(client)?;
-                self.gadget.device.clear_halt();
+                self.gadget.device.clear_halt().map_err(|_| Errno::PIPE)?;
             }
             RESET => {
                 self.abort_all(Errno::NOENT);

@@ -17,6 +17,7 @@ fn a_bad_spec_is_refused_with_the_valid_choices() {
         ("r2,tone=101M@loud", "from -200 to 60"),
         ("r2,noise=nan", "from -200 to 60"),
         ("r2,dc=-40", "clock or firmware"),
+        ("hf,quirk=stale-if", "no-agc, empty-replies or no-clear-halt"),
         ("mini,firmware=old", "use new or rc5"),
         ("hf,packing=on", "filter-gain or delta"),
     ] {
@@ -28,7 +29,7 @@ fn a_bad_spec_is_refused_with_the_valid_choices() {
 #[test]
 fn a_path_may_hold_commas_and_at_signs() {
     let spec: Spec = "R2,file=a,b@c.cu8,file=d@e.cu8@-3dB,noise=off".parse().unwrap();
-    assert_eq!(spec.files, [("a,b@c.cu8".into(), -12.0), ("d@e.cu8".into(), -3.0)]);
+    assert_eq!(spec.scene.files, [("a,b@c.cu8".into(), -12.0), ("d@e.cu8".into(), -3.0)]);
 }
 
 #[test]
@@ -85,7 +86,7 @@ fn a_halt_fails_transfers_until_it_is_cleared() {
     let mut device = r2("");
     device.inject(Fault::Halt);
     assert_eq!(device.transfer(&mut [0; 512]), Err(UsbError::Stall));
-    device.clear_halt();
+    device.clear_halt().unwrap();
     assert_eq!(device.transfer(&mut [0; 512]), Ok(512));
 }
 
@@ -99,6 +100,54 @@ fn replies_can_be_made_short_or_garbage() {
     device.inject(Fault::GarbageReplies);
     device.control_in(rates, &mut reply).unwrap();
     assert_ne!(reply[..4], 10_000_000u32.to_le_bytes());
+}
+
+#[test]
+fn version_strings_end_in_a_nul() {
+    for (model, request) in [("r2", 10), ("hf", 9)] {
+        let mut reply = [0xFF; 63];
+        let length = device(model).control_in(setup(request, 0, 0), &mut reply).unwrap();
+        assert_eq!(reply[length - 1], 0, "{model}");
+    }
+}
+
+#[test]
+fn a_held_block_leads_the_next_stream_unless_the_mode_is_switched_off_twice() {
+    for (offs, leading_zeros) in [(1, 16_384), (2, 0)] {
+        let mut device = r2("quirk=held-block");
+        let clean = take(&mut device, 65_536);
+        device.transfers_cancelled();
+        for _ in 0..offs {
+            device.control_out(OFF, &[]).unwrap();
+        }
+        device.control_out(ON, &[]).unwrap();
+        assert!(take(&mut device, leading_zeros + 65_536).ends_with(&clean[16_384..]), "{offs}");
+    }
+}
+
+#[test]
+fn a_stale_if_drops_a_low_frequency_until_the_mode_is_on() {
+    let mut device = r2("quirk=stale-if");
+    let tune = |device: &mut Device| {
+        device.control_out(setup(13, 0, 0), &25_000_000u32.to_le_bytes()).unwrap();
+        device.state().controls.frequency
+    };
+    device.control_out(OFF, &[]).unwrap();
+    device.control_in(setup(12, 0, 0), &mut [0]).unwrap();
+    assert_eq!(tune(&mut device), 100_000_000);
+    device.control_out(ON, &[]).unwrap();
+    assert_eq!(tune(&mut device), 25_000_000);
+}
+
+#[test]
+fn a_write_to_the_agc_holds_back_this_stream_and_the_next() {
+    let mut device = device("hf,agc-pause=60");
+    device.control_out(ON, &[]).unwrap();
+    assert!(device.due_in(512).unwrap() < Duration::from_secs(1));
+    for request in [setup(10, 0, 0), ON] {
+        device.control_out(request, &[]).unwrap();
+        assert!(device.due_in(512).unwrap() > Duration::from_secs(30));
+    }
 }
 
 #[test]

@@ -1,0 +1,31 @@
+//! A [`Quirk`] is something that real receivers do, by their firmware's source or an owner's report,
+//! and that a driver must cope with. Unlike a fault it is there from power-on and has no cure.
+
+use super::options;
+use crate::model::{Family, ParseError};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Quirk {
+    /// If the host stops reading while the mode is on, two blocks stay owed. Each mode request
+    /// frees one, and one that is freed by mode on leads the next stream.
+    HeldBlock,
+    /// While stopped, a frequency is judged against the last run's IF, and dropped if that fails.
+    StaleIf,
+    /// The AGC and preamplifier requests stall. The other controls work.
+    NoAgc,
+    /// A read that the firmware lacks is answered with no bytes, and does not stall.
+    EmptyReplies,
+    /// Clearing the halt of an endpoint that is not halted stalls.
+    NoClearHalt,
+}
+
+impl Quirk {
+    pub fn parse(text: &str, family: Family) -> Result<Self, ParseError> {
+        let own: &[_] = match family {
+            Family::R2Mini => &[("held-block", Self::HeldBlock), ("stale-if", Self::StaleIf)],
+            Family::HfPlus => &[("no-agc", Self::NoAgc)],
+        };
+        let common = [("empty-replies", Self::EmptyReplies), ("no-clear-halt", Self::NoClearHalt)];
+        options::choice(text, "a quirk of this model", &[own, &common].concat())
+    }
+}
