@@ -6,7 +6,10 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use crate::model::{Family, Plug, Serial, Watched, printable};
+use crate::{
+    model::{Family, Plug, Serial, printable},
+    watched::Watched,
+};
 
 /// Where a receiver is now. It may repeat what was said before: a change of permissions does.
 pub type Sighting = (Serial, Option<Plug>);

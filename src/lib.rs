@@ -11,9 +11,11 @@
 #![cfg_attr(not(feature = "service"), allow(dead_code, unused_imports))]
 
 pub mod client;
+mod connection;
 pub mod dsp;
 mod model;
 mod ring;
+mod watched;
 
 #[cfg(feature = "service")]
 mod bus;
@@ -27,6 +29,8 @@ mod driver;
 mod hotplug;
 #[cfg(feature = "service")]
 mod iqfile;
+#[cfg(feature = "service")]
+mod job;
 #[cfg(feature = "service")]
 mod pool;
 #[cfg(feature = "service")]

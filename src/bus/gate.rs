@@ -15,7 +15,10 @@ use super::{
     rights::{self, Right},
     signals,
 };
-use crate::model::{ErrorKind, Refusal, dbus};
+use crate::{
+    connection,
+    model::{ErrorKind, Refusal},
+};
 
 /// Enough for a station that opens all its channels at once.
 const MOST_WAITING: usize = 1024;
@@ -80,7 +83,7 @@ async fn carry_out(shared: &Shared, caller: &str, call: &Message) -> Result<Mess
 /// dbus-daemon stops reading from us while 64 of our descriptors wait in the queue of a client that
 /// does not read. Only the bus sees that coming, so the best we can do is to say whom to end.
 async fn await_hearing(shared: &Shared, caller: &str) {
-    let mut answer = pin!(dbus::ask_bus::<String>(&shared.connection, "GetId", &()));
+    let mut answer = pin!(connection::ask_bus::<String>(&shared.connection, "GetId", &()));
     if tokio::time::timeout(BUS_PATIENCE, &mut answer).await.is_err() {
         tracing::warn!(
             "the bus has stopped taking our messages, probably because {caller} opens streams and does not \

@@ -29,6 +29,7 @@ pub use request::{Answer, Mishap, Request};
 
 use self::objects::Objects;
 use crate::{
+    connection,
     model::{Bus, Refusal, dbus},
     pool::{Owner, Pool},
 };
@@ -93,7 +94,7 @@ impl Server {
             incoming: sender,
         });
         tokio::spawn(gate::run(shared.clone(), messages));
-        if dbus::owner(&shared.connection, dbus::NAME).await.map_err(unreachable)?.is_some() {
+        if connection::owner(&shared.connection, dbus::NAME).await.map_err(unreachable)?.is_some() {
             return Err(BusError::Taken(bus.clone()));
         }
         Ok(Self { shared, incoming, watchers: JoinSet::new(), watched: BTreeMap::new() })
@@ -111,7 +112,7 @@ impl Server {
         let Shared { connection, bus, .. } = &*self.shared;
         *self.shared.announced.lock().await = self.shared.objects();
         tokio::spawn(signals::run(self.shared.clone()));
-        match dbus::ask_bus(connection, "RequestName", &(dbus::NAME, DO_NOT_QUEUE)).await {
+        match connection::ask_bus(connection, "RequestName", &(dbus::NAME, DO_NOT_QUEUE)).await {
             Ok(PRIMARY_OWNER) => Ok(()),
             Ok(_) => Err(BusError::Taken(bus.clone())),
             Err(error) => Err(BusError::Name(bus.clone(), Box::new(error))),
@@ -158,9 +159,9 @@ impl Shared {
 /// Returns once `name` is not on the bus. Only lock holders are watched, so that an idle daemon is
 /// not woken by every program that leaves the system bus.
 async fn departure(connection: Connection, name: String) -> String {
-    let changes: zbus::Result<MessageStream> = dbus::owner_changes(&connection, &name).await;
+    let changes: zbus::Result<MessageStream> = connection::owner_changes(&connection, &name).await;
     if let Ok(mut changes) = changes
-        && let Ok(Some(_)) = dbus::owner(&connection, &name).await
+        && let Ok(Some(_)) = connection::owner(&connection, &name).await
     {
         changes.next().await;
     }

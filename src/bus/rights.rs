@@ -12,7 +12,8 @@ use zbus_polkit::policykit1::{AuthorityProxy, CheckAuthorizationFlags, Subject};
 
 use super::{Request, Shared, members::Method, objects::Objects};
 use crate::{
-    model::{Bus, ErrorKind, Refusal, dbus},
+    connection,
+    model::{Bus, ErrorKind, Refusal},
     pool::Owner,
 };
 
@@ -56,7 +57,8 @@ pub async fn check(shared: &Shared, call: &Header<'_>, name: &str, right: Right)
         return Ok(Owner { name: name.to_owned(), ..Owner::default() });
     }
     let credentials =
-        dbus::ask_bus::<ConnectionCredentials>(&shared.connection, "GetConnectionCredentials", &name).await;
+        connection::ask_bus::<ConnectionCredentials>(&shared.connection, "GetConnectionCredentials", &name)
+            .await;
     let credentials =
         credentials.map_err(|error| denied(format!("the bus cannot say who {name} is: {error}")))?;
     let uid =

@@ -12,9 +12,12 @@ use tokio::{
 use zbus::{Connection, MessageStream};
 
 use super::{Error, Options};
-use crate::model::{
-    Bus, ErrorKind, Serial,
-    dbus::{self, DEVICE, NAME},
+use crate::{
+    connection,
+    model::{
+        Bus, ErrorKind, Serial,
+        dbus::{self, DEVICE, NAME},
+    },
 };
 
 const BUS_RETRY: Duration = Duration::from_millis(500);
@@ -129,7 +132,7 @@ impl Attachment {
             )
         };
         let connection = bus.builder().build().await.map_err(unreachable)?;
-        let owner_changes = dbus::owner_changes(&connection, NAME).await.map_err(unreachable)?;
+        let owner_changes = connection::owner_changes(&connection, NAME).await.map_err(unreachable)?;
         Ok(Self {
             connection,
             owner_changes,
@@ -139,7 +142,7 @@ impl Attachment {
     }
 
     async fn daemon(&self) -> Option<Daemon> {
-        let name = dbus::owner(&self.connection, NAME).await.ok()??;
+        let name = connection::owner(&self.connection, NAME).await.ok()??;
         Some(Daemon {
             connection: self.connection.clone(),
             name,
@@ -149,7 +152,7 @@ impl Attachment {
     }
 
     async fn start_service(&self) -> Result<(), Error> {
-        match dbus::ask_bus::<u32>(&self.connection, "StartServiceByName", &(NAME, 0u32)).await {
+        match connection::ask_bus::<u32>(&self.connection, "StartServiceByName", &(NAME, 0u32)).await {
             Ok(_) => Ok(()),
             // It is not installed on this bus, which the caller will put in plainer words.
             Err(zbus::Error::FDO(error)) if matches!(*error, zbus::fdo::Error::ServiceUnknown(_)) => Ok(()),

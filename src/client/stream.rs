@@ -6,11 +6,12 @@ use tokio::{runtime::Handle, task::JoinSet};
 
 use super::{Block, Error, Event, Tuner, link::Link, tuner::Line};
 use crate::{
-    model::{ErrorKind, Format, Gap, GapCause, SampleRate, StreamRequest, Watched},
+    model::{ErrorKind, Format, Gap, GapCause, SampleRate, StreamRequest},
     ring::{
         BlockInfo, Next,
         wake::{Heard, Listener},
     },
+    watched::Watched,
 };
 
 /// Samples from one receiver or channel. Dropping it closes the stream.

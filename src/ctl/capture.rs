@@ -104,7 +104,16 @@ impl<'a> Capture<'a> {
     ) -> anyhow::Result<Option<Self>> {
         let &Options { channel, rate, bandwidth, rewind, format, gain_db, .. } = options;
         let rewind = rewind.unwrap_or_default();
-        let request = StreamRequest { device, format, gain_db, channel, rate, bandwidth, rewind };
+        let request = StreamRequest {
+            device,
+            format,
+            gain_db,
+            channel,
+            rate,
+            bandwidth,
+            rewind,
+            ..StreamRequest::new()
+        };
         // With a handler, a limit on the size of files is an error from `write` and not sudden death.
         signal_hook::flag::register(SIGXFSZ, Arc::default())?;
         let (client, progress) = (context.connect()?, Progress::new(context.json));

@@ -7,9 +7,10 @@ use tokio::sync::oneshot;
 use super::control::Daemon;
 use crate::{
     bus::{Answer, Call, Request},
-    model::{BootTime, ErrorKind, Refusal, Serial, StreamId, Watched},
+    model::{BootTime, ErrorKind, Refusal, Serial, StreamId},
     pool::{Event, Owner},
     stream::Opened,
+    watched::Watched,
 };
 
 /// How long a reply waits for the receiver to take a change. The change stands either way.

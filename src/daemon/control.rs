@@ -20,7 +20,8 @@ use super::{
 };
 use crate::{
     bus::{Incoming, Server},
-    model::{BootTime, Bus, Fault, Job, Key, Refusal, Report, Serial, State, StreamId},
+    job::{Job, Report},
+    model::{BootTime, Bus, Fault, Key, Refusal, Serial, State, StreamId},
     pool::{Action, Event, Pool},
     sim::Spec,
     stream::{Route, Runner, StreamRouter},

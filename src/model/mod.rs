@@ -1,12 +1,12 @@
 //! The vocabulary that every other part shares: units, formats and the table of settings.
 
+mod bus;
 mod capabilities;
 pub mod dbus;
 mod family;
 mod fault;
 mod format;
 mod gap;
-mod job;
 mod plan;
 mod plug;
 mod profile;
@@ -19,18 +19,16 @@ mod state;
 mod statistics;
 mod text;
 mod units;
-mod watched;
 
 #[cfg(test)]
 mod fuzz;
 
+pub use bus::Bus;
 pub use capabilities::{Capabilities, Mode};
-pub use dbus::Bus;
 pub use family::Family;
 pub use fault::Fault;
 pub use format::{Filter, Format};
 pub use gap::{Gap, GapCause};
-pub use job::{Job, Report};
 pub use plan::{ChannelParams, Encoding, StreamId};
 pub use plug::Plug;
 pub use profile::Profile;
@@ -43,4 +41,3 @@ pub use state::State;
 pub use statistics::Statistics;
 pub use text::{list, printable};
 pub use units::{Band, BootTime, Frequency, SampleRate};
-pub use watched::Watched;

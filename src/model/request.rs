@@ -22,6 +22,10 @@ pub struct StreamRequest {
     pub bandwidth: Option<Frequency>,
     /// How far in the past the stream starts, up to 500 ms.
     pub rewind: Duration,
+    /// Never causes a retune, and does not keep the pool from retuning its receiver.
+    pub passive: bool,
+    /// A channel that no receiver can serve now is opened paused, rather than refused.
+    pub wait: bool,
 }
 
 impl StreamRequest {
@@ -63,5 +67,15 @@ impl StreamRequest {
     /// Starting this far in the past.
     pub fn rewind(self, rewind: Duration) -> Self {
         Self { rewind, ..self }
+    }
+
+    /// Only watching: it never causes a retune, nor prevents one.
+    pub fn passive(self, passive: bool) -> Self {
+        Self { passive, ..self }
+    }
+
+    /// Opened paused, rather than refused, if no receiver can serve it now.
+    pub fn wait(self, wait: bool) -> Self {
+        Self { wait, ..self }
     }
 }

@@ -2,7 +2,10 @@
 
 use std::time::Duration;
 
-use crate::model::{BootTime, Fault, GapCause, Job, Key, Plug, Report, SampleRate, Settings, State};
+use crate::{
+    job::{Job, Report},
+    model::{BootTime, Fault, GapCause, Key, Plug, SampleRate, Settings, State},
+};
 
 /// Starting takes a while, so the stream waits this long for the next reader.
 pub const LINGER: Duration = Duration::from_secs(2);

@@ -19,7 +19,10 @@ use std::collections::BTreeMap;
 pub use receiver::{DeviceView, PersistentState, Receiver};
 pub use streams::{Owner, Stream, StreamView};
 
-use crate::model::{BootTime, Job, Plug, Profile, Report, Serial, StreamId};
+use crate::{
+    job::{Job, Report},
+    model::{BootTime, Plug, Profile, Serial, StreamId},
+};
 
 #[derive(Clone, Debug)]
 pub enum Event {

@@ -3,9 +3,12 @@
 use serde::{Deserialize, Serialize};
 
 use super::lifecycle::{Lifecycle, Target};
-use crate::model::{
-    BootTime, Capabilities, Choices, ErrorKind, Fault, GapCause, Job, Key, Mode, Plug, Profile, Refusal,
-    Report, SampleRate, Serial, Settings, State,
+use crate::{
+    job::{Job, Report},
+    model::{
+        BootTime, Capabilities, Choices, ErrorKind, Fault, GapCause, Key, Mode, Plug, Profile, Refusal,
+        SampleRate, Serial, Settings, State,
+    },
 };
 
 /// What `LockedBy` says of a receiver that is `locked` in the configuration file.

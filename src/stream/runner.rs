@@ -15,7 +15,8 @@ use super::{
 };
 use crate::{
     driver::{self, Driver, DriverError},
-    model::{BootTime, Fault, Job, Plug, Report, Serial, Settings},
+    job::{Job, Report},
+    model::{BootTime, Fault, Plug, Serial, Settings},
     usb::{Transport, UsbError},
 };
 

@@ -40,7 +40,12 @@ fn each_module_uses_just_what_the_architecture_says() {
         let cells = Vec::from_iter(row.split('|'));
         (cells[1].trim().trim_matches('`'), quoted(cells[3]))
     }));
-    assert_eq!(table.len(), 14);
+    let listed = BTreeSet::from_iter(table.iter().map(|(module, _)| module.to_string()));
+    let stem = |entry: std::io::Result<fs::DirEntry>| {
+        entry.unwrap().path().file_stem().unwrap().display().to_string()
+    };
+    let modules = fs::read_dir(root.join("src")).unwrap().map(stem);
+    assert_eq!(listed, modules.filter(|name| !["bin", "lib", "compat"].contains(&name.as_str())).collect());
     for (module, allowed) in &table {
         let source = sources(&root.join("src").join(module));
         let is_other_module =

@@ -7,6 +7,7 @@ use zbus::Connection;
 
 use crate::{
     client::{self, Client, Device, Options},
+    connection,
     model::{
         Bus, ErrorKind, Statistics, StreamRequest,
         dbus::{self, Received},
@@ -47,7 +48,7 @@ pub struct Daemon {
 pub async fn examine(bus: &Bus) -> Service {
     let connect = async {
         let connection = bus.builder().build().await?;
-        let owner = dbus::owner(&connection, dbus::NAME).await?;
+        let owner = connection::owner(&connection, dbus::NAME).await?;
         Ok::<_, zbus::Error>((connection, owner))
     };
     let silence = format!("no answer within {ANSWER_TIMEOUT:?}");
@@ -55,7 +56,7 @@ pub async fn examine(bus: &Bus) -> Service {
         Err(_) => Service::NoBus(silence),
         Ok(Err(error)) => Service::NoBus(error.to_string()),
         Ok(Ok((connection, None))) => {
-            let names = dbus::ask_bus::<Vec<String>>(&connection, "ListActivatableNames", &()).await;
+            let names = connection::ask_bus::<Vec<String>>(&connection, "ListActivatableNames", &()).await;
             let unit = if *bus == Bus::System {
                 timeout(ANSWER_TIMEOUT, unit(&connection)).await.ok()
             } else {
@@ -109,7 +110,7 @@ async fn daemon(bus: &Bus, connection: &Connection, owner: &str) -> anyhow::Resu
         Some((device, _)) => Some(is_allowed(client.configure(device.serial, &[]).await.err())),
         None => None,
     };
-    let pid = dbus::ask_bus(connection, "GetConnectionUnixProcessID", &owner).await.unwrap_or(0);
+    let pid = connection::ask_bus(connection, "GetConnectionUnixProcessID", &owner).await.unwrap_or(0);
     let version = dbus::entry(&manager, "Version").unwrap_or_default();
     Ok(Daemon { pid, version, devices, may_receive, may_tune })
 }

@@ -1,6 +1,7 @@
-//! What the pool asks of a receiver's runner, and what it hears back.
+//! The messages between the pool and a receiver's runner thread: the pool sends a [`Job`], and the
+//! runner answers with a [`Report`].
 
-use super::{BootTime, Capabilities, Fault, GapCause, Plug, Settings};
+use crate::model::{BootTime, Capabilities, Fault, GapCause, Plug, Settings};
 
 /// Blocking USB work. A receiver has at most one job under way.
 #[derive(Clone, Debug, PartialEq)]

@@ -1,0 +1,45 @@
+//! The choice of message bus.
+
+use std::{convert::Infallible, fmt, str::FromStr};
+
+/// Which message bus the daemon is on.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Bus {
+    /// The system bus, where the installed service lives.
+    #[default]
+    System,
+    /// The user's session bus.
+    Session,
+    /// The bus at a D-Bus address, such as `unix:path=/run/radio/bus`.
+    Address(String),
+}
+
+impl Bus {
+    /// The bus that `AIRSPYD_BUS` names, or else the system bus.
+    pub fn from_env() -> Self {
+        std::env::var("AIRSPYD_BUS").ok().and_then(|name| name.parse().ok()).unwrap_or_default()
+    }
+}
+
+impl FromStr for Bus {
+    type Err = Infallible;
+
+    fn from_str(text: &str) -> Result<Self, Infallible> {
+        Ok(match text {
+            "" | "system" => Self::System,
+            "session" => Self::Session,
+            address => Self::Address(address.to_owned()),
+        })
+    }
+}
+
+impl fmt::Display for Bus {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::System => f.write_str("the system bus"),
+            Self::Session => f.write_str("the session bus"),
+            Self::Address(address) => write!(f, "the bus at {address:?}"),
+        }
+    }
+}
