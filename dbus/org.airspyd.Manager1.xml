@@ -48,6 +48,9 @@
       "bandwidth" (u): the width that is kept, from 200 Hz up to the rate; 0.8 of the rate by default.
 
       "rewind-ms" (u): start so far in the past, up to 500.
+
+      "latency-ms" (u): wake the reader no more often than this, up to 250. By default it is woken
+      for each block of about 5 ms.
     -->
     <method name="OpenStream">
       <arg name="options" type="a{sv}" direction="in"/>

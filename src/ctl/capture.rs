@@ -42,6 +42,10 @@ pub struct Options {
     #[arg(long, value_name = "T", value_parser = parse_duration)]
     rewind: Option<Duration>,
 
+    /// Take samples only this often, up to 250ms; 40ms saves most of a channel's CPU time
+    #[arg(long, value_name = "T", value_parser = parse_duration)]
+    latency: Option<Duration>,
+
     /// cf32, cs16, cu8, or raw for the ADC codes of an R2 or Mini
     #[arg(long, default_value = "cf32")]
     pub format: Format,
@@ -112,6 +116,7 @@ impl<'a> Capture<'a> {
             rate,
             bandwidth,
             rewind,
+            latency: options.latency.unwrap_or_default(),
             ..StreamRequest::new()
         };
         // With a handler, a limit on the size of files is an error from `write` and not sudden death.

@@ -22,6 +22,8 @@ pub struct StreamRequest {
     pub bandwidth: Option<Frequency>,
     /// How far in the past the stream starts, up to 500 ms.
     pub rewind: Duration,
+    /// The reader is woken no more often than this, up to 250 ms. By default it is woken for each block.
+    pub latency: Duration,
     /// Never causes a retune, and does not keep the pool from retuning its receiver.
     pub passive: bool,
     /// A channel that no receiver can serve now is opened paused, rather than refused.
@@ -29,6 +31,9 @@ pub struct StreamRequest {
 }
 
 impl StreamRequest {
+    /// The longest [`latency`](Self::latency) that a stream can have.
+    pub const LONGEST_LATENCY: Duration = Duration::from_millis(250);
+
     /// The whole band of the only receiver, as `cf32`.
     pub fn new() -> Self {
         Self::default()
@@ -67,6 +72,11 @@ impl StreamRequest {
     /// Starting this far in the past.
     pub fn rewind(self, rewind: Duration) -> Self {
         Self { rewind, ..self }
+    }
+
+    /// Waking the reader no more often than this, which costs both sides less CPU time.
+    pub fn latency(self, latency: Duration) -> Self {
+        Self { latency, ..self }
     }
 
     /// Only watching: it never causes a retune, nor prevents one.

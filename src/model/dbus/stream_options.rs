@@ -7,12 +7,23 @@ use zbus::Variant;
 use super::{Dictionary, Received, argument, variants::dictionary};
 use crate::model::{Frequency, Refusal, SampleRate, StreamRequest, list, parse_hertz, parse_switch};
 
-const OPTIONS: &[&str] =
-    &["device", "format", "gain-db", "channel", "rate", "bandwidth", "rewind-ms", "passive", "wait"];
+const OPTIONS: &[&str] = &[
+    "device",
+    "format",
+    "gain-db",
+    "channel",
+    "rate",
+    "bandwidth",
+    "rewind-ms",
+    "latency-ms",
+    "passive",
+    "wait",
+];
 
 impl StreamRequest {
     pub(crate) fn to_options(&self) -> Dictionary {
         let rewind_ms = u32::try_from(self.rewind.as_millis()).unwrap_or(u32::MAX);
+        let latency_ms = u32::try_from(self.latency.as_millis()).unwrap_or(u32::MAX);
         let bandwidth = self.bandwidth.map(|width| u32::try_from(width.hz()).unwrap_or(u32::MAX));
         dictionary([
             ("device", self.device.clone().map(Variant::from)),
@@ -23,6 +34,7 @@ impl StreamRequest {
             ("bandwidth", bandwidth.map(Variant::from)),
             ("rewind-ms", Some(rewind_ms.into())),
             // Left out unless set, so that a daemon which predates them takes the other options.
+            ("latency-ms", (latency_ms > 0).then_some(latency_ms.into())),
             ("passive", self.passive.then_some(true.into())),
             ("wait", self.wait.then_some(true.into())),
         ])
@@ -36,6 +48,8 @@ impl StreamRequest {
             let switch = || {
                 parse_switch(&text).ok_or_else(|| Refusal::invalid(format!("{name} must be true or false")))
             };
+            let milliseconds =
+                || parse_hertz(&text, "a number").map(Duration::from_millis).map_err(unreadable);
             match name.as_str() {
                 "device" => request.device = Some(text).filter(|name| !name.is_empty()),
                 "format" => request.format = text.parse().map_err(unreadable)?,
@@ -43,10 +57,8 @@ impl StreamRequest {
                 "channel" => request.channel = Some(text.parse::<Frequency>().map_err(unreadable)?),
                 "rate" => request.rate = Some(text.parse::<SampleRate>().map_err(unreadable)?),
                 "bandwidth" => request.bandwidth = Some(text.parse::<Frequency>().map_err(unreadable)?),
-                "rewind-ms" => {
-                    request.rewind =
-                        Duration::from_millis(parse_hertz(&text, "a number").map_err(unreadable)?);
-                }
+                "rewind-ms" => request.rewind = milliseconds()?,
+                "latency-ms" => request.latency = check_latency(milliseconds()?)?,
                 "passive" => request.passive = switch()?,
                 "wait" => request.wait = switch()?,
                 _ => {
@@ -57,4 +69,12 @@ impl StreamRequest {
         }
         Ok(request)
     }
+}
+
+fn check_latency(latency: Duration) -> Result<Duration, Refusal> {
+    let longest = StreamRequest::LONGEST_LATENCY;
+    if latency > longest {
+        return Err(Refusal::invalid(format!("a latency of {latency:?} is too long; use up to {longest:?}")));
+    }
+    Ok(latency)
 }
