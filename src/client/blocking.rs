@@ -1,6 +1,6 @@
 //! The client for programs without an async runtime.
 //!
-//! A client has one thread of its own, which tends the bus. Samples do not pass through it: a read
+//! A client has one thread of its own, which runs the D-Bus connection. Samples do not pass through it: a read
 //! waits in `poll` on the caller's thread. Its calls may panic inside an async task, where
 //! [`super::Client`] belongs.
 
@@ -138,6 +138,11 @@ impl Stream {
     /// See [`Stream::sample_rate`](super::Stream::sample_rate).
     pub fn sample_rate(&self) -> Option<SampleRate> {
         self.inner.sample_rate()
+    }
+
+    /// See [`Stream::refusal`](super::Stream::refusal).
+    pub fn refusal(&self) -> Option<&Error> {
+        self.inner.refusal()
     }
 
     /// What moves the stream, and describes it.

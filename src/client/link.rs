@@ -1,22 +1,31 @@
-//! The connection, and the task that follows the daemon through restarts.
+//! The connection to the bus.
+//!
+//! A [`Link`] is shared by a client's clones and streams. Its task follows the bus and the daemon
+//! through restarts and takes the client's locks again. A [`Daemon`] is one run of the daemon.
 
 use std::{collections::BTreeSet, sync::Arc, time::Duration};
 
 use futures_util::StreamExt;
-use serde::{Serialize, de::DeserializeOwned};
 use tokio::{
     sync::{Mutex, Semaphore, watch},
     task::AbortHandle,
     time::{sleep, timeout},
 };
-use zbus::{Connection, MessageStream};
+use zbus::{
+    Connection, MessageStream, Proxy,
+    proxy::{Builder, Defaults},
+};
 
-use super::{Error, Options};
+use super::{
+    Error, Options,
+    objects::Tree,
+    proxies::{DeviceProxy, ManagerProxy, ObjectManagerProxy},
+};
 use crate::{
     connection,
     model::{
         Bus, ErrorKind, Serial,
-        dbus::{self, DEVICE, NAME},
+        dbus::{self, NAME, ROOT},
     },
 };
 
@@ -31,27 +40,40 @@ const MOST_PENDING_CALLS: usize = 24;
 pub struct Daemon {
     pub connection: Connection,
     pub name: String,
-    turns: Arc<Semaphore>,
+    pending_calls: Arc<Semaphore>,
     timeout: Duration,
 }
 
 impl Daemon {
-    pub async fn call<T: DeserializeOwned + zbus::Type>(
-        &self,
-        path: &str,
-        interface: &str,
-        method: &str,
-        arguments: &(impl Serialize + zbus::DynamicType),
-    ) -> Result<T, Error> {
-        let _turn = self.turns.acquire().await;
-        let call =
-            self.connection.call_method(Some(self.name.as_str()), path, Some(interface), method, arguments);
-        let reply = timeout(self.timeout, call).await.map_err(|_| silence("airspyd", self.timeout))?;
-        reply.and_then(|reply| reply.body().deserialize()).map_err(Error::of_call)
+    /// Waits for one method call of a proxy, within the timeout and the limit on pending calls.
+    pub async fn call<T>(&self, call: impl Future<Output = zbus::Result<T>>) -> Result<T, Error> {
+        let _permit = self.pending_calls.acquire().await;
+        let reply = timeout(self.timeout, call).await.map_err(|_| no_answer("airspyd", self.timeout))?;
+        reply.map_err(Error::of_call)
+    }
+
+    /// A proxy for one interface of the object at `path`. Making it sends nothing.
+    pub async fn proxy<P: From<Proxy<'static>> + Defaults>(&self, path: &str) -> Result<P, Error> {
+        let builder = Builder::new(&self.connection).destination(self.name.clone()).path(path.to_owned());
+        builder.build().await.map_err(Error::of_call)
+    }
+
+    pub async fn manager(&self) -> Result<ManagerProxy<'static>, Error> {
+        self.proxy(ROOT).await
+    }
+
+    pub async fn device(&self, serial: Serial) -> Result<DeviceProxy<'static>, Error> {
+        self.proxy(&dbus::device_path(serial)).await
+    }
+
+    /// Every receiver and stream, at one moment.
+    pub async fn tree(&self) -> Result<Tree, Error> {
+        let objects: ObjectManagerProxy<'_> = self.proxy(ROOT).await?;
+        self.call(objects.get_managed_objects()).await.map(Tree)
     }
 
     async fn lock(&self, device: Serial) -> Result<(), Error> {
-        self.call(&dbus::device_path(device), DEVICE, "Lock", &()).await
+        self.call(self.device(device).await?.lock()).await
     }
 }
 
@@ -67,19 +89,19 @@ pub struct Link {
 impl Link {
     pub async fn connect(options: Options) -> Result<Self, Error> {
         let find = async {
-            let attachment = Attachment::new(&options).await?;
-            if options.start_service && attachment.daemon().await.is_none() {
-                attachment.start_service().await?;
+            let session = BusSession::new(&options).await?;
+            if options.start_service && session.daemon().await.is_none() {
+                session.start_service().await?;
             }
-            let daemon = attachment.daemon().await.ok_or_else(|| not_running(&options.bus))?;
-            Ok::<_, Error>((attachment, daemon))
+            let daemon = session.daemon().await.ok_or_else(|| not_running(&options.bus))?;
+            Ok::<_, Error>((session, daemon))
         };
         let who = format!("airspyd on {}", options.bus);
-        let (attachment, daemon) =
-            timeout(options.timeout, find).await.map_err(|_| silence(&who, options.timeout))??;
+        let (session, daemon) =
+            timeout(options.timeout, find).await.map_err(|_| no_answer(&who, options.timeout))??;
         let (announcer, presence) = watch::channel(Some(daemon));
         let (bus, locks) = (options.bus.clone(), Locks::default());
-        let follower = tokio::spawn(follow(options, attachment, announcer, locks.clone())).abort_handle();
+        let follower = tokio::spawn(follow(options, session, announcer, locks.clone())).abort_handle();
         Ok(Self { bus, presence, locks, follower })
     }
 
@@ -100,9 +122,15 @@ impl Link {
         Ok(())
     }
 
+    /// Remembers a lock that another call took, so that it too is taken again after a restart.
+    pub async fn note_lock(&self, device: Serial) {
+        self.locks.lock().await.insert(device);
+    }
+
     pub async fn unlock(&self, device: Serial) -> Result<(), Error> {
         let mut locks = self.locks.lock().await;
-        self.daemon()?.call::<()>(&dbus::device_path(device), DEVICE, "Unlock", &()).await?;
+        let daemon = self.daemon()?;
+        daemon.call(daemon.device(device).await?.unlock()).await?;
         locks.remove(&device);
         Ok(())
     }
@@ -115,14 +143,14 @@ impl Drop for Link {
 }
 
 /// One run of the bus.
-struct Attachment {
+struct BusSession {
     connection: Connection,
     owner_changes: MessageStream,
-    turns: Arc<Semaphore>,
+    pending_calls: Arc<Semaphore>,
     timeout: Duration,
 }
 
-impl Attachment {
+impl BusSession {
     async fn new(Options { bus, timeout, .. }: &Options) -> Result<Self, Error> {
         let unreachable = |error| {
             let remedy = "check that it is running, or name airspyd's bus in AIRSPYD_BUS";
@@ -136,7 +164,7 @@ impl Attachment {
         Ok(Self {
             connection,
             owner_changes,
-            turns: Arc::new(Semaphore::new(MOST_PENDING_CALLS)),
+            pending_calls: Arc::new(Semaphore::new(MOST_PENDING_CALLS)),
             timeout: *timeout,
         })
     }
@@ -146,7 +174,7 @@ impl Attachment {
         Some(Daemon {
             connection: self.connection.clone(),
             name,
-            turns: self.turns.clone(),
+            pending_calls: self.pending_calls.clone(),
             timeout: self.timeout,
         })
     }
@@ -168,21 +196,21 @@ impl Attachment {
 
 async fn follow(
     options: Options,
-    mut attachment: Attachment,
+    mut session: BusSession,
     announcer: watch::Sender<Option<Daemon>>,
     locks: Locks,
 ) {
     loop {
-        if !matches!(attachment.owner_changes.next().await, Some(Ok(_))) {
+        if !matches!(session.owner_changes.next().await, Some(Ok(_))) {
             announcer.send_replace(None);
-            attachment = loop {
+            session = loop {
                 sleep(BUS_RETRY).await;
-                if let Ok(Ok(attachment)) = timeout(options.timeout, Attachment::new(&options)).await {
-                    break attachment;
+                if let Ok(Ok(session)) = timeout(options.timeout, BusSession::new(&options)).await {
+                    break session;
                 }
             };
         }
-        let daemon = attachment.daemon().await;
+        let daemon = session.daemon().await;
         if let Some(daemon) = &daemon {
             let mut locks = locks.lock().await;
             for device in locks.clone() {
@@ -193,10 +221,10 @@ async fn follow(
             }
         }
         announcer.send_if_modified(|known| {
-            let is_news =
+            let has_changed =
                 known.as_ref().map(|known| &known.name) != daemon.as_ref().map(|daemon| &daemon.name);
             *known = daemon;
-            is_news
+            has_changed
         });
     }
 }
@@ -209,7 +237,7 @@ fn not_running(bus: &Bus) -> Error {
     Error::new(ErrorKind::NotRunning, format!("airspyd is not running on {bus}; {remedy}"))
 }
 
-fn silence(who: &str, timeout: Duration) -> Error {
+fn no_answer(who: &str, timeout: Duration) -> Error {
     Error::new(
         ErrorKind::NotRunning,
         format!("{who} did not answer within {timeout:?}; see `systemctl status airspyd`"),

@@ -9,6 +9,7 @@ pub mod blocking;
 mod error;
 mod link;
 mod objects;
+mod proxies;
 mod stream;
 mod tuner;
 #[cfg(feature = "service")]
@@ -18,15 +19,14 @@ use std::{sync::Arc, time::Duration};
 
 pub use block::{Block, Event};
 pub use error::Error;
-pub use objects::{Device, StreamInfo};
+pub use objects::{Device, LockHolder, StreamInfo};
 pub use stream::Stream;
 pub use tuner::Tuner;
-use zbus::OwnedObjectPath;
 
 use self::{link::Link, objects::Tree};
 use crate::model::{
     Bus, ErrorKind, Serial, Statistics, StreamRequest, Value,
-    dbus::{self, DEVICE, Dictionary, MANAGER, OBJECT_MANAGER, ROOT},
+    dbus::{self, Dictionary},
 };
 
 /// How to reach the daemon.
@@ -76,7 +76,8 @@ impl Client {
 
     /// The receiver with this serial or alias, or the only one if `name` is empty.
     pub async fn device(&self, name: &str) -> Result<Device, Error> {
-        let path: OwnedObjectPath = self.0.daemon()?.call(ROOT, MANAGER, "FindDevice", &name).await?;
+        let daemon = self.0.daemon()?;
+        let path = daemon.call(daemon.manager().await?.find_device(name)).await?;
         let gone = || Error::new(ErrorKind::NoSuchDevice, format!("there is no receiver {name:?} any more"));
         self.tree().await?.device(&path).ok_or_else(gone)
     }
@@ -88,12 +89,14 @@ impl Client {
 
     /// A receiver's running figures.
     pub async fn statistics(&self, device: Serial) -> Result<Statistics, Error> {
-        let entries = self.0.daemon()?.call(&dbus::device_path(device), DEVICE, "GetStatistics", &()).await?;
+        let daemon = self.0.daemon()?;
+        let entries = daemon.call(daemon.device(device).await?.get_statistics()).await?;
         Ok(Statistics::from_dictionary(&entries))
     }
 
     /// Changes settings, all or none, and returns once the receiver has them. The keys are those of
     /// `airspyctl set`. An administrator overrules a lock by adding `("force", true.into())`.
+    /// With `("hold", true.into())` the settings last only as long as the lock, which that takes.
     pub async fn configure(&self, device: Serial, settings: &[(&str, Value)]) -> Result<(), Error> {
         let mut entries = Dictionary::new();
         for (key, value) in settings {
@@ -101,7 +104,12 @@ impl Client {
                 return Err(Error::new(ErrorKind::Invalid, format!("{key:?} is given twice; give it once")));
             }
         }
-        self.0.daemon()?.call(&dbus::device_path(device), DEVICE, "Configure", &entries).await
+        let daemon = self.0.daemon()?;
+        daemon.call(daemon.device(device).await?.configure(&entries)).await?;
+        if settings.iter().any(|(key, value)| *key == "hold" && *value == Value::Switch(true)) {
+            self.0.note_lock(device).await;
+        }
+        Ok(())
     }
 
     /// Keeps everybody else from changing the receiver's settings, until [`unlock`](Self::unlock)
@@ -117,12 +125,14 @@ impl Client {
 
     /// Hands the receiver to a program that opens USB itself, or takes it back. For administrators.
     pub async fn release(&self, device: Serial, released: bool) -> Result<(), Error> {
-        self.0.daemon()?.call(&dbus::device_path(device), DEVICE, "Release", &released).await
+        let daemon = self.0.daemon()?;
+        daemon.call(daemon.device(device).await?.release(released)).await
     }
 
     /// Reopens the receiver and starts it afresh. For administrators.
     pub async fn restart(&self, device: Serial) -> Result<(), Error> {
-        self.0.daemon()?.call(&dbus::device_path(device), DEVICE, "Restart", &()).await
+        let daemon = self.0.daemon()?;
+        daemon.call(daemon.device(device).await?.restart()).await
     }
 
     /// Opens a stream. If its receiver is known but not plugged in, the stream waits for it.
@@ -130,13 +140,31 @@ impl Client {
         Stream::open(self.0.clone(), request).await
     }
 
-    /// Calls a method of `Simulator1`.
+    /// Unplugs, plugs in or stalls a simulated receiver.
     #[cfg(feature = "service")]
-    pub(crate) async fn simulate(&self, method: &str, name: &str) -> Result<(), Error> {
-        self.0.daemon()?.call(ROOT, dbus::SIMULATOR, method, &name).await
+    pub(crate) async fn simulate(&self, event: SimulatedEvent, device: Serial) -> Result<(), Error> {
+        let (daemon, name) = (self.0.daemon()?, device.unambiguous());
+        let simulator: proxies::SimulatorProxy<'_> = daemon.proxy(dbus::ROOT).await?;
+        match event {
+            SimulatedEvent::Unplug => daemon.call(simulator.unplug(&name)).await,
+            SimulatedEvent::Plug => daemon.call(simulator.plug(&name)).await,
+            SimulatedEvent::Stall => daemon.call(simulator.stall(&name)).await,
+        }
     }
 
     async fn tree(&self) -> Result<Tree, Error> {
-        self.0.daemon()?.call(ROOT, OBJECT_MANAGER, "GetManagedObjects", &()).await.map(Tree)
+        self.0.daemon()?.tree().await
     }
+}
+
+/// What can be done to a simulated receiver.
+#[cfg(feature = "service")]
+#[derive(Clone, Copy, clap::ValueEnum)]
+pub(crate) enum SimulatedEvent {
+    /// Pull its cable
+    Unplug,
+    /// Put the cable back
+    Plug,
+    /// Make it fall silent until it is restarted
+    Stall,
 }

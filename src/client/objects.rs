@@ -1,11 +1,12 @@
-//! Receivers and streams, read from their D-Bus properties.
+//! [`Device`] and [`StreamInfo`]: a receiver and a stream, read from their D-Bus properties. A `Tree`
+//! holds the properties of all objects at one moment.
 
 use std::collections::{BTreeMap, HashMap};
 
 use zbus::{ObjectPath, OwnedObjectPath};
 
 use crate::model::{
-    Band, Family, Format, Frequency, Key, SampleRate, Serial, State, Value,
+    Band, Family, Format, Frequency, GapCause, Key, SampleRate, Serial, State, Value,
     dbus::{self, DEVICE, Received, STREAM, entry},
     printable,
 };
@@ -32,8 +33,10 @@ pub struct Device {
     pub state: State,
     /// What is amiss and how to mend it, or empty.
     pub state_reason: String,
-    /// A bus name, `configuration`, or empty.
+    /// A bus name, `configuration`, or empty. [`lock_holder`](Self::lock_holder) tells them apart.
     pub locked_by: String,
+    /// The holder of the lock for a person to read, such as `gqrx (pid 4711)`, or empty.
+    pub locked_by_name: String,
     /// Whether the configuration file says `ignore`.
     pub ignored: bool,
     /// Raised at every start of its stream.
@@ -53,7 +56,26 @@ pub struct Device {
     settings: Vec<(Key, Value)>,
 }
 
+/// Who keeps others from changing a receiver's settings.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum LockHolder {
+    /// The configuration file.
+    Configuration,
+    /// A program on the bus.
+    Program,
+}
+
 impl Device {
+    /// Who has locked it, if anybody has.
+    pub fn lock_holder(&self) -> Option<LockHolder> {
+        match self.locked_by.as_str() {
+            "" => None,
+            "configuration" => Some(LockHolder::Configuration),
+            _ => Some(LockHolder::Program),
+        }
+    }
+
     /// Every setting that this receiver has, by its key in `airspyctl set`.
     pub fn settings(&self) -> impl Iterator<Item = (&'static str, &Value)> {
         self.keyed_settings().map(|(key, value)| (key.name(), value))
@@ -86,6 +108,7 @@ impl Device {
             state: State::named(&text("State")),
             state_reason: text("StateReason"),
             locked_by: text("LockedBy"),
+            locked_by_name: text("LockedByName"),
             ignored: entry(common, "Ignored")?,
             epoch: entry(common, "Epoch")?,
             frequency: Frequency::from_hz(entry(common, "Frequency")?),
@@ -122,6 +145,10 @@ pub struct StreamInfo {
     pub format: Option<Format>,
     /// The process that opened it.
     pub client_pid: u32,
+    /// Why it gets no samples, unless it is streaming.
+    pub paused: Option<GapCause>,
+    /// Whether it only watches: it neither causes a retune nor prevents one.
+    pub passive: bool,
 }
 
 impl StreamInfo {
@@ -134,8 +161,16 @@ impl StreamInfo {
             bandwidth: Frequency::from_hz(entry::<u32>(properties, "Bandwidth")?.into()),
             format: entry::<String>(properties, "Format")?.parse().ok(),
             client_pid: entry(properties, "ClientPid")?,
+            paused: entry::<String>(properties, "State").and_then(|state| pause_named(&state)),
+            passive: entry(properties, "Passive").unwrap_or_default(),
         })
     }
+}
+
+/// The cause in a stream's `State`, which is `streaming` or the name of a gap cause.
+fn pause_named(state: &str) -> Option<GapCause> {
+    let known = GapCause::KNOWN.into_iter().find(|cause| cause.name() == state);
+    (state != "streaming").then(|| known.unwrap_or(GapCause::Unknown))
 }
 
 pub(super) type Interfaces = BTreeMap<String, Received>;

@@ -1,10 +1,11 @@
-//! Reading a stream, and accounting for every sample that it does not deliver.
+//! A [`Stream`] reads blocks from its ring, reports every missing sample as a gap, and reopens itself
+//! after a restart of the daemon.
 
 use std::{collections::VecDeque, sync::Arc};
 
 use tokio::{runtime::Handle, task::JoinSet};
 
-use super::{Block, Error, Event, Tuner, link::Link, tuner::Line};
+use super::{Block, Error, Event, Tuner, link::Link, tuner::RingEnd};
 use crate::{
     model::{ErrorKind, Format, Gap, GapCause, SampleRate, StreamRequest},
     ring::{
@@ -28,11 +29,13 @@ pub struct Stream {
     /// Up to two gaps and a block.
     ready: VecDeque<Ready>,
     pause: Option<GapCause>,
+    /// Why a restarted daemon would not reopen the stream, until samples come again.
+    refusal: Option<Error>,
 }
 
 enum Source {
     /// The socket is registered with the runtime only once an async read has had to wait.
-    Live(Line, Option<Watched<Arc<Listener>>>),
+    Live(RingEnd, Option<Watched<Arc<Listener>>>),
     /// A task of its own, so that a cancelled read loses no progress.
     Recovering(JoinSet<Recovery>),
     Ended(Error),
@@ -40,7 +43,8 @@ enum Source {
 
 enum Recovery {
     DaemonIsGone,
-    Reopened(Line),
+    Refused(Error),
+    Reopened(RingEnd),
     Ended(Error),
 }
 
@@ -54,10 +58,10 @@ pub(super) enum Ready {
 
 impl Stream {
     pub(super) async fn open(link: Arc<Link>, request: &StreamRequest) -> Result<Self, Error> {
-        let (tuner, line) = Tuner::open(link, request).await?;
-        let (format, runtime, source) = (request.format, Handle::current(), Source::Live(line, None));
-        let (buffer, latest, index_offset, ready, pause) = Default::default();
-        Ok(Self { tuner, format, runtime, source, buffer, latest, index_offset, ready, pause })
+        let (tuner, ring) = Tuner::open(link, request).await?;
+        let (format, runtime, source) = (request.format, Handle::current(), Source::Live(ring, None));
+        let (buffer, latest, index_offset, ready, pause, refusal) = Default::default();
+        Ok(Self { tuner, format, runtime, source, buffer, latest, index_offset, ready, pause, refusal })
     }
 
     /// Waits for the next event, through any unplug or restart. Cancel safe.
@@ -78,6 +82,12 @@ impl Stream {
         self.latest.map(|block| block.stamp.rate)
     }
 
+    /// Why the daemon refused to reopen the stream after a restart, if that is why it is paused. The
+    /// stream keeps trying.
+    pub fn refusal(&self) -> Option<&Error> {
+        self.refusal.as_ref()
+    }
+
     /// What moves the stream, and describes it.
     pub fn tuner(&self) -> &Tuner {
         &self.tuner
@@ -87,12 +97,12 @@ impl Stream {
     pub(super) fn step(&mut self) -> Result<Option<Ready>, Error> {
         let mut hung_up = false;
         while self.ready.is_empty() {
-            let line = match &mut self.source {
-                Source::Live(line, _) => line,
+            let ring = match &mut self.source {
+                Source::Live(ring, _) => ring,
                 Source::Recovering(_) => return Ok(None),
                 Source::Ended(error) => return Err(error.clone()),
             };
-            match line.cursor.next(&mut self.buffer).map_err(Error::of_ring)? {
+            match ring.cursor.next(&mut self.buffer).map_err(Error::of_ring)? {
                 Next::Block { block, lapped } => self.accept(block, lapped),
                 Next::Nothing(_) if hung_up => self.recover(|tuner| async move {
                     let closed = "the stream was closed by an administrator, or the receiver turned out to lack its format";
@@ -102,7 +112,7 @@ impl Stream {
                     }
                 }),
                 // Whatever was heard, the ring is looked at once more.
-                Next::Nothing(pause) => match line.listener.drain() {
+                Next::Nothing(pause) => match ring.listener.drain() {
                     Heard::Wake => {}
                     Heard::HangUp => hung_up = true,
                     Heard::Nothing => {
@@ -129,25 +139,33 @@ impl Stream {
 
     /// What to wait on, unless the stream is being reopened.
     pub(super) fn listener(&self) -> Option<&Listener> {
-        if let Source::Live(line, _) = &self.source { Some(&line.listener) } else { None }
+        if let Source::Live(ring, _) = &self.source { Some(&ring.listener) } else { None }
     }
 
     /// Returns when [`step`](Self::step) is worth calling again. Cancel safe.
     pub(super) async fn wait(&mut self) -> Result<(), Error> {
         match &mut self.source {
-            Source::Live(line, registered @ None) => {
-                *registered = Some(Watched::new(line.listener.clone()).map_err(Error::of_ring)?);
+            Source::Live(ring, registered @ None) => {
+                *registered = Some(Watched::new(ring.listener.clone()).map_err(Error::of_ring)?);
             }
             Source::Live(_, Some(socket)) => socket.ready().await.map_err(Error::of_ring)?.clear_ready(),
             Source::Recovering(task) => match task.join_next().await {
                 Some(Ok(Recovery::DaemonIsGone)) => {
                     self.note_pause(Some(GapCause::Restart));
-                    self.recover(|tuner| async move {
-                        tuner.reopen().await.map_or_else(Recovery::Ended, Recovery::Reopened)
-                    });
+                    self.reopen(None);
                 }
-                Some(Ok(Recovery::Reopened(line))) => {
-                    (self.source, self.index_offset) = (Source::Live(line, None), None)
+                Some(Ok(Recovery::Refused(error))) => {
+                    let is_uncovered = error.kind() == ErrorKind::NotCovered;
+                    self.pause = None;
+                    self.note_pause(Some(if is_uncovered {
+                        GapCause::OutOfBand
+                    } else {
+                        GapCause::Unavailable
+                    }));
+                    self.reopen(Some(error));
+                }
+                Some(Ok(Recovery::Reopened(ring))) => {
+                    (self.source, self.index_offset) = (Source::Live(ring, None), None)
                 }
                 Some(Ok(Recovery::Ended(error))) => self.source = Source::Ended(error),
                 _ => {
@@ -158,6 +176,20 @@ impl Stream {
             Source::Ended(_) => {}
         }
         Ok(())
+    }
+
+    fn reopen(&mut self, last_refusal: Option<Error>) {
+        self.refusal = last_refusal.clone();
+        self.recover(|tuner| async move {
+            match tuner.reopen(last_refusal).await {
+                Ok(ring) => Recovery::Reopened(ring),
+                Err(error) => match error.kind() {
+                    ErrorKind::AccessDenied => Recovery::Ended(error),
+                    ErrorKind::NotRunning => Recovery::DaemonIsGone,
+                    _ => Recovery::Refused(error),
+                },
+            }
+        });
     }
 
     fn recover<F: Future<Output = Recovery> + Send + 'static>(&mut self, task: impl FnOnce(Tuner) -> F) {
@@ -187,6 +219,7 @@ impl Stream {
         let mut block = block;
         block.index = block.index.wrapping_add(offset);
         (self.index_offset, self.latest, self.pause) = (Some(offset), Some(block), None);
+        self.refusal = None;
         self.ready.extend(gaps.into_iter().flatten().map(Ready::Gap).chain([Ready::Samples(block)]));
     }
 }

@@ -1,4 +1,5 @@
-//! The D-Bus side of a stream: opening it, moving it, and opening it again after a restart.
+//! The D-Bus side of a stream. A [`Tuner`] opens it, moves it, and opens it again after a restart of
+//! the daemon. Each opening yields a new [`RingEnd`] to read from.
 
 use std::{
     os::fd::{AsFd, OwnedFd},
@@ -12,11 +13,12 @@ use zbus::OwnedObjectPath;
 use super::{
     Error, StreamInfo,
     link::{Daemon, Link},
+    proxies::{PeerProxy, PropertiesProxy, StreamProxy},
 };
 use crate::{
     model::{
         ErrorKind, Frequency, StreamRequest,
-        dbus::{MANAGER, PROPERTIES, ROOT, STREAM},
+        dbus::{self, ROOT, STREAM},
     },
     ring::{Cursor, Reader, wake::Listener},
 };
@@ -25,7 +27,7 @@ const FIRST_RETRY: Duration = Duration::from_millis(50);
 const SLOWEST_RETRY: Duration = Duration::from_secs(1);
 
 /// The ring and the wake descriptor of one opening.
-pub(super) struct Line {
+pub(super) struct RingEnd {
     pub cursor: Cursor,
     pub listener: Arc<Listener>,
 }
@@ -45,17 +47,18 @@ struct Binding {
 }
 
 impl Binding {
-    async fn open(daemon: Daemon, request: StreamRequest) -> Result<(Self, Line), Error> {
-        let (path, ring, wake): (OwnedObjectPath, zbus::OwnedFd, zbus::OwnedFd) =
-            daemon.call(ROOT, MANAGER, "OpenStream", &request.to_options()).await?;
+    async fn open(daemon: Daemon, request: StreamRequest) -> Result<(Self, RingEnd), Error> {
+        let (path, ring, wake) =
+            daemon.call(daemon.manager().await?.open_stream(&request.to_options())).await?;
         let listener = Arc::new(Listener::from(OwnedFd::from(wake)));
         let (first, index) = listener.greeting().map_err(Error::of_ring)?;
         let cursor = Cursor::new(Reader::attach(ring.as_fd()).map_err(Error::of_ring)?, first, index);
-        Ok((Self { request: request.rewind(Duration::ZERO), daemon, path }, Line { cursor, listener }))
+        Ok((Self { request: request.rewind(Duration::ZERO), daemon, path }, RingEnd { cursor, listener }))
     }
 
     async fn info(&self) -> Result<StreamInfo, Error> {
-        let properties = self.daemon.call(&self.path, PROPERTIES, "GetAll", &STREAM).await?;
+        let proxy: PropertiesProxy<'_> = self.daemon.proxy(&self.path).await?;
+        let properties = self.daemon.call(proxy.get_all(STREAM)).await?;
         let incomplete = || Error::new(ErrorKind::Failed, "airspyd left out some of the stream's properties");
         StreamInfo::read(&self.path, &properties).ok_or_else(incomplete)
     }
@@ -66,7 +69,8 @@ impl Tuner {
     /// others read that too and this client holds no lock on it.
     pub async fn tune(&self, frequency: Frequency) -> Result<(), Error> {
         let Binding { request, daemon, path } = &mut *self.binding.lock().await;
-        daemon.call::<()>(path, STREAM, "Tune", &frequency.hz()).await?;
+        let stream: StreamProxy<'_> = daemon.proxy(path).await?;
+        daemon.call(stream.tune(frequency.hz())).await?;
         if request.channel.is_some() || request.rate.is_some() || request.bandwidth.is_some() {
             request.channel = Some(frequency);
         }
@@ -78,35 +82,51 @@ impl Tuner {
         self.binding.lock().await.info().await
     }
 
-    pub(super) async fn open(link: Arc<Link>, request: &StreamRequest) -> Result<(Self, Line), Error> {
-        let (mut binding, line) = Binding::open(link.daemon()?, request.clone()).await?;
+    pub(super) async fn open(link: Arc<Link>, request: &StreamRequest) -> Result<(Self, RingEnd), Error> {
+        let (mut binding, ring) = Binding::open(link.daemon()?, request.clone()).await?;
         // An alias, or "the only receiver", may mean another one after a restart.
         if request.device.is_some() || request.channel.is_none() {
             binding.request.device = Some(binding.info().await?.device.unambiguous());
         }
-        Ok((Self { link, binding: Arc::new(Mutex::new(binding)) }, line))
+        Ok((Self { link, binding: Arc::new(Mutex::new(binding)) }, ring))
     }
 
     /// After a hang-up: a daemon that still answers has closed the stream on purpose.
     pub(super) async fn was_closed(&self) -> bool {
         let daemon = self.binding.lock().await.daemon.clone();
-        daemon.call::<()>(ROOT, "org.freedesktop.DBus.Peer", "Ping", &()).await.is_ok()
+        let Ok(peer) = daemon.proxy::<PeerProxy<'_>>(ROOT).await else { return false };
+        daemon.call(peer.ping()).await.is_ok()
     }
 
-    /// Waits for the daemon and the receiver to come back, for as long as it takes.
-    pub(super) async fn reopen(&self) -> Result<Line, Error> {
+    /// Waits for the daemon and opens the stream again. Returns an error only if it is news: a refusal
+    /// other than `last_refusal`, or the daemon going away after one.
+    pub(super) async fn reopen(&self, last_refusal: Option<Error>) -> Result<RingEnd, Error> {
         let mut pause = FIRST_RETRY;
         loop {
             let attempt = async {
-                let daemon = self.link.daemon_back().await?;
+                let daemon = match last_refusal {
+                    Some(_) => self.link.daemon()?,
+                    None => self.link.daemon_back().await?,
+                };
                 let mut binding = self.binding.lock().await;
-                let (reopened, line) = Binding::open(daemon, binding.request.clone()).await?;
+                // Once the reader knows why, it waits in the daemon, where the pool and `doctor` see it.
+                let mut request = binding.request.clone();
+                request.wait |= last_refusal.is_some();
+                let (reopened, ring) = Binding::open(daemon, request).await?;
                 *binding = reopened;
-                Ok::<_, Error>(line)
+                Ok::<_, Error>(ring)
             };
-            match attempt.await {
-                Err(error) if error.kind() != ErrorKind::AccessDenied => sleep(pause).await,
-                outcome => return outcome,
+            let error = match attempt.await {
+                Ok(ring) => return Ok(ring),
+                Err(error) => error,
+            };
+            sleep(pause).await;
+            let is_known = match &last_refusal {
+                Some(last) => last.to_string() == error.to_string(),
+                None => error.kind() == ErrorKind::NotRunning,
+            };
+            if !is_known {
+                return Err(error);
             }
             pause = (pause * 2).min(SLOWEST_RETRY);
         }

@@ -1,4 +1,4 @@
-//! Following every change, from the daemon's signals.
+//! A [`Watcher`] follows the daemon's signals, and yields each [`Change`] of a receiver or stream.
 
 use std::collections::VecDeque;
 
@@ -11,7 +11,7 @@ use super::{
     link::Daemon,
     objects::{Interfaces, Tree},
 };
-use crate::model::dbus::{OBJECT_MANAGER, ROOT, Received};
+use crate::model::dbus::Received;
 
 /// An object before and after. Before is `None` for one that is new to the watcher.
 pub enum Change {
@@ -73,7 +73,7 @@ impl Watcher {
         self.signals = Some(
             MessageStream::for_match_rule(rule, &daemon.connection, BACKLOG).await.map_err(Error::of_call)?,
         );
-        self.tree = Tree(daemon.call(ROOT, OBJECT_MANAGER, "GetManagedObjects", &()).await?);
+        self.tree = daemon.tree().await?;
         self.pending
             .extend(self.tree.devices().into_iter().map(|device| Change::Device(None, device.into())));
         self.pending.extend(self.tree.streams().into_iter().map(|stream| Change::Stream(None, stream)));
@@ -82,7 +82,7 @@ impl Watcher {
 
     fn apply(&mut self, signal: &Message) -> Option<()> {
         let (header, body) = (signal.header(), signal.body());
-        let (path, news, removed): (OwnedObjectPath, Interfaces, Vec<String>) = match header
+        let (path, changed, removed): (OwnedObjectPath, Interfaces, Vec<String>) = match header
             .member()?
             .as_str()
         {
@@ -97,8 +97,9 @@ impl Watcher {
         };
         let (old_device, old_stream) = (self.tree.device(&path), self.tree.stream(&path));
         let interfaces = self.tree.0.entry(path.clone()).or_default();
-        news.into_iter()
-            .for_each(|(name, properties)| interfaces.entry(name).or_default().extend(properties));
+        for (name, properties) in changed {
+            interfaces.entry(name).or_default().extend(properties);
+        }
         interfaces.retain(|name, _| !removed.contains(name));
         self.tree.0.retain(|_, interfaces| !interfaces.is_empty());
         self.pending.push_back(match (self.tree.device(&path), self.tree.stream(&path)) {

@@ -195,6 +195,9 @@ pub fn open_patiently(
 
 /// Why a stream has paused, with the daemon's remedy where it has one.
 pub fn explain_pause(client: &Client, stream: &Stream, cause: GapCause) -> String {
+    if let Some(refusal) = stream.refusal() {
+        return format!("airspyd is back, but cannot serve the stream yet: {refusal}");
+    }
     let state =
         || Some(terminal::state(&client.device(&stream.tuner().info().ok()?.device.unambiguous()).ok()?));
     match cause {

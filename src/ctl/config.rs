@@ -5,7 +5,7 @@ use toml::Value as Toml;
 
 use super::{Context, json, status, terminal};
 use crate::{
-    client::Device,
+    client::{Device, LockHolder},
     model::{Key, Kind, Value},
 };
 
@@ -31,7 +31,9 @@ fn section(device: &Device) -> String {
     let mut lines = vec![format!("[device.{heading}]"), format!("serial = \"{}\"", device.serial)];
     let settings = device.keyed_settings().filter(|&(key, value)| is_worth_keeping(device, key, value));
     lines.extend(settings.map(|(key, value)| format!("{key} = {}", spell(key, value))));
-    lines.extend((device.locked_by == "configuration").then(|| "locked = true".to_owned()));
+    lines.extend(
+        (device.lock_holder() == Some(LockHolder::Configuration)).then(|| "locked = true".to_owned()),
+    );
     lines.extend(device.ignored.then(|| "ignore = true".to_owned()));
     if device.family.is_none() {
         lines.push(

@@ -21,6 +21,7 @@ pub fn device(device: &Device) -> Json {
         "state": device.state.name(),
         "state-reason": device.state_reason,
         "locked-by": device.locked_by,
+        "locked-by-name": device.locked_by_name,
         "ignored": device.ignored,
         "epoch": device.epoch,
         "sample-rates": device.sample_rates,
@@ -44,6 +45,8 @@ pub fn stream(stream: &StreamInfo) -> Json {
         "bandwidth": stream.bandwidth,
         "format": stream.format.map(|format| format.name()),
         "client-pid": stream.client_pid,
+        "state": stream.paused.map_or("streaming", |cause| cause.name()),
+        "passive": stream.passive,
     })
 }
 

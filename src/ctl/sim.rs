@@ -3,36 +3,21 @@
 use anyhow::bail;
 
 use super::{Context, Target, restart::report_state};
-use crate::model::ErrorKind;
+use crate::{client::SimulatedEvent, model::ErrorKind};
 
 #[derive(clap::Args)]
 pub struct Arguments {
     /// What to do to it
     #[arg(value_name = "ACTION")]
-    mishap: Mishap,
+    event: SimulatedEvent,
     #[command(flatten)]
     target: Target,
 }
 
-#[derive(Clone, Copy, clap::ValueEnum)]
-enum Mishap {
-    /// Pull its cable
-    Unplug,
-    /// Put the cable back
-    Plug,
-    /// Make it fall silent until it is restarted
-    Stall,
-}
-
-pub fn run(context: &Context, Arguments { mishap, target }: &Arguments) -> anyhow::Result<()> {
-    let method = match mishap {
-        Mishap::Unplug => "Unplug",
-        Mishap::Plug => "Plug",
-        Mishap::Stall => "Stall",
-    };
+pub fn run(context: &Context, Arguments { event, target }: &Arguments) -> anyhow::Result<()> {
     let client = context.connect()?;
     let serial = client.device(target.name())?.serial;
-    match client.run(async |client| client.simulate(method, &serial.unambiguous()).await) {
+    match client.run(async |client| client.simulate(*event, serial).await) {
         Err(error) if error.kind() == ErrorKind::Failed => {
             bail!("this airspyd serves real receivers; start one with --simulate r2")
         }

@@ -8,7 +8,7 @@ use std::{
 
 use airspyd::{
     Bus, Family, Serial, State,
-    client::{Device, Error, Options, blocking::Client},
+    client::{Device, Error, LockHolder, Options, blocking::Client},
 };
 
 use crate::{Failure, desk::lock, notice::Notices};
@@ -88,6 +88,6 @@ impl Survey {
     }
 
     fn is_in_use(&self, device: &Device) -> bool {
-        self.being_read.contains(&device.serial) || device.locked_by.starts_with(':')
+        self.being_read.contains(&device.serial) || device.lock_holder() == Some(LockHolder::Program)
     }
 }

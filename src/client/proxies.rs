@@ -1,0 +1,62 @@
+//! The daemon's D-Bus methods, as typed zbus proxies.
+//!
+//! Properties are not declared here: they are always read all at once, in `objects`.
+
+use std::collections::HashMap;
+
+use zbus::{OwnedFd, OwnedObjectPath, proxy};
+
+use super::objects::Interfaces;
+use crate::model::dbus::{Dictionary, Received};
+
+#[proxy(interface = "org.airspyd.Manager1", assume_defaults = false)]
+pub trait Manager {
+    fn find_device(&self, name: &str) -> zbus::Result<OwnedObjectPath>;
+
+    /// Returns the stream's object, its ring and its wake socket.
+    fn open_stream(&self, options: &Dictionary) -> zbus::Result<(OwnedObjectPath, OwnedFd, OwnedFd)>;
+}
+
+#[proxy(interface = "org.airspyd.Device1", assume_defaults = false)]
+pub trait Device {
+    fn configure(&self, settings: &Dictionary) -> zbus::Result<()>;
+
+    fn lock(&self) -> zbus::Result<()>;
+
+    fn unlock(&self) -> zbus::Result<()>;
+
+    fn release(&self, released: bool) -> zbus::Result<()>;
+
+    fn restart(&self) -> zbus::Result<()>;
+
+    fn get_statistics(&self) -> zbus::Result<Received>;
+}
+
+#[proxy(interface = "org.airspyd.Stream1", assume_defaults = false)]
+pub trait Stream {
+    fn tune(&self, frequency: u64) -> zbus::Result<()>;
+}
+
+#[proxy(interface = "org.airspyd.Simulator1", assume_defaults = false)]
+pub trait Simulator {
+    fn plug(&self, name: &str) -> zbus::Result<()>;
+
+    fn unplug(&self, name: &str) -> zbus::Result<()>;
+
+    fn stall(&self, name: &str) -> zbus::Result<()>;
+}
+
+#[proxy(interface = "org.freedesktop.DBus.ObjectManager", assume_defaults = false)]
+pub trait ObjectManager {
+    fn get_managed_objects(&self) -> zbus::Result<HashMap<OwnedObjectPath, Interfaces>>;
+}
+
+#[proxy(interface = "org.freedesktop.DBus.Properties", assume_defaults = false)]
+pub trait Properties {
+    fn get_all(&self, interface: &str) -> zbus::Result<Received>;
+}
+
+#[proxy(interface = "org.freedesktop.DBus.Peer", assume_defaults = false)]
+pub trait Peer {
+    fn ping(&self) -> zbus::Result<()>;
+}
