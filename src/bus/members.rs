@@ -1,10 +1,19 @@
 //! The table of methods and signals. A call that is not in it is refused.
 
-use super::rights::Right;
 use crate::model::dbus::{DEVICE, MANAGER, OBJECT_MANAGER, PROPERTIES, SIMULATOR, STREAM};
 
 pub const PEER: &str = "org.freedesktop.DBus.Peer";
 pub const INTROSPECTABLE: &str = "org.freedesktop.DBus.Introspectable";
+
+/// What a caller needs in order to call a method.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Right {
+    /// Everybody has this one.
+    Read,
+    Receive,
+    Tune,
+    Administer,
+}
 
 /// Names and signatures.
 pub type Arguments = &'static [(&'static str, &'static str)];

@@ -7,7 +7,7 @@ use zbus::{ObjectPath, Variant};
 use super::members::{INTROSPECTABLE, PEER};
 use crate::{
     model::{
-        Family, Key, Serial, StreamId,
+        Key, Serial, StreamId,
         dbus::{self, DEVICE, Dictionary, MANAGER, OBJECT_MANAGER, PROPERTIES, ROOT, SIMULATOR, STREAM},
     },
     pool::{DeviceView, Pool, StreamView},
@@ -104,7 +104,7 @@ pub fn of_device(serial: Serial, view: &DeviceView) -> Interfaces {
         ("UnsupportedSettings", lacks.into()),
     ]);
     let mut interfaces = Interfaces::from([(DEVICE, common)]);
-    if let Some(known) = known.filter(|known| known.family == Family::HfPlus) {
+    if let Some(known) = known.filter(|known| Key::Attenuation.applies_to(known.family)) {
         let steps = properties([("AttenuationSteps", known.attenuations.clone().into())]);
         interfaces.insert(dbus::interface_of(Some(known.family)), steps);
     }

@@ -1,51 +1,18 @@
 //! From a message to what it asks, and from the answer to a reply.
 
-use std::os::fd::OwnedFd;
-
 use zbus::{Message, OwnedVariant, Variant, message::Header};
 
 use super::{
+    call::{Answer, Request, SimulatedFault},
     introspection,
     members::{Method, PEER},
     objects::{self, Interfaces, Objects},
 };
 use crate::model::{
-    ErrorKind, Frequency, Refusal, Serial, Statistics, StreamId, StreamRequest, Value,
+    ErrorKind, Frequency, Refusal, Serial, StreamRequest,
     dbus::{self, Dictionary, Received},
     list, parse_switch,
 };
-
-/// What only the control loop can carry out.
-#[derive(Debug)]
-pub enum Request {
-    FindDevice(String),
-    OpenStream(StreamRequest),
-    Reload,
-    Simulate(Mishap, String),
-    Configure { serial: Serial, settings: Vec<(String, Value)>, force: bool },
-    Lock(Serial),
-    Unlock(Serial),
-    Release(Serial, bool),
-    Restart(Serial),
-    GetStatistics(Serial),
-    Tune(StreamId, Frequency),
-    Close(StreamId),
-}
-
-/// What can be done to a simulated receiver.
-#[derive(Clone, Copy, Debug)]
-pub enum Mishap {
-    Unplug,
-    Plug,
-    Stall,
-}
-
-pub enum Answer {
-    Done,
-    Device(Serial),
-    Statistics(Statistics),
-    Stream { id: StreamId, ring: OwnedFd, wake: OwnedFd },
-}
 
 impl Answer {
     pub(super) fn into_reply(self, call: &Header<'_>) -> zbus::Result<Message> {
@@ -127,9 +94,9 @@ pub(super) fn decode(message: &Message, objects: &Objects) -> Result<Decoded, Re
         Method::FindDevice => Request::FindDevice(body.deserialize()?),
         Method::OpenStream => Request::OpenStream(StreamRequest::from_options(&body.deserialize()?)?),
         Method::Reload => Request::Reload,
-        Method::Unplug => Request::Simulate(Mishap::Unplug, body.deserialize()?),
-        Method::Plug => Request::Simulate(Mishap::Plug, body.deserialize()?),
-        Method::Stall => Request::Simulate(Mishap::Stall, body.deserialize()?),
+        Method::Unplug => Request::Simulate(SimulatedFault::Unplug, body.deserialize()?),
+        Method::Plug => Request::Simulate(SimulatedFault::Plug, body.deserialize()?),
+        Method::Stall => Request::Simulate(SimulatedFault::Stall, body.deserialize()?),
         Method::Configure => configure(serial()?, body.deserialize()?)?,
         Method::Lock => Request::Lock(serial()?),
         Method::Unlock => Request::Unlock(serial()?),

@@ -10,7 +10,12 @@ use zbus::{
 };
 use zbus_polkit::policykit1::{AuthorityProxy, CheckAuthorizationFlags, Subject};
 
-use super::{Request, Shared, members::Method, objects::Objects};
+use super::{
+    call::Request,
+    members::{Method, Right},
+    objects::Objects,
+    shared::Shared,
+};
 use crate::{
     connection,
     model::{Bus, ErrorKind, Refusal},
@@ -20,37 +25,26 @@ use crate::{
 /// Their members may receive and tune.
 const TRUSTED_GROUPS: [&str; 2] = ["plugdev", "airspyd"];
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Right {
-    /// Everybody has this one.
-    Read,
-    Receive,
-    Tune,
-    Administer,
-}
-
-impl Right {
-    /// The table's right, but for the two cases that depend on the arguments.
-    pub fn needed(method: Method, request: &Request, caller: &str, objects: &Objects) -> Self {
-        let opened = |id| objects.streams.get(id).is_some_and(|stream| stream.owner.name == caller);
-        match request {
-            Request::Configure { force: true, .. } => Self::Administer,
-            Request::Close(id) if opened(id) => Self::Read,
-            Request::Tune(id, _) if opened(id) => Self::Receive,
-            _ => method.right(),
-        }
-    }
-
-    const fn action(self) -> &'static str {
-        match self {
-            Self::Read | Self::Receive => "org.airspyd.receive",
-            Self::Tune => "org.airspyd.tune",
-            Self::Administer => "org.airspyd.administer",
-        }
+/// The table's right, but for the cases that depend on the arguments.
+pub fn needed(method: Method, request: &Request, caller: &str, objects: &Objects) -> Right {
+    let opened = |id| objects.streams.get(id).is_some_and(|stream| stream.owner.name == caller);
+    match request {
+        Request::Configure { force: true, .. } => Right::Administer,
+        Request::Close(id) if opened(id) => Right::Read,
+        Request::Tune(id, _) if opened(id) => Right::Receive,
+        _ => method.right(),
     }
 }
 
-/// Returns who the caller is, if it has `right`. Of a mere reader only the name is looked up.
+const fn polkit_action(right: Right) -> &'static str {
+    match right {
+        Right::Read | Right::Receive => "org.airspyd.receive",
+        Right::Tune => "org.airspyd.tune",
+        Right::Administer => "org.airspyd.administer",
+    }
+}
+
+/// Returns who the caller is, if it has `right`. For `Right::Read` only its bus name is filled in.
 pub async fn check(shared: &Shared, call: &Header<'_>, name: &str, right: Right) -> Result<Owner, Refusal> {
     let denied = |message: String| Refusal::new(ErrorKind::AccessDenied, message);
     if right == Right::Read {
@@ -73,12 +67,15 @@ pub async fn check(shared: &Shared, call: &Header<'_>, name: &str, right: Right)
         return Ok(Owner { name: name.to_owned(), uid, pid });
     }
     let join = "add the user to the group plugdev or airspyd and log in again";
-    let (deed, remedy) = match right {
+    let (action, remedy) = match right {
         Right::Read | Right::Receive => ("receive", join),
         Right::Tune => ("change a receiver", join),
-        Right::Administer => ("do what is for administrators", "try again as root"),
+        Right::Administer => ("administer airspyd", "try again as root"),
     };
-    Err(denied(format!("user {uid} may not {deed}; {remedy}, or have polkit allow {}", right.action())))
+    Err(denied(format!(
+        "user {uid} may not {action}; {remedy}, or have polkit allow {}",
+        polkit_action(right)
+    )))
 }
 
 /// Goes by the groups that the process really has, or by the user database if the bus does not say.
@@ -97,7 +94,7 @@ async fn is_trusted(uid: u32, gids: Option<Vec<u32>>) -> bool {
 
 /// False too where polkit is not installed or does not answer.
 async fn polkit_allows(connection: &Connection, call: &Header<'_>, right: Right) -> bool {
-    let (flags, patience) = if call.primary().flags().contains(Flags::ALLOW_INTERACTIVE_AUTH) {
+    let (flags, limit) = if call.primary().flags().contains(Flags::ALLOW_INTERACTIVE_AUTH) {
         (CheckAuthorizationFlags::ALLOW_USER_INTERACTION, Duration::from_secs(300))
     } else {
         (CheckAuthorizationFlags::empty(), Duration::from_secs(10))
@@ -105,7 +102,7 @@ async fn polkit_allows(connection: &Connection, call: &Header<'_>, right: Right)
     let ask = async {
         let subject = Subject::new_for_message_header(call).ok()?;
         let authority = AuthorityProxy::new(connection).await.ok()?;
-        authority.check_authorization(&subject, right.action(), &HashMap::new(), flags, "").await.ok()
+        authority.check_authorization(&subject, polkit_action(right), &HashMap::new(), flags, "").await.ok()
     };
-    matches!(tokio::time::timeout(patience, ask).await, Ok(Some(verdict)) if verdict.is_authorized)
+    matches!(tokio::time::timeout(limit, ask).await, Ok(Some(verdict)) if verdict.is_authorized)
 }

@@ -7,9 +7,9 @@ use std::{collections::BTreeMap, sync::Arc};
 use zbus::{Message, ObjectPath, message::Builder};
 
 use super::{
-    Shared,
     members::{INTERFACES_ADDED, INTERFACES_REMOVED, PROPERTIES_CHANGED, Signal},
     objects::{self, Interfaces},
+    shared::Shared,
 };
 use crate::model::dbus::{self, ROOT};
 

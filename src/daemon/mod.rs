@@ -1,13 +1,22 @@
-//! The service: it feeds the pool with events, carries out its actions, and talks to systemd.
+//! The service.
+//!
+//! The control loop, `Daemon`, waits for the next event from udev, the bus, a receiver or a timer.
+//! It hands that to the `Station`, which holds the pool and carries out its actions on each
+//! receiver's `ReceiverParts`. Then it publishes the outcome: to the state file, the bus, the
+//! journal and systemd.
 
 mod calls;
 mod config;
 mod control;
 mod event_log;
 mod logging;
+mod receivers;
+mod replies;
 mod source;
+mod station;
 mod store;
 mod systemd;
+mod throttle;
 
 use std::{io::Write, path::PathBuf, process::ExitCode};
 

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, VecDeque};
 use anyhow::{Context, bail};
 
 use crate::{
-    bus::Mishap,
+    bus::SimulatedFault,
     hotplug::{Monitor, Sighting},
     model::{ErrorKind, Plug, Refusal, Serial},
     sim::{self, Spec},
@@ -72,16 +72,16 @@ impl Source {
         }
     }
 
-    pub fn inflict(&mut self, serial: Serial, mishap: Mishap) -> Result<(), Refusal> {
+    pub fn simulate(&mut self, serial: Serial, fault: SimulatedFault) -> Result<(), Refusal> {
         let unknown = || {
             Refusal::new(ErrorKind::NoSuchDevice, format!("{serial} is not simulated; name it in --simulate"))
         };
         let Self::Simulator { receivers, news } = self else { return Err(unknown()) };
         let (receiver, plug) = receivers.get(&serial).ok_or_else(unknown)?;
-        match mishap {
-            Mishap::Unplug => receiver.unplug(),
-            Mishap::Plug => receiver.plug(),
-            Mishap::Stall => receiver.inject(sim::Fault::Stall),
+        match fault {
+            SimulatedFault::Unplug => receiver.unplug(),
+            SimulatedFault::Plug => receiver.plug(),
+            SimulatedFault::Stall => receiver.inject(sim::Fault::Stall),
         }
         news.push_back((serial, receiver.is_plugged().then(|| plug.clone())));
         Ok(())

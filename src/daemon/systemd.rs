@@ -1,4 +1,5 @@
-//! What the daemon tells systemd. Without systemd, none of it does anything.
+//! The [`Notifier`] tells systemd of readiness and status, and pings its watchdog. Without systemd
+//! it does nothing.
 
 use std::{collections::BTreeMap, time::Duration};
 
@@ -8,13 +9,13 @@ use crate::{model::BootTime, pool::Pool};
 
 pub struct Notifier {
     status: String,
-    /// How often the watchdog is fed, and when next.
+    /// How often the watchdog is pinged, and when next.
     watchdog: Option<(Duration, BootTime)>,
 }
 
 impl Notifier {
     pub fn new() -> Self {
-        // A third, so that one meal can be missed, as after a suspend.
+        // Ping at a third of the timeout, so that one missed ping, as after a suspend, is harmless.
         let watchdog = sd_notify::watchdog_enabled().map(|timeout| (timeout / 3, BootTime::now()));
         Self { status: String::new(), watchdog }
     }
@@ -51,11 +52,11 @@ impl Notifier {
         self.watchdog.map(|(_, due)| due)
     }
 
-    /// Feeds the watchdog, if that is due and all is `well`.
-    pub fn feed(&mut self, now: BootTime, well: impl FnOnce() -> bool) {
+    /// Pings the watchdog, if that is due and the daemon is healthy.
+    pub fn ping_watchdog(&mut self, now: BootTime, is_healthy: impl FnOnce() -> bool) {
         if let Some((interval, due)) = self.watchdog.as_mut().filter(|(_, due)| *due <= now) {
             *due = now + *interval;
-            if well() {
+            if is_healthy() {
                 notify(&[NotifyState::Watchdog]);
             }
         }
@@ -72,7 +73,9 @@ fn notify(states: &[NotifyState<'_>]) {
 
 fn summary(pool: &Pool) -> String {
     let mut counts = BTreeMap::<&str, usize>::new();
-    pool.receivers().values().for_each(|receiver| *counts.entry(receiver.state().name()).or_default() += 1);
+    for receiver in pool.receivers().values() {
+        *counts.entry(receiver.state().name()).or_default() += 1;
+    }
     if counts.is_empty() {
         return "No receiver is plugged in".to_owned();
     }

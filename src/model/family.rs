@@ -27,6 +27,14 @@ impl Family {
         }
     }
 
+    /// Whether it sends real ADC samples, which the `raw` format passes on.
+    pub(crate) const fn has_raw_format(self) -> bool {
+        match self {
+            Self::R2Mini => true,
+            Self::HfPlus => false,
+        }
+    }
+
     /// The family with this USB vendor and product. The HF+ bootloader has none.
     pub(crate) fn with_usb_id(vendor: u16, product: u16) -> Option<Self> {
         Self::ALL.into_iter().find(|family| family.usb_id() == (vendor, product))

@@ -29,7 +29,7 @@ pub use family::Family;
 pub use fault::Fault;
 pub use format::{Filter, Format};
 pub use gap::{Gap, GapCause};
-pub use plan::{ChannelParams, Encoding, StreamId};
+pub use plan::{ChannelParams, Encoding, StreamId, StreamKind};
 pub use plug::Plug;
 pub use profile::Profile;
 pub use quantity::{ParseError, parse_duration, parse_hertz};

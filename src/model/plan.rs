@@ -33,6 +33,26 @@ impl Encoding {
     }
 }
 
+/// Which part of a receiver's band a stream carries. It is what was asked for, and never changes
+/// from one kind to another.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum StreamKind {
+    /// Every sample, following the receiver's centre and rate, in a ring shared with other readers.
+    WholeBand,
+    /// The same, but starting in the past, which takes a ring of its own.
+    RewoundWholeBand,
+    Channel(ChannelParams),
+}
+
+impl StreamKind {
+    pub fn channel(self) -> Option<ChannelParams> {
+        match self {
+            Self::Channel(params) => Some(params),
+            Self::WholeBand | Self::RewoundWholeBand => None,
+        }
+    }
+}
+
 /// A channel: a part of a receiver's band, at a rate of its own.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct ChannelParams {

@@ -53,13 +53,15 @@ pub struct Pool {
     receivers: BTreeMap<Serial, Receiver>,
     streams: BTreeMap<StreamId, Stream>,
     streams_opened: u64,
+    /// Whether it has been told of a valid configuration file.
+    is_configured: bool,
     shutting_down: bool,
     actions: Vec<Action>,
 }
 
 impl Pool {
     /// A pool that remembers these receivers from before a restart.
-    pub fn remembering(saved: BTreeMap<Serial, PersistentState>) -> Self {
+    pub fn restore(saved: BTreeMap<Serial, PersistentState>) -> Self {
         let receivers =
             saved.into_iter().map(|(serial, persistent)| (serial, Receiver::new(serial, persistent)));
         Self { receivers: receivers.collect(), ..Self::default() }
@@ -75,6 +77,7 @@ impl Pool {
             }
             Event::Shortfall(serial, share) => self.enrol(serial).note_shortfall(share),
             Event::Configured(mut profiles) => {
+                self.is_configured = true;
                 for &serial in profiles.keys() {
                     self.enrol(serial);
                 }
@@ -112,6 +115,10 @@ impl Pool {
             .flat_map(|receiver| receiver.lifecycle.deadlines())
             .filter(|&at| at > now)
             .min()
+    }
+
+    pub fn is_configured(&self) -> bool {
+        self.is_configured
     }
 
     pub fn receivers(&self) -> &BTreeMap<Serial, Receiver> {

@@ -2,7 +2,7 @@
 
 use super::{Action, Pool, Receiver, placement::Search};
 use crate::model::{
-    ChannelParams, Encoding, ErrorKind, Family, Format, Frequency, Refusal, SampleRate, Serial, StreamId,
+    ChannelParams, Encoding, ErrorKind, Format, Frequency, Refusal, SampleRate, Serial, StreamId, StreamKind,
     StreamRequest,
 };
 
@@ -29,6 +29,17 @@ pub struct Stream {
     pub cut: Option<ChannelParams>,
     /// Whether the pool chose its receiver, and so may choose another.
     pub(super) placed: bool,
+    asked_for_channel: bool,
+}
+
+impl Stream {
+    pub fn kind(&self) -> StreamKind {
+        match self.cut {
+            None => StreamKind::WholeBand,
+            Some(params) if self.asked_for_channel => StreamKind::Channel(params),
+            Some(_) => StreamKind::RewoundWholeBand,
+        }
+    }
 }
 
 /// A stream as D-Bus shows it.
@@ -47,6 +58,7 @@ impl Pool {
     pub fn open(&mut self, request: &StreamRequest, owner: Owner) -> Result<StreamId, Refusal> {
         let encoding = check_encoding(request)?;
         let cut = check_cut(request)?;
+        let asked_for_channel = cut.is_some();
         let placed = request.device.is_none() && request.channel.is_some();
         let (device, retune) = match cut.filter(|_| placed) {
             Some(cut) => self.place_or_refuse(&Search::new(cut))?,
@@ -59,7 +71,8 @@ impl Pool {
         check_format(receiver, encoding.format)?;
         let cut =
             if placed && retune.is_some() { cut } else { fit(receiver, cut, !request.rewind.is_zero())? };
-        let stream = Stream { owner, device, encoding, cut, placed: placed && cut.is_some() };
+        let stream =
+            Stream { owner, device, encoding, cut, placed: placed && cut.is_some(), asked_for_channel };
         self.check_quota(&stream)?;
         self.retune(device, retune)?;
         self.streams_opened += 1;
@@ -186,7 +199,7 @@ fn check_cut(request: &StreamRequest) -> Result<Option<ChannelParams>, Refusal> 
 
 fn check_format(receiver: &Receiver, format: Format) -> Result<(), Refusal> {
     match receiver.capabilities() {
-        Some(known) if format == Format::Raw && known.family != Family::R2Mini => {
+        Some(known) if format == Format::Raw && !known.family.has_raw_format() => {
             Err(Refusal::invalid(format!("an {} has no raw format; use cf32, cs16 or cu8", known.model)))
         }
         _ => Ok(()),

@@ -31,7 +31,7 @@ mod transfer_decoder;
 mod usb_reader;
 
 pub use receiver_outputs::ReceiverOutputs;
-pub use router::{Opened, Route, StreamRouter};
+pub use router::{Opened, OutputsBySerial, Route, StreamRouter};
 pub use runner::{Opener, Runner};
 
 /// How many nanoseconds UTC is ahead of `CLOCK_BOOTTIME`. Real-time safe.

@@ -32,7 +32,7 @@ pub struct ReceiverOutputs {
 }
 
 impl ReceiverOutputs {
-    pub(super) fn new(serial: Serial, highest_rate: SampleRate) -> Self {
+    pub fn new(serial: Serial, highest_rate: SampleRate) -> Self {
         let (shared, files, workers) = Default::default();
         Self { serial, shared, files, workers, rate: None, highest_rate, keeps_history: false, pause: None }
     }
@@ -41,7 +41,13 @@ impl ReceiverOutputs {
         &self.shared
     }
 
-    pub(super) fn resize(&mut self, highest_rate: SampleRate) {
+    /// The rate that the receiver last started at, or else the highest that it may.
+    pub(super) fn full_rate(&self) -> SampleRate {
+        self.rate.unwrap_or(self.highest_rate)
+    }
+
+    /// Sizes the rings made from now on.
+    pub fn resize(&mut self, highest_rate: SampleRate) {
         self.highest_rate = highest_rate;
     }
 

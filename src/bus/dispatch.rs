@@ -10,9 +10,10 @@ use zbus::{
 };
 
 use super::{
-    Call, Incoming, Shared,
+    call::{Call, Incoming},
     request::{self, Decoded, Rejection},
-    rights::{self, Right},
+    rights,
+    shared::Shared,
     signals,
 };
 use crate::{
@@ -25,7 +26,7 @@ const MOST_WAITING: usize = 1024;
 /// Several times what any real call needs.
 const LONGEST_CALL: usize = 8 * 1024;
 /// Far longer than a busy bus takes to answer, and shorter than our clients wait.
-const BUS_PATIENCE: Duration = Duration::from_secs(5);
+const BUS_STALL_TIMEOUT: Duration = Duration::from_secs(5);
 
 pub async fn run(shared: Arc<Shared>, mut messages: MessageStream) {
     let mut queues = HashMap::<String, mpsc::Sender<Message>>::new();
@@ -35,7 +36,8 @@ pub async fn run(shared: Arc<Shared>, mut messages: MessageStream) {
         let excess = if message.data().len() > LONGEST_CALL || !message.data().fds().is_empty() {
             format!("a call may have up to {LONGEST_CALL} bytes, and no file descriptors")
         } else {
-            // A queue closes when it runs empty. The runtime has one thread, so not just now.
+            // A queue closes when it runs empty. The runtime has one thread, so none closes
+            // between here and `try_send`.
             queues.retain(|_, queue| !queue.is_closed());
             let queue = queues.entry(caller).or_insert_with_key(|caller| {
                 let (queue, calls) = mpsc::channel(MOST_WAITING);
@@ -59,7 +61,7 @@ async fn serve(shared: Arc<Shared>, caller: String, mut calls: mpsc::Receiver<Me
         let _ = signals::flush(&shared).await;
         reply(&shared, &call, outcome).await;
         if has_descriptors {
-            await_hearing(&shared, &caller).await;
+            warn_if_bus_stalls(&shared, &caller).await;
         }
         // Answering from the published objects never waits, and must not starve the others.
         tokio::task::yield_now().await;
@@ -72,7 +74,7 @@ async fn carry_out(shared: &Shared, caller: &str, call: &Message) -> Result<Mess
         Decoded::Reply(reply) => return Ok(reply),
         Decoded::Request(method, request) => (method, request),
     };
-    let right = Right::needed(method, &request, caller, &objects);
+    let right = rights::needed(method, &request, caller, &objects);
     let caller = rights::check(shared, &header, caller, right).await?;
     let (reply, answer) = oneshot::channel();
     let _ = shared.incoming.send(Incoming::Call(Call { request, caller, reply })).await;
@@ -82,9 +84,9 @@ async fn carry_out(shared: &Shared, caller: &str, call: &Message) -> Result<Mess
 
 /// dbus-daemon stops reading from us while 64 of our descriptors wait in the queue of a client that
 /// does not read. Only the bus sees that coming, so the best we can do is to say whom to end.
-async fn await_hearing(shared: &Shared, caller: &str) {
+async fn warn_if_bus_stalls(shared: &Shared, caller: &str) {
     let mut answer = pin!(connection::ask_bus::<String>(&shared.connection, "GetId", &()));
-    if tokio::time::timeout(BUS_PATIENCE, &mut answer).await.is_err() {
+    if tokio::time::timeout(BUS_STALL_TIMEOUT, &mut answer).await.is_err() {
         tracing::warn!(
             "the bus has stopped taking our messages, probably because {caller} opens streams and does not \
              read the replies; samples still flow. Find that program with `busctl status {caller}`, and end it"

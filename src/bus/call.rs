@@ -1,0 +1,58 @@
+//! What the bus hands the control loop: a [`Call`] carries a [`Request`], and takes back an [`Answer`].
+
+use std::os::fd::OwnedFd;
+
+use tokio::sync::oneshot;
+
+use crate::{
+    model::{Frequency, Refusal, Serial, Statistics, StreamId, StreamRequest, Value},
+    pool::Owner,
+};
+
+/// A request whose caller has the right to make it.
+pub struct Call {
+    pub request: Request,
+    pub caller: Owner,
+    /// Signals for all that has been published go out before the reply.
+    pub reply: oneshot::Sender<Result<Answer, Refusal>>,
+}
+
+pub enum Incoming {
+    Call(Call),
+    /// The holder of a lock has left the bus.
+    Left(String),
+    /// The bus itself has gone.
+    Disconnected,
+}
+
+/// What only the control loop can carry out.
+#[derive(Debug)]
+pub enum Request {
+    FindDevice(String),
+    OpenStream(StreamRequest),
+    Reload,
+    Simulate(SimulatedFault, String),
+    Configure { serial: Serial, settings: Vec<(String, Value)>, force: bool },
+    Lock(Serial),
+    Unlock(Serial),
+    Release(Serial, bool),
+    Restart(Serial),
+    GetStatistics(Serial),
+    Tune(StreamId, Frequency),
+    Close(StreamId),
+}
+
+/// What can be done to a simulated receiver.
+#[derive(Clone, Copy, Debug)]
+pub enum SimulatedFault {
+    Unplug,
+    Plug,
+    Stall,
+}
+
+pub enum Answer {
+    Done,
+    Device(Serial),
+    Statistics(Statistics),
+    Stream { id: StreamId, ring: OwnedFd, wake: OwnedFd },
+}

@@ -1,0 +1,212 @@
+//! The [`Station`] joins deciding and doing: it tells the pool what happens to receivers and
+//! readers, and carries out the pool's actions on their threads and rings.
+
+use std::{io, time::Duration};
+
+use tokio::{sync::mpsc, task::JoinSet, time::timeout};
+
+use super::{receivers::Receivers, source::Source};
+use crate::{
+    bus::Answer,
+    job::{Job, Report},
+    model::{BootTime, Fault, Key, Serial, State, Statistics, StreamId},
+    pool::{Action, Event, Pool},
+    stream::{Opened, OutputsBySerial, Route, Runner, StreamRouter},
+    watched::Watched,
+};
+
+/// How often streaming receivers are measured.
+const MEASURING_INTERVAL: Duration = Duration::from_millis(500);
+/// How long starting and stopping wait for a receiver that does not answer.
+const SETTLE_TIMEOUT: Duration = Duration::from_millis(1500);
+/// A thread that has work and makes no progress for so long is stuck. A port reset takes seconds.
+const STUCK_AFTER: Duration = Duration::from_secs(10);
+
+pub struct Station {
+    pub pool: Pool,
+    pub source: Source,
+    pub receivers: Receivers,
+    router: StreamRouter,
+    /// Each ends when its stream's reader has gone.
+    readers: JoinSet<StreamId>,
+    report_sender: mpsc::Sender<(Serial, Report)>,
+    reports: mpsc::Receiver<(Serial, Report)>,
+    next_measurement: BootTime,
+}
+
+impl Station {
+    pub fn new(pool: Pool, source: Source) -> Self {
+        let (report_sender, reports) = mpsc::channel(64);
+        let (router, readers, next_measurement) = Default::default();
+        let receivers = Receivers::resuming(&pool);
+        Self { pool, source, receivers, router, readers, report_sender, reports, next_measurement }
+    }
+
+    pub fn tell(&mut self, event: Event) {
+        self.pool.handle(BootTime::now(), event);
+    }
+
+    /// Waits for news from udev, a receiver or a reader, and tells the pool. Cancel safe.
+    pub async fn take_next_event(&mut self) -> anyhow::Result<()> {
+        tokio::select! {
+            Some((serial, report)) = self.reports.recv() => self.take_report(serial, report),
+            // Without a configuration a receiver is left alone, since the file may say `ignore`.
+            sighting = self.source.next(), if self.pool.is_configured() => {
+                let (serial, plug) = sighting?;
+                self.tell(Event::Sighted(serial, plug));
+            }
+            Some(Ok(id)) = self.readers.join_next() => self.tell(Event::StreamEnded(id)),
+        }
+        Ok(())
+    }
+
+    fn take_report(&mut self, serial: Serial, report: Report) {
+        // udev's event is most likely on its way, but it may have been lost.
+        if report == Report::Failed(Fault::Gone) {
+            self.source.rescan();
+        }
+        self.tell(Event::Reported(serial, report));
+    }
+
+    /// Attends to the receivers alone, until none has a job under way.
+    pub async fn settle(&mut self) {
+        let _ = timeout(SETTLE_TIMEOUT, async {
+            self.advance(BootTime::now());
+            while !self.pool.is_settled()
+                && let Some((serial, report)) = self.reports.recv().await
+            {
+                self.take_report(serial, report);
+                self.advance(BootTime::now());
+            }
+        })
+        .await;
+    }
+
+    /// Brings the receivers and the rings in line with what the pool wants.
+    pub fn advance(&mut self, now: BootTime) {
+        while self.pool.is_configured()
+            && let Some((serial, plug)) = self.source.pending()
+        {
+            self.tell(Event::Sighted(serial, plug));
+        }
+        self.receivers.follow(&self.pool);
+        for (serial, parts) in self.receivers.iter_mut() {
+            let receiver = &self.pool.receivers()[&serial];
+            parts.outputs.resize(receiver.highest_rate());
+            parts.outputs.set_pause(receiver.pause());
+            if let Err(error) = parts.outputs.keep_history(receiver.settings().is_on(Key::KeepRunning)) {
+                parts.log.trouble(now, format!("cannot keep a history: {error}"));
+            }
+        }
+        while let actions = self.pool.advance(now)
+            && !actions.is_empty()
+        {
+            for action in actions {
+                self.perform(now, action);
+            }
+        }
+        // Last, because a receiver is dropped only after its streams have left it.
+        self.receivers.follow(&self.pool);
+    }
+
+    fn perform(&mut self, now: BootTime, action: Action) {
+        match action {
+            Action::Work(serial, job) => {
+                if let Err(error) = self.submit(now, serial, job) {
+                    let fault = Fault::Broken(format!("could not start a thread: {error}"));
+                    self.tell(Event::Reported(serial, Report::Failed(fault)));
+                }
+            }
+            Action::Reroute(id) => {
+                let Some(route) = self.route(id) else { return };
+                if let Err(error) = self.router.reroute(&mut self.receivers, id, route) {
+                    if let Some(Ok(parts)) = route.device.map(|serial| self.receivers.get(serial)) {
+                        parts.log.trouble(now, format!("cannot take stream {id} over: {error}"));
+                    }
+                    self.tell(Event::StreamEnded(id));
+                }
+            }
+            Action::End(id) => self.router.close(&mut self.receivers, id),
+        }
+    }
+
+    fn submit(&mut self, now: BootTime, serial: Serial, job: Job) -> io::Result<()> {
+        let parts = self.receivers.get(serial)?;
+        match &job {
+            Job::Open { reset_port: true, .. } => parts.log.trouble(now, "resetting its USB port".to_owned()),
+            Job::Start { settings, .. } => parts.outputs.set_rate(settings.rate()),
+            _ => {}
+        }
+        let runner = match &mut parts.runner {
+            Some(runner) => runner,
+            none => {
+                let sender = self.report_sender.clone();
+                let report = move |report| drop(sender.blocking_send((serial, report)));
+                none.insert(Runner::spawn(serial, &parts.outputs, self.source.opener(serial), report)?)
+            }
+        };
+        runner.submit(job);
+        Ok(())
+    }
+
+    pub fn route(&self, id: StreamId) -> Option<Route> {
+        let stream = self.pool.streams().get(&id)?;
+        Some(Route { device: Some(stream.device), encoding: stream.encoding, kind: stream.kind() })
+    }
+
+    /// Gives a stream that the pool has just opened its ring, or else closes it.
+    pub fn connect(&mut self, id: StreamId, rewind: Duration) -> io::Result<Answer> {
+        let mut connect = || {
+            let route = self.route(id).ok_or(io::ErrorKind::NotFound)?;
+            let Opened { ring, wake, waker } = self.router.open(&mut self.receivers, id, route, rewind)?;
+            let waker = Watched::new(waker)?;
+            // A reader never writes, so our end becomes readable only when one end hangs up.
+            self.readers.spawn(async move {
+                let _ = waker.ready().await;
+                id
+            });
+            Ok(Answer::Stream { id, ring, wake })
+        };
+        connect().inspect_err(|_| self.tell(Event::StreamEnded(id)))
+    }
+
+    pub fn statistics(&mut self, serial: Serial) -> io::Result<Statistics> {
+        let mut statistics = self.receivers.outputs(serial)?.statistics();
+        statistics.replugs = self.pool.receivers().get(&serial).map_or(0, |receiver| receiver.replugs());
+        Ok(statistics)
+    }
+
+    /// Reads the receivers' meters, if that is due.
+    pub fn measure(&mut self, now: BootTime) {
+        if now < self.next_measurement {
+            return;
+        }
+        self.next_measurement = now + MEASURING_INTERVAL;
+        for (serial, parts) in self.receivers.iter_mut() {
+            let statistics = parts.outputs.statistics();
+            self.pool.handle(now, Event::Shortfall(serial, statistics.shortfall));
+            parts.log.note_losses(now, &statistics);
+            if let Err(error) = parts.outputs.balance() {
+                parts.log.trouble(now, format!("cannot spread its channels over threads: {error}"));
+            }
+        }
+    }
+
+    pub fn write_journal(&mut self, now: BootTime) {
+        for (serial, parts) in self.receivers.iter_mut() {
+            parts.log.observe(now, self.pool.receivers()[&serial].view());
+            parts.log.flush(now);
+        }
+    }
+
+    /// Whether every thread that has work is making progress.
+    pub fn is_healthy(&self) -> bool {
+        self.receivers.iter().all(|parts| parts.outputs.responds(STUCK_AFTER))
+    }
+
+    pub fn deadline(&self, now: BootTime) -> Option<BootTime> {
+        let streaming = self.pool.receivers().values().any(|receiver| receiver.state() == State::Streaming);
+        let summaries = self.receivers.iter().filter_map(|parts| parts.log.deadline());
+        summaries.chain(self.pool.deadline(now)).chain(streaming.then_some(self.next_measurement)).min()
+    }
+}
