@@ -18,7 +18,7 @@ use super::{
 use crate::{
     model::{
         ErrorKind, Frequency, StreamRequest,
-        dbus::{self, ROOT, STREAM},
+        dbus::{ROOT, STREAM},
     },
     ring::{Cursor, Reader, wake::Listener},
 };
