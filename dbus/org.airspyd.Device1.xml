@@ -47,10 +47,18 @@
     <!-- SampleRates: The IQ rates that it offers, in its own order. -->
     <property name="SampleRates" type="au" access="read"/>
 
+    <!-- UnlistedSampleRates: Further IQ rates that its firmware takes, though the maker does not list them. -->
+    <property name="UnlistedSampleRates" type="au" access="read"/>
+
     <!-- UsableBandwidth: The width in Hz that its analogue filters leave clean at the present rate. -->
     <property name="UsableBandwidth" type="u" access="read"/>
 
-    <!-- FrequencyRanges: Where it can be tuned at the present rate, in Hz, both ends included. -->
+    <!--
+      FrequencyRanges:
+
+      Where it is rated to tune at the present rate, in Hz, both ends included. Frequency also takes what the
+      firmware can tune beyond that.
+    -->
     <property name="FrequencyRanges" type="a(tt)" access="read"/>
 
     <!-- UnsupportedSettings: The keys of its family that this model or firmware lacks. -->
@@ -59,7 +67,7 @@
     <!-- Frequency: The centre, in Hz. -->
     <property name="Frequency" type="t" access="readwrite"/>
 
-    <!-- SampleRate: One of SampleRates. -->
+    <!-- SampleRate: One of SampleRates or UnlistedSampleRates. -->
     <property name="SampleRate" type="u" access="readwrite"/>
 
     <!-- Ppm: Its clock error; positive when it runs fast, so that stations appear low. -->

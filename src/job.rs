@@ -18,6 +18,7 @@ pub enum Job {
 }
 
 #[derive(Clone, Debug, PartialEq)]
+#[expect(clippy::large_enum_variant, reason = "reports are rare, and never stored")]
 pub enum Report {
     /// `Open` succeeded.
     Opened(Capabilities),

@@ -84,8 +84,10 @@ pub fn setting(interface: &str, property: &str) -> Option<Key> {
 
 pub fn of_device(serial: Serial, view: &DeviceView) -> Interfaces {
     let known = view.capabilities.as_ref();
-    let mode = known.map(|known| known.mode(view.settings.rate()));
+    let mode = known.and_then(|known| known.mode(view.settings.rate()?));
     let rates: Vec<u32> = known.iter().flat_map(|known| known.rates()).map(|rate| rate.get()).collect();
+    let unlisted: Vec<u32> =
+        known.iter().flat_map(|known| known.unlisted_rates()).map(|rate| rate.get()).collect();
     let lacks: Vec<&str> = known.iter().flat_map(|known| &known.lacks).map(|key| key.name()).collect();
     let common = properties([
         ("Serial", serial.to_string().into()),
@@ -99,6 +101,7 @@ pub fn of_device(serial: Serial, view: &DeviceView) -> Interfaces {
         ("Ignored", view.ignored.into()),
         ("Epoch", view.epoch.into()),
         ("SampleRates", rates.into()),
+        ("UnlistedSampleRates", unlisted.into()),
         ("UsableBandwidth", mode.map_or(0, |mode| mode.usable.hz() as u32).into()),
         ("FrequencyRanges", dbus::bands_variant(mode.map_or(&[], |mode| &mode.ranges))),
         ("UnsupportedSettings", lacks.into()),

@@ -47,9 +47,11 @@ pub struct Device {
     pub sample_rate: Option<SampleRate>,
     /// The rates that it offers, in its own order.
     pub sample_rates: Vec<SampleRate>,
+    /// Further rates that its firmware takes, though the maker does not list them.
+    pub unlisted_sample_rates: Vec<SampleRate>,
     /// The width around the centre that the analogue filters leave clean.
     pub usable_bandwidth: Frequency,
-    /// Where it can be tuned at its present rate.
+    /// Where it is rated to tune at its present rate. Its firmware may reach a little further.
     pub frequency_ranges: Vec<Band>,
     /// The attenuator's steps in dB, if it has one.
     pub attenuation_steps: Vec<f64>,
@@ -97,6 +99,7 @@ impl Device {
         let lacks: Vec<String> = entry(common, "UnsupportedSettings").unwrap_or_default();
         let keys = Key::of(None).filter(|key| !lacks.iter().any(|lacking| lacking == key.name()));
         let rates: Vec<u32> = entry(common, "SampleRates")?;
+        let unlisted_rates: Vec<u32> = entry(common, "UnlistedSampleRates").unwrap_or_default();
         let ranges: Vec<(u64, u64)> = entry(common, "FrequencyRanges")?;
         Some(Self {
             serial,
@@ -114,6 +117,7 @@ impl Device {
             frequency: Frequency::from_hz(entry(common, "Frequency")?),
             sample_rate: SampleRate::new(entry(common, "SampleRate")?),
             sample_rates: rates.into_iter().filter_map(SampleRate::new).collect(),
+            unlisted_sample_rates: unlisted_rates.into_iter().filter_map(SampleRate::new).collect(),
             usable_bandwidth: Frequency::from_hz(entry::<u32>(common, "UsableBandwidth")?.into()),
             frequency_ranges: ranges.into_iter().map(|(low, high)| Band::from_hz(low, high)).collect(),
             attenuation_steps: interfaces

@@ -25,6 +25,7 @@ pub fn device(device: &Device) -> Json {
         "ignored": device.ignored,
         "epoch": device.epoch,
         "sample-rates": device.sample_rates,
+        "unlisted-sample-rates": device.unlisted_sample_rates,
         "usable-bandwidth": device.usable_bandwidth,
         "frequency-ranges": bands(&device.frequency_ranges),
         "settings": settings(device),

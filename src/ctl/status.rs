@@ -58,6 +58,11 @@ impl Report<'_> {
             ("port", text(&device.port)),
             ("epoch", Some(device.epoch.to_string())),
             ("rates", seen.then(|| list(&device.sample_rates, "and"))),
+            (
+                "unlisted rates",
+                (!device.unlisted_sample_rates.is_empty())
+                    .then(|| list(&device.unlisted_sample_rates, "and")),
+            ),
             ("tunes", seen.then(|| list(&device.frequency_ranges, "and"))),
             ("usable bandwidth", seen.then(|| device.usable_bandwidth.to_string())),
         ];

@@ -1,55 +1,30 @@
-//! Vendor requests, with errors that name the request.
+//! [`Control`] sends vendor requests, each named by a [`Request`] so that errors can say what failed.
 
+use super::error::DriverError;
 use crate::{
-    model::{Fault, printable},
+    model::printable,
     usb::{BulkQueue, Setup, Transport, UsbError},
 };
 
 /// A vendor request's number, and what it does, as that follows "could not".
 #[derive(Clone, Copy)]
-pub struct Request(pub u8, pub &'static str);
+pub struct Request {
+    number: u8,
+    doing: &'static str,
+}
 
 /// The one request that every family has.
-const RECEIVER_MODE: Request = Request(1, "switch the stream");
+const RECEIVER_MODE: Request = Request::new(1, "switch the stream");
 /// No firmware lists nearly so many of anything.
 const LONGEST_LIST: u32 = 32;
 
-#[derive(Clone, Debug, PartialEq, thiserror::Error)]
-pub enum DriverError {
-    #[error("could not {doing}: {source}")]
-    Usb { doing: &'static str, source: UsbError },
-    #[error("could not {doing}: the receiver's answer makes no sense")]
-    Nonsense { doing: &'static str },
-}
-
-impl DriverError {
-    pub fn usb(doing: &'static str) -> impl Fn(UsbError) -> Self {
-        move |source| Self::Usb { doing, source }
-    }
-}
-
-impl From<DriverError> for Fault {
-    fn from(error: DriverError) -> Self {
-        match error {
-            DriverError::Usb { source: UsbError::Gone, .. } => Self::Gone,
-            DriverError::Usb { source: UsbError::Busy, .. } => Self::Busy,
-            DriverError::Usb { source: UsbError::Denied, .. } => Self::Denied,
-            other => Self::Broken(other.to_string()),
-        }
-    }
-}
-
 impl Request {
-    pub fn nonsense(self) -> DriverError {
-        DriverError::Nonsense { doing: self.1 }
+    pub const fn new(number: u8, doing: &'static str) -> Self {
+        Self { number, doing }
     }
-}
 
-/// `None` for a request that this firmware does not have, which it says by stalling.
-pub fn optional<T>(outcome: Result<T, DriverError>) -> Result<Option<T>, DriverError> {
-    match outcome {
-        Err(DriverError::Usb { source: UsbError::Stall, .. }) => Ok(None),
-        other => other.map(Some),
+    pub fn nonsense(self) -> DriverError {
+        DriverError::Nonsense { doing: self.doing }
     }
 }
 
@@ -66,13 +41,24 @@ impl Control {
         self.stop()
     }
 
-    /// Clearing the halt resets the host's data toggle and switching on resets the receiver's,
-    /// so they go together, in this order, with the stream off.
-    pub fn start(&mut self) -> Result<(), DriverError> {
-        self.0.clear_halt().map_err(DriverError::usb("clear the sample endpoint"))?;
+    /// Switches the stream on.
+    ///
+    /// Each mode request frees one of up to two blocks that the firmware holds from a stream that
+    /// nobody read to its end. The mode was switched off when that stream ended or the receiver was
+    /// claimed; this second time keeps the other block out of the new stream.
+    ///
+    /// Clearing the halt resets the host's data toggle and mode on resets the receiver's, so they
+    /// go together and in this order.
+    pub(super) fn start(&mut self) -> Result<(), DriverError> {
+        self.stop()?;
+        // Some receivers and virtual hosts refuse this and stream all the same. The vendor's libraries go on too.
+        if self.0.clear_halt() == Err(UsbError::Gone) {
+            return Err(DriverError::usb("clear the sample endpoint")(UsbError::Gone));
+        }
         self.send(RECEIVER_MODE, 1, 0, &[])
     }
 
+    /// Switches the stream off. Do this before cancelling its transfers.
     pub fn stop(&mut self) -> Result<(), DriverError> {
         self.send(RECEIVER_MODE, 0, 0, &[])
     }
@@ -89,17 +75,17 @@ impl Control {
         data: &[u8],
     ) -> Result<(), DriverError> {
         self.0
-            .control_out(Setup { request: request.0, value, index }, data)
-            .map_err(DriverError::usb(request.1))
+            .control_out(Setup { request: request.number, value, index }, data)
+            .map_err(DriverError::usb(request.doing))
     }
 
-    /// An answer of up to `most` bytes.
+    /// An answer of at least one and up to `most` bytes.
     pub(super) fn ask(&mut self, request: Request, index: u16, most: usize) -> Result<Vec<u8>, DriverError> {
         let mut reply = vec![0; most];
-        let setup = Setup { request: request.0, value: 0, index };
-        let length = self.0.control_in(setup, &mut reply).map_err(DriverError::usb(request.1))?;
+        let setup = Setup { request: request.number, value: 0, index };
+        let length = self.0.control_in(setup, &mut reply).map_err(DriverError::usb(request.doing))?;
         reply.truncate(length);
-        Ok(reply)
+        if reply.is_empty() { Err(DriverError::Empty { doing: request.doing }) } else { Ok(reply) }
     }
 
     /// An answer of exactly `N` bytes.
@@ -109,7 +95,10 @@ impl Control {
 
     /// Text of up to `most` bytes, made safe to print.
     pub(super) fn read_text(&mut self, request: Request, most: usize) -> Result<String, DriverError> {
-        let reply = self.ask(request, 0, most)?;
+        let reply = match self.ask(request, 0, most) {
+            Err(DriverError::Empty { .. }) => Vec::new(),
+            other => other?,
+        };
         let text = reply.split(|&byte| byte == 0).next().unwrap_or_default();
         Ok(printable(String::from_utf8_lossy(text).trim()))
     }

@@ -1,42 +1,56 @@
 //! The HF+ family: 16-bit IQ from a tuner that steps in whole kilohertz. The host does the rest
 //! of the tuning, and at zero-IF rates removes DC and balances I against Q.
 
+use std::{collections::BTreeMap, time::Duration};
+
 use num_complex::Complex32;
 
 use super::{
-    Control, Decoder, Driver, DriverError, Tuning, Wire,
-    control::{Request, optional},
+    Control, Decoder, Driver, DriverError, PauseAllowance, Tuning, Wire, control::Request, error::optional,
 };
 use crate::{
     dsp::{IqCorrector, Levels},
-    model::{Band, Capabilities, Family, Frequency, Key, Mode, SampleRate, Settings},
+    model::{Band, Capabilities, Family, Frequency, Key, Mode, SampleRate, Settings, list},
+    usb::UsbError,
 };
 
-const SET_LO: Request = Request(2, "tune");
-const RATES: Request = Request(3, "read the sample rates");
-const SET_RATE: Request = Request(4, "set the sample rate");
-const CONFIGURATION: Request = Request(5, "read the calibration");
-const IDENTITY: Request = Request(7, "read the model");
-const VERSION: Request = Request(9, "read the firmware version");
-const SET_AGC: Request = Request(10, "switch the AGC");
-const SET_THRESHOLD: Request = Request(11, "set the AGC threshold");
-const SET_ATTENUATOR: Request = Request(12, "set the attenuator");
-const SET_PREAMP: Request = Request(13, "switch the preamplifier");
-const ARCHITECTURES: Request = Request(14, "read the rates' architectures");
-const FILTER_GAIN: Request = Request(15, "read the filter gain");
-const LO_DELTA: Request = Request(16, "read the tuning error");
-const SET_TRIM: Request = Request(17, "trim the oscillator");
-const SET_OPTIONS: Request = Request(18, "set the front-end options");
-const ATTENUATIONS: Request = Request(19, "read the attenuator's steps");
-const BIAS_TEES: Request = Request(20, "ask for a bias tee");
-const SET_BIAS_TEE: Request = Request(22, "switch the bias tee");
+const SET_LO: Request = Request::new(2, "tune");
+const RATES: Request = Request::new(3, "read the sample rates");
+const SET_RATE: Request = Request::new(4, "set the sample rate");
+const CONFIGURATION: Request = Request::new(5, "read the calibration");
+const IDENTITY: Request = Request::new(7, "read the model");
+const VERSION: Request = Request::new(9, "read the firmware version");
+const SET_AGC: Request = Request::new(10, "switch the AGC");
+const SET_THRESHOLD: Request = Request::new(11, "set the AGC threshold");
+const SET_ATTENUATOR: Request = Request::new(12, "set the attenuator");
+const SET_PREAMP: Request = Request::new(13, "switch the preamplifier");
+const ARCHITECTURES: Request = Request::new(14, "read the rates' architectures");
+const FILTER_GAIN: Request = Request::new(15, "read the filter gain");
+const LO_DELTA: Request = Request::new(16, "read the tuning error");
+const SET_TRIM: Request = Request::new(17, "trim the oscillator");
+const SET_OPTIONS: Request = Request::new(18, "set the front-end options");
+const ATTENUATIONS: Request = Request::new(19, "read the attenuator's steps");
+const BIAS_TEES: Request = Request::new(20, "ask for a bias tee");
+const SET_BIAS_TEE: Request = Request::new(22, "switch the bias tee");
 
-/// Firmware has all of these or none.
-const GAIN_CONTROLS: [Key; 4] = [Key::Agc, Key::AgcThreshold, Key::Attenuation, Key::Preamp];
+/// In the order of writing, each with the value that it is probed with. Firmware may have any of them.
+const GAIN_CONTROLS: [(Key, Request, u16); 4] = [
+    (Key::Agc, SET_AGC, 1),
+    (Key::AgcThreshold, SET_THRESHOLD, 0),
+    (Key::Attenuation, SET_ATTENUATOR, 0),
+    (Key::Preamp, SET_PREAMP, 0),
+];
+/// Owners report that writing a gain control stops the stream, the AGC for up to a second or more.
+/// A stream that is starting has just had them written.
+const PAUSE_AFTER_GAIN: Duration = Duration::from_secs(2);
+const PAUSE_AT_START: Duration = Duration::from_secs(3);
 const CALIBRATION_MAGIC: u32 = 0xA5CA_71B0;
 const DEFAULT_RATE: u32 = 768_000;
 const PLAUSIBLE_RATES: std::ops::RangeInclusive<u32> = 32_000..=4_000_000;
-const TUNING_RANGES: [Band; 2] = [Band::from_hz(9_000, 31_000_000), Band::from_hz(60_000_000, 260_000_000)];
+const RATED_RANGES: [Band; 2] = [Band::from_hz(9_000, 31_000_000), Band::from_hz(60_000_000, 260_000_000)];
+/// The firmware's own limits are not published. This leaves room for a `ppm` correction by us and
+/// another by a program.
+const MARGIN_PPM: u64 = 2000;
 
 /// How a rate's samples come about.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -59,6 +73,14 @@ impl Architecture {
     }
 }
 
+/// The oscillator as last set.
+#[derive(Clone, Copy)]
+struct Oscillator {
+    khz: u32,
+    /// By how much the receiver said that it fell short.
+    delta_hz: f64,
+}
+
 pub struct HfPlus {
     control: Control,
     capabilities: Capabilities,
@@ -66,30 +88,51 @@ pub struct HfPlus {
     architectures: Vec<Architecture>,
     /// The stored calibration, which is the host's to apply.
     calibration_ppb: i32,
-    /// The oscillator as last set, in kHz, and by how many Hz the receiver said that it fell short.
-    lo: Option<(u32, f64)>,
+    lo: Option<Oscillator>,
+    /// False once the firmware has turned out not to report its tuning error.
+    reports_delta: bool,
+    /// The gain controls whose values are known. They are written only to change them.
+    gains: BTreeMap<Key, u16>,
+    pauses: PauseAllowance,
 }
 
 impl HfPlus {
     pub fn open(mut control: Control, product: &str) -> Result<Self, DriverError> {
         control.claim_and_stop(1)?;
         let firmware = control.read_text(VERSION, 63)?;
-        let model = model(optional(control.ask(IDENTITY, 0, 20))?.as_deref(), product).to_owned();
         let rates = optional(control.read_list(RATES))?.unwrap_or(vec![DEFAULT_RATE]);
         let modes: Vec<Mode> = rates.into_iter().map(mode).collect::<Option<_>>().ok_or(RATES.nonsense())?;
-        let architectures = read_architectures(&mut control, modes.len())?;
-        let attenuations = read_attenuations(&mut control)?;
-        let calibration_ppb = restore_calibration(&mut control)?;
-        let mut lacks = Vec::new();
-        if optional(control.read(BIAS_TEES))?.is_none_or(|count| i32::from_le_bytes(count) < 1) {
-            lacks.push(Key::BiasTee);
+
+        let mut extras = Extras::new(&mut control);
+        let model = model(extras.read("model", |control| control.ask(IDENTITY, 0, 20))?.as_deref(), product);
+        let architectures = extras.architectures(modes.len())?;
+        let attenuations = extras.attenuations()?;
+        let calibration_ppb = extras.restore_calibration()?;
+        let bias_tees =
+            extras.read("bias-tee", |control| control.read(BIAS_TEES))?.map_or(0, i32::from_le_bytes);
+        let unanswered = extras.unanswered;
+
+        let (mut gains, mut lacks, mut caveats) = (BTreeMap::new(), Vec::new(), Vec::new());
+        for (key, request, value) in GAIN_CONTROLS {
+            if optional(control.send(request, value, 0, &[]))?.is_some() {
+                gains.insert(key, value);
+            } else {
+                lacks.push(key);
+            }
         }
-        if optional(control.send(SET_THRESHOLD, 0, 0, &[]))?.is_none() {
-            lacks.extend(GAIN_CONTROLS);
+        if !lacks.is_empty() {
+            caveats.push(format!("its firmware has no {}", list(&lacks, "or")));
+        }
+        if !unanswered.is_empty() {
+            caveats.push(format!("its firmware does not report its {}", list(unanswered, "or")));
+        }
+        // Few models have one, so that is no caveat.
+        if bias_tees < 1 {
+            lacks.insert(0, Key::BiasTee);
         }
         let capabilities = Capabilities {
             family: Family::HfPlus,
-            model,
+            model: model.to_owned(),
             firmware,
             default_mode: modes
                 .iter()
@@ -97,15 +140,28 @@ impl HfPlus {
                 .unwrap_or(&modes[0])
                 .clone(),
             modes,
+            unlisted_modes: Vec::new(),
             default_frequency: Frequency::from_hz(10_000_000),
             attenuations,
             lacks,
+            caveats,
         };
-        Ok(Self { control, capabilities, architectures, calibration_ppb, lo: None })
+        let pauses = PauseAllowance::default();
+        Ok(Self {
+            control,
+            capabilities,
+            architectures,
+            calibration_ppb,
+            lo: None,
+            reports_delta: true,
+            gains,
+            pauses,
+        })
     }
 
-    fn architecture(&self, settings: &Settings) -> Architecture {
-        self.architectures[self.capabilities.listed(settings.rate()).0]
+    /// The place of the settings' rate in the receiver's list.
+    fn rate_index(&self, settings: &Settings) -> Result<usize, DriverError> {
+        settings.rate().and_then(|rate| self.capabilities.rate_index(rate)).ok_or(DriverError::NoSuchRate)
     }
 
     /// Unlike everything else on the wire, the frequency is big-endian.
@@ -118,21 +174,55 @@ impl HfPlus {
         let centre = settings.frequency();
         let calibration = 1.0 + f64::from(self.calibration_ppb) * 1e-9;
         let corrected = centre.hz() as f64 * calibration / (1.0 + settings.real(Key::Ppm) * 1e-6);
-        let khz = self.architecture(settings).lo_khz(corrected);
-        let unmoved = self.lo.filter(|&(set, _)| set == khz);
-        let delta = match unmoved {
-            Some((_, delta)) => delta,
+        let khz = self.architectures[self.rate_index(settings)?].lo_khz(corrected);
+        let unmoved = self.lo.filter(|lo| lo.khz == khz);
+        let lo = match unmoved {
+            Some(lo) => lo,
             None => {
                 self.send_lo(khz)?;
-                optional(self.control.read(LO_DELTA))?.map_or(0.0, delta_hz)
+                Oscillator { khz, delta_hz: self.read_delta()? }
             }
         };
-        self.lo = Some((khz, delta));
+        self.lo = Some(lo);
         Ok(Tuning {
             centre,
-            residual: corrected - 1000.0 * f64::from(khz) + delta,
+            residual: corrected - 1000.0 * f64::from(khz) + lo.delta_hz,
             lo_moved: unmoved.is_none(),
         })
+    }
+
+    fn read_delta(&mut self) -> Result<f64, DriverError> {
+        if !self.reports_delta {
+            return Ok(0.0);
+        }
+        let reply = Extras::new(&mut self.control).read("tuning error", |control| control.read(LO_DELTA))?;
+        self.reports_delta = reply.is_some();
+        Ok(reply.map_or(0.0, delta_hz))
+    }
+
+    fn write_gains(&mut self, settings: &Settings) -> Result<(), DriverError> {
+        for (key, request, _) in GAIN_CONTROLS {
+            let value = match key {
+                Key::AgcThreshold => (settings.word(key) == "high").into(),
+                Key::Attenuation => {
+                    self.capabilities.attenuation_step(settings.real(key)).unwrap_or(0) as u16
+                }
+                _ => settings.is_on(key).into(),
+            };
+            if self.capabilities.lacks.contains(&key) || self.gains.get(&key) == Some(&value) {
+                continue;
+            }
+            // If the request fails, the control may hold either value.
+            self.gains.remove(&key);
+            if key == Key::Agc && value == 0 {
+                // The AGC leaves the attenuator anywhere.
+                self.gains.remove(&Key::Attenuation);
+            }
+            self.pauses.extend(PAUSE_AFTER_GAIN);
+            self.control.send(request, value, 0, &[])?;
+            self.gains.insert(key, value);
+        }
+        Ok(())
     }
 }
 
@@ -149,10 +239,15 @@ fn model(identity: Option<&[u8]>, product: &str) -> &'static str {
 }
 
 fn mode(rate: u32) -> Option<Mode> {
+    let margin = |edge: Frequency| edge.hz() * MARGIN_PPM / 1_000_000;
+    let with_margin =
+        |&Band { low, high }: &Band| Band::from_hz(low.hz() - margin(low), high.hz() + margin(high));
+    let rate = SampleRate::new(rate).filter(|_| PLAUSIBLE_RATES.contains(&rate))?;
     Some(Mode {
-        rate: SampleRate::new(rate).filter(|_| PLAUSIBLE_RATES.contains(&rate))?,
-        usable: Frequency::from_hz(u64::from(rate) * 86 / 100),
-        ranges: TUNING_RANGES.to_vec(),
+        rate,
+        usable: Family::HfPlus.usable_bandwidth(rate),
+        ranges: RATED_RANGES.to_vec(),
+        limits: RATED_RANGES.iter().map(with_margin).collect(),
     })
 }
 
@@ -161,36 +256,73 @@ fn delta_hz(reply: [u8; 4]) -> f64 {
     f64::from(i32::from_le_bytes(reply) >> 8) * 1000.0 / f64::from(reply[0]).exp2()
 }
 
-fn read_architectures(control: &mut Control, rates: usize) -> Result<Vec<Architecture>, DriverError> {
-    let reply = optional(control.ask(ARCHITECTURES, rates as u16, rates))?.unwrap_or(vec![0; rates]);
-    let architecture = |&byte| if byte == 0 { Architecture::ZeroIf } else { Architecture::LowIf };
-    if reply.len() == rates {
-        Ok(reply.iter().map(architecture).collect())
-    } else {
-        Err(ARCHITECTURES.nonsense())
-    }
+/// Reads what the driver can do without. Firmware that lacks such a request usually stalls, but
+/// some sends an empty answer or none.
+struct Extras<'a> {
+    control: &'a mut Control,
+    /// What got an empty answer or none.
+    unanswered: Vec<&'static str>,
 }
 
-fn read_attenuations(control: &mut Control) -> Result<Vec<f64>, DriverError> {
-    let Some(words) = optional(control.read_list(ATTENUATIONS))? else {
-        return Ok((0..=8).map(|step| f64::from(6 * step)).collect());
-    };
-    let decibels = |word| Some((f64::from(f32::from_bits(word)) * 100.0).round() / 100.0);
-    let steps = words.into_iter().map(|word| decibels(word).filter(|db| (0.0..=100.0).contains(db)));
-    steps.collect::<Option<_>>().ok_or(ATTENUATIONS.nonsense())
-}
-
-/// Hands the stored trim and options back to the firmware, and returns the stored ppb.
-fn restore_calibration(control: &mut Control) -> Result<i32, DriverError> {
-    let page = optional(control.read::<256>(CONFIGURATION))?.unwrap_or([0; 256]);
-    let [magic, ppb, trim, options] =
-        std::array::from_fn(|word| u32::from_le_bytes(page.as_chunks().0[word]));
-    if magic != CALIBRATION_MAGIC {
-        return Ok(0);
+impl<'a> Extras<'a> {
+    fn new(control: &'a mut Control) -> Self {
+        Self { control, unanswered: Vec::new() }
     }
-    optional(control.send(SET_TRIM, trim as u16, 0, &[]))?;
-    optional(control.send(SET_OPTIONS, options as u16, (options >> 16) as u16, &[]))?;
-    Ok(ppb as i32)
+
+    fn read<T>(
+        &mut self,
+        what: &'static str,
+        read: impl Fn(&mut Control) -> Result<T, DriverError>,
+    ) -> Result<Option<T>, DriverError> {
+        let is_lost = |outcome: &Result<T, DriverError>| {
+            matches!(outcome, Err(DriverError::Usb { source: UsbError::Timeout | UsbError::Io, .. }))
+        };
+        let mut outcome = read(self.control);
+        if is_lost(&outcome) {
+            // One lost answer may be the cable's fault.
+            outcome = read(self.control);
+        }
+        if is_lost(&outcome) || matches!(outcome, Err(DriverError::Empty { .. })) {
+            self.unanswered.push(what);
+            return Ok(None);
+        }
+        optional(outcome)
+    }
+
+    fn architectures(&mut self, rates: usize) -> Result<Vec<Architecture>, DriverError> {
+        let reply = self.read("low-IF rates", |control| control.ask(ARCHITECTURES, rates as u16, rates))?;
+        let reply = reply.unwrap_or(vec![0; rates]);
+        if reply.len() != rates {
+            return Err(ARCHITECTURES.nonsense());
+        }
+        Ok(reply
+            .iter()
+            .map(|&byte| if byte == 0 { Architecture::ZeroIf } else { Architecture::LowIf })
+            .collect())
+    }
+
+    fn attenuations(&mut self) -> Result<Vec<f64>, DriverError> {
+        let Some(words) = self.read("attenuation steps", |control| control.read_list(ATTENUATIONS))? else {
+            return Ok((0..=8).map(|step| f64::from(6 * step)).collect());
+        };
+        let decibels = |word| Some((f64::from(f32::from_bits(word)) * 100.0).round() / 100.0);
+        let steps = words.into_iter().map(|word| decibels(word).filter(|db| (0.0..=100.0).contains(db)));
+        steps.collect::<Option<_>>().ok_or(ATTENUATIONS.nonsense())
+    }
+
+    /// Hands the stored trim and options back to the firmware, and returns the stored ppb.
+    fn restore_calibration(&mut self) -> Result<i32, DriverError> {
+        let page =
+            self.read("calibration", |control| control.read::<256>(CONFIGURATION))?.unwrap_or([0; 256]);
+        let [magic, ppb, trim, options] =
+            std::array::from_fn(|word| u32::from_le_bytes(page.as_chunks().0[word]));
+        if magic != CALIBRATION_MAGIC {
+            return Ok(0);
+        }
+        optional(self.control.send(SET_TRIM, trim as u16, 0, &[]))?;
+        optional(self.control.send(SET_OPTIONS, options as u16, (options >> 16) as u16, &[]))?;
+        Ok(ppb as i32)
+    }
 }
 
 impl Driver for HfPlus {
@@ -203,8 +335,8 @@ impl Driver for HfPlus {
     }
 
     fn prepare(&mut self, settings: &Settings) -> Result<Wire, DriverError> {
-        let (index, rate) = self.capabilities.listed(settings.rate());
-        let architecture = self.architecture(settings);
+        let index = self.rate_index(settings)?;
+        let (rate, architecture) = (self.capabilities.modes[index].rate, self.architectures[index]);
         let zero_if = architecture == Architecture::ZeroIf;
         if zero_if {
             // It may have been left lower than a zero-IF rate can go.
@@ -214,33 +346,35 @@ impl Driver for HfPlus {
         let selected = self.control.send(SET_RATE, 0, index as u16, &[]);
         // Firmware with a single rate may not know how to select it.
         if self.capabilities.modes.len() == 1 { optional(selected).map(drop) } else { selected }?;
-        let [filter_gain_db] = optional(self.control.read(FILTER_GAIN))?.unwrap_or([0]);
+        let filter_gain =
+            Extras::new(&mut self.control).read("filter gain", |control| control.read(FILTER_GAIN))?;
+        let [filter_gain_db] = filter_gain.unwrap_or([0]);
         let scale = 10f32.powf(-f32::from(filter_gain_db) / 20.0);
         let decoder = Box::new(IqCorrector::new(rate, scale, zero_if));
         // The size of its buffer is not known, so a first transfer is thrown away to be safe.
-        Ok(Wire { rate, quantum_samples: 128, quantum_bytes: 512, stale_bytes: 1, decoder })
+        Ok(Wire {
+            rate,
+            quantum_samples: 128,
+            quantum_bytes: 512,
+            stale_bytes: 1,
+            decoder,
+            alignment: None,
+            pauses: self.pauses.clone(),
+        })
     }
 
     fn adjust(&mut self, settings: &Settings, earlier: Option<&Settings>) -> Result<Tuning, DriverError> {
-        let changed = |key| settings.changed_since(earlier).any(|changed| changed == key);
         let tuning = self.tune(settings)?;
-        let agc = settings.is_on(Key::Agc);
-        let attenuation = self.capabilities.attenuation_step(settings.real(Key::Attenuation)).unwrap_or(0);
-        for (key, request, value) in [
-            (Key::Agc, SET_AGC, agc.into()),
-            (Key::AgcThreshold, SET_THRESHOLD, (settings.word(Key::AgcThreshold) == "high").into()),
-            (Key::Attenuation, SET_ATTENUATOR, attenuation as u16),
-            (Key::Preamp, SET_PREAMP, settings.is_on(Key::Preamp).into()),
-        ] {
-            // The AGC leaves the attenuator anywhere, so its neighbours are written along with it.
-            if (changed(key) || changed(Key::Agc)) && !self.capabilities.lacks.contains(&key) {
-                self.control.send(request, value, 0, &[])?;
-            }
-        }
-        if changed(Key::BiasTee) {
+        self.write_gains(settings)?;
+        if settings.changed_since(earlier).any(|key| key == Key::BiasTee) {
             self.set_bias_tee(settings.is_on(Key::BiasTee))?;
         }
         Ok(tuning)
+    }
+
+    fn start(&mut self, _: &Settings) -> Result<(), DriverError> {
+        self.pauses.extend(PAUSE_AT_START);
+        self.control.start()
     }
 
     fn set_bias_tee(&mut self, on: bool) -> Result<(), DriverError> {

@@ -1,10 +1,13 @@
-//! One module per family: its requests, their order, and its wire format.
+//! One [`Driver`] for each family: its requests, their order, and its wire format. Preparing a
+//! stream gives a [`Wire`], whose [`Decoder`] turns what arrives into samples.
 //!
 //! A driver names every request that it can send. Those that write flash, reset the
 //! microcontroller or enter a bootloader are not among them.
 
 mod control;
+mod error;
 mod hf_plus;
+mod pause;
 mod r2_mini;
 
 #[cfg(test)]
@@ -12,10 +15,12 @@ mod tests;
 
 use num_complex::Complex32;
 
-pub use control::{Control, DriverError};
+pub use control::Control;
+pub use error::DriverError;
+pub use pause::PauseAllowance;
 
 use crate::{
-    dsp::Levels,
+    dsp::{AlignmentCheck, Levels},
     model::{Capabilities, Family, Frequency, Plug, SampleRate, Settings},
     usb::Transport,
 };
@@ -33,14 +38,17 @@ pub fn open(plug: &Plug, transport: Box<dyn Transport>) -> Result<Box<dyn Driver
 pub trait Driver: Send {
     fn capabilities(&self) -> &Capabilities;
 
-    /// What all families share: switching the stream on and off, and the bulk endpoint.
+    /// What all families share: switching the stream off, and the bulk endpoint.
     fn control(&mut self) -> &mut Control;
 
     /// Writes the settings that fix the wire format, while stopped, and builds a fresh decoder.
     fn prepare(&mut self, settings: &Settings) -> Result<Wire, DriverError>;
 
-    /// Writes the other settings that differ from `earlier`, or all of them if there is none.
+    /// Writes the other settings that may differ from `earlier`, or from anything if there is none.
     fn adjust(&mut self, settings: &Settings, earlier: Option<&Settings>) -> Result<Tuning, DriverError>;
+
+    /// Switches the stream on, once it is prepared and adjusted to these settings.
+    fn start(&mut self, settings: &Settings) -> Result<(), DriverError>;
 
     fn set_bias_tee(&mut self, on: bool) -> Result<(), DriverError>;
 }
@@ -54,6 +62,9 @@ pub struct Wire {
     /// What the firmware sends before its first real sample.
     pub stale_bytes: usize,
     pub decoder: Box<dyn Decoder>,
+    /// For a format whose framing can slip.
+    pub alignment: Option<AlignmentCheck>,
+    pub pauses: PauseAllowance,
 }
 
 /// Where a receiver is tuned.

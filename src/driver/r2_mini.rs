@@ -3,38 +3,57 @@
 use num_complex::Complex32;
 
 use super::{
-    Control, Decoder, Driver, DriverError, Tuning, Wire,
-    control::{Request, optional},
+    Control, Decoder, Driver, DriverError, PauseAllowance, Tuning, Wire, control::Request, error::optional,
 };
 use crate::{
-    dsp::{self, Converter, Levels, Packing},
-    model::{Band, Capabilities, Family, Frequency, Key, Mode, SampleRate, Settings},
+    dsp::{self, AlignmentCheck, Converter, Levels, Packing},
+    model::{AdcRate, Band, Capabilities, Family, Frequency, Key, Mode, SampleRate, Settings},
 };
 
-const VERSION: Request = Request(10, "read the firmware version");
-const SET_RATE: Request = Request(12, "set the sample rate");
-const SET_FREQUENCY: Request = Request(13, "tune");
-const GPIO_WRITE: Request = Request(21, "switch the bias tee");
-const RATES: Request = Request(25, "read the sample rates");
-const SET_PACKING: Request = Request(26, "switch packing");
+const VERSION: Request = Request::new(10, "read the firmware version");
+const SET_RATE: Request = Request::new(12, "set the sample rate");
+const SET_FREQUENCY: Request = Request::new(13, "tune");
+const GPIO_WRITE: Request = Request::new(21, "switch the bias tee");
+const RATES: Request = Request::new(25, "read the sample rates");
+const SET_PACKING: Request = Request::new(26, "switch packing");
 
 /// In the order of writing. A stage's gain follows its AGC, as the AGC leaves the stage anywhere.
 const GAINS: [(Key, Option<Key>, Request); 5] = [
-    (Key::MixerAgc, None, Request(18, "switch the mixer AGC")),
-    (Key::LnaAgc, None, Request(17, "switch the LNA AGC")),
-    (Key::VgaGain, None, Request(16, "set the VGA gain")),
-    (Key::MixerGain, Some(Key::MixerAgc), Request(15, "set the mixer gain")),
-    (Key::LnaGain, Some(Key::LnaAgc), Request(14, "set the LNA gain")),
+    (Key::MixerAgc, None, Request::new(18, "switch the mixer AGC")),
+    (Key::LnaAgc, None, Request::new(17, "switch the LNA AGC")),
+    (Key::VgaGain, None, Request::new(16, "set the VGA gain")),
+    (Key::MixerGain, Some(Key::MixerAgc), Request::new(15, "set the mixer gain")),
+    (Key::LnaGain, Some(Key::LnaAgc), Request::new(14, "set the LNA gain")),
 ];
 
 /// Port 1, pin 13. No other pin may be written: one of them powers the tuner.
 const BIAS_TEE_PIN: u16 = 0x2D;
-/// What firmware from before the rate list has.
-const ORIGINAL_RATES: [u32; 2] = [10_000_000, 2_500_000];
 const PLAUSIBLE_RATES: std::ops::RangeInclusive<u32> = 500_000..=20_000_000;
-const TUNING_RANGE: Band = Band::from_hz(24_000_000, 1_750_000_000);
-/// Asked for less, the firmware silently leaves the oscillator where it was.
-const LOWEST_LO: u64 = 27_660_000;
+const RATED_RANGE: Band = Band::from_hz(24_000_000, 1_750_000_000);
+/// Where the tuner's PLL can be set. Asked for less, the firmware silently leaves it where it was.
+const LO_RANGE: Band = Band::from_hz(27_660_000, 1_950_000_000);
+/// The first release candidate of firmware 1.0.0 that takes a rate by value.
+const FIRST_RC_WITH_RATES_BY_VALUE: u32 = 7;
+
+/// What differs between the two boards.
+struct Board {
+    model: &'static str,
+    /// Assumed for firmware from before the rate list.
+    listed_rates: [u32; 2],
+    /// The other rates in the vendor's firmware.
+    unlisted_rates: &'static [u32],
+}
+
+const R2: Board = Board {
+    model: "Airspy R2",
+    listed_rates: [10_000_000, 2_500_000],
+    unlisted_rates: &[12_000_000, 6_000_000, 4_096_000],
+};
+const MINI: Board = Board {
+    model: "Airspy Mini",
+    listed_rates: [6_000_000, 3_000_000],
+    unlisted_rates: &[10_000_000, 4_096_000],
+};
 
 pub struct R2Mini {
     control: Control,
@@ -45,42 +64,74 @@ impl R2Mini {
     pub fn open(mut control: Control) -> Result<Self, DriverError> {
         control.claim_and_stop(0)?;
         let firmware = control.read_text(VERSION, 127)?;
-        let rates = optional(control.read_list(RATES))?.unwrap_or(ORIGINAL_RATES.to_vec());
-        let modes: Vec<Mode> = rates.into_iter().map(mode).collect::<Option<_>>().ok_or(RATES.nonsense())?;
+        let board = if firmware.to_ascii_uppercase().starts_with("AIRSPY MINI") { MINI } else { R2 };
+        let rates = optional(control.read_list(RATES))?.unwrap_or(board.listed_rates.to_vec());
+        let modes: Vec<Mode> =
+            rates.iter().copied().map(mode).collect::<Option<_>>().ok_or(RATES.nonsense())?;
+        let mut unlisted_modes = Vec::new();
+        for mode in board.unlisted_rates.iter().filter(|rate| !rates.contains(rate)).copied().filter_map(mode)
+        {
+            let is_taken = match release_candidate(&firmware) {
+                Some(number) => number >= FIRST_RC_WITH_RATES_BY_VALUE,
+                // Home-built firmware has to be asked.
+                None => optional(control.ask(SET_RATE, by_value(mode.rate), 1))?.is_some(),
+            };
+            if is_taken {
+                unlisted_modes.push(mode);
+            }
+        }
         let has_packing = optional(control.ask(SET_PACKING, 0, 1))?.is_some();
-        let is_mini = firmware.to_ascii_uppercase().starts_with("AIRSPY MINI");
         let capabilities = Capabilities {
             family: Family::R2Mini,
-            model: if is_mini { "Airspy Mini" } else { "Airspy R2" }.to_owned(),
+            model: board.model.to_owned(),
             firmware,
             default_mode: modes[0].clone(),
             modes,
+            unlisted_modes,
             default_frequency: Frequency::from_hz(100_000_000),
             attenuations: Vec::new(),
             lacks: if has_packing { Vec::new() } else { vec![Key::Packing] },
+            caveats: Vec::new(),
         };
         Ok(Self { control, capabilities })
     }
 
     /// Most setters are IN requests with the argument in `wIndex`, and an answer that means nothing.
     fn set(&mut self, request: Request, argument: u16) -> Result<(), DriverError> {
-        self.control.ask(request, argument, 1).map(drop)
+        match self.control.ask(request, argument, 1) {
+            Ok(_) | Err(DriverError::Empty { .. }) => Ok(()),
+            Err(error) => Err(error),
+        }
+    }
+
+    fn tune(&mut self, settings: &Settings) -> Result<(), DriverError> {
+        // The stored calibration is the firmware's to apply, not ours.
+        let corrected = settings.frequency().hz() as f64 / (1.0 + settings.real(Key::Ppm) * 1e-6);
+        self.control.send(SET_FREQUENCY, 0, 0, &(corrected.round() as u32).to_le_bytes())
     }
 }
 
+/// The 10 of `AirSpy NOS v1.0.0-rc10-6-g4008185 2020-05-08`.
+fn release_candidate(firmware: &str) -> Option<u32> {
+    let (_, rest) = firmware.split_once("v1.0.0-rc")?;
+    rest.split(|c: char| !c.is_ascii_digit()).next()?.parse().ok()
+}
+
+/// How a rate is selected by value: the ADC's rate in kHz.
+fn by_value(rate: SampleRate) -> u16 {
+    (AdcRate::of(rate).get() / 1000) as u16
+}
+
 fn mode(rate: u32) -> Option<Mode> {
-    let usable_percent = match rate {
-        10_000_000.. => 90,
-        6_000_000.. => 83,
-        3_000_000.. => 66,
-        _ => 60,
-    };
+    let rate = SampleRate::new(rate).filter(|_| PLAUSIBLE_RATES.contains(&rate))?;
     // The oscillator runs half the IQ rate above the centre.
-    let lowest = Frequency::from_hz(LOWEST_LO.saturating_sub(u64::from(rate) / 2));
+    let centre_at = |lo: Frequency| lo.hz().saturating_sub(u64::from(rate.get()) / 2);
+    let limits = Band::from_hz(centre_at(LO_RANGE.low), centre_at(LO_RANGE.high));
     Some(Mode {
-        rate: SampleRate::new(rate).filter(|_| PLAUSIBLE_RATES.contains(&rate))?,
-        usable: Frequency::from_hz(u64::from(rate) * usable_percent / 100),
-        ranges: vec![Band { low: TUNING_RANGE.low.max(lowest), ..TUNING_RANGE }],
+        rate,
+        usable: Family::R2Mini.usable_bandwidth(rate),
+        ranges: vec![Band { low: RATED_RANGE.low.max(limits.low), ..RATED_RANGE }],
+        limits: vec![limits],
     })
 }
 
@@ -94,8 +145,9 @@ impl Driver for R2Mini {
     }
 
     fn prepare(&mut self, settings: &Settings) -> Result<Wire, DriverError> {
-        let (index, rate) = self.capabilities.listed(settings.rate());
-        self.set(SET_RATE, index as u16)?;
+        let mode = settings.rate().and_then(|rate| self.capabilities.mode(rate));
+        let rate = mode.ok_or(DriverError::NoSuchRate)?.rate;
+        self.set(SET_RATE, self.capabilities.rate_index(rate).map_or(by_value(rate), |index| index as u16))?;
         let packed = settings.is_on(Key::Packing);
         if !self.capabilities.lacks.contains(&Key::Packing) {
             self.set(SET_PACKING, packed.into())?;
@@ -103,8 +155,15 @@ impl Driver for R2Mini {
         let (packing, quantum_bytes) =
             if packed { (Packing::Packed, 6144) } else { (Packing::Unpacked, 8192) };
         let converter = Converter::new(settings.word(Key::Filter).parse().unwrap_or_default(), packing);
-        let decoder = Box::new(RealSamples { converter, packing });
-        Ok(Wire { rate, quantum_samples: 2048, quantum_bytes, stale_bytes: 32 * 1024, decoder })
+        Ok(Wire {
+            rate,
+            quantum_samples: 2048,
+            quantum_bytes,
+            stale_bytes: 32 * 1024,
+            decoder: Box::new(RealSamples { converter, packing }),
+            alignment: packed.then(AlignmentCheck::new),
+            pauses: PauseAllowance::default(),
+        })
     }
 
     fn adjust(&mut self, settings: &Settings, earlier: Option<&Settings>) -> Result<Tuning, DriverError> {
@@ -112,9 +171,7 @@ impl Driver for R2Mini {
         let centre = settings.frequency();
         let lo_moved = changed(Key::Frequency) || changed(Key::Ppm);
         if lo_moved {
-            // The stored calibration is the firmware's to apply, not ours.
-            let asked = centre.hz() as f64 / (1.0 + settings.real(Key::Ppm) * 1e-6);
-            self.control.send(SET_FREQUENCY, 0, 0, &(asked.round() as u32).to_le_bytes())?;
+            self.tune(settings)?;
         }
         for (key, agc, request) in GAINS {
             if changed(key) || agc.is_some_and(changed) {
@@ -125,6 +182,12 @@ impl Driver for R2Mini {
             self.set_bias_tee(settings.is_on(Key::BiasTee))?;
         }
         Ok(Tuning { centre, residual: 0.0, lo_moved })
+    }
+
+    fn start(&mut self, settings: &Settings) -> Result<(), DriverError> {
+        self.control.start()?;
+        // While stopped, the firmware judged the frequency against the last run's IF, and may have dropped it.
+        self.tune(settings)
     }
 
     fn set_bias_tee(&mut self, on: bool) -> Result<(), DriverError> {
@@ -156,5 +219,33 @@ impl Decoder for RealSamples {
 
     fn take_levels(&mut self) -> Levels {
         self.converter.take_levels()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_release_is_read_from_the_version_string() {
+        assert_eq!(release_candidate("AirSpy NOS v1.0.0-rc10-6-g4008185 2020-05-08"), Some(10));
+        assert_eq!(release_candidate("AirSpy NOS v1.0.0-rc5"), Some(5));
+        assert_eq!(release_candidate("AirSpy NOS 4008185 2020-05-08"), None);
+    }
+
+    #[test]
+    fn the_oscillator_stays_in_its_range_at_either_end_of_what_is_tunable() {
+        for rate in [2_500_000, 10_000_000] {
+            for ppm in [-1000.0, -1.0, 0.0, 0.37, 1000.0] {
+                let mode = mode(rate).unwrap();
+                let (tunable, rated) = (mode.tunable(ppm)[0], mode.rated(ppm)[0]);
+                let lo = |centre: Frequency| {
+                    (centre.hz() as f64 / (1.0 + ppm * 1e-6)).round() as u64 + u64::from(rate) / 2
+                };
+                assert!((27_660_000..=27_660_001).contains(&lo(tunable.low)), "{rate} {ppm}");
+                assert!((1_949_999_999..=1_950_000_000).contains(&lo(tunable.high)), "{rate} {ppm}");
+                assert!(tunable.covers(rated) && RATED_RANGE.covers(rated), "{rate} {ppm}");
+            }
+        }
     }
 }

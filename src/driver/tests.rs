@@ -9,13 +9,13 @@ use crate::{
 };
 
 /// Answers with short, random or half-plausible replies, and fails on a forbidden request.
-struct Babbler {
+struct RandomDevice {
     random: fastrand::Rng,
     family: Family,
 }
 
-impl Babbler {
-    fn hear(&mut self, setup: Setup) -> Result<(), UsbError> {
+impl RandomDevice {
+    fn check(&mut self, setup: Setup) -> Result<(), UsbError> {
         let forbidden = match self.family {
             Family::R2Mini => {
                 matches!(setup.request, 0 | 2 | 4 | 6..=8 | 23 | 27)
@@ -28,13 +28,13 @@ impl Babbler {
     }
 }
 
-impl Transport for Babbler {
+impl Transport for RandomDevice {
     fn claim(&mut self, _: u8) -> Result<(), UsbError> {
         Ok(())
     }
 
     fn control_in(&mut self, setup: Setup, reply: &mut [u8]) -> Result<usize, UsbError> {
-        self.hear(setup)?;
+        self.check(setup)?;
         self.random.fill(reply);
         if self.random.u8(..6) > 0 {
             let word: u32 = if setup.index == 0 {
@@ -50,7 +50,7 @@ impl Transport for Babbler {
     }
 
     fn control_out(&mut self, setup: Setup, _: &[u8]) -> Result<(), UsbError> {
-        self.hear(setup)
+        self.check(setup)
     }
 
     fn clear_halt(&mut self) -> Result<(), UsbError> {
@@ -68,11 +68,12 @@ impl Transport for Babbler {
 
 fn start(family: Family, seed: u64) -> Result<(), DriverError> {
     let plug = Plug { family, port: String::new(), bus: 1, address: 1, product: String::new() };
-    let mut driver = open(&plug, Box::new(Babbler { random: fastrand::Rng::with_seed(seed), family }))?;
+    let mut driver = open(&plug, Box::new(RandomDevice { random: fastrand::Rng::with_seed(seed), family }))?;
     assert!(!driver.capabilities().firmware.contains(char::is_control));
     let (settings, _) = Settings::resolve(&Choices::of("bias-tee=on"), Some(driver.capabilities()));
     let mut wire = driver.prepare(&settings)?;
     wire.decoder.retune(driver.adjust(&settings, None)?);
+    driver.start(&settings)?;
     let mut samples = vec![Complex32::ZERO; wire.quantum_samples];
     assert_eq!(wire.decoder.decode(&vec![7; wire.quantum_bytes], &mut samples), samples.len());
     assert!(samples.iter().all(|sample| sample.is_finite()));

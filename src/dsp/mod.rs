@@ -2,6 +2,7 @@
 //!
 //! Each block owns its history and gives the same output however its input is cut.
 
+mod alignment;
 mod blocks;
 mod channel;
 mod channelizer;
@@ -23,6 +24,7 @@ mod spectrum;
 #[cfg(test)]
 mod testing;
 
+pub(crate) use alignment::AlignmentCheck;
 #[doc(hidden)]
 pub use channel::{Channel, ChannelKind, ChannelOutput, ChannelSpec, MAX_INPUT, Splitter};
 pub use channelizer::{Channelizer, ChannelizerBuilder, ChannelizerError};

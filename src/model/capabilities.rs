@@ -1,4 +1,5 @@
-//! What one receiver can do, as its driver found out.
+//! What one receiver can do, as its driver found out: its [`Capabilities`], with a [`Mode`] for
+//! each sample rate.
 
 use serde::{Deserialize, Serialize};
 
@@ -10,8 +11,43 @@ pub struct Mode {
     pub rate: SampleRate,
     /// The width around the centre that the analogue filters leave clean.
     pub usable: Frequency,
-    /// Where the centre can be tuned.
+    /// The centres that the receiver is rated for.
     pub ranges: Vec<Band>,
+    /// The centres that its firmware can be asked for, which may reach beyond `ranges`. Empty in
+    /// a state file of the first release.
+    #[serde(default)]
+    pub limits: Vec<Band>,
+}
+
+impl Family {
+    /// The width around the centre that the analogue filters leave clean at this IQ rate.
+    pub(crate) fn usable_bandwidth(self, rate: SampleRate) -> Frequency {
+        let percent = match (self, rate.get()) {
+            (Self::HfPlus, _) => 86,
+            (Self::R2Mini, 10_000_000..) => 90,
+            (Self::R2Mini, 6_000_000..) => 83,
+            (Self::R2Mini, 3_000_000..) => 66,
+            (Self::R2Mini, _) => 60,
+        };
+        Frequency::from_hz(u64::from(rate.get()) * percent / 100)
+    }
+}
+
+impl Mode {
+    /// Every centre that can be tuned under this `ppm` setting.
+    pub fn tunable(&self, ppm: f64) -> Vec<Band> {
+        let limits = if self.limits.is_empty() { &self.ranges } else { &self.limits };
+        let corrected = |limit: Frequency| limit.hz() as f64 * (1.0 + ppm * 1e-6);
+        let band =
+            |band: &Band| Band::from_hz(corrected(band.low).ceil() as u64, corrected(band.high) as u64);
+        limits.iter().map(band).collect()
+    }
+
+    /// The rated centres that can be tuned under this `ppm` setting.
+    pub fn rated(&self, ppm: f64) -> Vec<Band> {
+        let overlap = |(a, b): (&Band, Band)| Band { low: a.low.max(b.low), high: a.high.min(b.high) };
+        self.ranges.iter().zip(self.tunable(ppm)).map(overlap).collect()
+    }
 }
 
 /// Read from the receiver at every open. Its texts are already safe to print.
@@ -23,28 +59,38 @@ pub struct Capabilities {
     pub firmware: String,
     /// In the order of the receiver's own list.
     pub modes: Vec<Mode>,
+    /// Rates that the firmware does not list, but takes by value.
+    #[serde(default)]
+    pub unlisted_modes: Vec<Mode>,
     pub default_mode: Mode,
     pub default_frequency: Frequency,
     /// The attenuator's steps in dB, if it has one.
     pub attenuations: Vec<f64>,
     /// Settings of its family that this receiver or its firmware does not have.
     pub lacks: Vec<Key>,
+    /// What its owner would expect of it and will not get, each a phrase for `StateReason`.
+    #[serde(default)]
+    pub caveats: Vec<String>,
 }
 
 impl Capabilities {
+    /// The receiver's own list.
     pub fn rates(&self) -> impl Iterator<Item = SampleRate> {
         self.modes.iter().map(|mode| mode.rate)
     }
 
-    /// The mode with this rate, or else the default one.
-    pub fn mode(&self, rate: Option<SampleRate>) -> &Mode {
-        self.modes.iter().find(|mode| Some(mode.rate) == rate).unwrap_or(&self.default_mode)
+    pub fn unlisted_rates(&self) -> impl Iterator<Item = SampleRate> {
+        self.unlisted_modes.iter().map(|mode| mode.rate)
     }
 
-    /// The place of [`Self::mode`] in the receiver's list, by which it is selected, and its rate.
-    pub fn listed(&self, rate: Option<SampleRate>) -> (usize, SampleRate) {
-        let rate = self.mode(rate).rate;
-        (self.rates().position(|listed| listed == rate).unwrap_or(0), rate)
+    /// The mode with this rate, listed or not.
+    pub fn mode(&self, rate: SampleRate) -> Option<&Mode> {
+        self.modes.iter().chain(&self.unlisted_modes).find(|mode| mode.rate == rate)
+    }
+
+    /// The place of a rate in the receiver's own list.
+    pub fn rate_index(&self, rate: SampleRate) -> Option<usize> {
+        self.rates().position(|listed| listed == rate)
     }
 
     /// The index of the attenuator step of so many dB.
@@ -60,16 +106,19 @@ impl Capabilities {
             rate: SampleRate::literal(rate),
             usable: Frequency::from_hz(usable),
             ranges: vec![Band::from_hz(24_000_000, 1_750_000_000)],
+            limits: Vec::new(),
         };
         Self {
             family: Family::R2Mini,
             model: "Airspy R2".to_owned(),
             firmware: "AirSpy NOS".to_owned(),
             modes: vec![mode(10_000_000, 9_000_000), mode(2_500_000, 1_500_000)],
+            unlisted_modes: vec![mode(12_000_000, 10_800_000)],
             default_mode: mode(10_000_000, 9_000_000),
             default_frequency: Frequency::from_hz(100_000_000),
             attenuations: Vec::new(),
             lacks: Vec::new(),
+            caveats: Vec::new(),
         }
     }
 }

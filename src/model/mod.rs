@@ -1,5 +1,6 @@
 //! The vocabulary that every other part shares: units, formats and the table of settings.
 
+mod adc_rate;
 mod bus;
 mod capabilities;
 pub mod dbus;
@@ -23,6 +24,7 @@ mod units;
 #[cfg(test)]
 mod fuzz;
 
+pub use adc_rate::AdcRate;
 pub use bus::Bus;
 pub use capabilities::{Capabilities, Mode};
 pub use family::Family;

@@ -28,8 +28,8 @@ impl Encoding {
 
     /// The size of a ring's sample area at this IQ rate: the longest rewind, and time to catch up.
     pub fn ring_bytes(self, rate: SampleRate) -> usize {
-        let per_iq_sample = self.format.bytes_per_sample() * if self.format == Format::Raw { 2 } else { 1 };
-        rate.samples_in(Self::LONGEST_REWIND + Duration::from_millis(140)) as usize * per_iq_sample
+        let samples = self.format.rate_at(rate).samples_in(Self::LONGEST_REWIND + Duration::from_millis(140));
+        samples as usize * self.format.bytes_per_sample()
     }
 }
 

@@ -166,7 +166,7 @@ impl Receiver {
     }
 
     pub(super) fn mode(&self) -> Option<&Mode> {
-        Some(self.capabilities()?.mode(self.settings.rate()))
+        self.capabilities()?.mode(self.settings.rate()?)
     }
 
     pub(super) fn capabilities(&self) -> Option<&Capabilities> {
@@ -183,7 +183,9 @@ impl Receiver {
 
     /// The rate that its full-rate rings are sized for.
     pub fn highest_rate(&self) -> SampleRate {
-        self.capabilities().and_then(|known| known.rates().max()).unwrap_or(HIGHEST_RATE)
+        let listed = self.capabilities().and_then(|known| known.rates().max()).unwrap_or(HIGHEST_RATE);
+        // Only a receiver that is set to an unlisted rate pays for it.
+        self.settings.rate().map_or(listed, |rate| rate.max(listed))
     }
 
     pub fn plug(&self) -> Option<&Plug> {
@@ -211,6 +213,9 @@ impl Receiver {
     pub fn view(&self) -> DeviceView {
         let state = self.state();
         let unmet = self.misfits.iter().map(|(_, refusal)| format!("a setting is not applied: {refusal}"));
+        let caveats =
+            self.capabilities().filter(|_| state != State::Absent).map(|known| known.caveats.clone());
+        let unmet = unmet.chain(caveats.unwrap_or_default());
         DeviceView {
             alias: self.profile.alias.clone(),
             port: self

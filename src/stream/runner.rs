@@ -93,8 +93,8 @@ impl JobExecutor {
     fn handle(&mut self, message: Message) -> Option<Report> {
         match message {
             Message::Broke(epoch) => {
-                let Ending { fault, last_samples } =
-                    self.running.take_if(|running| running.epoch == epoch)?.session.finish()?;
+                let running = self.running.take_if(|running| running.epoch == epoch)?;
+                let Ending { fault, last_samples } = running.session.finish(self.driver.as_deref_mut())?;
                 Some(Report::Broke { fault, last_samples })
             }
             Message::Job(job) => Some(self.perform(job).unwrap_or_else(|fault| {
@@ -119,7 +119,6 @@ impl JobExecutor {
             Job::Start { settings, epoch, gap } => {
                 self.finish_session();
                 let driver = self.driver.as_deref_mut().ok_or(Fault::Gone)?;
-                driver.control().stop()?;
                 let sender = self.sender.clone();
                 let broke = move || {
                     if let Some(sender) = sender.upgrade() {
@@ -146,6 +145,9 @@ impl JobExecutor {
                 }
             }
             Job::Close { bias_tee } => {
+                if bias_tee.is_none() {
+                    self.driver = None;
+                }
                 self.finish_session();
                 allocator::trim();
                 if let Some((mut driver, on)) = self.driver.take().zip(bias_tee) {
@@ -159,7 +161,7 @@ impl JobExecutor {
 
     fn finish_session(&mut self) {
         if let Some(running) = self.running.take() {
-            running.session.finish();
+            running.session.finish(self.driver.as_deref_mut());
         }
     }
 }

@@ -20,6 +20,7 @@ use crate::{
     driver::{Driver, Wire},
     dsp::MAX_INPUT,
     model::{BootTime, Fault, Serial, Settings},
+    usb::BulkQueue,
 };
 
 /// Short enough for latency, long enough that wake-ups cost next to nothing.
@@ -55,9 +56,15 @@ pub struct Ending {
     pub last_samples: BootTime,
 }
 
+/// What the USB thread leaves behind. Its transfers are cancelled only when this is dropped.
+struct Remains {
+    _queue: Box<dyn BulkQueue>,
+    ending: Option<(Breakdown, BootTime)>,
+}
+
 pub struct Session {
     stop: Arc<AtomicBool>,
-    usb: JoinHandle<Option<(Breakdown, BootTime)>>,
+    usb: JoinHandle<Remains>,
     dsp: JoinHandle<()>,
 }
 
@@ -84,7 +91,7 @@ impl Session {
         let mut decoder =
             TransferDecoder::new(shared.clone(), wire.decoder, wire.rate, samples, tuning, opening);
 
-        driver.control().start()?;
+        driver.start(settings)?;
         let dsp = spawn("dsp", serial, move || decoder.run(to_decode, decoded)).map_err(no_thread)?;
         let dsp_thread = dsp.thread().clone();
         let mut reader = UsbReader {
@@ -96,6 +103,8 @@ impl Session {
             emptied,
             dsp_thread,
             last_completion: BootTime::now(),
+            alignment: wire.alignment,
+            pauses: wire.pauses,
         };
         let stop = Arc::new(AtomicBool::new(false));
         let (flowing, first_samples) = mpsc::sync_channel(1);
@@ -112,20 +121,28 @@ impl Session {
                 if flowed && outcome.is_err() {
                     broke();
                 }
-                outcome.err().map(|breakdown| (breakdown, reader.last_completion))
+                let ending = outcome.err().map(|breakdown| (breakdown, reader.last_completion));
+                Remains { _queue: reader.queue, ending }
             }
         });
         let session = Self { stop, usb: usb.map_err(no_thread)?, dsp };
         match first_samples.recv() {
             Ok(()) => Ok(session),
-            Err(_) => Err(session.finish().map_or(Fault::Gone, |ending| ending.fault)),
+            Err(_) => Err(session.finish(Some(driver)).map_or(Fault::Gone, |ending| ending.fault)),
         }
     }
 
-    /// Cancels the transfers, and returns once all that came is in the rings.
-    pub fn finish(self) -> Option<Ending> {
+    /// Switches the receiver off if there is a `driver`, then cancels the transfers, and returns
+    /// once all that came is in the rings. In the other order, the firmware keeps a block for the
+    /// next stream.
+    pub fn finish(self, driver: Option<&mut (dyn Driver + '_)>) -> Option<Ending> {
         self.stop.store(true, Ordering::Relaxed);
-        let ending = self.usb.join().ok().flatten();
+        let remains = self.usb.join().ok();
+        if let Some(driver) = driver {
+            // If the receiver does not answer, the next job finds out.
+            let _ = driver.control().stop();
+        }
+        let ending = remains.and_then(|remains| remains.ending);
         self.dsp.thread().unpark();
         let _ = self.dsp.join();
         ending.map(|(breakdown, last_samples)| Ending { fault: breakdown.into(), last_samples })

@@ -8,12 +8,16 @@ use std::{
 
 use super::heartbeat::Heartbeat;
 use crate::{
+    driver::PauseAllowance,
+    dsp::AlignmentCheck,
     model::{BootTime, Fault},
     usb::{BulkQueue, Completion, UsbError},
 };
 
 /// A receiver that sends nothing for this long has stalled.
 const SILENCE: Duration = Duration::from_millis(500);
+/// However many requests pause a receiver, one after another, it has stalled after this long.
+const LONGEST_PAUSE: Duration = Duration::from_secs(5);
 /// How often the thread checks, while nothing comes, whether it should stop.
 const SLICE: Duration = Duration::from_millis(50);
 
@@ -28,10 +32,11 @@ pub struct Transfer {
 /// Why the USB thread stopped by itself.
 #[derive(Clone, Copy, Debug)]
 pub enum Breakdown {
-    Silence,
+    Silence(Duration),
     /// Nothing ran for a while, so whatever the receiver sent meanwhile is lost.
     Slept,
     Short,
+    Misaligned,
     Usb(UsbError),
 }
 
@@ -39,7 +44,11 @@ impl From<Breakdown> for Fault {
     fn from(breakdown: Breakdown) -> Self {
         Self::Broken(match breakdown {
             Breakdown::Usb(UsbError::Gone) => return Self::Gone,
-            Breakdown::Silence => format!("it sent no samples for {SILENCE:?}"),
+            Breakdown::Silence(length) if length < 2 * SILENCE => {
+                format!("it sent no samples for {SILENCE:?}")
+            }
+            Breakdown::Silence(length) => format!("it sent no samples for {length:.0?}"),
+            Breakdown::Misaligned => "its packed samples were misaligned".to_owned(),
             Breakdown::Slept => "the machine was suspended, or the daemon held up".to_owned(),
             Breakdown::Short => "a transfer came back short".to_owned(),
             Breakdown::Usb(UsbError::Stall) => "its sample endpoint halted".to_owned(),
@@ -59,6 +68,8 @@ pub struct UsbReader {
     pub emptied: rtrb::Consumer<Box<[u8]>>,
     pub dsp_thread: Thread,
     pub last_completion: BootTime,
+    pub alignment: Option<AlignmentCheck>,
+    pub pauses: PauseAllowance,
 }
 
 impl UsbReader {
@@ -104,14 +115,19 @@ impl UsbReader {
     fn reap(&mut self) -> Result<Option<Box<[u8]>>, Breakdown> {
         let completion = self.queue.reap(SLICE);
         let now = BootTime::now();
-        let overdue = now.since(self.last_completion) >= SILENCE;
+        let silence = now.since(self.last_completion);
+        let overdue = silence >= if self.pauses.covers(now) { LONGEST_PAUSE } else { SILENCE };
         match completion {
             Some(Completion { result: Err(error), .. }) => Err(Breakdown::Usb(error)),
             Some(Completion { buffer, result: Ok(length) }) if length < buffer.len() => Err(Breakdown::Short),
             Some(_) if overdue => Err(Breakdown::Slept),
-            None if overdue => Err(Breakdown::Silence),
+            None if overdue => Err(Breakdown::Silence(silence)),
             None => Ok(None),
             Some(Completion { buffer, .. }) => {
+                if self.stale == 0 && self.alignment.as_mut().is_some_and(|check| check.has_slipped(&buffer))
+                {
+                    return Err(Breakdown::Misaligned);
+                }
                 self.last_completion = now;
                 Ok(Some(buffer))
             }

@@ -13,6 +13,7 @@ mod layers;
 mod overload;
 mod p25;
 mod placement;
+mod quirks;
 mod recovery;
 mod restart;
 mod rights;

@@ -17,11 +17,13 @@ impl Settings {
     /// Fills in the defaults. A choice that the receiver cannot take is left at its default too,
     /// and returned with the reason. Without capabilities only the common settings are resolved.
     pub fn resolve(choices: &Choices, capabilities: Option<&Capabilities>) -> (Self, Vec<(Key, Refusal)>) {
-        let chosen_rate = choices.integer(Key::SampleRate);
-        let receiver = capabilities.map(|capabilities| {
-            let chosen = capabilities.modes.iter().find(|mode| Some(mode.rate.get().into()) == chosen_rate);
-            (capabilities, chosen.unwrap_or(&capabilities.default_mode))
+        let chosen_rate =
+            choices.integer(Key::SampleRate).and_then(|rate| SampleRate::new(rate.try_into().ok()?));
+        // A rate that the receiver lacks comes back among the misfits.
+        let receiver = capabilities.map(|known| {
+            (known, chosen_rate.and_then(|rate| known.mode(rate)).unwrap_or(&known.default_mode))
         });
+        let ppm = if let Some(&Value::Real(ppm)) = choices.get(Key::Ppm) { ppm } else { 0.0 };
         let has =
             |key: Key| capabilities.map_or(key.family().is_none(), |known| key.applies_to(known.family));
         let keys = Key::ALL.iter().copied().filter(|&key| has(key));
@@ -29,7 +31,7 @@ impl Settings {
         let mut misfits = Vec::new();
         for (key, value) in choices.iter() {
             let verdict = match receiver {
-                Some((capabilities, mode)) => check(key, value, capabilities, mode),
+                Some((capabilities, mode)) => check(key, value, capabilities, mode, ppm),
                 None => key.check_plausible(value),
             };
             match verdict {
@@ -111,7 +113,7 @@ fn default(key: Key, choices: &Choices, receiver: Option<(&Capabilities, &Mode)>
     }
 }
 
-fn check(key: Key, value: &Value, receiver: &Capabilities, mode: &Mode) -> Result<(), Refusal> {
+fn check(key: Key, value: &Value, receiver: &Capabilities, mode: &Mode, ppm: f64) -> Result<(), Refusal> {
     let model = &receiver.model;
     Key::find(key.name(), Some(receiver.family))?;
     if receiver.lacks.contains(&key) && *value != default(key, &Choices::default(), Some((receiver, mode))) {
@@ -123,10 +125,20 @@ fn check(key: Key, value: &Value, receiver: &Capabilities, mode: &Mode) -> Resul
     };
     match (key, value) {
         (Key::Frequency, &Value::Integer(hertz)) => {
-            let who = format!("at {} an {model} tunes", mode.rate);
-            check_frequency(Frequency::from_hz(hertz as u64), &mode.ranges, &who)
+            let frequency = Frequency::from_hz(hertz as u64);
+            if mode.tunable(ppm).iter().any(|band| band.contains(frequency)) {
+                return Ok(());
+            }
+            check_frequency(frequency, &mode.rated(ppm), &format!("at {} an {model} tunes", mode.rate))
         }
-        (Key::SampleRate, _) if *value != mode.rate.into() => not_among(list(receiver.rates(), "or")),
+        (Key::SampleRate, _) if *value != mode.rate.into() => {
+            let (listed, unlisted) = (list(receiver.rates(), "or"), list(receiver.unlisted_rates(), "or"));
+            not_among(if receiver.unlisted_modes.is_empty() {
+                listed
+            } else {
+                format!("{listed} (it also takes {unlisted})")
+            })
+        }
         (Key::Attenuation, &Value::Real(db)) if receiver.attenuation_step(db).is_none() => {
             not_among(format!("{} dB", list(&receiver.attenuations, "or")))
         }
@@ -155,7 +167,7 @@ mod tests {
         assert_eq!(settings, resolve("ppm=2").0);
         let reasons: Vec<_> = misfits.into_iter().map(|(_, refusal)| refusal.message).collect();
         assert!(reasons[0].ends_with("did you mean 100M?"), "{reasons:?}");
-        assert!(reasons[1].ends_with("use 10 MS/s or 2.5 MS/s"), "{reasons:?}");
+        assert!(reasons[1].ends_with("use 10 MS/s or 2.5 MS/s (it also takes 12 MS/s)"), "{reasons:?}");
         assert!(reasons[2].starts_with("an R2 or Mini has no setting \"preamp\""), "{reasons:?}");
     }
 }

@@ -146,7 +146,11 @@ fn state(device: &Device, statistics: &Statistics, name: &str) -> Finding {
         State::Idle | State::Streaming if device.state_reason.is_empty() || statistics.shortfall > 0.0 => {
             Finding::ok("state", format!("{name} is {}", device.state))
         }
-        State::Idle | State::Streaming => Finding::warning("state", message, "correct the setting"),
+        State::Idle | State::Streaming => Finding::warning(
+            "state",
+            message,
+            "correct any setting that is named; newer firmware may add what this one lacks",
+        ),
         State::Released | State::Unknown => Finding::ok("state", message),
         State::Busy | State::Denied => {
             Finding::problem("state", message, "run `airspyctl doctor` as root, outside any container")
