@@ -21,6 +21,8 @@ pub enum Incoming {
     Call(Call),
     /// The holder of a lock has left the bus.
     Left(String),
+    /// A request was not carried out, and its sender cannot be told. This is the line for the journal.
+    Dropped(String),
     /// The bus itself has gone.
     Disconnected,
 }

@@ -12,13 +12,13 @@ use zbus::{
 use super::{
     call::{Call, Incoming},
     request::{self, Decoded, Rejection},
-    rights,
+    rights::{self, Denial},
     shared::Shared,
     signals,
 };
 use crate::{
     connection,
-    model::{ErrorKind, Refusal},
+    model::{ErrorKind, Refusal, dbus},
 };
 
 /// Enough for a station that opens all its channels at once.
@@ -31,6 +31,9 @@ const BUS_STALL_TIMEOUT: Duration = Duration::from_secs(5);
 pub async fn run(shared: Arc<Shared>, mut messages: MessageStream) {
     let mut queues = HashMap::<String, mpsc::Sender<Message>>::new();
     while let Some(Ok(message)) = messages.next().await {
+        if is_misdirected_signal(&message) {
+            report_dropped(&shared, &message, "it came as a signal, not as a method call");
+        }
         let sender = message.header().sender().map(|name| name.to_string());
         let Some(caller) = sender.filter(|_| message.message_type() == Type::MethodCall) else { continue };
         let excess = if message.data().len() > LONGEST_CALL || !message.data().fds().is_empty() {
@@ -75,11 +78,37 @@ async fn carry_out(shared: &Shared, caller: &str, call: &Message) -> Result<Mess
         Decoded::Request(method, request) => (method, request),
     };
     let right = rights::needed(method, &request, caller, &objects);
-    let caller = rights::check(shared, &header, caller, right).await?;
+    let caller = match rights::check(shared, &header, caller, right).await {
+        Ok(caller) => caller,
+        Err(Denial::Refused(refusal)) => return Err(refusal.into()),
+        Err(Denial::CallerLeft) => {
+            let cause = "its sender left the bus before its rights could be checked";
+            report_dropped(shared, call, cause);
+            return Err(Refusal::new(ErrorKind::AccessDenied, cause).into());
+        }
+    };
     let (reply, answer) = oneshot::channel();
     let _ = shared.incoming.send(Incoming::Call(Call { request, caller, reply })).await;
     let stopping = |_| Refusal::new(ErrorKind::NotRunning, "airspyd is stopping; try again when it is back");
     Ok(answer.await.map_err(stopping)??.into_reply(&header)?)
+}
+
+/// What `dbus-send` makes of a call unless it is told otherwise: a signal that is addressed to us.
+fn is_misdirected_signal(message: &Message) -> bool {
+    let header = message.header();
+    message.message_type() == Type::Signal
+        && header.destination().is_some()
+        && header.path().is_some_and(|path| path.starts_with(dbus::ROOT))
+}
+
+/// Never waits: under a flood, the line is lost.
+fn report_dropped(shared: &Shared, call: &Message, cause: &str) {
+    let header = call.header();
+    let (Some(member), Some(sender)) = (header.member(), header.sender()) else { return };
+    let _ = shared.incoming.try_send(Incoming::Dropped(format!(
+        "{member} from {sender} was not carried out: {cause}. Wait for the reply, as busctl and \
+         `dbus-send --print-reply` do"
+    )));
 }
 
 /// dbus-daemon stops reading from us while 64 of our descriptors wait in the queue of a client that

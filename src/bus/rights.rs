@@ -44,17 +44,29 @@ const fn polkit_action(right: Right) -> &'static str {
     }
 }
 
+/// Why a request is not carried out.
+pub enum Denial {
+    /// The caller has left the bus, which no longer knows who it was.
+    CallerLeft,
+    Refused(Refusal),
+}
+
 /// Returns who the caller is, if it has `right`. For `Right::Read` only its bus name is filled in.
-pub async fn check(shared: &Shared, call: &Header<'_>, name: &str, right: Right) -> Result<Owner, Refusal> {
-    let denied = |message: String| Refusal::new(ErrorKind::AccessDenied, message);
+pub async fn check(shared: &Shared, call: &Header<'_>, name: &str, right: Right) -> Result<Owner, Denial> {
+    let denied = |message: String| Denial::Refused(Refusal::new(ErrorKind::AccessDenied, message));
     if right == Right::Read {
         return Ok(Owner { name: name.to_owned(), ..Owner::default() });
     }
     let credentials =
         connection::ask_bus::<ConnectionCredentials>(&shared.connection, "GetConnectionCredentials", &name)
             .await;
-    let credentials =
-        credentials.map_err(|error| denied(format!("the bus cannot say who {name} is: {error}")))?;
+    let credentials = credentials.map_err(|error| {
+        if connection::is_no_owner(&error) {
+            Denial::CallerLeft
+        } else {
+            denied(format!("the bus cannot say who {name} is: {error}"))
+        }
+    })?;
     let uid =
         credentials.unix_user_id().ok_or_else(|| denied(format!("the bus knows no user for {name}")))?;
     let pid = credentials.process_id().unwrap_or(0);
@@ -66,11 +78,15 @@ pub async fn check(shared: &Shared, call: &Header<'_>, name: &str, right: Right)
     if allowed {
         return Ok(Owner { name: name.to_owned(), uid, pid });
     }
+    // polkit cannot vouch for a caller who has left meanwhile either.
+    if let Ok(None) = connection::owner(&shared.connection, name).await {
+        return Err(Denial::CallerLeft);
+    }
     let join = "add the user to the group plugdev or airspyd and log in again";
     let (action, remedy) = match right {
         Right::Read | Right::Receive => ("receive", join),
         Right::Tune => ("change a receiver", join),
-        Right::Administer => ("administer airspyd", "try again as root"),
+        Right::Administer => ("do what is for administrators", "try again as root"),
     };
     Err(denied(format!(
         "user {uid} may not {action}; {remedy}, or have polkit allow {}",

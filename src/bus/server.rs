@@ -11,15 +11,15 @@ use zbus::{Connection, MessageStream};
 
 use super::{call::Incoming, dispatch, objects::Objects, shared::Shared, signals};
 use crate::{
-    connection,
+    connection::{self, ConnectError},
     model::{Bus, dbus},
     pool::Pool,
 };
 
 #[derive(Debug, thiserror::Error)]
 pub enum BusError {
-    #[error("cannot connect to {0}: {1}; start it, or choose another with --bus")]
-    Connect(Bus, Box<zbus::Error>),
+    #[error("cannot connect to {0}: {1}; {remedy}", remedy = .1.remedy(.0))]
+    Connect(Bus, ConnectError),
     #[error("another airspyd is running on {0}; stop it, or choose another bus with --bus")]
     Taken(Bus),
     #[error("cannot take the name {name} on {0}: {1}; install airspyd's bus policy, or use --bus session", name = dbus::NAME)]
@@ -37,9 +37,9 @@ pub struct Server {
 impl Server {
     /// Connects, and makes sure that no other daemon is there.
     pub async fn connect(bus: &Bus, simulating: bool) -> Result<Self, BusError> {
-        let unreachable = |error| BusError::Connect(bus.clone(), Box::new(error));
-        let messages = bus.builder().build_message_stream().await.map_err(unreachable)?;
-        let connection = Connection::from(&messages);
+        let unreachable = |error| BusError::Connect(bus.clone(), error);
+        let connection = connection::connect(bus).await.map_err(unreachable)?;
+        let messages = MessageStream::from(&connection);
         let objects = Arc::new(Objects { simulating, ..Objects::default() });
         let (sender, incoming) = mpsc::channel(16);
         let shared = Arc::new(Shared {
@@ -50,7 +50,8 @@ impl Server {
             incoming: sender,
         });
         tokio::spawn(dispatch::run(shared.clone(), messages));
-        if connection::owner(&shared.connection, dbus::NAME).await.map_err(unreachable)?.is_some() {
+        let owner = connection::owner(&shared.connection, dbus::NAME).await;
+        if owner.map_err(|error| unreachable(error.into()))?.is_some() {
             return Err(BusError::Taken(bus.clone()));
         }
         Ok(Self { shared, incoming, watchers: JoinSet::new(), watched: BTreeMap::new() })

@@ -22,7 +22,7 @@ use super::{
     proxies::{DeviceProxy, ManagerProxy, ObjectManagerProxy},
 };
 use crate::{
-    connection,
+    connection::{self, ConnectError},
     model::{
         Bus, ErrorKind, Serial,
         dbus::{self, NAME, ROOT},
@@ -152,15 +152,13 @@ struct BusSession {
 
 impl BusSession {
     async fn new(Options { bus, timeout, .. }: &Options) -> Result<Self, Error> {
-        let unreachable = |error| {
-            let remedy = "check that it is running, or name airspyd's bus in AIRSPYD_BUS";
-            Error::new(
-                ErrorKind::NotRunning,
-                format!("cannot reach airspyd, for {bus} does not answer ({error}); {remedy}"),
-            )
+        let unreachable = |error: ConnectError| {
+            let message = format!("cannot reach airspyd on {bus}: {error}; {}", error.remedy(bus));
+            Error::new(ErrorKind::NotRunning, message)
         };
-        let connection = bus.builder().build().await.map_err(unreachable)?;
-        let owner_changes = connection::owner_changes(&connection, NAME).await.map_err(unreachable)?;
+        let connection = connection::connect(bus).await.map_err(unreachable)?;
+        let owner_changes =
+            connection::owner_changes(&connection, NAME).await.map_err(|error| unreachable(error.into()))?;
         Ok(Self {
             connection,
             owner_changes,
@@ -234,7 +232,10 @@ fn not_running(bus: &Bus) -> Error {
         Bus::System => "start it with `systemctl start airspyd`",
         _ => "start `airspyd` with the same --bus",
     };
-    Error::new(ErrorKind::NotRunning, format!("airspyd is not running on {bus}; {remedy}"))
+    // A sandbox hides the names that it does not allow, so the two cases look alike.
+    let message =
+        format!("airspyd is not running on {bus}; {remedy}. A sandbox must allow talking to {NAME}");
+    Error::new(ErrorKind::NotRunning, message)
 }
 
 fn no_answer(who: &str, timeout: Duration) -> Error {

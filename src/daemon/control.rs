@@ -15,6 +15,7 @@ use super::{
     station::Station,
     store::Store,
     systemd::Notifier,
+    throttle::{Line, Throttle},
 };
 use crate::{
     bus::{Answer, Call, Incoming, Request, Server},
@@ -24,6 +25,8 @@ use crate::{
 };
 
 const UNCONFIGURED: &str = "No receiver is served until it is mended; then run `systemctl reload airspyd`";
+/// Journal lines about dropped calls per interval, before they are summarised.
+const DROPPED_CALL_BURST: u32 = 4;
 
 pub struct Daemon {
     station: Station,
@@ -35,6 +38,7 @@ pub struct Daemon {
     profiles: Option<Profiles>,
     store: Store,
     notifier: Notifier,
+    dropped_calls: Throttle,
 }
 
 impl Daemon {
@@ -67,7 +71,17 @@ impl Daemon {
             station.tell(Event::Configured(profiles.clone()));
         }
         let (replies, notifier) = (PendingReplies::default(), Notifier::new());
-        Ok(Self { station, server, replies, config, config_fault, profiles, store, notifier })
+        Ok(Self {
+            station,
+            server,
+            replies,
+            config,
+            config_fault,
+            profiles,
+            store,
+            notifier,
+            dropped_calls: Throttle::default(),
+        })
     }
 
     /// Runs until told to stop.
@@ -91,7 +105,12 @@ impl Daemon {
             self.publish(now);
             // Lets the bus's task signal this state before the next event replaces it.
             tokio::task::yield_now().await;
-            let deadlines = [self.station.deadline(now), self.notifier.deadline(), self.replies.deadline()];
+            let deadlines = [
+                self.station.deadline(now),
+                self.notifier.deadline(),
+                self.replies.deadline(),
+                self.dropped_calls.deadline(),
+            ];
             let wait = deadlines.into_iter().flatten().min().map(|at| at.since(BootTime::now()));
             tokio::select! {
                 _ = terminate.recv() => return Ok(()),
@@ -101,6 +120,7 @@ impl Daemon {
                 incoming = self.server.next() => match incoming {
                     Incoming::Call(call) => self.take_call(call),
                     Incoming::Left(name) => self.station.tell(Event::CallerLeft(name)),
+                    Incoming::Dropped(text) => self.log_dropped_call(text),
                     Incoming::Disconnected => bail!("the message bus has gone; start airspyd again once it is back"),
                 },
                 () = sleep(wait.unwrap_or_default()), if wait.is_some() => {}
@@ -125,6 +145,13 @@ impl Daemon {
             }
         };
         self.replies.add(outcome, reply);
+    }
+
+    fn log_dropped_call(&mut self, text: String) {
+        let line = Line { is_warning: true, text };
+        if let Some(line) = self.dropped_calls.admit(BootTime::now(), line, DROPPED_CALL_BURST) {
+            tracing::warn!("{}", line.text);
+        }
     }
 
     /// Reads the configuration file again. A faulty one changes nothing.
@@ -160,6 +187,9 @@ impl Daemon {
         self.save();
         self.server.publish(&self.station.pool);
         self.station.write_journal(now);
+        if let Some(summary) = self.dropped_calls.summary(now) {
+            tracing::warn!("{}", summary.text);
+        }
         self.replies.send_due(now, &self.station.pool);
         self.notifier.show(&self.station.pool, self.config_fault.is_some());
         self.notifier.ping_watchdog(now, || self.station.is_healthy());

@@ -1,4 +1,4 @@
-//! Where receivers come from: udev and libusb, or the simulator.
+//! The [`Source`] of receivers: udev and libusb, or the simulator.
 
 use std::collections::{BTreeMap, VecDeque};
 
@@ -15,7 +15,21 @@ use crate::{
 
 pub enum Source {
     Usb(Monitor),
-    Simulator { receivers: BTreeMap<Serial, (sim::Receiver, Plug)>, news: VecDeque<Sighting> },
+    Simulator { receivers: BTreeMap<Serial, Simulated>, sightings: VecDeque<Sighting> },
+}
+
+pub struct Simulated {
+    receiver: sim::Receiver,
+    plug: Plug,
+}
+
+impl Simulated {
+    fn sighting(&self) -> Sighting {
+        Sighting {
+            serial: self.receiver.serial(),
+            plug: self.receiver.is_plugged().then(|| self.plug.clone()),
+        }
+    }
 }
 
 impl Source {
@@ -30,26 +44,27 @@ impl Source {
             let (serial, family, port) =
                 (receiver.serial(), receiver.family(), format!("sim-{}", ordinal + 1));
             let plug = Plug { family, port, bus: 0, address: 0, product: String::new() };
-            if receivers.insert(serial, (receiver, plug)).is_some() {
+            if receivers.insert(serial, Simulated { receiver, plug }).is_some() {
                 bail!("two simulated receivers have the serial {serial}; give each its own");
             }
         }
-        let news = receivers.iter().map(|(&serial, (_, plug))| (serial, Some(plug.clone()))).collect();
-        Ok(Self::Simulator { receivers, news })
+        let sightings = receivers.values().map(Simulated::sighting).collect();
+        Ok(Self::Simulator { receivers, sightings })
     }
 
     /// A sighting that is waiting already.
     pub fn pending(&mut self) -> Option<Sighting> {
         match self {
             Self::Usb(monitor) => monitor.pending(),
-            Self::Simulator { news, .. } => news.pop_front(),
+            Self::Simulator { sightings, .. } => sightings.pop_front(),
         }
     }
 
-    /// The next sighting that comes by itself. Cancel safe.
-    pub async fn next(&mut self) -> anyhow::Result<Sighting> {
+    /// The next sighting that comes by itself. If a receiver `is_awaited`, it is also searched for
+    /// now and then. Cancel safe.
+    pub async fn next(&mut self, is_awaited: bool) -> anyhow::Result<Sighting> {
         match self {
-            Self::Usb(monitor) => monitor.next().await.context("lost the connection to udev"),
+            Self::Usb(monitor) => monitor.next(is_awaited).await.context("lost the connection to udev"),
             Self::Simulator { .. } => std::future::pending().await,
         }
     }
@@ -57,8 +72,7 @@ impl Source {
     /// Catches up, in case events were lost.
     pub fn rescan(&mut self) {
         if let Self::Usb(monitor) = self {
-            // Failing to look is no worse than not having looked.
-            let _ = monitor.rescan();
+            monitor.rescan();
         }
     }
 
@@ -66,7 +80,7 @@ impl Source {
         match self {
             Self::Usb(_) => Box::new(usb::open),
             Self::Simulator { receivers, .. } => {
-                let receiver = receivers.get(&serial).map(|(receiver, _)| receiver.clone());
+                let receiver = receivers.get(&serial).map(|simulated| simulated.receiver.clone());
                 Box::new(move |_| receiver.as_ref().ok_or(UsbError::Gone)?.open())
             }
         }
@@ -76,14 +90,15 @@ impl Source {
         let unknown = || {
             Refusal::new(ErrorKind::NoSuchDevice, format!("{serial} is not simulated; name it in --simulate"))
         };
-        let Self::Simulator { receivers, news } = self else { return Err(unknown()) };
-        let (receiver, plug) = receivers.get(&serial).ok_or_else(unknown)?;
+        let Self::Simulator { receivers, sightings } = self else { return Err(unknown()) };
+        let simulated = receivers.get(&serial).ok_or_else(unknown)?;
+        let receiver = &simulated.receiver;
         match fault {
             SimulatedFault::Unplug => receiver.unplug(),
             SimulatedFault::Plug => receiver.plug(),
             SimulatedFault::Stall => receiver.inject(sim::Fault::Stall),
         }
-        news.push_back((serial, receiver.is_plugged().then(|| plug.clone())));
+        sightings.push_back(simulated.sighting());
         Ok(())
     }
 }

@@ -8,6 +8,7 @@ use tokio::{sync::mpsc, task::JoinSet, time::timeout};
 use super::{receivers::Receivers, source::Source};
 use crate::{
     bus::Answer,
+    hotplug::Sighting,
     job::{Job, Report},
     model::{BootTime, Fault, Key, Serial, State, Statistics, StreamId},
     pool::{Action, Event, Pool},
@@ -48,16 +49,26 @@ impl Station {
 
     /// Waits for news from udev, a receiver or a reader, and tells the pool. Cancel safe.
     pub async fn take_next_event(&mut self) -> anyhow::Result<()> {
+        let is_awaited = self.awaits_a_receiver();
         tokio::select! {
             Some((serial, report)) = self.reports.recv() => self.take_report(serial, report),
             // Without a configuration a receiver is left alone, since the file may say `ignore`.
-            sighting = self.source.next(), if self.pool.is_configured() => {
-                let (serial, plug) = sighting?;
+            sighting = self.source.next(is_awaited), if self.pool.is_configured() => {
+                let Sighting { serial, plug } = sighting?;
                 self.tell(Event::Sighted(serial, plug));
             }
             Some(Ok(id)) = self.readers.join_next() => self.tell(Event::StreamEnded(id)),
         }
         Ok(())
+    }
+
+    /// Whether a receiver that is not there could be put to use. Any stream counts, because a channel
+    /// may be waiting for whichever receiver comes, or be on a spare until its own is back.
+    fn awaits_a_receiver(&self) -> bool {
+        let (receivers, has_streams) = (self.pool.receivers(), !self.pool.streams().is_empty());
+        let mut absent = receivers.values().filter(|receiver| receiver.plug().is_none());
+        (has_streams && receivers.is_empty())
+            || absent.any(|receiver| has_streams || receiver.settings().is_on(Key::KeepRunning))
     }
 
     fn take_report(&mut self, serial: Serial, report: Report) {
@@ -85,7 +96,7 @@ impl Station {
     /// Brings the receivers and the rings in line with what the pool wants.
     pub fn advance(&mut self, now: BootTime) {
         while self.pool.is_configured()
-            && let Some((serial, plug)) = self.source.pending()
+            && let Some(Sighting { serial, plug }) = self.source.pending()
         {
             self.tell(Event::Sighted(serial, plug));
         }

@@ -38,6 +38,8 @@ struct Port {
     device: Option<(Place, Arc<Node>)>,
     /// Belongs to the port, so that a device can be denied from its arrival.
     denied: bool,
+    /// Whether udev's events about this port are lost.
+    muted: bool,
 }
 
 struct Bus {
@@ -54,7 +56,10 @@ impl Bus {
         node.with(|kernel| self.testbed.add(place, &kernel.gadget))?;
         port.arrivals += 1;
         port.device = Some((place, node));
-        Ok(self.testbed.announce("add", place)?)
+        if !port.muted {
+            self.testbed.announce("add", place)?;
+        }
+        Ok(())
     }
 
     fn obey(&self, line: &str) -> Result<Option<Value>> {
@@ -70,7 +75,7 @@ impl Bus {
                 let (place, node) = device?;
                 port.device = None;
                 node.disconnect();
-                self.testbed.remove(place)?;
+                self.testbed.remove(place, !port.muted)?;
             }
             "fault" => {
                 let fault = rest.parse()?;
@@ -83,6 +88,7 @@ impl Bus {
                     self.testbed.announce("change", place)?;
                 }
             }
+            "mute" | "unmute" => port.muted = verb == "mute",
             "state" => {
                 let (place, node) = device?;
                 return node.with(|kernel| {
@@ -93,7 +99,7 @@ impl Bus {
                     Ok(Some(state))
                 });
             }
-            _ => bail!("{verb:?} is no command; use plug, unplug, fault, deny, allow or state"),
+            _ => bail!("{verb:?} is no command; use plug, unplug, fault, deny, allow, mute, unmute or state"),
         }
         Ok(None)
     }

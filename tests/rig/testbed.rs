@@ -153,8 +153,8 @@ impl Testbed {
         symlink(format!("../../../devices/{}", place.name()), on_bus)
     }
 
-    /// Takes a device away, and then says so.
-    pub fn remove(&self, place: Place) -> io::Result<()> {
+    /// Takes a device away, and then says so if it is to `announce` that.
+    pub fn remove(&self, place: Place, announce: bool) -> io::Result<()> {
         let event = self.event("remove", place)?;
         for path in place.references().into_iter().chain([place.node()]) {
             fs::remove_file(self.root.join(path))?;
@@ -162,7 +162,7 @@ impl Testbed {
         let leftovers = self.root.join("device");
         fs::rename(self.directory(place), &leftovers)?;
         fs::remove_dir_all(leftovers)?;
-        self.broadcast(&event)
+        if announce { self.broadcast(&event) } else { Ok(()) }
     }
 
     pub fn announce(&self, action: &str, place: Place) -> io::Result<()> {

@@ -189,7 +189,9 @@ fn a_flood_of_calls_costs_a_reader_nothing_and_others_are_still_answered() {
 
 #[test]
 fn a_client_that_reads_no_replies_is_named_and_costs_a_reader_nothing() {
-    let mut station = one_r2();
+    // dbus-broker does not let such a client hold up the sender.
+    let station = Station::prepare_on(PrivateBus::of(BusProgram::Daemon), &["r2,serial=A1"]);
+    let mut station = station.configured(&slow(&["A1"])).started();
     let witness = Witness::of(station.read(whole("A1")));
     // By hand, because zbus always reads.
     let mut deaf = UnixStream::connect(station.bus.path("bus")).unwrap();

@@ -8,6 +8,7 @@ mod channels;
 mod command_line;
 mod configuration;
 mod hf_plus;
+mod hosts;
 mod hotplug;
 mod layers;
 mod overload;

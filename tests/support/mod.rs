@@ -1,6 +1,7 @@
 //! What the tests of the real programs share.
 #![allow(dead_code, unused_imports, reason = "each test binary uses its own part")]
 
+mod broker;
 mod foreign_rig;
 mod process;
 mod procfs;
@@ -16,7 +17,7 @@ pub use process::{Lines, Process, Run, need};
 pub use procfs::Thread;
 pub use reading::{Reading, Tone, hz, rate};
 pub use rig::Rig;
-pub use station::{PrivateBus, Station};
+pub use station::{BusProgram, PrivateBus, Station};
 pub use witness::Witness;
 
 /// How long anything may take on a machine that is very busy. Only a failing test waits so long.

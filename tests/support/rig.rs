@@ -81,6 +81,11 @@ impl Rig {
         self.ask(&format!("allow {port}"));
     }
 
+    /// Loses udev's events about this port from now on.
+    pub fn mute(&self, port: usize) {
+        self.ask(&format!("mute {port}"));
+    }
+
     /// The receiver's settings, and counts of what was done to it since it was plugged in.
     pub fn state(&self, port: usize) -> serde_json::Value {
         serde_json::from_str(&self.ask(&format!("state {port}"))).unwrap()

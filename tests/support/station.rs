@@ -3,7 +3,10 @@
 use std::{
     ffi::OsStr,
     fs,
-    os::unix::{fs::PermissionsExt, net::UnixDatagram},
+    os::unix::{
+        fs::PermissionsExt,
+        net::{UnixDatagram, UnixStream},
+    },
     path::PathBuf,
     process::{Command, ExitStatus, Stdio},
 };
@@ -16,19 +19,46 @@ use rustix::process::Signal;
 use serde_json::Value as Json;
 use tempfile::TempDir;
 
-use super::{Lines, Process, Reading, Run};
+use super::{Lines, Process, Reading, Run, broker};
 
-/// A `dbus-daemon` that lets any user do anything, in a directory for the test's files.
+/// The two implementations of the message bus.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum BusProgram {
+    Daemon,
+    Broker,
+}
+
+impl BusProgram {
+    /// If this is `dbus-broker`, every test runs on that.
+    pub const VARIABLE: &str = "AIRSPYD_TEST_BUS";
+
+    pub fn chosen() -> Self {
+        if std::env::var(Self::VARIABLE).is_ok_and(|name| name == "dbus-broker") {
+            Self::Broker
+        } else {
+            Self::Daemon
+        }
+    }
+}
+
+/// A bus that lets any user do anything, in a directory for the test's files.
 pub struct PrivateBus {
+    program: BusProgram,
     process: Option<Process>,
+    /// Keeps a broker running.
+    controller: Option<UnixStream>,
     directory: TempDir,
 }
 
 impl PrivateBus {
     pub fn start() -> Self {
+        Self::of(BusProgram::chosen())
+    }
+
+    pub fn of(program: BusProgram) -> Self {
         let directory = tempfile::tempdir().unwrap();
         fs::set_permissions(&directory, fs::Permissions::from_mode(0o755)).unwrap();
-        let mut bus = Self { process: None, directory };
+        let mut bus = Self { program, process: None, controller: None, directory };
         let configuration = format!(
             r#"<busconfig><listen>{}</listen><auth>EXTERNAL</auth><limit name="max_replies_per_connection">50000</limit>
                <policy context="default"><allow user="*"/><allow own="*"/><allow send_destination="*"/><allow receive_sender="*"/></policy></busconfig>"#,
@@ -42,6 +72,10 @@ impl PrivateBus {
     /// Kills the bus, and starts another at the same address.
     pub fn restart(&mut self) {
         self.process = None;
+        if self.program == BusProgram::Broker {
+            (self.process, self.controller) = Some(broker::start(&self.path("bus"))).unzip();
+            return;
+        }
         let mut command = Command::new("dbus-daemon");
         command
             .args(["--nofork", "--print-address", "--config-file"])
@@ -113,7 +147,10 @@ impl Station {
 
     /// Everything but the start. Its configuration file is empty.
     pub fn prepare(specs: &[&str]) -> Self {
-        let bus = PrivateBus::start();
+        Self::prepare_on(PrivateBus::start(), specs)
+    }
+
+    pub fn prepare_on(bus: PrivateBus, specs: &[&str]) -> Self {
         let socket = UnixDatagram::bind(bus.path("notify")).unwrap();
         let notifications = Lines::from_iter(std::iter::from_fn(move || {
             let mut message = [0; 4096];

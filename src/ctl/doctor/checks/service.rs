@@ -22,12 +22,7 @@ pub fn check(facts: &Facts) -> Vec<Finding> {
 
 fn bus(Facts { bus, service, .. }: &Facts) -> Finding {
     let Service::NoBus(cause) = service else { return Finding::ok("bus", format!("{bus} answers")) };
-    let fix = match bus {
-        Bus::System => "install the package dbus, and run `systemctl start dbus`",
-        Bus::Session => "log in to a session that has a bus, or work under `dbus-run-session`",
-        _ => "start that bus, or correct --bus or AIRSPYD_BUS",
-    };
-    Finding::problem("bus", format!("cannot reach {bus}: {cause}"), fix)
+    Finding::problem("bus", format!("cannot reach {bus}: {cause}"), cause.remedy(bus))
 }
 
 fn service(facts: &Facts) -> Option<Finding> {

@@ -7,7 +7,7 @@ use zbus::Connection;
 
 use crate::{
     client::{self, Client, Device, Options},
-    connection,
+    connection::{self, ConnectError},
     model::{
         Bus, ErrorKind, Statistics, StreamRequest,
         dbus::{self, Received},
@@ -18,7 +18,7 @@ const ANSWER_TIMEOUT: Duration = Duration::from_secs(10);
 
 pub enum Service {
     /// Why the bus cannot be reached.
-    NoBus(String),
+    NoBus(ConnectError),
     Stopped {
         /// Whether a call would start it.
         activatable: bool,
@@ -47,14 +47,14 @@ pub struct Daemon {
 
 pub async fn examine(bus: &Bus) -> Service {
     let connect = async {
-        let connection = bus.builder().build().await?;
+        let connection = connection::connect(bus).await?;
         let owner = connection::owner(&connection, dbus::NAME).await?;
-        Ok::<_, zbus::Error>((connection, owner))
+        Ok::<_, ConnectError>((connection, owner))
     };
     let silence = format!("no answer within {ANSWER_TIMEOUT:?}");
     match timeout(ANSWER_TIMEOUT, connect).await {
-        Err(_) => Service::NoBus(silence),
-        Ok(Err(error)) => Service::NoBus(error.to_string()),
+        Err(_) => Service::NoBus(ConnectError::NoAnswer(silence)),
+        Ok(Err(error)) => Service::NoBus(error),
         Ok(Ok((connection, None))) => {
             let names = connection::ask_bus::<Vec<String>>(&connection, "ListActivatableNames", &()).await;
             let unit = if *bus == Bus::System {
