@@ -74,24 +74,86 @@ impl Filter {
     }
 }
 
-macro_rules! written_by_name {
-    ($type:ty, $what:literal) => {
-        impl fmt::Display for $type {
-            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                f.write_str(self.name())
-            }
-        }
+/// Each sample format that files come in, and what else SigMF, GNU Radio, UHD, SatDump, URH and
+/// SoapySDR call it. URH counts the bits of a whole IQ sample.
+const FORMAT_NAMES: &[(&str, &[&str])] = &[
+    ("cf32", &["fc32", "f32", "cfile", "complex", "complex64", "float", "float32"]),
+    ("cs32", &["sc32", "ci32", "s32", "i32", "int32"]),
+    ("cs16", &["sc16", "ci16", "s16", "i16", "c16", "int16", "complex32s"]),
+    ("cs8", &["sc8", "ci8", "s8", "i8", "c8", "int8", "complex16s"]),
+    ("cu8", &["uc8", "u8", "uint8", "complex16u"]),
+    ("rf32", &[]),
+    ("ri16", &["rs16"]),
+    ("ru16", &["u16", "uint16"]),
+];
 
-        impl FromStr for $type {
-            type Err = ParseError;
-
-            fn from_str(text: &str) -> Result<Self, ParseError> {
-                let named = Self::ALL.into_iter().find(|each| each.name().eq_ignore_ascii_case(text.trim()));
-                named.ok_or_else(|| ParseError::new(text, $what, format!("use {}", list(Self::ALL, "or"))))
-            }
-        }
-    };
+/// Our name for a sample format, given any of its names in any case.
+pub fn standard_format_name(text: &str) -> Option<&'static str> {
+    let lower = text.trim().to_ascii_lowercase();
+    let name = lower.strip_suffix("le").map_or(lower.as_str(), |rest| rest.trim_end_matches('_'));
+    let is_known = |name: &str, standard: &str, others: &[&str]| name == standard || others.contains(&name);
+    let found = FORMAT_NAMES
+        .iter()
+        .find(|(standard, others)| is_known(&lower, standard, others) || is_known(name, standard, others));
+    found.map(|&(standard, _)| standard)
 }
 
-written_by_name!(Format, "a sample format");
-written_by_name!(Filter, "a filter");
+impl fmt::Display for Format {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name())
+    }
+}
+
+/// Also takes the names that other programs use, such as `fc32`, `sc16` and `u8`.
+impl FromStr for Format {
+    type Err = ParseError;
+
+    fn from_str(text: &str) -> Result<Self, ParseError> {
+        let refusal = |what| ParseError::new(text, what, format!("use {}", list(Self::ALL, "or")));
+        match standard_format_name(text) {
+            Some("ru16") => Ok(Self::Raw),
+            Some(name) => {
+                let format = Self::ALL.into_iter().find(|format| format.name() == name);
+                format.ok_or_else(|| refusal("a sample format that airspyd writes"))
+            }
+            None if text.trim().eq_ignore_ascii_case(Self::Raw.name()) => Ok(Self::Raw),
+            None => Err(refusal("a sample format")),
+        }
+    }
+}
+
+impl fmt::Display for Filter {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name())
+    }
+}
+
+impl FromStr for Filter {
+    type Err = ParseError;
+
+    fn from_str(text: &str) -> Result<Self, ParseError> {
+        let named = Self::ALL.into_iter().find(|filter| filter.name().eq_ignore_ascii_case(text.trim()));
+        named.ok_or_else(|| ParseError::new(text, "a filter", format!("use {}", list(Self::ALL, "or"))))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_format_answers_to_the_names_of_other_programs() {
+        for (format, names) in [
+            (Format::Cf32, &["CF32", "fc32", "f32", "cf32_le", "cfile"][..]),
+            (Format::Cs16, &["sc16", "s16", "i16", "ci16_le", "s16le"]),
+            (Format::Cu8, &["u8", "complex16u"]),
+            (Format::Raw, &["RAW", "u16", "ru16_le"]),
+        ] {
+            for name in names {
+                assert_eq!(name.parse(), Ok(format), "{name}");
+            }
+        }
+        assert!("s8".parse::<Format>().unwrap_err().to_string().contains("that airspyd writes"));
+        assert!("cf32_be".parse::<Format>().is_err());
+    }
+}

@@ -11,7 +11,7 @@ use super::*;
 const SCRAPS: &[&str] = &[
     "0", "1", "5", "851", "0125", "999999999", "18446744073709551615", "18446744073709551616", ".", ".", ",", "-",
     "-", "+", "e", "E-", "e308", " ", "_", "k", "M", "m", "G", "Hz", "S/s", "ms", "s", "min", "h", "0x", "A1", "ff",
-    "AIRSPY SN:", ":", "inf", "NaN", "on", "all", "dB", "µ", "İ", "–", "٣", "\0", "\u{1b}[", "\u{feff}",
+    "AIRSPY SN:", "S/N", ":", "'", "500", "[", "hr", "iB", "inf", "NaN", "on", "all", "dB", "µ", "İ", "–", "٣", "\0", "\u{1b}[", "\u{feff}",
 ];
 
 fn texts() -> impl Iterator<Item = String> {
@@ -47,6 +47,18 @@ fn durations() {
     for (text, duration) in texts().filter_map(|text| parse_duration(&text).ok().map(|time| (text, time))) {
         let again = parse_duration(&format!("{}s", duration.as_secs_f64())).unwrap();
         assert!(again.abs_diff(duration).as_secs_f64() <= 1e-9 + 1e-12 * duration.as_secs_f64(), "{text:?}");
+    }
+}
+
+#[test]
+fn decibels_and_sizes() {
+    for text in texts() {
+        if let Ok(decibels) = parse_decibels(&text) {
+            assert_eq!(parse_decibels(&format!("{decibels} dB")), Ok(decibels), "{text:?}");
+        }
+        if let Ok(bytes) = parse_size(&text) {
+            assert_eq!(parse_size(&format!("{bytes}B")), Ok(bytes), "{text:?}");
+        }
     }
 }
 

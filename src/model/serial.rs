@@ -34,15 +34,20 @@ impl fmt::Display for Serial {
     }
 }
 
-/// Accepts either case, `0x`, dropped leading zeros, and the prefix of the USB string, also as
-/// udev spells it (`AIRSPY_SN:`).
+/// Accepts either case, `0x`, dropped leading zeros, and the label that the USB string, udev,
+/// `airspy_info` or `airspyhf_info` puts before it.
 impl FromStr for Serial {
     type Err = ParseError;
 
     fn from_str(text: &str) -> Result<Self, ParseError> {
         let upper = text.trim().to_ascii_uppercase();
-        let bare = match upper.split_once("SN:") {
-            Some((prefix, rest)) if prefix.is_empty() || prefix.starts_with("AIRSPY") => rest.trim_start(),
+        let is_label = |label: &str| {
+            let letters = label.replace([' ', '_', '/', '.', '+'], "");
+            ["SN", "SERIAL", "SERIALNO", "SERIALNUMBER"].contains(&letters.as_str())
+                || (letters.starts_with("AIRSPY") && letters.ends_with("SN"))
+        };
+        let bare = match upper.split_once([':', '=']).or_else(|| upper.rsplit_once(' ')) {
+            Some((label, rest)) if is_label(label) => rest.trim_start(),
             _ => &upper,
         };
         let digits = bare.strip_prefix("0X").unwrap_or(bare);
@@ -72,14 +77,14 @@ mod tests {
 
     #[test]
     fn every_spelling_names_the_same_receiver() {
-        for text in ["a1", "0xA1", "00000000000000A1", "AIRSPY SN:00000000000000A1", "airspyhf_sn:a1"] {
+        for text in ["a1", "0xA1", "00000000000000A1", "AIRSPY SN:00000000000000A1", "airspyhf_sn:a1", "S/N: 0xA1", "Serial Number: 0x00000000000000A1", "SN A1", "serial=a1"] {
             assert_eq!(text.parse(), Ok(Serial::new(0xA1)), "{text}");
         }
     }
 
     #[test]
     fn other_text_is_no_serial() {
-        for text in ["", "0x", "north", "+1", "10000000000000000"] {
+        for text in ["", "0x", "north", "+1", "10000000000000000", "S/N:", "Part ID: 0xA1", "mast A1"] {
             assert!(text.parse::<Serial>().is_err(), "{text}");
         }
     }

@@ -28,6 +28,18 @@ pub fn list(items: impl IntoIterator<Item = impl Display>, conjunction: &str) ->
     }
 }
 
+/// The name that `typed` is most likely a slip for, if any is close. Case and separators do not count.
+pub fn nearest<'a>(typed: &str, names: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    const LONGEST_NAME: usize = 40;
+    let letters = |text: &str| -> String {
+        text.chars().take(LONGEST_NAME).filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
+    };
+    let typed = letters(typed);
+    let distances = names.into_iter().map(|name| (strsim::osa_distance(&typed, &letters(name)), name));
+    let (distance, name) = distances.min_by_key(|&(distance, _)| distance)?;
+    (distance <= typed.len() / 3).then_some(name)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

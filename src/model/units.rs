@@ -4,7 +4,7 @@ use std::{fmt, num::NonZeroU32, ops::Add, str::FromStr, time::Duration};
 
 use serde::{Deserialize, Serialize};
 
-use super::{ParseError, parse_hertz};
+use super::{ParseError, parse_count, parse_hertz};
 
 const NANOS_PER_SECOND: u128 = 1_000_000_000;
 
@@ -108,7 +108,7 @@ impl FromStr for SampleRate {
 
     fn from_str(text: &str) -> Result<Self, ParseError> {
         const WHAT: &str = "a sample rate";
-        let rate = u32::try_from(parse_hertz(text, WHAT)?).ok().and_then(Self::new);
+        let rate = u32::try_from(parse_count(text, WHAT)?).ok().and_then(Self::new);
         rate.ok_or_else(|| {
             ParseError::new(text, WHAT, "give one above zero and below 4G, such as 48k or 2.5M")
         })
@@ -152,20 +152,36 @@ impl fmt::Display for Band {
     }
 }
 
+/// A unit at one end serves both, as in `851-869M`, unless the other end is plainly in hertz.
 impl FromStr for Band {
     type Err = ParseError;
 
     fn from_str(text: &str) -> Result<Self, ParseError> {
+        /// A bare lower end below this is more likely in some other unit.
+        const LOWEST_BARE_HERTZ: u64 = 10_000;
         let refusal = |remedy| ParseError::new(text, "a band", remedy);
-        let ends = ["..", " to ", "–", "-"].into_iter().find_map(|dash| text.split_once(dash));
+        let lower = text.to_ascii_lowercase();
+        let ends = ["...", "..", "…", " to ", "–", "—", "-", ":"].into_iter().find_map(|dash| lower.split_once(dash));
         let (low, high) = ends.ok_or_else(|| refusal("write it like 851M-869M"))?;
-        let band = Self { low: low.parse()?, high: high.parse()? };
-        let has_unit = |end: &str| end.contains(|c: char| c.is_ascii_alphabetic());
-        if !has_unit(low) && has_unit(high) && (1..10_000).contains(&band.low.0) {
-            return Err(refusal("give both ends a unit, as in 851M-869M"));
+        let between = |low: &str, high: &str| {
+            let band = Self { low: low.parse()?, high: high.parse()? };
+            if band.low < band.high { Ok(band) } else { Err(refusal("put the lower end first, as in 851M-869M")) }
+        };
+        match (unit_of(low), unit_of(high)) {
+            (None, Some(unit)) => between(&format!("{low}{unit}"), high).or_else(|_| {
+                let band = between(low, high)?;
+                let is_plain = band.low.0 >= LOWEST_BARE_HERTZ;
+                if is_plain { Ok(band) } else { Err(refusal("give both ends a unit, as in 500k-30M")) }
+            }),
+            (Some(unit), None) => between(low, high).or_else(|_| between(low, &format!("{high}{unit}"))),
+            _ => between(low, high),
         }
-        if band.low < band.high { Ok(band) } else { Err(refusal("put the lower end first, as in 851M-869M")) }
     }
+}
+
+/// What follows the number, which may be in exponent form.
+fn unit_of(quantity: &str) -> Option<&str> {
+    quantity.find(|c: char| c.is_alphabetic() && c != 'e').map(|at| &quantity[at..])
 }
 
 /// An instant on `CLOCK_BOOTTIME`, which never steps and runs on through suspend.
@@ -228,9 +244,25 @@ mod tests {
     }
 
     #[test]
-    fn a_band_whose_lower_end_lacks_its_unit_is_refused() {
-        assert_eq!("851M-869M".parse(), Ok(Band::from_hz(851_000_000, 869_000_000)));
-        assert!("851-869M".parse::<Band>().is_err());
-        assert!("869M-851M".parse::<Band>().is_err());
+    fn a_unit_at_one_end_of_a_band_serves_both() {
+        for (text, low, high) in [
+            ("851M-869M", 851_000_000, 869_000_000),
+            ("851-869M", 851_000_000, 869_000_000),
+            ("851 – 869 MHz", 851_000_000, 869_000_000),
+            ("851 MHz TO 869", 851_000_000, 869_000_000),
+            ("88M:108M", 88_000_000, 108_000_000),
+            ("144000-146000k", 144_000_000, 146_000_000),
+            ("0.5..30M", 500_000, 30_000_000),
+            ("0-30M", 0, 30_000_000),
+            ("144000000-146M", 144_000_000, 146_000_000),
+            ("500000-30M", 500_000, 30_000_000),
+            ("1e6-30M", 1_000_000, 30_000_000),
+            ("60k-77500", 60_000, 77_500),
+        ] {
+            assert_eq!(text.parse(), Ok(Band::from_hz(low, high)), "{text}");
+        }
+        for text in ["869M-851M", "869-851M", "900-1.2G", "500-30M", "851M"] {
+            assert!(text.parse::<Band>().is_err(), "{text}");
+        }
     }
 }

@@ -6,40 +6,64 @@
 /// What word processors make of quotes.
 const CURLY_QUOTES: [char; 5] = ['“', '”', '„', '‘', '’'];
 
+/// What an open bracket or brace has begun. Inside one, a value ends at a comma, not with the line.
+#[derive(Clone, Copy, PartialEq)]
+enum Nesting {
+    List,
+    InlineTable,
+}
+
 /// The same document, line for line, with every bare value and alias made a string.
 pub fn quote_values(text: &str) -> String {
     let mut strict = String::with_capacity(text.len() * 5 / 4);
-    // How many brackets and braces are open. A value ends with a comma there, not with the line.
-    let mut depth = 0usize;
+    let mut open = Vec::new();
     for line in text.lines() {
         let mut rest = line.trim();
         if let Some((alias, after)) = bare_heading(rest) {
             strict += &format!("[device.\"{alias}\"]");
             rest = after;
         }
+        let mut expects_value = open.last() == Some(&Nesting::List);
         while let Some(c) = rest.chars().next().filter(|&c| c != '#') {
+            if expects_value && !c.is_whitespace() && !"\"'[]{},".contains(c) {
+                let ends_value = |c| match open.last() {
+                    Some(Nesting::List) => "#,]".contains(c),
+                    Some(Nesting::InlineTable) => "#,}".contains(c),
+                    None => c == '#',
+                };
+                let (value, after) = rest.split_at(rest.find(ends_value).unwrap_or(rest.len()));
+                let value = value.trim().trim_matches(CURLY_QUOTES);
+                if !value.is_empty() {
+                    strict += &format!("\"{}\"", value.replace('\\', "\\\\").replace('"', "\\\""));
+                }
+                (rest, expects_value) = (after, false);
+                continue;
+            }
             let length = if matches!(c, '"' | '\'') { string_length(rest, c) } else { c.len_utf8() };
             strict += if c.is_whitespace() { " " } else { &rest[..length] };
             rest = &rest[length..];
             match c {
-                '[' | '{' => depth += 1,
-                ']' | '}' => depth = depth.saturating_sub(1),
-                '=' if !rest.trim_start().starts_with(['"', '\'', '[', '{']) => {
-                    let end = rest
-                        .find(|c| c == '#' || (depth > 0 && matches!(c, ',' | '}')))
-                        .unwrap_or(rest.len());
-                    let value = rest[..end].trim().trim_matches(CURLY_QUOTES);
-                    if !value.is_empty() {
-                        strict += &format!("\"{}\"", value.replace('\\', "\\\\").replace('"', "\\\""));
-                    }
-                    rest = &rest[end..];
-                }
+                '[' if expects_value => open.push(Nesting::List),
+                '{' => open.push(Nesting::InlineTable),
+                ']' | '}' => _ = open.pop(),
                 _ => {}
             }
+            expects_value = match c {
+                '=' => true,
+                '[' | ',' => open.last() == Some(&Nesting::List),
+                _ => expects_value && c.is_whitespace(),
+            };
         }
         strict.push('\n');
     }
     strict
+}
+
+/// The mark of another language's comments, if the line has one outside its strings and comments.
+pub fn foreign_comment(line: &str) -> Option<&'static str> {
+    let code = line.split('"').step_by(2).collect::<String>();
+    let code = code.split('#').next().unwrap_or_default();
+    [";", "//"].into_iter().find(|mark| code.contains(mark))
 }
 
 /// The alias in a heading such as `[device.north mast]`, and what follows the heading.

@@ -1,17 +1,20 @@
-//! The configuration file. `docs/configuration.md` describes it.
+//! The configuration file, which `docs/configuration.md` describes.
+//!
+//! [`ConfigFile`] loads it into a [`Profile`] for each receiver. Bare values are quoted first, so that
+//! each reaches the parser of its key, the same that `airspyctl set` uses.
 
 mod bare;
 #[cfg(test)]
 mod tests;
 
-use std::{collections::BTreeMap, fmt, fs, io, path::PathBuf};
+use std::{collections::{BTreeMap, BTreeSet}, fmt, fs, io, path::PathBuf};
 
 use serde::Deserialize;
 use toml::Spanned;
 
 use crate::{
     iqfile,
-    model::{ErrorKind, Key, Profile, Refusal, Serial, Value, parse_switch, printable},
+    model::{ErrorKind, Key, Kind, Profile, Refusal, Serial, Value, nearest, parse_switch, printable},
 };
 
 pub type Profiles = BTreeMap<Serial, Profile>;
@@ -49,7 +52,13 @@ impl ConfigFile {
                 if is_forbidden { "; the service is not root, so make the file readable by all" } else { "" };
             refuse(format!("{error}{remedy}"))
         })?;
-        parse(&text).map_err(|complaint| refuse(format!("{self}:{complaint}")))
+        let profiles = parse(&text).map_err(|complaint| refuse(format!("{self}:{complaint}")))?;
+        for (serial, profile) in &profiles {
+            for warning in ineffective_settings(profile) {
+                tracing::warn!("{self}: for {serial}, {warning}");
+            }
+        }
+        Ok(profiles)
     }
 }
 
@@ -68,97 +77,131 @@ struct Document {
 
 type Section = BTreeMap<Spanned<String>, toml::Value>;
 
-/// What is wrong, and at which byte.
-type Flaw = (usize, String);
+/// The keys of a section that are not settings.
+const SECTION_KEYS: [&str; 3] = ["serial", "locked", "ignore"];
+
+/// Something wrong with the file.
+struct Flaw {
+    at_byte: usize,
+    message: String,
+}
+
+impl Flaw {
+    fn at<T>(place: &Spanned<T>, message: impl ToString) -> Self {
+        Self { at_byte: place.span().start, message: message.to_string() }
+    }
+
+    fn of_syntax(text: &str, error: &toml::de::Error) -> Self {
+        const FORM: &str =
+            "give each receiver one heading such as [device.north], and each key one line `key = value` below it";
+        let at_byte = error.span().map_or(0, |span| span.start);
+        let (before, after) = text.split_at_checked(at_byte).unwrap_or_default();
+        let lacks_value =
+            before.trim_end_matches(' ').ends_with('=') && after.lines().next().unwrap_or_default().trim().is_empty();
+        let message = match lacks_value {
+            true => "the key has no value; give it one, or remove the line".to_owned(),
+            false => format!("{}; {FORM}", error.message()),
+        };
+        Self { at_byte, message }
+    }
+}
 
 /// The error starts with the line's number, and quotes the line as it was written.
 fn parse(text: &str) -> Result<Profiles, String> {
     let text = text.replace("\r\n", "\n").replace('\r', "\n");
     let strict = bare::quote_values(&text);
-    profiles(&strict).map_err(|(at, message)| {
-        let index = strict.bytes().take(at).filter(|&byte| byte == b'\n').count();
-        let line: String = text.lines().nth(index).unwrap_or_default().trim().chars().take(100).collect();
-        format!("{}: in `{line}`: {message}", index + 1)
+    profiles(&strict).map_err(|Flaw { at_byte, message }| {
+        let index = strict.bytes().take(at_byte).filter(|&byte| byte == b'\n').count();
+        let line = text.lines().nth(index).unwrap_or_default().trim();
+        let message = match bare::foreign_comment(line) {
+            Some(mark) => format!("a comment begins with #, not with {mark}"),
+            None => message,
+        };
+        format!("{}: in `{line:.100}`: {message}", index + 1)
     })
 }
 
 fn profiles(text: &str) -> Result<Profiles, Flaw> {
-    let document: Document = toml::from_str(text).map_err(|error| {
-        let form = "give each receiver one heading such as [device.north], and each key one line `key = value` below it";
-        let at = error.span().map_or(0, |span| span.start);
-        let rest_of_line = text.get(at..).and_then(|rest| rest.lines().next()).unwrap_or_default();
-        if text.get(..at).is_some_and(|before| before.trim_end_matches(' ').ends_with('=')) && rest_of_line.trim().is_empty() {
-            return (at, "the key has no value; give it one, or remove the line".to_owned());
-        }
-        (at, format!("{}; {form}", error.message()))
-    })?;
+    let document: Document = toml::from_str(text).map_err(|error| Flaw::of_syntax(text, &error))?;
     let mut profiles = Profiles::new();
     for (alias, section) in in_order(document.device) {
         let (serial, profile) = profile(&alias, section)?;
-        let at = serial.span().start;
-        let serial = serial.into_inner();
-        if let Some(first) = profiles.insert(serial, profile) {
-            let (first, second) =
-                (if first.alias.is_empty() { serial.to_string() } else { first.alias }, alias.get_ref());
-            return Err((
-                at,
-                format!("{first:?} and {second:?} both have the serial {serial}; keep one of the two"),
-            ));
+        if let Some(first) = profiles.insert(*serial.get_ref(), profile) {
+            let first = if first.alias.is_empty() { serial.to_string() } else { first.alias };
+            let second = alias.get_ref();
+            let message = format!("{first:?} and {second:?} both have the serial {serial}; keep one of the two");
+            return Err(Flaw::at(&serial, message));
         }
         if profiles.len() > MOST_RECEIVERS {
-            return Err((at, format!("there are too many receivers; name up to {MOST_RECEIVERS}")));
+            return Err(Flaw::at(&serial, format!("there are too many receivers; name up to {MOST_RECEIVERS}")));
         }
     }
     Ok(profiles)
 }
 
 fn profile(heading: &Spanned<String>, section: Section) -> Result<(Spanned<Serial>, Profile), Flaw> {
-    let (alias, at_heading) = (heading.get_ref(), heading.span().start);
-    check_alias(alias).map_err(|rule| (at_heading, format!("{alias:?} cannot be an alias; {rule}")))?;
+    let alias = heading.get_ref();
+    check_alias(alias).map_err(|rule| Flaw::at(heading, format!("{alias:?} cannot be an alias; {rule}")))?;
     let mut profile = Profile { alias: alias.clone(), ..Profile::default() };
-    let mut serial = None;
-    for (name, value) in in_order(section) {
-        let (span, name) = (name.span(), name.get_ref());
-        let flaw = |message: String| (span.start, message);
+    let (mut serial, mut seen) = (None, BTreeSet::new());
+    for (key, value) in in_order(section) {
+        let flaw = |message: String| Flaw::at(&key, message);
+        let name = key.get_ref();
         let text = spell(&value)
             .ok_or_else(|| flaw(format!("{name:?} needs a value; an alias with a dot needs quotes")))?;
         let switch = || {
             parse_switch(&text).ok_or_else(|| flaw(format!("{name} cannot be {text:?}; use true or false")))
         };
-        match name.to_ascii_lowercase().as_str() {
-            "serial" if serial.is_some() => {
-                return Err(flaw("serial is given twice; give it once".to_owned()));
-            }
+        let lower = name.trim().to_ascii_lowercase();
+        if !seen.insert(lower.clone()) {
+            return Err(flaw(format!("the key {lower} is repeated; give it once")));
+        }
+        match lower.as_str() {
             "serial" => {
-                serial = Some(Spanned::new(
-                    span.clone(),
-                    text.parse::<Serial>().map_err(|error| flaw(error.to_string()))?,
-                ))
+                let parsed = text.parse::<Serial>().map_err(|error| flaw(error.to_string()))?;
+                serial = Some(Spanned::new(key.span(), parsed));
             }
             "locked" => profile.locked = switch()?,
             "ignore" => profile.ignore = switch()?,
-            _ => {
-                let key = Key::find(name, None)
-                    .map_err(|refusal| flaw(format!("{refusal}, besides serial, locked and ignore")))?;
-                let value = key.accept(&Value::Text(text)).map_err(|refusal| flaw(refusal.message))?;
-                let added = key.check_plausible(&value).and_then(|()| profile.choices.add(key, &value));
-                added.map_err(|refusal| flaw(refusal.message))?;
-            }
+            _ => add_setting(&mut profile, name, text).map_err(|refusal| flaw(refusal.message))?,
         }
     }
-    let serial = serial.ok_or_else(|| {
-        (
-            at_heading,
-            format!(
-                "{alias:?} has no serial; add a line `serial = \"...\"` with what `airspyctl list` shows"
-            ),
-        )
-    })?;
+    let Some(serial) = serial else {
+        let remedy = "add a line `serial = \"...\"` with what `airspyctl list` shows";
+        return Err(Flaw::at(heading, format!("{alias:?} has no serial; {remedy}")));
+    };
     // That is how `airspyctl config` writes a receiver that has no alias.
     if *alias == serial.get_ref().to_string() {
         profile.alias.clear();
     }
     Ok((serial, profile))
+}
+
+fn add_setting(profile: &mut Profile, name: &str, text: String) -> Result<(), Refusal> {
+    let key = Key::find(name, None).map_err(|refusal| {
+        let begins_name = |key: &&str| name.to_ascii_lowercase().starts_with(&key[..4]);
+        Refusal::invalid(match nearest(name, SECTION_KEYS).or(SECTION_KEYS.into_iter().find(begins_name)) {
+            Some(key) => format!("there is no key {name:?}; did you mean {key}?"),
+            None => format!("{refusal}, besides serial, locked and ignore"),
+        })
+    })?;
+    let value = key.accept(&Value::Text(text))?;
+    key.check_plausible(&value)?;
+    profile.choices.add(key, &value)
+}
+
+/// A warning for each setting that an automatic gain overrides. A default value is no such choice.
+fn ineffective_settings(profile: &Profile) -> impl Iterator<Item = String> {
+    let is_on = |switch: Key| match profile.choices.get(switch) {
+        Some(value) => *value == Value::Switch(true),
+        None => switch.kind() == Kind::Switch { default: true },
+    };
+    let is_default = |key: Key, value: &Value| match key.kind() {
+        Kind::Word(words) => *value == words[0].into(),
+        _ => *value == Value::Real(0.0),
+    };
+    let chosen = profile.choices.iter().filter(move |&(key, value)| !is_default(key, value));
+    chosen.filter_map(move |(key, _)| key.no_effect_warning(is_on))
 }
 
 fn check_alias(alias: &str) -> Result<(), String> {

@@ -32,6 +32,13 @@ fn every_spelling_gives_the_same_as_the_clean_file() {
         ("\"A6A464DC28593E93\"", "A6A464DC28593E93"),
         ("\"A6A464DC28593E93\"", "'AIRSPY SN:A6A464DC28593E93'"),
         ("\"851M-869M, 935M-940M\"", "[\n  \"851M-869M\",\n  [935e6, 940000000],\n]"),
+        ("\"851M-869M, 935M-940M\"", "[851M-869M, 935M-940M]"),
+        ("\"851M-869M, 935M-940M\"", "[ # 800\n  851-869 MHz,\n  [935M, 940M] # 900\n]"),
+        ("\"851M-869M, 935M-940M\"", "851-869M, 935-940M"),
+        ("\"A6A464DC28593E93\"", "S/N: 0xA6A464DC28593E93"),
+        ("852500000", "852,500,000"),
+        ("frequency", "Freq"),
+        ("linearity-gain", "linearity"),
         ("true", "on"),
     ] {
         assert_eq!(parse(&CLEAN.replace(clean, other)), parse(CLEAN), "{other:?}");
@@ -58,7 +65,17 @@ fn what_is_ambiguous_is_refused_with_line_cause_and_fix() {
         ("sample-rate = 2.5", &["7: in `sample-rate = 2.5`", "did you mean 2.5M"]),
         ("lna_gain = 3", &["7: in `lna_gain = 3`", "linearity-gain = 14", "either"]),
         ("ppm = # later", &["7: in `ppm = # later`", "no value"]),
-        ("gain = 3", &["7: in `gain = 3`", "linearity-gain", "locked"]),
+        ("colour = 3", &["7: in `colour = 3`", "linearity-gain", "locked"]),
+        ("bais-tee = on", &["7: ", "did you mean bias-tee?"]),
+        ("ignored = true", &["7: ", "did you mean ignore?"]),
+        ("serial-number = 1", &["7: ", "did you mean serial?"]),
+        ("Locked = false", &["7: in `Locked = false`", "repeated"]),
+        ("ignore = true\nIGNORE = false", &["8: ", "repeated"]),
+        ("freq = 1M", &["7: ", "give it once"]),
+        ("; the roof", &["7: in `; the roof`", "begins with #, not with ;"]),
+        (";ppm = 3", &["7: ", "begins with #, not with ;"]),
+        ("ppm = 3 ; measured", &["7: ", "begins with #, not with ;"]),
+        ("ppm = \"3\" // measured", &["7: ", "begins with #, not with //"]),
         ("frequency = 1M", &["7: in `frequency = 1M`", "duplicate"]),
         ("[device.south]\nserial = 0xa6a464dc28593e93", &["8: ", "\"north\" and \"south\"", "keep one"]),
         ("[device.south]\nfrequency = 852", &["8: ", "did you mean 852M"]),
@@ -69,6 +86,16 @@ fn what_is_ambiguous_is_refused_with_line_cause_and_fix() {
         let complaint = parse(&format!("{CLEAN}{added}\n")).unwrap_err();
         assert!(parts.iter().all(|part| complaint.contains(part)), "{complaint}");
     }
+}
+
+#[test]
+fn a_setting_that_an_automatic_gain_overrides_earns_a_warning() {
+    let warnings = |lines: &str| {
+        let profiles = parse(&format!("[device.a]\nserial = 1\n{lines}")).unwrap();
+        Vec::from_iter(ineffective_settings(&profiles[&Serial::new(1)]))
+    };
+    assert_eq!(warnings("att = 6dB"), ["attenuation has no effect yet, because agc is on; set agc=off"]);
+    assert_eq!(warnings("att = 6dB\nagc = off\nagc-threshold = low\nlna = 3"), [""; 0]);
 }
 
 proptest! {

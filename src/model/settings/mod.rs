@@ -5,6 +5,7 @@
 //! has been seen. [`Settings`] is complete, and fits one receiver's capabilities.
 
 mod choices;
+mod names;
 mod presets;
 mod resolved;
 mod table;

@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::model::{Family, Refusal, list};
+use crate::model::{Family, list};
 
 /// What values a setting takes.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -97,22 +97,6 @@ impl Key {
     /// Whether a change needs the stream stopped and started again.
     pub const fn restarts_stream(self) -> bool {
         matches!(self, Self::SampleRate | Self::Packing | Self::Filter)
-    }
-
-    /// Finds a setting of `family` by name, whatever the case and the separators.
-    pub fn find(name: &str, family: Option<Family>) -> Result<Self, Refusal> {
-        let letters = name.trim().replace(['-', '_', ' '], "");
-        let found = Self::ALL.iter().find(|key| key.property().eq_ignore_ascii_case(&letters));
-        let valid = || list(Self::of(family), "and");
-        match (found, family) {
-            (Some(key), Some(family)) if !key.applies_to(family) => {
-                Err(Refusal::invalid(format!("an {family} has no setting \"{key}\"; it has {}", valid())))
-            }
-            (Some(&key), _) => Ok(key),
-            (None, _) => {
-                Err(Refusal::invalid(format!("there is no setting {name:?}; there are {}", valid())))
-            }
-        }
     }
 }
 

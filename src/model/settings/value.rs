@@ -5,7 +5,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use super::{Key, Kind};
-use crate::model::{Band, Frequency, Refusal, SampleRate, parse_hertz};
+use crate::model::{Band, Frequency, ParseError, Refusal, SampleRate, parse_count, parse_number};
 
 /// No family tunes outside this. Until a receiver has been seen it is all that can be checked.
 const ANY_FAMILY_TUNES: Band = Band::from_hz(9_000, 1_750_000_000);
@@ -66,10 +66,33 @@ impl fmt::Display for Value {
 /// Reads `on`, `off` and their usual synonyms.
 pub fn parse_switch(text: &str) -> Option<bool> {
     match text.trim().to_ascii_lowercase().as_str() {
-        "on" | "true" | "yes" | "1" => Some(true),
-        "off" | "false" | "no" | "0" => Some(false),
+        "on" | "true" | "yes" | "y" | "1" | "enable" | "enabled" => Some(true),
+        "off" | "false" | "no" | "n" | "0" | "disable" | "disabled" => Some(false),
         _ => None,
     }
+}
+
+/// Reads a list of bands, with or without the brackets and quotes of the configuration file.
+fn parse_bands(text: &str) -> Result<Vec<Band>, ParseError> {
+    let bare = text.replace(['[', ']', '"'], "").to_ascii_lowercase();
+    match bare.trim() {
+        "" | "none" => return Ok(Vec::new()),
+        "all" => return Ok(vec![ANY_FAMILY_TUNES]),
+        _ => {}
+    }
+    let mut bands = Vec::new();
+    // A comma before a space always parts two bands. Others may group digits, and spaces may precede a unit.
+    for item in bare.split(", ").map(|item| item.trim().trim_end_matches(',')).filter(|item| !item.is_empty()) {
+        let split_at = |separator: char| -> Result<Vec<Band>, ParseError> {
+            item.split(separator).map(|band| band.trim().parse()).collect()
+        };
+        match item.parse() {
+            Ok(band) => bands.push(band),
+            Err(error) if item.matches('-').count() == 1 => bands.extend(split_at(',').or(Err(error))?),
+            Err(_) => bands.extend(split_at(' ').or_else(|_| split_at(','))?),
+        }
+    }
+    Ok(bands)
 }
 
 impl Key {
@@ -86,10 +109,13 @@ impl Key {
                 Ok(frequency.into())
             }
             Kind::Rate => {
-                let rate = parse_hertz(text, "a sample rate").map_err(unreadable)?;
+                let rate = parse_count(text, "a sample rate").map_err(unreadable)?;
                 Ok(Value::Integer(rate as i64))
             }
             Kind::Switch { .. } => parse_switch(text).map(Value::Switch).ok_or_else(refusal),
+            Kind::Step { .. } if text.to_ascii_lowercase().ends_with("db") => Err(Refusal::invalid(format!(
+                "{self} cannot be {text:?}; it counts the tuner's steps, not decibels, so use {kind}"
+            ))),
             Kind::Step { most } => {
                 let step = text.parse().ok().filter(|step: &f64| step.fract() == 0.0).map(|step| step as i64);
                 step.filter(|step| (0..=most).contains(step)).map(Value::Integer).ok_or_else(refusal)
@@ -102,24 +128,11 @@ impl Key {
                 Err(Refusal::invalid(format!("{self} cannot be {text:?}; use a decimal point, not a comma")))
             }
             Kind::Real { least, most, unit } => {
-                let lower = text.to_ascii_lowercase();
-                let number = lower.strip_suffix(&unit.to_ascii_lowercase()).unwrap_or(&lower).trim().parse();
-                number
-                    .ok()
-                    .filter(|number| (least..=most).contains(number))
-                    .map(Value::Real)
-                    .ok_or_else(refusal)
+                let number = parse_number(text, unit).filter(|number| (least..=most).contains(number));
+                number.map(Value::Real).ok_or_else(refusal)
             }
             Kind::Bands => {
-                let bands = match text.to_ascii_lowercase().as_str() {
-                    "" | "none" => Vec::new(),
-                    "all" => vec![ANY_FAMILY_TUNES],
-                    _ => text
-                        .split(',')
-                        .map(|band| band.trim().parse())
-                        .collect::<Result<_, _>>()
-                        .map_err(unreadable)?,
-                };
+                let bands = parse_bands(text).map_err(unreadable)?;
                 if let Some(band) = bands.iter().find(|band| band.high < ANY_FAMILY_TUNES.low) {
                     return Err(Refusal::invalid(format!(
                         "no receiver tunes {band}; give {self} a unit, as in 851M-869M"
@@ -202,11 +215,29 @@ mod tests {
     }
 
     #[test]
+    fn every_way_to_list_bands_gives_the_same_bands() {
+        let bands = vec![Band::from_hz(851_000_000, 869_000_000), Band::from_hz(935_000_000, 940_000_000)];
+        for text in [
+            "851M-869M,935M-940M",
+            "851-869M 935-940M",
+            "851 - 869 MHz, 935 - 940 MHz,",
+            "[851M-869M, 935M-940M]",
+            "[\"851M-869M\",\"935M-940M\"]",
+            "851000000-869000000,935M-940M",
+            "851,000,000-869,000,000, 935,000,000-940,000,000",
+        ] {
+            assert_eq!(parse_bands(text).as_ref(), Ok(&bands), "{text}");
+        }
+    }
+
+    #[test]
     fn a_refusal_gives_the_valid_choices() {
         let refusal = |key: Key, text: &str| key.accept(&text.into()).unwrap_err().message;
         assert!(refusal(Key::LnaGain, "15").contains("0 to 14"));
         assert!(refusal(Key::Filter, "soft").contains("sharp or classic"));
         assert!(refusal(Key::Ppm, "NaN").contains("-1000 to 1000"));
+        assert!(refusal(Key::LnaGain, "6dB").contains("steps, not decibels"));
+        assert!(refusal(Key::Bands, "851,5M-869M").contains("decimal point"));
         assert!(refusal(Key::Ppm, "1,5").contains("decimal point"));
     }
 }
