@@ -9,6 +9,8 @@ mod channelize;
 mod convert;
 #[path = "dsp_commands/decimate.rs"]
 mod decimate;
+#[path = "dsp_commands/files.rs"]
+mod files;
 #[path = "dsp_commands/streams.rs"]
 mod streams;
 mod support;
@@ -24,9 +26,9 @@ use tempfile::TempDir;
 const AIRSPYCTL: &str = env!("CARGO_BIN_EXE_airspyctl");
 
 /// A directory in which to run shell commands, with `dsp` standing for `airspyctl dsp`.
-struct Desk(TempDir);
+struct Shell(TempDir);
 
-impl Desk {
+impl Shell {
     fn new() -> Self {
         Self(TempDir::new().unwrap())
     }
@@ -56,15 +58,19 @@ impl Desk {
             .unwrap()
     }
 
-    /// Holds that `script` succeeds with nothing on standard error, and gives its standard output.
+    /// Asserts that `script` succeeds without a warning, and gives its standard output.
     #[track_caller]
     fn succeeds(&self, script: &str) -> String {
         let Output { status, stdout, stderr } = self.run(script);
-        assert!(status.success() && stderr.is_empty(), "{script}: {}", String::from_utf8_lossy(&stderr));
+        let said = String::from_utf8_lossy(&stderr);
+        assert!(
+            status.success() && said.lines().all(|line| line.contains("is taken to")),
+            "{script}: {said}"
+        );
         String::from_utf8(stdout).unwrap()
     }
 
-    /// Holds that `script` ends with `code` and has `words` on standard error.
+    /// Asserts that `script` ends with `code` and has `words` on standard error.
     #[track_caller]
     fn says(&self, script: &str, code: i32, words: &str) {
         let output = self.run(script);

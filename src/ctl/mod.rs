@@ -1,12 +1,15 @@
 //! `airspyctl`: one file per command, and a few that they share.
 
+mod assignments;
 mod capture;
 mod config;
 mod doctor;
 mod dsp;
+mod flag_hints;
 mod json;
 mod list;
 mod monitor;
+mod output_file;
 mod progress;
 mod record;
 mod release;
@@ -23,7 +26,7 @@ mod watch;
 
 use std::{io, process::ExitCode};
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::{
     client::{Options, blocking::Client},
@@ -118,7 +121,9 @@ enum Command {
 
 /// The whole of the `airspyctl` program.
 pub fn main() -> ExitCode {
-    let Arguments { context, command } = Arguments::parse();
+    let Arguments { context, command } = Arguments::try_parse().unwrap_or_else(|error| {
+        flag_hints::improve(error, &Arguments::command(), std::env::args_os()).exit()
+    });
     let outcome = match command {
         Command::List => list::run(&context),
         Command::Status(target) => status::run(&context, &target),

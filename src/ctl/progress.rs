@@ -1,4 +1,4 @@
-//! The account of a capture, and how it is told on standard error.
+//! What a capture has written and lost ([`Tally`]), and how it is shown on standard error ([`Progress`]).
 
 use std::time::Duration;
 
@@ -6,7 +6,7 @@ use indicatif::{HumanBytes, ProgressBar, ProgressFinish, ProgressStyle};
 use serde_json::{Value as Json, json};
 
 use super::terminal;
-use crate::model::{Format, Gap, GapCause, SampleRate};
+use crate::model::{Format, Frequency, Gap, GapCause, SampleRate};
 
 /// What has been written, and what was lost.
 #[derive(Default)]
@@ -14,14 +14,15 @@ pub struct Tally {
     pub samples: u64,
     pub gaps: u64,
     pub lost_samples: u64,
-    /// The time written at earlier rates, then the present rate and the samples written at it.
+    /// The time that was written at earlier rates.
     earlier: Duration,
-    stretch: Option<(SampleRate, u64)>,
+    rate: Option<SampleRate>,
+    samples_at_rate: u64,
 }
 
 impl Tally {
     pub fn time(&self) -> Duration {
-        self.earlier + self.stretch.map_or(Duration::ZERO, |(rate, samples)| rate.duration_of(samples))
+        self.earlier + self.rate.map_or(Duration::ZERO, |rate| rate.duration_of(self.samples_at_rate))
     }
 
     pub fn json(&self) -> Json {
@@ -29,7 +30,7 @@ impl Tally {
     }
 }
 
-/// A line that keeps count on a terminal, and notes that pass above it.
+/// A status line on a terminal, with notes printed above it.
 pub struct Progress {
     pub tally: Tally,
     line: ProgressBar,
@@ -48,13 +49,20 @@ impl Progress {
         }
     }
 
+    /// Says what the samples are, as the first of them are written.
+    pub fn start(&self, centre: Frequency, rate: SampleRate, format: Format) {
+        let json =
+            json!({ "event": "start", "frequency": centre, "sample-rate": rate, "format": format.name() });
+        self.note(json, format!("receiving {centre} at {rate} as {format}"));
+    }
+
     pub fn wrote(&mut self, samples: u64, format: Format, rate: SampleRate) {
         let tally = &mut self.tally;
         tally.samples += samples;
-        match &mut tally.stretch {
-            Some((same, so_far)) if *same == rate => *so_far += samples,
-            _ => (tally.earlier, tally.stretch) = (tally.time(), Some((rate, samples))),
+        if tally.rate != Some(rate) {
+            (tally.earlier, tally.rate, tally.samples_at_rate) = (tally.time(), Some(rate), 0);
         }
+        tally.samples_at_rate += samples;
         if !self.line.is_hidden() {
             let (seconds, size) =
                 (tally.time().as_secs_f64(), HumanBytes(tally.samples * format.bytes_per_sample() as u64));
@@ -65,7 +73,7 @@ impl Progress {
         }
     }
 
-    /// Puts other words on the line.
+    /// Replaces the status line.
     pub fn show(&self, message: String) {
         self.line.set_message(message);
     }

@@ -1,23 +1,21 @@
 //! `airspyctl rx`
 
-use std::{
-    fs::File,
-    io::{self, IsTerminal, Write},
-    os::fd::AsFd,
-    path::PathBuf,
-    time::Duration,
-};
+use std::{path::PathBuf, time::Duration};
 
-use anyhow::Context as _;
+use anyhow::ensure;
 
 use super::{
     Context, Target,
-    capture::{self, Capture, Sink},
+    capture::{self, Capture, Chunk, Position, Sink},
     json,
+    output_file::{self, OutputFile},
     stop::Stop,
     usage_error,
 };
-use crate::{client::Block, model::SampleRate};
+use crate::{
+    iqfile::{Description, WavFormat},
+    model::{Format, SampleRate},
+};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -27,45 +25,58 @@ pub struct Arguments {
     #[command(flatten)]
     capture: capture::Options,
 
-    /// The file to write, or - for standard output
+    /// The file to write, or - for standard output; .cf32, .cs16, .cu8 or .wav chooses the format
     #[arg(short, long, value_name = "FILE")]
     output: PathBuf,
 }
 
 pub fn run(context: &Context, Arguments { target, capture, output }: &Arguments) -> anyhow::Result<()> {
-    let to_stdout = output == "-";
-    if to_stdout && io::stdout().is_terminal() {
-        return Err(usage_error(
-            "samples would garble the terminal; pipe them into a program, or give -o FILE",
-        ));
+    if capture.asks_for_nothing() {
+        return Err(usage_error("a limit of 0 would write nothing; leave it out to write until Ctrl-C"));
     }
+    let mut file = OutputFile::new(output)?;
+    let format = output_file::choose_format(output, capture.format, Format::Cf32)?;
+    let to_stdout = output == "-";
     let stop = Stop::on_signals(Duration::from_secs(1))?;
     let stop = if to_stdout { stop.or_closed_output()? } else { stop };
-    // The stream comes first, so that a refusal leaves an existing file alone.
-    let Some(capture) = Capture::open(context, target.device.clone(), capture, stop)? else { return Ok(()) };
-    let name = if to_stdout { "standard output".to_owned() } else { format!("{output:?}") };
-    // `Stdout` would search the samples for line breaks.
-    let file = if to_stdout {
-        io::stdout().as_fd().try_clone_to_owned().map(File::from)
-    } else {
-        File::create(output)
+    // The stream comes first, so that a refusal creates no file.
+    let Some(capture) = Capture::open(context, target.device.clone(), capture, format, stop)? else {
+        return Ok(());
     };
-    let file = file.with_context(|| format!("cannot create {name}"))?;
-    let tally = capture.run(&mut Output { file, name })?;
+    file.open()?;
+    let tally = capture.run(&mut Output { file, format, first_rate: None })?;
     if context.json && !to_stdout { json::print(tally.json()) } else { Ok(()) }
 }
 
 struct Output {
-    file: File,
-    name: String,
+    file: OutputFile,
+    format: Format,
+    first_rate: Option<SampleRate>,
 }
 
 impl Sink for Output {
-    fn samples(&mut self, block: &Block<'_>, bytes: &[u8]) -> anyhow::Result<()> {
-        self.silence(block.sample_rate(), bytes)
-    }
-
-    fn silence(&mut self, _: SampleRate, bytes: &[u8]) -> anyhow::Result<()> {
-        self.file.write_all(bytes).with_context(|| format!("cannot write to {}", self.name))
+    fn write(
+        &mut self,
+        Chunk { position: Position { frequency, rate, .. }, bytes, .. }: Chunk<'_>,
+    ) -> anyhow::Result<()> {
+        let is_wav = output_file::is_wav(self.file.path());
+        match self.first_rate {
+            None if is_wav => {
+                self.file.set_wav_format(WavFormat::samples(self.format, rate, Some(frequency)))
+            }
+            None if self.format != Format::Raw => {
+                let actual = Description { encoding: None, rate: Some(rate), centre: Some(frequency) };
+                output_file::warn_if_name_misleads(self.file.path(), actual);
+            }
+            None => {}
+            Some(first) => ensure!(
+                !is_wav || rate == first,
+                "the receiver's rate changed to {rate}, so {} ends there; give --rate to keep one rate, or use \
+                 `airspyctl record`",
+                output_file::name(self.file.path())
+            ),
+        }
+        self.first_rate.get_or_insert(rate);
+        self.file.write(bytes)
     }
 }

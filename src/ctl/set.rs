@@ -1,6 +1,6 @@
 //! `airspyctl set`
 
-use super::{Context, json, status, terminal, usage_error};
+use super::{Context, assignments, json, status, terminal, usage_error};
 use crate::model::{Family, Key, Value};
 
 #[derive(clap::Args)]
@@ -11,22 +11,18 @@ pub struct Arguments {
     force: bool,
 
     /// The receiver, unless there is only one, and its new settings
-    #[arg(required = true, value_name = "KEY=VALUE")]
+    #[arg(required = true, value_name = "KEY=VALUE", allow_negative_numbers = true)]
     words: Vec<String>,
 }
 
 pub fn run(context: &Context, Arguments { force, words }: &Arguments) -> anyhow::Result<()> {
-    let (name, pairs) = match words.split_first() {
-        Some((name, pairs)) if !name.contains('=') && !pairs.is_empty() => (name.as_str(), pairs),
+    let (name, words) = match words.split_first() {
+        Some((name, rest)) if assignments::begins_with_receiver(words) => (name.as_str(), rest),
         _ => ("", &words[..]),
     };
-    let mut settings = Vec::new();
-    for pair in pairs {
-        let malformed =
-            || usage_error(format_args!("{pair:?} is not KEY=VALUE; write it like frequency=851.0125M"));
-        settings
-            .push(pair.split_once('=').map(|(key, value)| (key, Value::from(value))).ok_or_else(malformed)?);
-    }
+    let typed = assignments::parse(words.iter().map(String::as_str)).map_err(usage_error)?;
+    let mut settings =
+        Vec::from_iter(typed.iter().map(|it| (it.key.as_str(), Value::from(it.value.as_str()))));
     let keys = Vec::from_iter(settings.iter().filter_map(|(key, _)| Key::find(key, None).ok()));
     settings.extend(force.then(|| ("force", true.into())));
 
@@ -34,15 +30,21 @@ pub fn run(context: &Context, Arguments { force, words }: &Arguments) -> anyhow:
     let before = client.device(name)?;
     client.configure(before.serial, &settings)?;
     let after = client.device(&before.serial.unambiguous())?;
+    let is_on = |switch: Key| after.setting(switch.name()) == Some(&Value::Switch(true));
+    for warning in
+        keys.iter().filter(|_| after.family.is_some()).filter_map(|key| key.no_effect_warning(is_on))
+    {
+        terminal::note(format_args!("airspyctl: {warning}"));
+    }
     if context.json {
         return json::print(json::device(&after));
     }
     // A preset moves the stage gains too, and that is worth seeing.
-    let is_news =
+    let is_shown =
         |&(key, value): &(Key, &Value)| keys.contains(&key) || before.setting(key.name()) != Some(value);
     let rows = after
         .keyed_settings()
-        .filter(is_news)
+        .filter(is_shown)
         .map(|(key, value)| [key.to_string(), status::show(key, value)]);
     Ok(terminal::print(terminal::table("", rows))?)
 }

@@ -1,10 +1,8 @@
-//! How one IQ sample is stored.
+//! How one sample is stored.
 
 use std::{fmt, str::FromStr};
 
-use num_complex::Complex32;
-
-use crate::model::{ParseError, list};
+use crate::model::{Format, ParseError, list, standard_format_name};
 
 /// The number type of a file's samples. I comes before Q, and all are little-endian.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -19,10 +17,17 @@ pub enum Encoding {
     Cs32,
     /// Two `f32`.
     Cf32,
+    /// One real `u16`: a 12-bit ADC code.
+    Ru16,
+    /// One real `i16`.
+    Ri16,
+    /// One real `f32`.
+    Rf32,
 }
 
 impl Encoding {
-    pub(super) const ALL: [Self; 5] = [Self::Cu8, Self::Cs8, Self::Cs16, Self::Cs32, Self::Cf32];
+    const ALL: [Self; 8] =
+        [Self::Cu8, Self::Cs8, Self::Cs16, Self::Cs32, Self::Cf32, Self::Ru16, Self::Ri16, Self::Rf32];
 
     /// The name used in flags and as a file's extension.
     pub const fn name(self) -> &'static str {
@@ -32,32 +37,47 @@ impl Encoding {
             Self::Cs16 => "cs16",
             Self::Cs32 => "cs32",
             Self::Cf32 => "cf32",
+            Self::Ru16 => "ru16",
+            Self::Ri16 => "ri16",
+            Self::Rf32 => "rf32",
         }
     }
 
-    /// The size of one IQ sample.
+    /// Whether a sample is one real number, not I and Q.
+    pub const fn is_real(self) -> bool {
+        matches!(self, Self::Ru16 | Self::Ri16 | Self::Rf32)
+    }
+
+    /// The stream format that is stored like this, if there is one.
+    pub fn format(self) -> Option<Format> {
+        self.name().parse().ok()
+    }
+
+    /// The size of one sample.
     pub const fn bytes_per_sample(self) -> usize {
         match self {
-            Self::Cu8 | Self::Cs8 => 2,
-            Self::Cs16 => 4,
+            Self::Cu8 | Self::Cs8 | Self::Ru16 | Self::Ri16 => 2,
+            Self::Cs16 | Self::Rf32 => 4,
             Self::Cs32 | Self::Cf32 => 8,
         }
     }
 
-    /// Scales whole samples so that full scale is 1.
-    pub(super) fn decode(self, bytes: &[u8], samples: &mut [Complex32]) {
+    /// Decodes each real number, with full scale at 1. An IQ sample has two.
+    pub fn decode(self, bytes: &[u8], parts: &mut [f32]) {
         fn each<const N: usize>(bytes: &[u8], parts: &mut [f32], decode: impl Fn([u8; N]) -> f32) {
             for (part, bytes) in parts.iter_mut().zip(bytes.as_chunks().0) {
                 *part = decode(*bytes);
             }
         }
-        let parts = bytemuck::cast_slice_mut(samples);
         match self {
             Self::Cu8 => each(bytes, parts, |[byte]| (f32::from(byte) - 127.5) / 127.5),
             Self::Cs8 => each(bytes, parts, |bytes| f32::from(i8::from_le_bytes(bytes)) / 128.0),
-            Self::Cs16 => each(bytes, parts, |bytes| f32::from(i16::from_le_bytes(bytes)) / 32768.0),
+            Self::Cs16 | Self::Ri16 => {
+                each(bytes, parts, |bytes| f32::from(i16::from_le_bytes(bytes)) / 32768.0)
+            }
             Self::Cs32 => each(bytes, parts, |bytes| i32::from_le_bytes(bytes) as f32 / -(i32::MIN as f32)),
-            Self::Cf32 => each(bytes, parts, f32::from_le_bytes),
+            Self::Cf32 | Self::Rf32 => each(bytes, parts, f32::from_le_bytes),
+            Self::Ru16 => each(bytes, parts, |bytes| f32::from(u16::from_le_bytes(bytes)) / 2048.0 - 1.0),
         }
     }
 }
@@ -68,19 +88,15 @@ impl fmt::Display for Encoding {
     }
 }
 
-/// Also takes the names that SigMF, GNU Radio and UHD use.
+/// Also takes the names that other programs use.
 impl FromStr for Encoding {
     type Err = ParseError;
 
     fn from_str(text: &str) -> Result<Self, ParseError> {
-        let lower = text.trim().to_ascii_lowercase();
-        match lower.strip_suffix("_le").unwrap_or(&lower) {
-            "cu8" => Ok(Self::Cu8),
-            "cs8" | "ci8" | "sc8" => Ok(Self::Cs8),
-            "cs16" | "ci16" | "sc16" => Ok(Self::Cs16),
-            "cs32" | "ci32" => Ok(Self::Cs32),
-            "cf32" | "fc32" | "cfile" => Ok(Self::Cf32),
-            _ => Err(ParseError::new(text, "a sample format", format!("use {}", list(Self::ALL, "or")))),
-        }
+        let name = standard_format_name(text);
+        Self::ALL.into_iter().find(|encoding| Some(encoding.name()) == name).ok_or_else(|| {
+            let iq = Self::ALL.into_iter().filter(|encoding| !encoding.is_real());
+            ParseError::new(text, "a sample format", format!("use {}", list(iq, "or")))
+        })
     }
 }

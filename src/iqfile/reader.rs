@@ -1,15 +1,14 @@
-//! Streams the samples of any kind of file.
+//! Streams the samples of a [`Dataset`], following its capture segments.
 
 use std::{
     fs::File,
     io::{self, Read, Seek, SeekFrom},
-    os::unix::fs::FileExt,
-    path::{Path, PathBuf},
+    path::PathBuf,
 };
 
 use num_complex::Complex32;
 
-use super::{Description, Encoding, Error, Problem, name, sigmf, wav};
+use super::{Dataset, Description, Encoding, Error, Problem, sigmf};
 use crate::model::{Frequency, SampleRate};
 
 const BUFFER_BYTES: usize = 1 << 16;
@@ -26,7 +25,6 @@ struct Segment {
 #[derive(Debug)]
 pub struct Reader {
     path: PathBuf,
-    metadata_path: Option<PathBuf>,
     file: File,
     encoding: Encoding,
     rate: Option<SampleRate>,
@@ -35,102 +33,57 @@ pub struct Reader {
     /// Where the samples end, unless they run until a pipe does.
     end_byte: Option<u64>,
     position: u64,
-    /// The offset of `buffer[0]` in the file, whose cursor is `held` bytes further on.
+    /// The offset of `buffer[unread.start]` in the file, whose cursor is at the end of that range.
     offset: u64,
     buffer: Box<[u8]>,
-    held: usize,
+    /// The bytes of the buffer that have not been handed out.
+    unread: std::ops::Range<usize>,
 }
 
 impl Reader {
-    /// Opens a file, or standard input for `-`. What is `given` overrides what the file says.
-    pub fn open(path: &Path, given: Description) -> Result<Self, Error> {
-        Self::open_assuming(path, given, None)
-    }
-
-    /// Like [`open`](Self::open), with the encoding to assume if nothing gives one.
-    pub fn open_assuming(path: &Path, given: Description, assumed: Option<Encoding>) -> Result<Self, Error> {
-        let Some(meta) = sigmf::metadata_path(path) else {
-            return Self::open_data(path, given, assumed, None).map_err(|problem| Error::new(path, problem));
-        };
-        let metadata = sigmf::Metadata::read(&meta)?;
-        let described = metadata.complete(given).map_err(|problem| Error::new(&meta, problem))?;
-        let data = metadata.data_path(&meta);
-        let mut reader = Self::open_data(&data, described, assumed, Some(meta))
-            .map_err(|problem| Error::new(&data, problem))?;
-        reader.divide(&metadata, given.centre);
-        Ok(reader)
-    }
-
-    fn open_data(
-        path: &Path,
-        given: Description,
-        assumed: Option<Encoding>,
-        metadata_path: Option<PathBuf>,
-    ) -> Result<Self, Problem> {
-        let mut file = super::open(path)?;
-        let status = file.metadata()?;
-        let mut end_byte = status.is_file().then_some(status.len());
-        let mut offset = if status.is_file() { file.stream_position()? } else { 0 };
-        let mut start = Vec::new();
-        (&file).take(wav::MAGIC_BYTES as u64).read_to_end(&mut start)?;
-
-        let mut described = given;
-        if metadata_path.is_none() && wav::has_magic(&start) {
-            let header = wav::read_header(&mut file)?;
-            start.clear();
-            offset += header.length;
-            described = given.or(header.description);
-            let claimed_end = header.data_bytes.map(|bytes| offset.saturating_add(bytes));
-            end_byte = match (claimed_end, end_byte) {
-                (Some(claimed), Some(size)) if !chunk_follows(&file, claimed, size) => Some(size),
-                _ => claimed_end.or(end_byte),
-            };
-        }
-        let described = described.or(name::describe(&path.file_name().unwrap_or_default().to_string_lossy()));
-        let mut buffer = vec![0; BUFFER_BYTES].into_boxed_slice();
-        buffer[..start.len()].copy_from_slice(&start);
-        Ok(Self {
-            path: path.to_owned(),
-            metadata_path,
+    /// Reads the dataset in this encoding, whatever it says of itself.
+    pub fn new(dataset: Dataset, encoding: Encoding) -> Self {
+        let Description { rate, centre, .. } = dataset.description();
+        let Dataset { path, metadata, file, first_byte, end_byte, mut start, given, .. } = dataset;
+        let unread = 0..start.len();
+        start.resize(start.len().max(BUFFER_BYTES), 0);
+        let mut reader = Self {
+            path,
             file,
-            encoding: described.encoding.or(assumed).ok_or(Problem::UnknownEncoding)?,
-            rate: described.rate,
-            segments: vec![Segment { first_sample: 0, first_byte: offset, centre: described.centre }],
+            encoding,
+            rate,
+            segments: vec![Segment { first_sample: 0, first_byte, centre }],
             end_byte,
             position: 0,
-            offset,
-            buffer,
-            held: start.len(),
-        })
+            offset: first_byte,
+            buffer: start.into(),
+            unread,
+        };
+        if let Some(metadata) = metadata {
+            reader.lay_out_segments(&metadata, given.centre);
+        }
+        reader
     }
 
-    /// Lays out the capture segments.
-    fn divide(&mut self, metadata: &sigmf::Metadata, forced_centre: Option<Frequency>) {
-        let mut skipped = 0u64;
+    fn lay_out_segments(&mut self, metadata: &sigmf::Metadata, forced_centre: Option<Frequency>) {
+        let mut skipped = self.offset;
         let mut centre = self.centre();
         for capture in &metadata.captures {
-            let first_sample = capture.sample_start.saturating_sub(metadata.global.offset.unwrap_or(0));
-            skipped = skipped.saturating_add(capture.header_bytes.unwrap_or(0));
+            let first_sample = capture.sample_start;
+            skipped = skipped.saturating_add(capture.header_bytes);
             centre = forced_centre.or(capture.centre()).or(centre);
             let first_byte = first_sample.saturating_mul(self.sample_bytes()).saturating_add(skipped);
             self.segments.pop_if(|last| last.first_sample == first_sample);
             self.segments.push(Segment { first_sample, first_byte, centre });
         }
-        let trailer = metadata.global.trailing_bytes.unwrap_or(0);
-        self.end_byte = self.end_byte.map(|end| end.saturating_sub(trailer));
+        self.end_byte = self.end_byte.map(|end| end.saturating_sub(metadata.global.trailing_bytes));
         // A recording that was cut short may list segments that it never reached.
         let reached =
             self.segments.partition_point(|segment| self.end_byte.is_none_or(|end| segment.first_byte < end));
         self.segments.truncate(reached.max(1));
     }
 
-    /// The files being read: the samples, and any metadata.
-    pub fn paths(&self) -> impl Iterator<Item = &Path> {
-        [Some(self.path.as_path()), self.metadata_path.as_deref()].into_iter().flatten()
-    }
-
     /// How the samples are stored.
-    #[cfg(test)]
     pub fn encoding(&self) -> Encoding {
         self.encoding
     }
@@ -161,7 +114,9 @@ impl Reader {
 
     /// Once the end is reached: how many bytes of a cut-off last sample were left out.
     pub fn cut_off_bytes(&self) -> usize {
-        self.held.min(self.end_byte.map_or(usize::MAX, |end| end.saturating_sub(self.offset) as usize))
+        self.unread
+            .len()
+            .min(self.end_byte.map_or(usize::MAX, |end| end.saturating_sub(self.offset) as usize))
     }
 
     /// Makes `sample` the next to be read. A pipe then fails to read.
@@ -169,44 +124,53 @@ impl Reader {
         self.position = sample;
     }
 
-    /// Reads some samples, all of one capture segment, with full scale at 1. Gives 0 at the end.
+    /// Reads some IQ samples, all of one capture segment, with full scale at 1. Gives 0 at the end.
     pub fn read(&mut self, samples: &mut [Complex32]) -> Result<usize, Error> {
-        self.read_segment(samples).map_err(|error| Error::new(&self.path, error))
+        let encoding = self.encoding;
+        let bytes = self.read_bytes(samples.len())?;
+        encoding.decode(bytes, bytemuck::cast_slice_mut(samples));
+        Ok(bytes.len() / encoding.bytes_per_sample())
     }
 
-    fn read_segment(&mut self, samples: &mut [Complex32]) -> io::Result<usize> {
+    /// Reads up to so many whole samples as they are stored, all of one capture segment. Empty at the end.
+    pub fn read_bytes(&mut self, most_samples: usize) -> Result<&[u8], Error> {
+        let length = self.fill(most_samples).map_err(|error| Error::new(&self.path, error))?;
+        let bytes = &self.buffer[self.unread.start..][..length];
+        self.unread.start += length;
+        self.offset += length as u64;
+        self.position += length as u64 / self.sample_bytes();
+        Ok(bytes)
+    }
+
+    /// Gets the samples at `position` into the buffer, and gives their length in bytes.
+    fn fill(&mut self, most_samples: usize) -> io::Result<usize> {
         let size = self.encoding.bytes_per_sample();
         let index = self.segment_index();
         let Segment { first_sample, first_byte, .. } = self.segments[index];
         let byte = first_byte.saturating_add((self.position - first_sample).saturating_mul(size as u64));
         if self.end_byte.is_some_and(|end| byte > end) {
-            self.held = 0;
+            self.unread = 0..0;
             return Ok(0);
         }
         if byte != self.offset {
             self.file.seek(SeekFrom::Start(byte))?;
-            (self.offset, self.held) = (byte, 0);
+            (self.offset, self.unread) = (byte, 0..0);
         }
         let in_segment =
             self.segments.get(index + 1).map_or(u64::MAX, |next| next.first_sample - self.position);
-        let most = in_segment.min(samples.len().min(BUFFER_BYTES / size) as u64) * size as u64;
+        let most = in_segment.min(most_samples.min(BUFFER_BYTES / size) as u64) * size as u64;
         let wanted = self.end_byte.map_or(most, |end| most.min(end - byte)) as usize;
-        while self.held < size.min(wanted) {
-            match self.file.read(&mut self.buffer[self.held..wanted]) {
+        while self.unread.len() < size.min(wanted) {
+            self.buffer.copy_within(self.unread.clone(), 0);
+            self.unread = 0..self.unread.len();
+            match self.file.read(&mut self.buffer[self.unread.end..wanted]) {
                 Ok(0) => break,
-                Ok(bytes) => self.held += bytes,
+                Ok(bytes) => self.unread.end += bytes,
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
                 Err(error) => return Err(error),
             }
         }
-        let count = self.held.min(wanted) / size;
-        let used = count * size;
-        self.encoding.decode(&self.buffer[..used], samples);
-        self.buffer.copy_within(used..self.held, 0);
-        self.held -= used;
-        self.offset += used as u64;
-        self.position += count as u64;
-        Ok(count)
+        Ok(self.unread.len().min(wanted) / size * size)
     }
 
     fn segment_index(&self) -> usize {
@@ -216,9 +180,4 @@ impl Reader {
     fn sample_bytes(&self) -> u64 {
         self.encoding.bytes_per_sample() as u64
     }
-}
-
-fn chunk_follows(file: &File, at: u64, size: u64) -> bool {
-    let mut head = [0; 8];
-    at < size && file.read_exact_at(&mut head, at).is_ok() && wav::begins_chunk(head, size - at)
 }

@@ -1,167 +1,231 @@
-//! The part of SigMF metadata that says what the samples are.
+//! Reads the part of SigMF metadata that says what the samples are.
+//!
+//! [`Metadata`] keeps only the fields that are needed. All others are skipped without being stored, so
+//! memory stays within a few times the size of the file.
 
-use std::path::{Path, PathBuf};
+use std::{
+    fmt,
+    io::Read,
+    path::{Path, PathBuf},
+};
 
-use serde::{Deserialize, Deserializer, Serialize, de::Error as _};
-use serde_json::{Map, Value};
+use serde::{
+    Deserialize, Deserializer,
+    de::{self, SeqAccess, Unexpected, Visitor},
+};
 
-use super::{Description, Error, Problem, read_text, whole_rate};
+use super::{Description, Pair, Problem, text, whole_rate};
 use crate::model::Frequency;
 
 /// The extension of the metadata.
 pub const META: &str = "sigmf-meta";
 /// The extension of the samples.
 pub const DATA: &str = "sigmf-data";
+/// The extension of an archive.
+pub const ARCHIVE: &str = "sigmf";
 
 const LARGEST_MIB: u64 = 64;
 
-/// A `.sigmf-meta` file, without its annotations.
-#[derive(Clone, Debug, Default, Deserialize)]
-pub struct Metadata {
-    /// What holds for the whole recording.
+/// A `.sigmf-meta` file.
+#[derive(Debug, Deserialize)]
+pub(super) struct Metadata {
     pub global: Global,
-    /// Its segments.
-    #[serde(default)]
+    /// In order, with `sample_start` counted from the start of the dataset.
+    #[serde(default, deserialize_with = "captures")]
     pub captures: Vec<Capture>,
 }
 
-/// The `global` object.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Global {
+#[derive(Debug, Deserialize)]
+pub(super) struct Global {
     /// Such as `cf32_le`.
     #[serde(rename = "core:datatype")]
-    pub datatype: String,
-    /// Samples a second.
-    #[serde(default, deserialize_with = "real")]
-    #[serde(rename = "core:sample_rate", skip_serializing_if = "Option::is_none")]
-    pub sample_rate: Option<f64>,
+    datatype: String,
+    #[serde(rename = "core:sample_rate", default, deserialize_with = "real")]
+    sample_rate: Option<f64>,
     /// How many streams are interleaved.
-    #[serde(default, deserialize_with = "whole")]
-    #[serde(rename = "core:num_channels", skip_serializing_if = "Option::is_none")]
-    pub num_channels: Option<u64>,
+    #[serde(rename = "core:num_channels", default, deserialize_with = "count")]
+    num_channels: u64,
     /// The name of the samples' file, if it is not the usual one.
-    #[serde(rename = "core:dataset", skip_serializing_if = "Option::is_none")]
-    pub dataset: Option<String>,
+    #[serde(rename = "core:dataset")]
+    dataset: Option<String>,
     /// The index of the file's first sample.
-    #[serde(default, deserialize_with = "whole")]
-    #[serde(rename = "core:offset", skip_serializing_if = "Option::is_none")]
-    pub offset: Option<u64>,
+    #[serde(rename = "core:offset", default, deserialize_with = "count")]
+    offset: u64,
     /// How many bytes at the end are not samples.
-    #[serde(default, deserialize_with = "whole")]
-    #[serde(rename = "core:trailing_bytes", skip_serializing_if = "Option::is_none")]
-    pub trailing_bytes: Option<u64>,
-    /// Every other field, `core:version` among them.
-    #[serde(flatten)]
-    pub other: Map<String, Value>,
+    #[serde(rename = "core:trailing_bytes", default, deserialize_with = "count")]
+    pub trailing_bytes: u64,
 }
 
 /// One entry of `captures`.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Capture {
-    /// The index of its first sample.
-    #[serde(rename = "core:sample_start", default, deserialize_with = "whole")]
+#[derive(Debug, Deserialize)]
+pub(super) struct Capture {
+    #[serde(rename = "core:sample_start", default, deserialize_with = "count")]
     pub sample_start: u64,
-    /// Its centre in hertz.
-    #[serde(default, deserialize_with = "real")]
-    #[serde(rename = "core:frequency", skip_serializing_if = "Option::is_none")]
-    pub frequency: Option<f64>,
+    #[serde(rename = "core:frequency", default, deserialize_with = "real")]
+    frequency: Option<f64>,
     /// How many bytes before it are not samples.
-    #[serde(default, deserialize_with = "whole")]
-    #[serde(rename = "core:header_bytes", skip_serializing_if = "Option::is_none")]
-    pub header_bytes: Option<u64>,
-    /// Every other field, such as `core:datetime`.
-    #[serde(flatten)]
-    pub other: Map<String, Value>,
-}
-
-/// A number, or none for `null`. Some writers put it in quotes.
-fn real<'de, D: Deserializer<'de>>(input: D) -> Result<Option<f64>, D::Error> {
-    let Some(value) = Option::<Value>::deserialize(input)? else { return Ok(None) };
-    let number = value.as_f64().or_else(|| value.as_str()?.trim().parse().ok());
-    let refusal = || D::Error::custom(format!("{:.40} is not a number", value.to_string()));
-    number.filter(|number| number.is_finite()).map(Some).ok_or_else(refusal)
-}
-
-/// A count, which writers that have only floats give as `1.0`.
-fn whole<'de, D: Deserializer<'de>, T: From<u64> + Default>(input: D) -> Result<T, D::Error> {
-    let value = Value::deserialize(input)?;
-    // An `f64` would round an index that counts nanoseconds.
-    if let Some(count) = value.as_u64() {
-        return Ok(count.into());
-    }
-    match real(value).map_err(D::Error::custom)? {
-        None => Ok(T::default()),
-        Some(number) if number >= 0.0 && number.fract() == 0.0 => Ok((number as u64).into()),
-        Some(number) => Err(D::Error::custom(format!("{number} is not a count"))),
-    }
+    #[serde(rename = "core:header_bytes", default, deserialize_with = "count")]
+    pub header_bytes: u64,
 }
 
 impl Capture {
-    pub(super) fn centre(&self) -> Option<Frequency> {
+    pub fn centre(&self) -> Option<Frequency> {
         self.frequency.filter(|hertz| *hertz >= 0.0).map(|hertz| Frequency::from_hz(hertz.round() as u64))
     }
 }
 
-/// The metadata that goes with `path`: either file of the pair, or their common name.
-pub(super) fn metadata_path(path: &Path) -> Option<PathBuf> {
-    let extension = path.extension().unwrap_or_default();
-    if extension.eq_ignore_ascii_case(META) {
-        return Some(path.to_owned());
+/// A JSON number, which some writers put in quotes.
+enum Number {
+    Null,
+    /// Kept apart because an `f64` would round an index that counts nanoseconds.
+    Whole(u64),
+    Real(f64),
+}
+
+struct NumberVisitor;
+
+impl Visitor<'_> for NumberVisitor {
+    type Value = Number;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a number")
     }
-    let meta = if extension.eq_ignore_ascii_case(DATA) {
-        partner(path, META)
-    } else if path.is_file() {
-        return None;
-    } else {
-        path.with_added_extension(META)
-    };
-    meta.exists().then_some(meta)
+
+    fn visit_unit<E>(self) -> Result<Number, E> {
+        Ok(Number::Null)
+    }
+
+    fn visit_u64<E>(self, number: u64) -> Result<Number, E> {
+        Ok(Number::Whole(number))
+    }
+
+    fn visit_i64<E>(self, number: i64) -> Result<Number, E> {
+        Ok(Number::Real(number as f64))
+    }
+
+    fn visit_f64<E>(self, number: f64) -> Result<Number, E> {
+        Ok(Number::Real(number))
+    }
+
+    fn visit_str<E: de::Error>(self, text: &str) -> Result<Number, E> {
+        let real = || text.trim().parse().ok().filter(|number: &f64| number.is_finite()).map(Number::Real);
+        let number = text.trim().parse().ok().map(Number::Whole).or_else(real);
+        number.ok_or_else(|| E::custom(format!("\"{text:.40}\" is not a number")))
+    }
+}
+
+fn real<'de, D: Deserializer<'de>>(input: D) -> Result<Option<f64>, D::Error> {
+    Ok(match input.deserialize_any(NumberVisitor)? {
+        Number::Null => None,
+        Number::Whole(number) => Some(number as f64),
+        Number::Real(number) => Some(number),
+    })
+}
+
+/// Writers that have only floats give a count as `1.0`.
+fn count<'de, D: Deserializer<'de>>(input: D) -> Result<u64, D::Error> {
+    match input.deserialize_any(NumberVisitor)? {
+        Number::Null => Ok(0),
+        Number::Whole(count) => Ok(count),
+        Number::Real(number) if number >= 0.0 && number.fract() == 0.0 => Ok(number as u64),
+        Number::Real(number) => Err(de::Error::invalid_value(Unexpected::Float(number), &"a count")),
+    }
+}
+
+/// Merges neighbours that start together, so that millions of `{}` take no memory.
+fn captures<'de, D: Deserializer<'de>>(input: D) -> Result<Vec<Capture>, D::Error> {
+    struct CapturesVisitor;
+
+    impl<'de> Visitor<'de> for CapturesVisitor {
+        type Value = Vec<Capture>;
+
+        fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+            f.write_str("a list of captures")
+        }
+
+        fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> Result<Self::Value, A::Error> {
+            let mut captures: Vec<Capture> = Vec::new();
+            while let Some(capture) = list.next_element::<Capture>()? {
+                match captures.last_mut().filter(|last| last.sample_start == capture.sample_start) {
+                    Some(last) => {
+                        last.frequency = capture.frequency.or(last.frequency);
+                        last.header_bytes = last.header_bytes.saturating_add(capture.header_bytes);
+                    }
+                    None => captures.push(capture),
+                }
+            }
+            Ok(captures)
+        }
+    }
+
+    input.deserialize_seq(CapturesVisitor)
+}
+
+pub(super) fn is_data_path(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case(DATA))
+}
+
+/// The metadata that goes with `path`: either file of the pair, or the name that `record` was given.
+pub fn metadata_path(path: &Path) -> Option<PathBuf> {
+    let is_meta = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case(META));
+    let by_extension = is_meta.then(|| path.to_owned()).or(is_data_path(path).then(|| partner(path, META)));
+    let by_name = (path != "-" && !path.is_file()).then(|| Pair::named(path).meta());
+    let existing = [by_extension, by_name].into_iter().flatten().find(|meta| meta.exists());
+    existing.or(is_meta.then(|| path.to_owned()))
 }
 
 /// The other file of a pair, whose extension is in the same case.
 fn partner(path: &Path, extension: &str) -> PathBuf {
-    let shouts = path.extension().is_some_and(|own| own.as_encoded_bytes().starts_with(b"SIGMF"));
-    path.with_extension(if shouts { extension.to_ascii_uppercase() } else { extension.to_owned() })
+    let is_upper_case = path.extension().is_some_and(|own| own.as_encoded_bytes().starts_with(b"SIGMF"));
+    path.with_extension(if is_upper_case { extension.to_ascii_uppercase() } else { extension.to_owned() })
 }
 
 impl Metadata {
-    pub(super) fn read(path: &Path) -> Result<Self, Error> {
-        let mut metadata: Self = serde_json::from_str(&read_text(path, LARGEST_MIB)?).map_err(|error| {
-            Error::new(
-                path,
-                Problem::Malformed(format!("it is not SigMF metadata, which is JSON in UTF-8: {error}")),
-            )
+    pub fn read(input: impl Read) -> Result<Self, Problem> {
+        let mut metadata: Self = serde_json::from_str(&text::read(input, LARGEST_MIB)?).map_err(|error| {
+            let cause = error.to_string();
+            Problem::Malformed(format!("it is not SigMF metadata, which is JSON in UTF-8: {cause:.200}"))
         })?;
         metadata.captures.sort_by_key(|capture| capture.sample_start);
+        // Writers disagree on whether the starts include `core:offset`. If one is below it, they do not.
+        let offset = metadata.global.offset;
+        if metadata.captures.iter().all(|capture| capture.sample_start >= offset) {
+            for capture in &mut metadata.captures {
+                capture.sample_start -= offset;
+            }
+        }
         Ok(metadata)
     }
 
     /// Where the samples are: always beside the metadata.
-    pub(super) fn data_path(&self, meta: &Path) -> PathBuf {
+    pub fn data_path(&self, meta: &Path) -> PathBuf {
         match self.global.dataset.as_deref().and_then(|name| Path::new(name).file_name()) {
             Some(name) => meta.with_file_name(name),
             None => partner(meta, DATA),
         }
     }
 
-    /// `given`, completed. A field that is overridden need not make sense.
-    pub(super) fn complete(&self, given: Description) -> Result<Description, Problem> {
+    /// What it says of the samples. A field that is `given` instead need not make sense.
+    pub fn description(&self, given: Description) -> Result<Description, Problem> {
         let Global { datatype, sample_rate, num_channels, .. } = &self.global;
-        if let Some(channels @ 2..) = num_channels {
-            return Err(Problem::Malformed(format!("it interleaves {channels} channels; split them first")));
+        if *num_channels > 1 {
+            return Err(Problem::Malformed(format!(
+                "it interleaves {num_channels} channels; split them first"
+            )));
         }
-        let encoding = given.encoding.or(datatype.parse().ok()).ok_or_else(|| {
-            Problem::Malformed(format!(
-                "core:datatype is {datatype:.40?}; only cu8, ci8, ci16_le, ci32_le and cf32_le can be read"
-            ))
-        })?;
-        let rate = given.rate.or(sample_rate.and_then(whole_rate));
-        if let (None, Some(stated)) = (rate, sample_rate) {
+        let encoding = datatype.parse().ok();
+        if encoding.or(given.encoding).is_none() {
+            return Err(Problem::Malformed(format!(
+                "core:datatype is \"{datatype:.40}\"; only cu8, ci8, ci16_le, ci32_le and cf32_le can be read, \
+                 and by `dsp convert` ru16_le, ri16_le and rf32_le"
+            )));
+        }
+        let rate = sample_rate.and_then(whole_rate);
+        if let (None, Some(stated)) = (rate.or(given.rate), sample_rate) {
             return Err(Problem::Malformed(format!(
                 "core:sample_rate is {stated:e}; mend it or give --rate"
             )));
         }
-        let centre = given.centre.or(self.captures.iter().find_map(Capture::centre));
-        Ok(Description { encoding: Some(encoding), rate, centre })
+        Ok(Description { encoding, rate, centre: self.captures.iter().find_map(Capture::centre) })
     }
 }

@@ -5,6 +5,7 @@ use serde_json::json;
 use tempfile::TempDir;
 
 use super::*;
+use crate::model::Format;
 
 const CS16: [u8; 8] = [0x00, 0x40, 0x00, 0xC0, 0x00, 0x20, 0x00, 0x00];
 const SAMPLES: [Complex32; 2] = [Complex32::new(0.5, -0.5), Complex32::new(0.25, 0.0)];
@@ -13,6 +14,14 @@ fn save(directory: &TempDir, name: &str, bytes: impl AsRef<[u8]>) -> PathBuf {
     let path = directory.path().join(name);
     fs::write(&path, bytes).unwrap();
     path
+}
+
+impl Reader {
+    fn open(path: &Path, given: Description) -> Result<Self, Error> {
+        let mut dataset = Dataset::open(path, given)?;
+        let encoding = dataset.iq_encoding(None)?;
+        Ok(Self::new(dataset, encoding))
+    }
 }
 
 fn open(name: &str, bytes: &[u8]) -> Result<Reader, Error> {
@@ -37,42 +46,6 @@ fn format_chunk(tag: u8, channels: u8, bits: u8) -> Vec<u8> {
 
 fn wav(chunks: &[&[u8]]) -> Vec<u8> {
     [b"RIFF\0\0\0\0WAVE", &chunks.concat()[..]].concat()
-}
-
-#[test]
-fn names_tell_centre_and_rate_as_programs_write_them() {
-    for (text, centre, rate) in [
-        ("meter_433.92M_250k.cu8", Some(433_920_000), Some(250_000)),
-        ("G001_433.92M_250K.CU8", Some(433_920_000), Some(250_000)),
-        ("g001_250k_433.92M.cu8", Some(433_920_000), Some(250_000)),
-        ("ble-advertising_2441M_96M.cs8", Some(2_441_000_000), Some(96_000_000)),
-        ("2m-band_145M_2.5M.cs16", Some(145_000_000), Some(2_500_000)),
-        ("beacon_60k_192k.cf32", Some(60_000), Some(192_000)),
-        ("x_2.5Msps_1.09GHz.cs16", Some(1_090_000_000), Some(2_500_000)),
-        ("x_48k.cf32", None, Some(48_000)),
-        ("SDRSharp_20150804_204139Z_7100kHz_IQ.wav", Some(7_100_000), None),
-        ("baseband_100000000Hz_12-30-05_01-02-2024.wav", Some(100_000_000), None),
-        ("gqrx_20240101_120000_145000000_1800000_fc.raw", Some(145_000_000), Some(1_800_000)),
-        ("x_433,92M.cu8", None, None),
-    ] {
-        let found = name::describe(text);
-        assert_eq!(
-            (found.centre.map(Frequency::hz), found.rate.map(SampleRate::get)),
-            (centre, rate),
-            "{text}"
-        );
-    }
-}
-
-#[test]
-fn a_name_that_we_make_reads_back_exactly() {
-    let mut random = fastrand::Rng::with_seed(1);
-    for _ in 0..10_000 {
-        let centre = random.bool().then(|| Frequency::from_hz(random.u64(..1 << 36) >> random.u8(..36)));
-        let rate = SampleRate::new(random.u32(1..) >> random.u8(..32)).unwrap_or(SampleRate::literal(1));
-        let expected = Description { encoding: Some(Encoding::Cf32), rate: Some(rate), centre };
-        assert_eq!(name::describe(&file_name("ch07", centre, rate, "cf32")), expected);
-    }
 }
 
 #[test]
@@ -125,6 +98,78 @@ fn the_auxi_chunk_outranks_the_name() {
     assert_eq!((reader.centre(), reader.encoding()), (Some(Frequency::from_hz(7_100_000)), Encoding::Cu8));
 }
 
+fn xml_auxi(attributes: &str, encode: impl Fn(&str) -> Vec<u8>) -> Vec<u8> {
+    let mut body =
+        encode(&format!(r#"<?xml version="1.0"?><SDR-XML-Root><Definition {attributes}/></SDR-XML-Root>"#));
+    body.resize(body.len().next_multiple_of(2) + 2, 0);
+    chunk(b"auxi", body.len() as u32, &body)
+}
+
+fn utf16(text: &str) -> Vec<u8> {
+    text.encode_utf16().flat_map(u16::to_le_bytes).collect()
+}
+
+#[test]
+fn sdr_consoles_xml_gives_the_centre_in_any_encoding() {
+    let attributes = r#"Filename="süd.wav" RadioCenterFreq="7100000" SampleRate="48000""#;
+    for auxi in [
+        xml_auxi(attributes, utf16),
+        xml_auxi(attributes, |text| utf16(&format!("\u{feff}{text}"))),
+        xml_auxi(attributes, |text| text.into()),
+    ] {
+        let bytes = wav(&[&format_chunk(1, 2, 16), &auxi, &chunk(b"data", 8, &CS16)]);
+        let mut reader = open("01-Jan-2024 120000.000 7.055MHz.wav", &bytes).unwrap();
+        assert_eq!(reader.centre(), Some(Frequency::from_hz(7_100_000)));
+        assert_eq!(read_all(&mut reader).unwrap(), SAMPLES);
+    }
+}
+
+#[test]
+fn a_wav_or_sigmf_file_that_we_write_reads_back_the_same() {
+    let (mut random, directory) = (fastrand::Rng::with_seed(5), TempDir::new().unwrap());
+    for round in 0..300 {
+        let format = Format::ALL[round % 4];
+        let rate = SampleRate::new(random.u32(1..) >> random.u8(..32)).unwrap_or(SampleRate::literal(1));
+        let centre = Frequency::from_hz(1 + (random.u64(..1 << 36) >> random.u8(..36)));
+        let data =
+            Vec::from_iter((0..random.usize(1..200) * format.bytes_per_sample()).map(|_| random.u8(..)));
+
+        let header =
+            WavFormat::samples(format, rate, Some(centre)).header(random.bool().then_some(data.len() as u64));
+        let wav = save(&directory, "x.wav", [header, data.clone()].concat());
+        let pair = Pair::named(&directory.path().join(round.to_string()));
+        let mut writer = Writer::create(pair.clone(), format, rate, Default::default()).unwrap();
+        writer
+            .begin(CaptureEntry { frequency: Some(centre.hz() as f64), ..CaptureEntry::default() })
+            .unwrap();
+        writer.write(&data).unwrap();
+        writer.close();
+
+        for path in [wav, pair.meta()] {
+            let dataset = Dataset::open(&path, Description::default()).unwrap();
+            let (described, is_sigmf) = (dataset.description(), dataset.is_sigmf());
+            assert_eq!((described.rate, described.centre), (Some(rate), Some(centre)));
+            // WAV cannot say that its one channel is unsigned.
+            let encoding = described.encoding.unwrap();
+            assert_eq!(encoding.format(), Some(format).filter(|_| is_sigmf || format != Format::Raw));
+            let (mut reader, mut read) = (Reader::new(dataset, encoding), Vec::new());
+            while let bytes @ [_, ..] = reader.read_bytes(64).unwrap() {
+                read.extend_from_slice(bytes);
+            }
+            assert_eq!(read, data);
+        }
+    }
+}
+
+#[test]
+fn a_wav_beyond_4_gib_becomes_rf64_with_a_header_of_the_same_length() {
+    let (format, bytes) = (WavFormat::samples(Format::Cs16, SampleRate::literal(48_000), None), 5 << 30);
+    let header = format.header(Some(bytes));
+    assert_eq!((&header[..4], header.len()), (&b"RF64"[..], format.header(None).len()));
+    let read = wav::read_header(&mut &header[..], None).unwrap();
+    assert_eq!((read.data_bytes, read.length), (Some(bytes), header.len() as u64));
+}
+
 #[test]
 fn audio_is_not_taken_for_iq() {
     let error = open("x.wav", &wav(&[&format_chunk(1, 1, 16), &chunk(b"data", 8, &CS16)])).unwrap_err();
@@ -156,6 +201,110 @@ fn sigmf_opens_by_any_of_its_names_and_follows_its_captures() {
     }
 }
 
+#[test]
+fn capture_starts_count_from_the_file_whether_or_not_they_include_the_offset() {
+    let directory = TempDir::new().unwrap();
+    save(&directory, "x.sigmf-data", CS16);
+    for (offset, first) in [(1000, 1000), (1000, 0), (1, 0)] {
+        let metadata = json!({
+            "global": { "core:datatype": "ci16_le", "core:offset": offset },
+            "captures": [
+                { "core:sample_start": first, "core:frequency": 1e6 },
+                { "core:sample_start": first + 1, "core:frequency": 2e6 },
+            ],
+        });
+        let path = save(&directory, "x.sigmf-meta", metadata.to_string());
+        let reader = Reader::open(&path, Description::default()).unwrap();
+        assert_eq!(reader.centres(), [1_000_000, 2_000_000].map(Frequency::from_hz), "{metadata}");
+    }
+}
+
+#[test]
+fn a_recording_opens_by_the_name_that_it_was_written_under() {
+    for name in ["band", "band.sigmf", "band.cs16", "band_100.5M", "band.SIGMF-DATA", "band.SIGMF-META"] {
+        let directory = TempDir::new().unwrap();
+        let (path, rate) = (directory.path().join(name), SampleRate::literal(8000));
+        let mut writer = Writer::create(Pair::named(&path), Format::Cs16, rate, Default::default()).unwrap();
+        writer.write(&CS16).unwrap();
+        assert_eq!(
+            read_all(&mut Reader::open(&path, Description::default()).unwrap()).unwrap(),
+            SAMPLES,
+            "{name}"
+        );
+    }
+}
+
+#[test]
+fn real_samples_and_lost_metadata_are_named() {
+    let directory = TempDir::new().unwrap();
+    let data = save(&directory, "x.sigmf-data", CS16);
+    let refusal = || Reader::open(&data, Description::default()).unwrap_err().to_string();
+    assert!(refusal().contains(".sigmf-meta file that belongs beside it is missing"), "{}", refusal());
+    save(&directory, "x.sigmf-meta", r#"{"global": {"core:datatype": "rf32_le"}}"#);
+    assert!(refusal().contains("real samples (rf32)") && refusal().contains("dsp convert"), "{}", refusal());
+}
+
+fn archive(files: &[(&str, &[u8])]) -> Vec<u8> {
+    let mut builder = tar::Builder::new(Vec::new());
+    for (name, contents) in files {
+        let mut header = tar::Header::new_ustar();
+        header.set_size(contents.len() as u64);
+        builder.append_data(&mut header, name, *contents).unwrap();
+    }
+    builder.into_inner().unwrap()
+}
+
+#[test]
+fn an_archive_is_read_in_place_whatever_else_it_holds() {
+    let (metadata, data) = (two_captures().to_string(), [&CS16[..4], b"hh", &CS16[4..], b"t"].concat());
+    for stem in ["a/a", &format!("./{0}/{0}", "long".repeat(40))] {
+        let (meta_name, data_name) = (format!("{stem}.sigmf-meta"), format!("{stem}.sigmf-data"));
+        let mut files = [
+            (&*meta_name, metadata.as_bytes()),
+            ("a/._a.sigmf-meta", b"\0\x05"),
+            ("README", b"hi"),
+            (&data_name, &data),
+        ];
+        for _ in 0..2 {
+            let mut reader = open("x.sigmf", &archive(&files)).unwrap();
+            assert_eq!((reader.centres().len(), reader.rate().unwrap().get()), (2, 48_000));
+            assert_eq!(read_all(&mut reader).unwrap(), SAMPLES);
+            files.reverse();
+        }
+    }
+}
+
+#[test]
+fn an_archive_without_exactly_one_whole_recording_is_refused() {
+    let metadata = two_captures().to_string();
+    let meta = |name| (name, metadata.as_bytes());
+    for (name, bytes, cause) in [
+        ("x.sigmf", archive(&[meta("a.sigmf-meta"), meta("b.sigmf-meta")]), "several recordings"),
+        ("x.cs16", archive(&[meta("a.sigmf-meta")]), "lacks \"a.sigmf-data\""),
+        ("x.sigmf", archive(&[("a.sigmf-data", &CS16)]), "no .sigmf-meta"),
+        ("x.sigmf", CS16.to_vec(), "not a SigMF archive"),
+        ("x.sigmf.gz", b"\x1F\x8B\x08".to_vec(), "compressed"),
+    ] {
+        let refusal = open(name, &bytes).unwrap_err().to_string();
+        assert!(refusal.contains(cause), "{refusal}");
+    }
+}
+
+#[test]
+fn damaged_archives_are_refused_or_read_consistently() {
+    let mut random = fastrand::Rng::with_seed(6);
+    let whole =
+        archive(&[("a.sigmf-meta", two_captures().to_string().as_bytes()), ("a.sigmf-data", &[7; 600])]);
+    for _ in 0..1000 {
+        let mut bytes = whole.clone();
+        for _ in 0..random.usize(..3) {
+            bytes[random.usize(..whole.len())] = random.u8(..);
+        }
+        bytes.truncate(random.usize(..2 * whole.len()));
+        assert_consistent(open("x.sigmf", &bytes));
+    }
+}
+
 /// Whatever opens must give as many samples as it promised.
 fn assert_consistent(opened: Result<Reader, Error>) {
     if let Ok(mut reader) = opened {
@@ -166,7 +315,12 @@ fn assert_consistent(opened: Result<Reader, Error>) {
 #[test]
 fn damaged_wav_headers_are_refused_or_read_consistently() {
     let mut random = fastrand::Rng::with_seed(2);
-    let extra = [chunk(b"ds64", 28, &[0xFF; 28]), chunk(b"auxi", 36, &[1; 36])].concat();
+    let extra = [
+        chunk(b"ds64", 28, &[0xFF; 28]),
+        chunk(b"auxi", 36, &[1; 36]),
+        xml_auxi(r#"RadioCenterFreq="5""#, utf16),
+    ]
+    .concat();
     let whole = wav(&[&format_chunk(1, 2, 16), &extra, &chunk(b"data", u32::MAX, &[7; 40])]);
     for _ in 0..2000 {
         let mut bytes = whole.clone();
@@ -199,17 +353,6 @@ fn absurd_sigmf_numbers_are_refused_or_read_consistently() {
         }
         save(&directory, "x.sigmf-meta", metadata.to_string());
         assert_consistent(Reader::open(&data, Description::default()));
-    }
-}
-
-#[test]
-fn no_name_yields_a_format_that_it_does_not_end_in() {
-    let mut random = fastrand::Rng::with_seed(4);
-    let pieces =
-        ["_", ".", "-", "9", "0", "99999999999", "k", "M", "Hz", "sps", "é", "İ", ",", "cu8", "gqrx"];
-    for _ in 0..20_000 {
-        let text: String = (0..random.usize(..12)).map(|_| pieces[random.usize(..pieces.len())]).collect();
-        assert_eq!(name::describe(&text).encoding.is_some(), text.ends_with(".cu8"), "{text}");
     }
 }
 

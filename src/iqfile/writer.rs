@@ -1,6 +1,7 @@
 //! Writes a SigMF recording that can be opened whenever and however the writing ends.
 //!
-//! Nothing is buffered, and a capture reaches the metadata before its first sample reaches the data.
+//! A [`Pair`] names the two files, and a [`Writer`] fills them. Nothing is buffered,
+//! and a capture reaches the metadata before its first sample reaches the data.
 
 use std::{
     fs::{self, File},
@@ -12,8 +13,8 @@ use serde_json::{Map, Value};
 
 use super::{
     Error,
-    ledger::Ledger,
-    sigmf::{Capture, DATA, Global, META},
+    metadata_writer::{CaptureEntry, MetadataWriter},
+    sigmf::{ARCHIVE, DATA, META},
 };
 use crate::model::{Format, SampleRate};
 
@@ -30,7 +31,7 @@ impl Pair {
     /// From the common name, or that of either file.
     pub fn named(path: &Path) -> Self {
         let extension = path.extension().unwrap_or_default();
-        let is_ours = [META, DATA, "sigmf"].iter().any(|ours| extension.eq_ignore_ascii_case(ours));
+        let is_ours = [META, DATA, ARCHIVE].iter().any(|ours| extension.eq_ignore_ascii_case(ours));
         Self { stem: if is_ours { path.with_extension("") } else { path.to_owned() } }
     }
 
@@ -49,14 +50,11 @@ impl Pair {
         [self.meta(), self.data()].into_iter().filter(|path| path.symlink_metadata().is_ok())
     }
 
-    /// The first of `NAME-2`, `NAME-3` and so on that is free.
-    pub fn sequel(&self) -> Self {
-        let numbered = |number: u64| {
-            let mut stem = self.stem.clone().into_os_string();
-            stem.push(format!("-{number}"));
-            Self { stem: stem.into() }
-        };
-        (2..).map(numbered).find(|pair| pair.existing().next().is_none()).unwrap_or_else(|| self.clone())
+    /// `NAME-2`, `NAME-3` and so on.
+    pub fn numbered(&self, number: u64) -> Self {
+        let mut stem = self.stem.clone().into_os_string();
+        stem.push(format!("-{number}"));
+        Self { stem: stem.into() }
     }
 
     /// Deletes both.
@@ -65,10 +63,10 @@ impl Pair {
     }
 }
 
-/// A recording in the making.
+/// A recording that is being written.
 pub struct Writer {
     pair: Pair,
-    ledger: Ledger,
+    metadata: MetadataWriter,
     data: File,
     sample_bytes: u64,
     samples: u64,
@@ -88,24 +86,24 @@ impl Writer {
             Format::Cu8 => "cu8",
             Format::Raw => "ru16_le",
         };
-        let global = Global {
-            datatype: datatype.to_owned(),
-            sample_rate: Some(rate.get().into()),
-            other: [("core:version".to_owned(), SIGMF_VERSION.into())].into_iter().chain(fields).collect(),
-            ..Global::default()
-        };
+        let core = [
+            ("core:datatype", Value::from(datatype)),
+            ("core:sample_rate", f64::from(rate.get()).into()),
+            ("core:version", SIGMF_VERSION.into()),
+        ];
+        let global = core.into_iter().map(|(name, value)| (name.to_owned(), value)).chain(fields).collect();
         let data = File::create_new(pair.data()).map_err(|error| Error::new(&pair.data(), error))?;
-        let ledger = Ledger::create(&pair.meta(), &global).map_err(|error| {
+        let metadata = MetadataWriter::create(&pair.meta(), &global).map_err(|error| {
             let _ = fs::remove_file(pair.data());
             Error::new(&pair.meta(), error)
         })?;
-        Ok(Self { pair, ledger, data, sample_bytes: format.bytes_per_sample() as u64, samples: 0 })
+        Ok(Self { pair, metadata, data, sample_bytes: format.bytes_per_sample() as u64, samples: 0 })
     }
 
     /// Begins a capture at the next sample, whatever its `sample_start` says.
-    pub fn begin(&mut self, capture: Capture) -> Result<(), Error> {
-        let capture = Capture { sample_start: self.samples, ..capture };
-        self.ledger.add(&capture).map_err(|error| Error::new(&self.pair.meta(), error))
+    pub fn begin(&mut self, capture: CaptureEntry) -> Result<(), Error> {
+        let capture = CaptureEntry { sample_start: self.samples, ..capture };
+        self.metadata.add(&capture).map_err(|error| Error::new(&self.pair.meta(), error))
     }
 
     /// Adds whole samples. If not all fit, those that did are kept.
@@ -125,7 +123,7 @@ impl Writer {
             let _ = self.pair.remove();
             return None;
         }
-        self.ledger.close();
+        self.metadata.close();
         Some((self.pair, self.samples))
     }
 

@@ -34,7 +34,9 @@ pub use gap::{Gap, GapCause};
 pub use plan::{ChannelParams, Encoding, StreamId, StreamKind};
 pub use plug::Plug;
 pub use profile::Profile;
-pub use quantity::{ParseError, parse_count, parse_decibels, parse_duration, parse_hertz, parse_number, parse_size};
+pub use quantity::{
+    ParseError, parse_count, parse_decibels, parse_duration, parse_hertz, parse_number, parse_size,
+};
 pub use refusal::{ErrorKind, Refusal};
 pub use request::StreamRequest;
 pub use serial::Serial;

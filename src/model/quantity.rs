@@ -84,8 +84,9 @@ fn parse_scaled(
     /// Up to here an `f64` holds every whole number.
     const LARGEST: f64 = (1u64 << 53) as f64;
     let refusal = || ParseError::with_examples(text, what, "851012500, 851.0125M or 48k");
-    let quantity = Quantity::parse(text)
-        .filter(|quantity| quantity.number >= 0.0 && (!quantity.comma_is_ambiguous || comma_groups(quantity)));
+    let quantity = Quantity::parse(text).filter(|quantity| {
+        quantity.number >= 0.0 && (!quantity.comma_is_ambiguous || comma_groups(quantity))
+    });
     let Quantity { number, unit, .. } = quantity.ok_or_else(refusal)?;
     let scale = match prefix(&unit) {
         "" => 1.0,
@@ -131,14 +132,16 @@ pub fn parse_duration(text: &str) -> Result<Duration, ParseError> {
     let nanoseconds = seconds.map(|seconds| (seconds * 1e9).round());
     match nanoseconds.filter(|nanoseconds| (0.0..u64::MAX as f64).contains(nanoseconds)) {
         Some(nanoseconds) => Ok(Duration::from_nanos(nanoseconds as u64)),
-        None => Err(ParseError::with_examples(text, "a length of time", "250ms, 1.5s, 2min, 1h30m or 00:01:30")),
+        None => {
+            Err(ParseError::with_examples(text, "a length of time", "250ms, 1.5s, 2min, 1h30m or 00:01:30"))
+        }
     }
 }
 
 /// `H:MM:SS`, or `M:SS` as sox and ffmpeg read it. The seconds may have a fraction.
 fn clock_seconds(text: &str) -> Option<f64> {
     let (larger, seconds) = text.trim().rsplit_once(':')?;
-    let seconds = seconds.parse().ok().filter(|seconds| (0.0..60.0).contains(seconds))?;
+    let seconds = seconds.parse::<f64>().ok().filter(|seconds| (0.0..60.0).contains(seconds))?;
     let whole = |field: &str| field.parse::<u32>().ok().map(f64::from);
     let minutes = match larger.split_once(':') {
         Some((hours, minutes)) => 60.0 * whole(hours)? + whole(minutes).filter(|minutes| *minutes < 60.0)?,
@@ -153,7 +156,8 @@ fn spelled_seconds(text: &str) -> Option<f64> {
     loop {
         let unit_at = rest.find(|c: char| c.is_alphabetic() && !"eE".contains(c)).unwrap_or(rest.len());
         let end = rest[unit_at..].find(|c: char| c.is_ascii_digit()).map_or(rest.len(), |at| unit_at + at);
-        let part = Quantity::parse(&rest[..end]).filter(|part| part.number >= 0.0 && !part.comma_is_ambiguous)?;
+        let part =
+            Quantity::parse(&rest[..end]).filter(|part| part.number >= 0.0 && !part.comma_is_ambiguous)?;
         let scale = match part.unit.as_str() {
             "" if last_scale.is_infinite() => 1.0,
             "us" | "µs" | "μs" | "usec" => 1e-6,
@@ -203,7 +207,9 @@ mod tests {
 
     #[test]
     fn what_is_ambiguous_or_no_quantity_is_refused() {
-        for text in ["", "M", "-1M", "852.5", "1e400", "nan", "inf", "1 MHzz", "1e19", "1.2.3", "85 12", "1M 5"] {
+        for text in
+            ["", "M", "-1M", "852.5", "1e400", "nan", "inf", "1 MHzz", "1e19", "1.2.3", "85 12", "1M 5"]
+        {
             assert!(parse_hertz(text, "a frequency").is_err(), "{text}");
         }
     }
@@ -233,7 +239,9 @@ mod tests {
                 assert_eq!(parse_duration(text), Ok(Duration::from_secs_f64(seconds)), "{text}");
             }
         }
-        for text in ["", "s", "-1s", "1h30", "30s1m", "1m1m", "1:60", "1:60:00", "1:2:3:4", ":5", "1m-5s", "5 MB"] {
+        for text in
+            ["", "s", "-1s", "1h30", "30s1m", "1m1m", "1:60", "1:60:00", "1:2:3:4", ":5", "1m-5s", "5 MB"]
+        {
             assert!(parse_duration(text).is_err(), "{text}");
         }
     }
@@ -243,6 +251,9 @@ mod tests {
         assert_eq!(["6", "6dB", "+6 db"].map(parse_decibels), [Ok(6.0), Ok(6.0), Ok(6.0)]);
         assert_eq!(parse_decibels("\u{2212}40 dBFS"), Ok(-40.0));
         assert!(parse_decibels("-90dBm").is_err() && parse_decibels("nan").is_err());
-        assert_eq!(["1.5GB", "2 KiB", "100M"].map(parse_size), [Ok(1_500_000_000), Ok(2048), Ok(100_000_000)]);
+        assert_eq!(
+            ["1.5GB", "2 KiB", "100M"].map(parse_size),
+            [Ok(1_500_000_000), Ok(2048), Ok(100_000_000)]
+        );
     }
 }

@@ -77,7 +77,17 @@ mod tests {
 
     #[test]
     fn every_spelling_names_the_same_receiver() {
-        for text in ["a1", "0xA1", "00000000000000A1", "AIRSPY SN:00000000000000A1", "airspyhf_sn:a1", "S/N: 0xA1", "Serial Number: 0x00000000000000A1", "SN A1", "serial=a1"] {
+        for text in [
+            "a1",
+            "0xA1",
+            "00000000000000A1",
+            "AIRSPY SN:00000000000000A1",
+            "airspyhf_sn:a1",
+            "S/N: 0xA1",
+            "Serial Number: 0x00000000000000A1",
+            "SN A1",
+            "serial=a1",
+        ] {
             assert_eq!(text.parse(), Ok(Serial::new(0xA1)), "{text}");
         }
     }

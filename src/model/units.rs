@@ -161,11 +161,17 @@ impl FromStr for Band {
         const LOWEST_BARE_HERTZ: u64 = 10_000;
         let refusal = |remedy| ParseError::new(text, "a band", remedy);
         let lower = text.to_ascii_lowercase();
-        let ends = ["...", "..", "…", " to ", "–", "—", "-", ":"].into_iter().find_map(|dash| lower.split_once(dash));
+        let ends = ["...", "..", "…", " to ", "–", "—", "-", ":"]
+            .into_iter()
+            .find_map(|dash| lower.split_once(dash));
         let (low, high) = ends.ok_or_else(|| refusal("write it like 851M-869M"))?;
         let between = |low: &str, high: &str| {
             let band = Self { low: low.parse()?, high: high.parse()? };
-            if band.low < band.high { Ok(band) } else { Err(refusal("put the lower end first, as in 851M-869M")) }
+            if band.low < band.high {
+                Ok(band)
+            } else {
+                Err(refusal("put the lower end first, as in 851M-869M"))
+            }
         };
         match (unit_of(low), unit_of(high)) {
             (None, Some(unit)) => between(&format!("{low}{unit}"), high).or_else(|_| {

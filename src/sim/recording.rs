@@ -16,7 +16,7 @@ use rustfft::{Fft, FftPlanner};
 
 use super::block::{BLOCK, Plane};
 use crate::{
-    iqfile::{self, Description, Problem, Reader},
+    iqfile::{self, Dataset, Description, Problem, Reader},
     model::Frequency,
 };
 
@@ -59,13 +59,20 @@ impl Recording {
     pub fn open(path: &Path, peak_level: f64) -> Result<Self, RecordingError> {
         const UNNAMED: &str = "its centre, rate or format is unknown; name it like meter_433.92M_250k.cu8";
         let unfit = |problem| RecordingError::Unfit { file: iqfile::label(path), problem };
-        if path.metadata().is_ok_and(|status| !status.is_file()) {
+        if path.metadata().is_ok_and(|status| !status.is_file())
+            && iqfile::sigmf::metadata_path(path).is_none()
+        {
             return Err(unfit("only a regular file can be played in a loop"));
         }
-        let mut reader = Reader::open(path, Description::default()).map_err(|error| match error.problem {
-            Problem::UnknownEncoding => unfit(UNNAMED),
+        let mut dataset = Dataset::open(path, Description::default())?;
+        let encoding = dataset.iq_encoding(None).map_err(|error| match error.problem {
+            Problem::UnknownEncoding { .. } => unfit(UNNAMED),
             _ => error.into(),
         })?;
+        if let Some(reading) = dataset.reading_of_name() {
+            tracing::info!("{}: {reading}", iqfile::label(path));
+        }
+        let mut reader = Reader::new(dataset, encoding);
         let rate = reader.rate().map_err(|_| unfit(UNNAMED))?.get();
         match reader.centres().len() {
             0 => return Err(unfit(UNNAMED)),

@@ -2,7 +2,7 @@
 
 use airspyd::Complex32;
 
-use super::{Desk, support::fixture};
+use super::{Shell, support::fixture};
 
 const ACCESS_ADDRESS: u32 = 0x8E89_BED6;
 const SAMPLES_PER_BIT: usize = 2;
@@ -53,16 +53,16 @@ fn good_packets(samples: &[Complex32], channel_index: u8) -> Vec<usize> {
 fn advertising_packets_have_good_crcs_on_all_three_channels() {
     const NAME: &str = "ble-advertising_2441M_96M.cs8";
     let Some(recording) = fixture(&format!("recordings/{NAME}")) else { return };
-    let desk = Desk::new();
-    std::os::unix::fs::symlink(recording, desk.0.path().join(NAME)).unwrap();
-    desk.succeeds(&format!("dsp channelize --channels 48 --offset 0.5 {NAME} ."));
+    let shell = Shell::new();
+    std::os::unix::fs::symlink(recording, shell.0.path().join(NAME)).unwrap();
+    shell.succeeds(&format!("dsp channelize --channels 48 --offset 0.5 {NAME} ."));
 
     for (file, channel_index, microseconds) in [
         ("ch28_2402M_2000k.cf32", 37, 1980),
         ("ch40_2426M_2000k.cf32", 38, 2460),
         ("ch19_2480M_2000k.cf32", 39, 2930),
     ] {
-        let starts = good_packets(&desk.load(file), channel_index);
+        let starts = good_packets(&shell.load(file), channel_index);
         assert!(starts.iter().any(|start| start.abs_diff(microseconds) < 50), "{file}: {starts:?}");
     }
 }

@@ -5,7 +5,7 @@ use std::f32::consts::TAU;
 use airspyd::Complex32;
 use serde_json::{Value, json};
 
-use super::Desk;
+use super::Shell;
 
 const BRANCH: [f64; 6] = [0.03125, -0.15625, 0.625, 0.625, -0.15625, 0.03125];
 
@@ -28,25 +28,25 @@ fn halve(input: &[[i16; 2]]) -> Vec<[i16; 2]> {
 
 #[test]
 fn a_callers_taps_give_exact_integer_arithmetic_however_they_are_separated() {
-    let (desk, input) = (Desk::new(), full_scale_noise());
-    desk.save("in.cs16", &input);
+    let (shell, input) = (Shell::new(), full_scale_noise());
+    shell.save("in.cs16", &input);
     for separator in ["\n", ",", " ", ",\r\n"] {
-        desk.save("taps", BRANCH.map(|tap| tap.to_string()).join(separator).as_bytes());
-        desk.succeeds("dsp decimate --taps taps in.cs16 half && dsp decimate --factor 4 --taps taps - - <in.cs16 >quarter");
-        assert!(desk.load::<[i16; 2]>("half") == halve(&input), "{separator:?}");
-        assert!(desk.load::<[i16; 2]>("quarter") == halve(&halve(&input)), "{separator:?}");
+        shell.save("taps", BRANCH.map(|tap| tap.to_string()).join(separator).as_bytes());
+        shell.succeeds("dsp decimate --taps taps in.cs16 half && dsp decimate --factor 4 --taps taps - - <in.cs16 >quarter");
+        assert!(shell.load::<[i16; 2]>("half") == halve(&input), "{separator:?}");
+        assert!(shell.load::<[i16; 2]>("quarter") == halve(&halve(&input)), "{separator:?}");
     }
 }
 
 #[test]
 fn the_built_in_taps_pass_the_band_and_stop_what_would_fold_into_it() {
-    let desk = Desk::new();
+    let shell = Shell::new();
     for (eightieths, gains_db) in [(-4, -0.1..0.1), (6, -200.0..-70.0), (37, -200.0..-70.0)] {
         let tone = (0..16_000).map(|n| 0.9 * Complex32::cis(TAU * (n * eightieths % 80) as f32 / 80.0));
-        desk.save("in_1M_2M.cf32", &Vec::from_iter(tone));
-        let said = desk.succeeds("dsp decimate --factor 8 in_1M_2M.cf32 out.cf32");
+        shell.save("in_1M_2M.cf32", &Vec::from_iter(tone));
+        let said = shell.succeeds("dsp decimate --factor 8 in_1M_2M.cf32 out.cf32");
         assert_eq!(said, "out.cf32: 2000 cf32 samples at 250 kS/s\n");
-        let power = desk.load::<Complex32>("out.cf32")[1000..].iter().map(Complex32::norm_sqr).sum::<f32>();
+        let power = shell.load::<Complex32>("out.cf32")[1000..].iter().map(Complex32::norm_sqr).sum::<f32>();
         let gain_db = 10.0 * (power / 1000.0 / 0.81).max(1e-12).log10();
         assert!(gains_db.contains(&gain_db), "{gain_db} dB at {eightieths}/80 of the rate");
     }
@@ -54,20 +54,20 @@ fn the_built_in_taps_pass_the_band_and_stop_what_would_fold_into_it() {
 
 #[test]
 fn sigmf_wav_and_flags_give_the_same_as_a_telling_name() {
-    let desk = Desk::new();
-    desk.save("IN_48K.CS16", &full_scale_noise());
+    let shell = Shell::new();
+    shell.save("IN_48K.CS16", &full_scale_noise());
     let metadata = json!({ "global": { "core:datatype": "ci16_le", "core:sample_rate": 48000 } });
-    desk.save("in.sigmf-meta", metadata.to_string().as_bytes());
-    desk.save(
+    shell.save("in.sigmf-meta", metadata.to_string().as_bytes());
+    shell.save(
         "header",
         b"RIFF\0\0\0\0WAVEfmt \x10\0\0\0\x01\0\x02\0\x80\xBB\0\0\0\xEE\x02\0\x04\0\x10\0data\0\0\0\0",
     );
-    desk.succeeds("cp IN* in.sigmf-data; cp IN* in.cu8; cat header IN* >in.wav; dsp decimate IN* expected");
+    shell.succeeds("cp IN* in.sigmf-data; cp IN* in.cu8; cat header IN* >in.wav; dsp decimate IN* expected");
     for input in
         ["in.sigmf-meta", "in.sigmf-data", "in.wav", "- <in.wav", "--input-format cs16 --rate 48k in.cu8"]
     {
         let said =
-            desk.succeeds(&format!("\"$AIRSPYCTL\" --json dsp decimate {input} out && cmp out expected"));
+            shell.succeeds(&format!("\"$AIRSPYCTL\" --json dsp decimate {input} out && cmp out expected"));
         assert_eq!(
             serde_json::from_str::<Value>(&said).unwrap(),
             json!({ "path": "out", "format": "cs16", "input-samples": 20_001, "samples": 10_001, "sample-rate": 24e3 }),
@@ -77,8 +77,8 @@ fn sigmf_wav_and_flags_give_the_same_as_a_telling_name() {
 
 #[test]
 fn bad_taps_are_refused_with_the_reason() {
-    let desk = Desk::new();
-    desk.save("in.cs16", &[0i16; 8]);
+    let shell = Shell::new();
+    shell.save("in.cs16", &[0i16; 8]);
     for (taps, reason) in [
         ("0.1 0.5 0.4 0.1", "tap 2 differs from tap 3"),
         ("0.5\nhalf", "taps: line 2: \"half\" is not a number"),
@@ -86,24 +86,24 @@ fn bad_taps_are_refused_with_the_reason() {
         ("-2, 2.5, 2.5, -2", "could overflow"),
         ("", "holds no taps"),
     ] {
-        desk.save("taps", taps.as_bytes());
-        desk.says("dsp decimate --taps taps in.cs16 out", 1, reason);
+        shell.save("taps", taps.as_bytes());
+        shell.says("dsp decimate --taps taps in.cs16 out", 1, reason);
     }
-    desk.says("dsp decimate --taps /dev/zero in.cs16 out", 1, "larger than 1 MiB");
-    assert!(!desk.has("out"));
+    shell.says("dsp decimate --taps /dev/zero in.cs16 out", 1, "larger than 1 MiB");
+    assert!(!shell.has("out"));
 }
 
 #[test]
 fn flawed_input_is_reported() {
-    let desk = Desk::new();
-    desk.save("in.bin", &[0u8; 11]);
-    desk.says("dsp decimate in.bin out", 1, "give --input-format");
-    desk.says("dsp decimate - out <in.bin", 0, "cut off; 3 bytes left out");
-    desk.save("loud.cf32", &[0.0f32, 1.5, -1.0, 1.0]);
-    desk.says("dsp decimate loud.cf32 out", 0, "clipped: 1");
-    desk.save("nan.cf32", &[0.0, 0.0, 0.0, f32::NAN]);
-    desk.says("dsp decimate nan.cf32 out", 1, "sample 1 is not a finite number");
+    let shell = Shell::new();
+    shell.save("in.bin", &[0u8; 11]);
+    shell.says("dsp decimate in.bin out", 1, "give --input-format");
+    shell.says("dsp decimate - out <in.bin", 0, "cut off; 3 bytes left out");
+    shell.save("loud.cf32", &[0.0f32, 1.5, -1.0, 1.0]);
+    shell.says("dsp decimate loud.cf32 out", 0, "clipped: 1");
+    shell.save("nan.cf32", &[0.0, 0.0, 0.0, f32::NAN]);
+    shell.says("dsp decimate nan.cf32 out", 1, "sample 1 is not a finite number");
     for factor in ["0", "1", "6", "two", "4294967296"] {
-        desk.says(&format!("dsp decimate --factor {factor} loud.cf32 out"), 2, "power of two");
+        shell.says(&format!("dsp decimate --factor {factor} loud.cf32 out"), 2, "power of two");
     }
 }

@@ -77,7 +77,7 @@ fn rx_is_quiet_on_a_closed_pipe_and_clean_on_ctrl_c() {
         }
         drop(samples);
         assert!(rx.wait().success());
-        assert_eq!(Lines::of(rx.0.stderr.take().unwrap()).all(), [""; 0]);
+        assert_eq!(Lines::of(rx.0.stderr.take().unwrap()).all(), ["receiving 100 MHz at 2.5 MS/s as cf32"]);
     }
 }
 

@@ -21,6 +21,7 @@ mod rights;
 mod second_opinion;
 mod soak;
 mod streaming;
+mod typing;
 
 /// What nearly every test here uses.
 mod prelude {

@@ -3,6 +3,7 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod fill;
 mod monitor;
 mod pty;
 mod python;

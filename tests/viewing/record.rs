@@ -195,6 +195,37 @@ fn a_new_rate_goes_on_in_a_new_pair_of_files_that_overwrites_nothing() {
 }
 
 #[test]
+fn a_split_recording_has_no_seam_and_overwrites_nothing() {
+    let station = hf();
+    fs::write(station.path("band-2.sigmf-meta"), "precious").unwrap();
+    for (split, name) in [("100ms", "band"), ("153.6kB", "sized")] {
+        let report = station.ctl(&format!("--json record --split {split} --duration 250ms {name}")).ok();
+        let report: Json = serde_json::from_str(&report).unwrap();
+        let parts = report["recordings"].as_array().unwrap();
+        assert_eq!(Vec::from_iter(parts.iter().map(|part| count(&part["samples"]))), [19_200, 19_200, 9_600]);
+    }
+    assert_eq!(fs::read(station.path("band-2.sigmf-meta")).unwrap(), b"precious");
+
+    let parts = ["band", "band-3", "band-4"].map(|name| Recording::validated(&station, name));
+    for (before, after) in parts.iter().zip(&parts[1..]) {
+        let (last, first) = (before.captures().last().unwrap(), &after.captures()[0]);
+        assert_eq!(
+            (&first["core:frequency"], &first["airspyd:serial"]),
+            (&json!(10e6), &json!("00000000000000B2"))
+        );
+        let lost = gaps(first).map(|gap| count(&gap["samples"])).sum::<usize>();
+        let length = 19_200 - count(&last["core:sample_start"]);
+        assert_eq!(count(&first["core:global_index"]), count(&last["core:global_index"]) + length + lost);
+        // The tone turns by one sample's angle across the cut.
+        let step = after.segments()[0].1[0] / before.segments().last().unwrap().1.last().unwrap();
+        assert!(
+            lost > 0 || (f64::from(step.arg()) - std::f64::consts::TAU * 20e3 / HF_RATE).abs() < 0.05,
+            "{step}"
+        );
+    }
+}
+
+#[test]
 fn a_channel_that_moves_to_a_spare_names_each_receiver() {
     let station = Station::simulating(&["hf,serial=B1", "hf,serial=B2"]);
     let (recorder, _notes) = start(&station, "--channel 10.02M --rate 192k call");

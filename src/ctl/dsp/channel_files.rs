@@ -6,6 +6,7 @@
 use std::{
     fs::File,
     io::Write,
+    ops::RangeInclusive,
     path::{Path, PathBuf},
 };
 
@@ -17,7 +18,7 @@ use crate::iqfile::label;
 /// 8 MiB, shared among the channels.
 const GATHERED_SAMPLES: usize = 1 << 20;
 /// Fewer would spend the time on opening files; more would keep a live input's samples waiting.
-const FRAMES: (usize, usize) = (128, 8192);
+const FRAMES: RangeInclusive<usize> = 128..=8192;
 /// Keeps the rows from all falling into one set of the cache.
 const ROW_PADDING: usize = 8;
 
@@ -34,7 +35,7 @@ pub struct ChannelFiles<'a> {
 impl<'a> ChannelFiles<'a> {
     /// Nothing is created before the first [`flush`](Self::flush).
     pub fn new(directory: &'a Path, paths: &'a [PathBuf]) -> Self {
-        let row_length = (GATHERED_SAMPLES / paths.len()).clamp(FRAMES.0, FRAMES.1) + ROW_PADDING;
+        let row_length = (GATHERED_SAMPLES / paths.len()).clamp(*FRAMES.start(), *FRAMES.end()) + ROW_PADDING;
         let rows = vec![Complex32::ZERO; row_length * paths.len()];
         Self { directory, paths, rows, row_length, gathered: 0, frames_written: 0 }
     }

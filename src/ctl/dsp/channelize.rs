@@ -9,7 +9,6 @@ use serde_json::json;
 use super::{
     channel_files::ChannelFiles,
     input::Source,
-    output::Protected,
     report::{self, Summary},
 };
 use crate::{
@@ -68,9 +67,9 @@ impl Arguments {
     }
 }
 
-pub fn run(arguments: Arguments) -> Result<Summary> {
+pub fn run(arguments: Arguments, json: bool) -> Result<Summary> {
     let Arguments { channels, oversample, ref source, ref directory, .. } = arguments;
-    let mut input = source.open(None)?;
+    let mut input = source.open(None, json)?;
     let input_rate = input.reader.rate()?;
     let spacing_hz = f64::from(input_rate.get()) / channels as f64;
     let mut channelizer = arguments.channelizer(spacing_hz)?;
@@ -92,8 +91,7 @@ pub fn run(arguments: Arguments) -> Result<Summary> {
         let stem = format!("ch{channel:0digits$}");
         directory.join(file_name(&stem, centre(channel).map(Frequency::from_hz), whole_rate, "cf32"))
     }));
-    let protected = Protected::new(input.reader.paths());
-    paths.iter().try_for_each(|path| protected.check(path))?;
+    paths.iter().try_for_each(|path| input.files.check(path))?;
 
     let mut files = ChannelFiles::new(directory, &paths);
     while let Some(mut samples) = input.next_block()? {
@@ -108,8 +106,11 @@ pub fn run(arguments: Arguments) -> Result<Summary> {
     }
     let samples = files.flush()?;
 
-    let entry = |(channel, path): (usize, &PathBuf)| json!({ "path": path.to_string_lossy(), "frequency": centre(channel), "offset": offsets_hz[channel] });
-    Ok(Summary {
+    let entry = |channel: usize| {
+        let (path, offset) = (paths[channel].to_string_lossy(), offsets_hz[channel]);
+        json!({ "path": path, "frequency": centre(channel), "offset": offset })
+    };
+    let mut summary = Summary {
         text: format!(
             "{}: {channels} channels, each {samples} cf32 samples at {}",
             label(directory),
@@ -120,8 +121,10 @@ pub fn run(arguments: Arguments) -> Result<Summary> {
             "input-samples": input.finish(),
             "samples": samples,
             "sample-rate": rate,
-            "channels": Vec::from_iter(paths.iter().enumerate().map(entry)),
+            "channels": Vec::from_iter((0..channels).map(entry)),
         }),
         stdout_is_taken: false,
-    })
+    };
+    input.add_name_reading(&mut summary);
+    Ok(summary)
 }

@@ -2,7 +2,7 @@
 
 use anyhow::{Result, ensure};
 
-use crate::dsp::Packing;
+use crate::{dsp::Packing, iqfile::Content};
 
 /// Half of signed 16-bit samples are too large for a code, and a third or more of packed words or floats.
 const MOST_OVERSIZED: f64 = 1.0 / 8.0;
@@ -11,27 +11,32 @@ const ENOUGH_WORDS: u64 = 256;
 
 /// Counts of the input so far, taken as 16-bit words. Zeros say nothing: every stream begins with some.
 #[derive(Default)]
-pub struct Census {
+pub struct WordCounts {
     non_zero: u64,
     /// Those with any of the top four bits set.
     pub oversized: u64,
 }
 
-impl Census {
-    pub fn add(&mut self, wire: &[u8]) {
+impl WordCounts {
+    fn add(&mut self, wire: &[u8]) {
         let words = wire.as_chunks().0.iter().map(|word| u16::from_le_bytes(*word));
         self.non_zero += u64::from(words.clone().map(|word| u32::from(word != 0)).sum::<u32>());
         self.oversized += u64::from(words.map(|word| u32::from(word >> 12 != 0)).sum::<u32>());
     }
 
-    /// Fails if the input is plainly not codes with this packing. A damaged stretch is let through.
-    pub fn check(&self, packing: Packing) -> Result<()> {
+    /// Counts the next block, and fails if the input is plainly not codes with this packing. A damaged
+    /// stretch is let through.
+    pub fn check(&mut self, block: &[u8], packing: Packing) -> Result<()> {
+        self.add(block);
+        let likely =
+            || Content::new(block).plain_format().map(|format| format!(", and it looks like {format} IQ"));
         let Self { non_zero, oversized } = *self;
         match packing {
             Packing::Unpacked => ensure!(
                 oversized as f64 <= MOST_OVERSIZED * non_zero.max(ENOUGH_WORDS / 16) as f64,
                 "this is not 12-bit ADC codes: {oversized} of its first {non_zero} non-zero words are above \
-                 4095; record with airspy_rx -t 4 or -t 5, and give --packed for -t 5 -p 1"
+                 4095{}; give --packed for airspy_rx -t 5 -p 1, or --input-format rf32 or ri16 for other real samples",
+                likely().unwrap_or_default()
             ),
             Packing::Packed => ensure!(
                 oversized > 0 || non_zero < ENOUGH_WORDS,

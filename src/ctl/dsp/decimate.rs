@@ -7,11 +7,12 @@ use num_complex::{Complex, Complex32};
 
 use super::{
     input::{BLOCK, Source},
-    output::{Output, Protected, format_named_by},
+    output::Output,
     report::{self, Summary},
     taps,
 };
 use crate::{
+    ctl::output_file::choose_format,
     dsp::{Decimator, Quantiser},
     iqfile::{Encoding, label},
     model::Format,
@@ -50,41 +51,46 @@ fn iq_format(text: &str) -> Result<Format> {
     Ok(format)
 }
 
-pub fn run(Arguments { factor, taps, format, source, output }: Arguments) -> Result<Summary> {
+pub fn run(Arguments { factor, taps, format, source, output }: Arguments, json: bool) -> Result<Summary> {
     let mut decimator = match &taps {
         Some(path) => Decimator::with_taps(factor, &taps::read(path)?).with_context(|| label(path))?,
         None => Decimator::new(factor)?,
     };
-    let format = match format {
-        Some(format) => format,
-        None => format_named_by(&output)?.unwrap_or(Format::Cs16),
-    };
-    let mut input = source.open((source.path == *"-").then_some(Encoding::Cs16))?;
+    let format = choose_format(&output, format, Format::Cs16)?;
+    ensure!(
+        format != Format::Raw,
+        "{}: IQ cannot be written as ADC codes; choose another ending",
+        label(&output)
+    );
+    let mut input = source.open((source.path == *"-").then_some(Encoding::Cs16), json)?;
+    if let Some(taps) = &taps {
+        input.files.add(taps);
+    }
     let rate = input.reader.rate().ok().map(|rate| f64::from(rate.get()) / f64::from(factor));
-    let mut output =
-        Output::new(output, format, &Protected::new(input.reader.paths().chain(taps.as_deref())))?;
+    let centre = input.reader.centre().filter(|_| input.reader.centres().len() == 1);
+    let mut output = Output::new(&output, format, rate, centre, &input.files)?;
 
     // An `f32` holds every `i16`, so 16-bit samples pass through both conversions unchanged.
     let quantiser = Quantiser::new(Format::Cs16, 0.0);
-    let mut fast = vec![Complex::<i16>::ZERO; BLOCK];
-    let mut slow = vec![Complex::<i16>::ZERO; decimator.max_output(BLOCK)];
-    let mut scaled = Vec::with_capacity(slow.len());
+    let mut quantised = vec![Complex::<i16>::ZERO; BLOCK];
+    let mut decimated = vec![Complex::<i16>::ZERO; decimator.max_output(BLOCK)];
+    let mut scaled = Vec::with_capacity(decimated.len());
     let mut clipped = 0u64;
     while let Some(samples) = input.next_block()? {
         clipped +=
             samples.iter().filter(|sample| (sample.re.abs() > 1.0) | (sample.im.abs() > 1.0)).count() as u64;
-        quantiser.encode(samples, bytemuck::cast_slice_mut(&mut fast));
-        let count = decimator.process(&fast[..samples.len()], &mut slow);
+        quantiser.encode(samples, bytemuck::cast_slice_mut(&mut quantised));
+        let count = decimator.process(&quantised[..samples.len()], &mut decimated);
         scaled.clear();
-        scaled.extend(slow[..count].iter().map(|z| Complex32::new(z.re.into(), z.im.into()) / FULL_SCALE));
+        scaled
+            .extend(decimated[..count].iter().map(|z| Complex32::new(z.re.into(), z.im.into()) / FULL_SCALE));
         output.write_samples(&scaled)?;
     }
 
     let mut summary = output.finish(input.finish())?;
     if clipped > 0 {
-        report::warn(&source.path, &format!("samples beyond full scale, which were clipped: {clipped}"));
+        report::warn(&source.path, format_args!("samples beyond full scale, which were clipped: {clipped}"));
     }
-    summary.json["sample-rate"] = rate.into();
-    summary.text.extend(rate.map(|rate| format!(" at {}", report::rate(rate))));
+    input.add_name_reading(&mut summary);
     Ok(summary)
 }

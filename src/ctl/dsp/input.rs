@@ -5,10 +5,14 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, bail};
 use indicatif::ProgressBar;
 use num_complex::Complex32;
+use serde_json::json;
 
-use super::report;
+use super::{
+    output::InputFiles,
+    report::{self, Summary},
+};
 use crate::{
-    iqfile::{Description, Encoding, Reader, label},
+    iqfile::{Dataset, Description, Encoding, Reader, label},
     model::{Frequency, SampleRate},
 };
 
@@ -34,18 +38,54 @@ pub struct Source {
 }
 
 impl Source {
-    /// `assumed` is the format if neither the flags nor the file give one.
-    pub fn open(&self, assumed: Option<Encoding>) -> Result<Input<'_>> {
+    /// `assumed` is the format if neither the flags nor the file give one. With `json`, the summary
+    /// says what the name was taken to mean, and no note does.
+    pub fn open(&self, assumed: Option<Encoding>, json: bool) -> Result<Input<'_>> {
         let given = Description { encoding: self.input_format, rate: self.rate, centre: self.centre };
-        let reader = Reader::open_assuming(&self.path, given, assumed)?;
+        let mut dataset = Dataset::open(&self.path, given)?;
+        let encoding = dataset.iq_encoding(assumed)?;
+        if let Some(reading) = dataset.reading_of_name().filter(|_| !json) {
+            report::note(&self.path, reading);
+        }
+        match dataset.plain_format()?.filter(|&plain| plain != encoding) {
+            Some(real) if real.is_real() => report::warn(
+                &self.path,
+                format_args!(
+                    "it is read as {encoding}, but looks like real ADC codes; make IQ of them with `dsp convert`"
+                ),
+            ),
+            Some(plain) => report::warn(
+                &self.path,
+                format_args!(
+                    "it is read as {encoding}, but looks like {plain}; if so, give --input-format {plain}"
+                ),
+            ),
+            None => {}
+        }
+        let files = InputFiles::new(dataset.paths());
+        let Description { rate, centre, .. } = dataset.description();
+        let name_reading = dataset
+            .reading_of_name()
+            .map(|_| json!({ "format": encoding.name(), "sample-rate": rate, "frequency": centre }));
+        let reader = Reader::new(dataset, encoding);
         let progress = report::progress(reader.samples());
-        Ok(Input { path: &self.path, reader, progress, block: vec![Complex32::ZERO; BLOCK] })
+        Ok(Input {
+            path: &self.path,
+            reader,
+            files,
+            name_reading,
+            progress,
+            block: vec![Complex32::ZERO; BLOCK],
+        })
     }
 }
 
 pub struct Input<'a> {
     path: &'a Path,
     pub reader: Reader,
+    pub files: InputFiles,
+    /// How the input is read, if that rests on its name.
+    name_reading: Option<serde_json::Value>,
     progress: ProgressBar,
     block: Vec<Complex32>,
 }
@@ -66,8 +106,14 @@ impl Input<'_> {
         Ok((count > 0).then_some(samples))
     }
 
+    pub fn add_name_reading(&self, summary: &mut Summary) {
+        if let Some(reading) = &self.name_reading {
+            summary.json["input"] = reading.clone();
+        }
+    }
+
     /// Reports a cut-off end, and gives the number of samples read.
-    pub fn finish(self) -> u64 {
+    pub fn finish(&self) -> u64 {
         self.progress.finish_and_clear();
         report::warn_if_cut_off(self.path, self.reader.cut_off_bytes());
         self.progress.position()

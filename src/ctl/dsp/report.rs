@@ -1,6 +1,6 @@
 //! What the commands say: progress and warnings on the way, and a summary at the end.
 
-use std::{io, path::Path};
+use std::{fmt::Display, io, path::Path};
 
 use indicatif::{ProgressBar, ProgressStyle};
 
@@ -36,16 +36,21 @@ pub fn progress(total_samples: Option<u64>) -> ProgressBar {
     total_samples.map_or_else(ProgressBar::no_length, ProgressBar::new).with_style(style)
 }
 
+/// Says how the input was understood.
+pub fn note(input: &Path, text: impl Display) {
+    terminal::note(format_args!("airspyctl: {}: {text}", label(input)));
+}
+
 /// Reports a flaw of the input that did not stop the job.
-pub fn warn(input: &Path, flaw: &str) {
-    terminal::note(format_args!("airspyctl: {}: {flaw}", label(input)));
+pub fn warn(input: &Path, flaw: impl Display) {
+    terminal::note(format_args!("airspyctl: warning: {}: {flaw}", label(input)));
 }
 
 /// Reports the bytes, if any, that were too few for a last sample.
 pub fn warn_if_cut_off(input: &Path, bytes: usize) {
     if bytes > 0 {
         let unit = if bytes == 1 { "byte" } else { "bytes" };
-        warn(input, &format!("its last sample is cut off; {bytes} {unit} left out"));
+        warn(input, format_args!("its last sample is cut off; {bytes} {unit} left out"));
     }
 }
 

@@ -2,6 +2,7 @@
 
 use crate::{
     client::Device,
+    ctl::assignments::Assignment,
     model::{Family, Frequency, Key, Kind, Value},
 };
 
@@ -15,29 +16,15 @@ pub enum Adjustment {
     NextRate,
     ToggleAgc,
     /// Keys and values as they were typed.
-    Set(Vec<(String, String)>),
+    Set(Vec<Assignment>),
 }
 
 impl Adjustment {
-    /// Reads `KEY=VALUE...`. A value may have spaces, as in `frequency=101 MHz`.
-    pub fn typed(line: &str) -> Result<Self, String> {
-        let mut pairs: Vec<(String, String)> = Vec::new();
-        let tight = Vec::from_iter(line.split('=').map(str::trim)).join("=");
-        for word in tight.split_whitespace() {
-            match (word.split_once('='), pairs.last_mut()) {
-                (Some((key, value)), _) => pairs.push((key.to_owned(), value.to_owned())),
-                (None, Some((_, value))) => value.extend([" ", word]),
-                (None, None) => return Err(format!("{word:?} is not KEY=VALUE; write it like bias-tee=on")),
-            }
-        }
-        Ok(Self::Set(pairs))
-    }
-
     /// What to configure, or why there is nothing.
     pub fn settings(&self, device: &Device) -> Result<Vec<(&str, Value)>, String> {
         let settings = match (self, device.family) {
-            (Self::Set(pairs), _) => {
-                return Ok(pairs.iter().map(|(key, value)| (key.as_str(), value.as_str().into())).collect());
+            (Self::Set(typed), _) => {
+                return Ok(typed.iter().map(|it| (it.key.as_str(), it.value.as_str().into())).collect());
             }
             (_, None) => return Err("this receiver has not been seen yet; plug it in".to_owned()),
             (&Self::Tune(hertz), _) => vec![(Key::Frequency, tuned_by(device, hertz).into())],
@@ -98,17 +85,4 @@ fn attenuation_after(device: &Device, steps: i64) -> Option<f64> {
     let place = device.attenuation_steps.iter().position(|step| (step - present).abs() < 0.005)?;
     let place = place.saturating_add_signed(-steps as isize).min(device.attenuation_steps.len() - 1);
     Some(device.attenuation_steps[place])
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn typed_settings_may_have_spaces_anywhere() {
-        let pairs =
-            [("frequency", "101.5 MHz"), ("ppm", "-2")].map(|(key, value)| (key.into(), value.into()));
-        assert_eq!(Adjustment::typed(" frequency = 101.5 MHz  ppm=-2"), Ok(Adjustment::Set(pairs.into())));
-        assert!(Adjustment::typed("bias-tee on").unwrap_err().contains("KEY=VALUE"));
-    }
 }

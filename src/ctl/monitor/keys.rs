@@ -6,7 +6,13 @@ use super::{
     adjustment::Adjustment,
     state::{Mode, Order, Prompt, State},
 };
-use crate::{ctl::spectrum::scale::round_step, model::Key};
+use crate::{
+    ctl::{
+        assignments::{self, Assignment},
+        spectrum::scale::round_step,
+    },
+    model::Key,
+};
 
 const DEEPEST_ZOOM: u32 = 32;
 const LONGEST_LINE: usize = 200;
@@ -89,10 +95,14 @@ impl State {
             (KeyCode::Esc, _) => return None,
             (KeyCode::Enter, _) if line.trim().is_empty() => return None,
             (KeyCode::Enter, Prompt::Frequency) => {
-                return Some(Adjustment::Set(vec![(Key::Frequency.name().to_owned(), line)]));
+                return Some(Adjustment::Set(vec![Assignment {
+                    key: Key::Frequency.name().to_owned(),
+                    value: line,
+                }]));
             }
             (KeyCode::Enter, Prompt::Settings) => {
-                return Adjustment::typed(&line).map_err(|why| self.complaint = Some(why)).ok();
+                let typed = assignments::parse(line.split_whitespace());
+                return typed.map(Adjustment::Set).map_err(|why| self.complaint = Some(why)).ok();
             }
             (KeyCode::Backspace, _) => drop(line.pop()),
             (KeyCode::Char(letter), _) if line.len() < LONGEST_LINE => line.push(letter),

@@ -1,8 +1,12 @@
 //! `airspyctl record`
+//!
+//! A [`Recorder`] writes the SigMF files. Its `Segmenter` decides where capture segments begin, and an
+//! [`OriginWatcher`] follows the receiver and its settings.
 
 mod origin;
 mod recorder;
 mod segments;
+mod split;
 
 use std::{
     path::{Path, PathBuf},
@@ -14,8 +18,9 @@ use rustix::fs::{Access, access};
 use serde_json::{Value as Json, json};
 
 use self::{
-    origin::Follower,
-    recorder::{Part, Recorder},
+    origin::OriginWatcher,
+    recorder::{Part, Recorder, RecorderOptions},
+    split::Split,
 };
 use super::{
     Context,
@@ -36,11 +41,15 @@ pub struct Arguments {
     #[arg(long, value_name = "TEXT")]
     description: Option<String>,
 
+    /// Go on in NAME-2, NAME-3 and so on after this much, such as 10min or 2GB, with no sample lost
+    #[arg(long, value_name = "T|SIZE")]
+    split: Option<Split>,
+
     /// Replace a recording of the same name
     #[arg(long)]
     force: bool,
 
-    // One list, because clap cannot tell a missing DEV from one that options part from its NAME.
+    // One list, because clap misreads an optional DEV when options stand between it and NAME.
     /// The receiver, unless there is only one; then the name of NAME.sigmf-data and NAME.sigmf-meta
     #[arg(required = true, value_name = "NAME")]
     words: Vec<PathBuf>,
@@ -54,9 +63,20 @@ pub fn run(context: &Context, arguments: &Arguments) -> anyhow::Result<()> {
     };
     let pair = destination(name, arguments.force)?;
     let stop = Stop::on_signals(Duration::from_secs(5))?;
-    let Some(capture) = Capture::open(context, device, &arguments.capture, stop)? else { return Ok(()) };
-    let follower = Follower::start(&capture.client, capture.stream.tuner())?;
-    let mut recorder = Recorder::new(arguments, pair, follower);
+    let format = arguments.capture.format.unwrap_or_default();
+    let Some(capture) = Capture::open(context, device, &arguments.capture, format, stop)? else {
+        return Ok(());
+    };
+    let watcher = OriginWatcher::start(&capture.client, capture.stream.tuner())?;
+    let options = RecorderOptions {
+        first: pair,
+        replace: arguments.force,
+        split: arguments.split,
+        format,
+        gain_db: arguments.capture.gain_db,
+        description: arguments.description.clone(),
+    };
+    let mut recorder = Recorder::new(options, watcher);
     let outcome = capture.run(&mut recorder);
     let parts = recorder.close();
     match outcome {
@@ -72,8 +92,9 @@ pub fn run(context: &Context, arguments: &Arguments) -> anyhow::Result<()> {
         Ok(_) => Ok(parts.iter().map(part_text).try_for_each(terminal::print)?),
         Err(error) if parts.is_empty() => Err(error),
         Err(error) => {
-            let kept = Vec::from_iter(parts.iter().map(part_text)).join("; ");
-            bail!("{error:#}. What was written until then is kept in {kept}")
+            let last = parts.last().map(part_text).unwrap_or_default();
+            let earlier = if parts.len() > 1 { ", and in the parts before it" } else { "" };
+            bail!("{error:#}. What was written until then is kept in {last}{earlier}")
         }
     }
 }

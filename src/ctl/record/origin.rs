@@ -15,13 +15,13 @@ use crate::{
     model::{Frequency, Key, Serial},
 };
 
-/// Each block tells the first two exactly, and the others do not touch the samples.
+/// Each block carries its own frequency and rate, and the other two do not affect the samples.
 const LEFT_OUT: [Key; 4] = [Key::Frequency, Key::SampleRate, Key::KeepRunning, Key::Bands];
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Origin {
     pub serial: Serial,
-    /// The receiver in words.
+    /// Its model, serial and firmware.
     pub hardware: String,
     pub bandwidth: Frequency,
     pub settings: Map<String, Json>,
@@ -40,17 +40,17 @@ impl Origin {
 
 /// Keeps the origin up to date from a thread of its own, so that samples do not wait for the bus.
 #[derive(Clone)]
-pub struct Follower {
+pub struct OriginWatcher {
     client: Client,
     tuner: Tuner,
     /// What was looked up last, until it is taken. Locked during a look-up, which keeps them in order.
-    news: Arc<Mutex<Option<Origin>>>,
+    latest: Arc<Mutex<Option<Origin>>>,
 }
 
-impl Follower {
+impl OriginWatcher {
     pub fn start(client: &Client, tuner: &Tuner) -> io::Result<Self> {
-        let follower = Self { client: client.clone(), tuner: tuner.clone(), news: Arc::default() };
-        let own = follower.clone();
+        let origin_watcher = Self { client: client.clone(), tuner: tuner.clone(), latest: Arc::default() };
+        let own = origin_watcher.clone();
         thread::Builder::new().spawn(move || {
             let Ok(mut watcher) = own.client.run(Watcher::new) else { return };
             loop {
@@ -61,23 +61,23 @@ impl Follower {
                 }
             }
         })?;
-        Ok(follower)
+        Ok(origin_watcher)
     }
 
     /// Asks the daemon now. If that has just gone, the gap that follows brings another try.
     fn refresh(&self) {
-        let mut news = self.news.lock();
-        *news = Origin::look_up(&self.client, &self.tuner).ok().or(news.take());
+        let mut latest = self.latest.lock();
+        *latest = Origin::look_up(&self.client, &self.tuner).ok().or(latest.take());
     }
 
     /// The origin as it is now, which takes a round trip.
-    pub fn fresh(&self) -> Option<Origin> {
+    pub fn look_up_now(&self) -> Option<Origin> {
         self.refresh();
-        self.news.lock().take()
+        self.latest.lock().take()
     }
 
     /// The origin, if it has been looked up since the last call. Never waits.
-    pub fn news(&self) -> Option<Origin> {
-        self.news.try_lock()?.take()
+    pub fn take_update(&self) -> Option<Origin> {
+        self.latest.try_lock()?.take()
     }
 }

@@ -1,57 +1,35 @@
 //! Decides where a recording needs a new capture segment, and what that says.
 
-use std::{
-    mem,
-    time::{Duration, SystemTime},
-};
+use std::{mem, time::Duration};
 
 use serde_json::{Value as Json, json};
 
 use super::origin::Origin;
-use crate::{
-    client::Block,
-    iqfile::sigmf::Capture,
-    model::{Frequency, Gap, SampleRate},
-};
+use crate::{ctl::capture::Position, iqfile::CaptureEntry, model::Gap};
 
 /// How far the time that a reader works out for a sample may stray from its time stamp, as the
 /// receiver's crystal drifts or the system's clock is set.
 const MOST_DRIFT: Duration = Duration::from_millis(50);
 
-/// Where samples lie in frequency and in time.
-#[derive(Clone, Copy, Debug)]
-pub struct Place {
-    pub frequency: Frequency,
-    pub rate: SampleRate,
-    pub utc: SystemTime,
-}
-
-impl Place {
-    pub fn of(block: &Block<'_>) -> Self {
-        Self { frequency: block.frequency(), rate: block.sample_rate(), utc: block.utc() }
-    }
-
-    fn after(self, samples: u64) -> Self {
-        Self { utc: self.utc + self.rate.duration_of(samples), ..self }
-    }
-
-    fn is_near(self, other: Self) -> bool {
-        let drift = self.utc.duration_since(other.utc).unwrap_or_else(|earlier| earlier.duration());
-        (self.frequency, self.rate) == (other.frequency, other.rate) && drift <= MOST_DRIFT
-    }
+/// What the latest segment of the present file holds.
+#[derive(Clone, Copy)]
+enum Segment {
+    Samples { start: Position, length: u64 },
+    Silence,
 }
 
 #[derive(Default)]
 pub struct Segmenter {
-    /// The start of the latest segment of real samples, and its length.
-    present: Option<(Place, u64)>,
+    /// `None` at the start of a file.
+    current: Option<Segment>,
     origin: Option<Origin>,
     origin_changed: bool,
     /// Those since the last real sample.
     gaps: Vec<Gap>,
-    filling: bool,
-    /// Counts the samples of the present file, and those lost among them.
-    index: u64,
+    /// Whether silence was written since the last real sample.
+    is_filled: bool,
+    /// Counts the samples since the rate last changed, and those lost among them.
+    global_index: u64,
 }
 
 impl Segmenter {
@@ -64,9 +42,14 @@ impl Segmenter {
         self.origin = Some(origin);
     }
 
-    /// What follows goes into a new file.
-    pub fn begin_file(&mut self) {
-        (self.index, self.filling) = (0, false);
+    /// What follows goes into a new file, which continues the count of samples.
+    pub fn split_file(&mut self) {
+        self.current = None;
+    }
+
+    /// What follows goes into a new file, which counts from zero.
+    pub fn begin_new_rate(&mut self) {
+        (self.current, self.global_index) = (None, 0);
     }
 
     pub fn gap(&mut self, gap: Gap) {
@@ -74,55 +57,63 @@ impl Segmenter {
     }
 
     /// The segment that this silence begins, if it does.
-    pub fn silence(&mut self, samples: u64) -> Option<Capture> {
-        let capture = (!mem::replace(&mut self.filling, true)).then(|| {
-            let mut capture = self.capture(self.present.map(|(start, length)| start.after(length)));
-            capture.other.insert("airspyd:silence".to_owned(), true.into());
-            capture
+    pub fn silence(&mut self, position: Position, samples: u64) -> Option<CaptureEntry> {
+        let begins = !matches!(self.current.replace(Segment::Silence), Some(Segment::Silence));
+        let entry = begins.then(|| {
+            let mut entry = self.entry(position);
+            entry.other.insert("airspyd:silence".to_owned(), true.into());
+            entry
         });
-        self.index += samples;
-        capture
+        self.is_filled = true;
+        self.global_index += samples;
+        entry
     }
 
     /// The segment that these samples begin, if they do.
-    pub fn samples(&mut self, place: Place, samples: u64) -> Option<Capture> {
+    pub fn samples(&mut self, position: Position, samples: u64) -> Option<CaptureEntry> {
         let unbroken = self.gaps.is_empty() && !self.origin_changed;
-        if let Some((start, length)) = &mut self.present
+        if let Some(Segment::Samples { start, length }) = &mut self.current
             && unbroken
-            && start.after(*length).is_near(place)
+            && is_near(start.after(*length), position)
         {
             *length += samples;
-            self.index += samples;
+            self.global_index += samples;
             return None;
         }
-        if !self.filling && self.index > 0 {
-            self.index += self.gaps.iter().map(|gap| gap.samples).sum::<u64>();
+        if !mem::take(&mut self.is_filled) && self.global_index > 0 {
+            self.global_index += self.gaps.iter().map(|gap| gap.samples).sum::<u64>();
         }
-        let mut capture = self.capture(Some(place));
+        let mut entry = self.entry(position);
         if !self.gaps.is_empty() {
-            capture.other.insert("airspyd:gaps".to_owned(), self.gaps.drain(..).map(gap_json).collect());
+            entry.other.insert("airspyd:gaps".to_owned(), self.gaps.drain(..).map(gap_json).collect());
         }
         if let Some(Origin { serial, bandwidth, settings, .. }) = &self.origin {
-            capture.other.extend([
+            entry.other.extend([
                 ("airspyd:serial".to_owned(), json!(serial)),
                 ("airspyd:bandwidth".to_owned(), json!(bandwidth)),
                 ("airspyd:settings".to_owned(), json!(settings)),
             ]);
         }
-        (self.present, self.origin_changed, self.filling) = (Some((place, samples)), false, false);
-        self.index += samples;
-        Some(capture)
+        self.current = Some(Segment::Samples { start: position, length: samples });
+        self.origin_changed = false;
+        self.global_index += samples;
+        Some(entry)
     }
 
-    fn capture(&self, place: Option<Place>) -> Capture {
-        let mut capture =
-            Capture { frequency: place.map(|place| place.frequency.hz() as f64), ..Capture::default() };
-        capture.other.insert("core:global_index".to_owned(), self.index.into());
-        if let Some(Ok(time)) = place.map(|place| jiff::Timestamp::try_from(place.utc)) {
-            capture.other.insert("core:datetime".to_owned(), format!("{time:.6}").into());
+    fn entry(&self, position: Position) -> CaptureEntry {
+        let mut entry =
+            CaptureEntry { frequency: Some(position.frequency.hz() as f64), ..CaptureEntry::default() };
+        entry.other.insert("core:global_index".to_owned(), self.global_index.into());
+        if let Ok(time) = jiff::Timestamp::try_from(position.utc) {
+            entry.other.insert("core:datetime".to_owned(), format!("{time:.6}").into());
         }
-        capture
+        entry
     }
+}
+
+fn is_near(expected: Position, actual: Position) -> bool {
+    let drift = expected.utc.duration_since(actual.utc).unwrap_or_else(|earlier| earlier.duration());
+    (expected.frequency, expected.rate) == (actual.frequency, actual.rate) && drift <= MOST_DRIFT
 }
 
 fn gap_json(Gap { cause, samples, exact }: Gap) -> Json {
@@ -132,14 +123,16 @@ fn gap_json(Gap { cause, samples, exact }: Gap) -> Json {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::model::GapCause;
+    use std::time::SystemTime;
+
+    use crate::model::{Frequency, GapCause, SampleRate};
 
     const UNPLUG: Gap = Gap { cause: GapCause::Unplug, samples: 500, exact: false };
 
     /// At one sample a millisecond.
-    fn at(millis: u64) -> Place {
+    fn at(millis: u64) -> Position {
         let utc = SystemTime::UNIX_EPOCH + Duration::from_millis(millis);
-        Place { frequency: Frequency::from_hz(100_000_000), rate: SampleRate::literal(1000), utc }
+        Position { frequency: Frequency::from_hz(100_000_000), rate: SampleRate::literal(1000), utc }
     }
 
     fn started() -> Segmenter {
@@ -164,19 +157,30 @@ mod tests {
             let mut segmenter = started();
             segmenter.gap(UNPLUG);
             if fill {
-                let silence = segmenter.silence(200).unwrap();
+                let silence = segmenter.silence(at(100), 200).unwrap();
                 assert_eq!(silence.other["core:datetime"], "1970-01-01T00:00:00.100000Z");
-                assert!(segmenter.silence(300).is_none());
+                assert!(segmenter.silence(at(300), 300).is_none());
             }
             assert_eq!(segmenter.samples(at(600), 100).unwrap().other["core:global_index"], 600);
         }
     }
 
     #[test]
+    fn a_split_file_begins_with_a_segment_and_counts_on_even_within_silence() {
+        let mut segmenter = started();
+        segmenter.split_file();
+        assert_eq!(segmenter.samples(at(100), 100).unwrap().other["core:global_index"], 100);
+        segmenter.silence(at(200), 500);
+        segmenter.split_file();
+        segmenter.gap(UNPLUG);
+        assert_eq!(segmenter.samples(at(700), 100).unwrap().other["core:global_index"], 700);
+    }
+
+    #[test]
     fn a_new_file_counts_from_zero_and_says_what_came_before_it() {
         let mut segmenter = started();
         segmenter.gap(UNPLUG);
-        segmenter.begin_file();
+        segmenter.begin_new_rate();
         let capture = segmenter.samples(at(600), 100).unwrap();
         assert_eq!(capture.other["core:global_index"], 0);
         assert_eq!(capture.other["airspyd:gaps"][0]["cause"], "unplug");

@@ -17,7 +17,8 @@ use self::{
 };
 use super::{
     Context, Target,
-    capture::{POLL, explain_pause, open_patiently},
+    capture::{POLL, explain_pause, open_when_present},
+    output_file::check_not_sigmf,
     progress::Progress,
     stop::Stop,
     terminal, usage_error,
@@ -112,12 +113,15 @@ impl Arguments {
 
 pub fn run(context: &Context, arguments: &Arguments) -> anyhow::Result<()> {
     let (recipe, path) = (arguments.recipe()?, &arguments.output);
+    check_not_sigmf(path)?;
     let style = Style::choose(arguments.format, path, context.json)?;
     let stop = Stop::on_signals(Duration::from_secs(10))?;
     let stop = if path == "-" { stop.or_closed_output()? } else { stop };
     let request = arguments.request(recipe.span);
     let (client, progress) = (context.connect()?, Progress::new(context.json));
-    let Some(stream) = open_patiently(&client, &request, &stop, &progress)? else { return Ok(()) };
+    let Some(stream) = open_when_present(&client, &request, || stop.is_asked(), &progress)? else {
+        return Ok(());
+    };
     let mut session = Session {
         arguments,
         client,

@@ -7,7 +7,11 @@ mod bare;
 #[cfg(test)]
 mod tests;
 
-use std::{collections::{BTreeMap, BTreeSet}, fmt, fs, io, path::PathBuf};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    fmt, fs, io,
+    path::PathBuf,
+};
 
 use serde::Deserialize;
 use toml::Spanned;
@@ -92,12 +96,11 @@ impl Flaw {
     }
 
     fn of_syntax(text: &str, error: &toml::de::Error) -> Self {
-        const FORM: &str =
-            "give each receiver one heading such as [device.north], and each key one line `key = value` below it";
+        const FORM: &str = "give each receiver one heading such as [device.north], and each key one line `key = value` below it";
         let at_byte = error.span().map_or(0, |span| span.start);
         let (before, after) = text.split_at_checked(at_byte).unwrap_or_default();
-        let lacks_value =
-            before.trim_end_matches(' ').ends_with('=') && after.lines().next().unwrap_or_default().trim().is_empty();
+        let lacks_value = before.trim_end_matches(' ').ends_with('=')
+            && after.lines().next().unwrap_or_default().trim().is_empty();
         let message = match lacks_value {
             true => "the key has no value; give it one, or remove the line".to_owned(),
             false => format!("{}; {FORM}", error.message()),
@@ -129,11 +132,15 @@ fn profiles(text: &str) -> Result<Profiles, Flaw> {
         if let Some(first) = profiles.insert(*serial.get_ref(), profile) {
             let first = if first.alias.is_empty() { serial.to_string() } else { first.alias };
             let second = alias.get_ref();
-            let message = format!("{first:?} and {second:?} both have the serial {serial}; keep one of the two");
+            let message =
+                format!("{first:?} and {second:?} both have the serial {serial}; keep one of the two");
             return Err(Flaw::at(&serial, message));
         }
         if profiles.len() > MOST_RECEIVERS {
-            return Err(Flaw::at(&serial, format!("there are too many receivers; name up to {MOST_RECEIVERS}")));
+            return Err(Flaw::at(
+                &serial,
+                format!("there are too many receivers; name up to {MOST_RECEIVERS}"),
+            ));
         }
     }
     Ok(profiles)

@@ -5,7 +5,10 @@ use std::time::Duration;
 use zbus::Variant;
 
 use super::{Dictionary, Received, argument, variants::dictionary};
-use crate::model::{Frequency, Refusal, SampleRate, StreamRequest, list, parse_hertz, parse_switch};
+use crate::model::{
+    Frequency, Key, Refusal, SampleRate, StreamRequest, list, nearest, parse_decibels, parse_duration,
+    parse_number, parse_switch,
+};
 
 const OPTIONS: &[&str] = &[
     "device",
@@ -48,12 +51,14 @@ impl StreamRequest {
             let switch = || {
                 parse_switch(&text).ok_or_else(|| Refusal::invalid(format!("{name} must be true or false")))
             };
-            let milliseconds =
-                || parse_hertz(&text, "a number").map(Duration::from_millis).map_err(unreadable);
+            let milliseconds = || match parse_number(&text, "") {
+                Some(number) => parse_duration(&format!("{number}ms")).map_err(unreadable),
+                None => parse_duration(&text).map_err(unreadable),
+            };
             match name.as_str() {
                 "device" => request.device = Some(text).filter(|name| !name.is_empty()),
                 "format" => request.format = text.parse().map_err(unreadable)?,
-                "gain-db" => request.gain_db = text.parse().unwrap_or(f64::NAN),
+                "gain-db" => request.gain_db = parse_decibels(&text).map_err(unreadable)?,
                 "channel" => request.channel = Some(text.parse::<Frequency>().map_err(unreadable)?),
                 "rate" => request.rate = Some(text.parse::<SampleRate>().map_err(unreadable)?),
                 "bandwidth" => request.bandwidth = Some(text.parse::<Frequency>().map_err(unreadable)?),
@@ -63,11 +68,27 @@ impl StreamRequest {
                 "wait" => request.wait = switch()?,
                 _ => {
                     let valid = list(OPTIONS, "and");
-                    return Err(Refusal::invalid(format!("a stream has no option {name:?}; it has {valid}")));
+                    let guess = nearest_option(name).map(|option| format!(" (did you mean {option}?)"));
+                    let guess = guess.unwrap_or_default();
+                    return Err(Refusal::invalid(format!(
+                        "a stream has no option {name:?}{guess}; it has {valid}"
+                    )));
                 }
             }
         }
         Ok(request)
+    }
+}
+
+/// The option that a caller who wrote `name` most likely meant.
+fn nearest_option(name: &str) -> Option<&'static str> {
+    match Key::find(name, None) {
+        Ok(Key::Frequency) => Some("channel"),
+        Ok(Key::SampleRate) => Some("rate"),
+        _ => {
+            let without_unit = OPTIONS.iter().copied().find(|option| option.split('-').next() == Some(name));
+            without_unit.or_else(|| nearest(name, OPTIONS.iter().copied()))
+        }
     }
 }
 

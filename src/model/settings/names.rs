@@ -49,14 +49,18 @@ impl Key {
 
     /// A warning if this setting has no effect, given whether each switch `is_on`.
     pub fn no_effect_warning(self, is_on: impl Fn(Self) -> bool) -> Option<String> {
-        let (switch, position) = self.overridden_by().filter(|&(switch, position)| is_on(switch) == position)?;
+        let (switch, position) =
+            self.overridden_by().filter(|&(switch, position)| is_on(switch) == position)?;
         let (now, needed) = if position { ("on", "off") } else { ("off", "on") };
         Some(format!("{self} has no effect yet, because {switch} is {now}; set {switch}={needed}"))
     }
 
     fn named(name: &str) -> Option<Self> {
         let letters = name.trim().replace(['-', '_', ' '], "");
-        Self::ALL.iter().copied().find(|key| key.spellings().any(|known| known.eq_ignore_ascii_case(&letters)))
+        Self::ALL
+            .iter()
+            .copied()
+            .find(|key| key.spellings().any(|known| known.eq_ignore_ascii_case(&letters)))
     }
 
     fn nearest(name: &str, family: Option<Family>) -> Option<Self> {
@@ -80,7 +84,9 @@ mod tests {
                 assert_eq!(Key::find(name, None), Ok(key), "{name}");
             }
         }
-        for (name, key) in [("Freq", Key::Frequency), ("samp_rate", Key::SampleRate), ("Bias-T", Key::BiasTee)] {
+        for (name, key) in
+            [("Freq", Key::Frequency), ("samp_rate", Key::SampleRate), ("Bias-T", Key::BiasTee)]
+        {
             assert_eq!(Key::find(name, None), Ok(key));
         }
     }

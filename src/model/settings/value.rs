@@ -82,7 +82,8 @@ fn parse_bands(text: &str) -> Result<Vec<Band>, ParseError> {
     }
     let mut bands = Vec::new();
     // A comma before a space always parts two bands. Others may group digits, and spaces may precede a unit.
-    for item in bare.split(", ").map(|item| item.trim().trim_end_matches(',')).filter(|item| !item.is_empty()) {
+    for item in bare.split(", ").map(|item| item.trim().trim_end_matches(',')).filter(|item| !item.is_empty())
+    {
         let split_at = |separator: char| -> Result<Vec<Band>, ParseError> {
             item.split(separator).map(|band| band.trim().parse()).collect()
         };

@@ -1,0 +1,384 @@
+//! What `rx` and `record` share: their [`Options`], and the [`Capture`] that reads a stream into a [`Sink`].
+
+mod fill;
+
+use std::{
+    sync::Arc,
+    thread,
+    time::{Duration, SystemTime},
+};
+
+use signal_hook::consts::SIGXFSZ;
+
+use self::fill::Timeline;
+use super::{
+    Context,
+    progress::{Progress, Tally},
+    stop::Stop,
+    terminal,
+};
+use crate::{
+    client::{
+        Block, Event,
+        blocking::{Client, Stream},
+    },
+    model::{
+        BootTime, ErrorKind, Format, Frequency, Gap, GapCause, SampleRate, Serial, StreamRequest,
+        parse_count, parse_decibels, parse_duration,
+    },
+};
+
+/// How soon a request to stop is noticed while nothing comes.
+pub const POLL: Duration = Duration::from_millis(100);
+/// How far silence stays behind the clock during an outage: longer than a block takes to arrive.
+const FILL_LAG: Duration = Duration::from_millis(250);
+/// The same when no outage has been announced, as when the daemon is frozen. A receiver may take a second to start.
+const UNANNOUNCED_FILL_LAG: Duration = Duration::from_secs(2);
+/// The most samples of silence that are written at once.
+const SILENCE_CHUNK: u64 = 16_384;
+
+#[derive(clap::Args)]
+pub struct Options {
+    /// Take a channel centred here; without DEV, from any receiver that can cover it
+    #[arg(long, value_name = "F")]
+    channel: Option<Frequency>,
+
+    /// Samples a second [default: what --bandwidth needs; without it 48k for a channel, or else the receiver's]
+    #[arg(long, value_name = "R")]
+    rate: Option<SampleRate>,
+
+    /// The width to keep [default: 0.8 of the rate]
+    #[arg(long, value_name = "B")]
+    bandwidth: Option<Frequency>,
+
+    /// Start this far in the past, up to 500ms
+    #[arg(long, value_name = "T", value_parser = parse_duration)]
+    rewind: Option<Duration>,
+
+    /// Take samples only this often, up to 250ms; 40ms saves most of a channel's CPU time
+    #[arg(long, value_name = "T", value_parser = parse_duration)]
+    latency: Option<Duration>,
+
+    /// cf32, cs16, cu8, or raw for the ADC codes of an R2 or Mini [default: cf32; for rx, what FILE ends in]
+    #[arg(long)]
+    pub format: Option<Format>,
+
+    /// Digital gain, for cs16 and cu8
+    #[arg(long, value_name = "G", default_value_t = 0.0, value_parser = parse_decibels, allow_hyphen_values = true)]
+    pub gain_db: f64,
+
+    /// Stop after writing so many samples
+    #[arg(long, value_name = "N", value_parser = |text: &str| parse_count(text, "a number of samples"))]
+    samples: Option<u64>,
+
+    /// Stop after writing this much time, such as 10s or 2min
+    #[arg(long, value_name = "T", value_parser = parse_duration, conflicts_with = "samples")]
+    duration: Option<Duration>,
+
+    /// Write silence for the samples that are lost, in real time during an outage
+    #[arg(long)]
+    fill: bool,
+}
+
+impl Options {
+    /// Whether the limit is zero.
+    pub fn asks_for_nothing(&self) -> bool {
+        self.samples == Some(0) || self.duration == Some(Duration::ZERO)
+    }
+
+    fn request(&self, device: Option<String>, format: Format) -> StreamRequest {
+        let &Self { channel, rate, bandwidth, gain_db, .. } = self;
+        let (rewind, latency) = (self.rewind.unwrap_or_default(), self.latency.unwrap_or_default());
+        StreamRequest {
+            device,
+            format,
+            gain_db,
+            channel,
+            rate,
+            bandwidth,
+            rewind,
+            latency,
+            ..StreamRequest::new()
+        }
+    }
+
+    /// How many more samples are wanted, at this rate.
+    fn remaining(&self, tally: &Tally, rate: SampleRate) -> u64 {
+        match (self.samples, self.duration) {
+            (Some(samples), _) => samples - tally.samples,
+            (_, Some(duration)) => rate.samples_in(duration.saturating_sub(tally.time())),
+            _ => u64::MAX,
+        }
+    }
+}
+
+/// Where a sample lies in frequency and in time.
+#[derive(Clone, Copy, Debug)]
+pub struct Position {
+    pub frequency: Frequency,
+    pub rate: SampleRate,
+    pub utc: SystemTime,
+}
+
+impl Position {
+    fn of(block: &Block<'_>) -> Self {
+        Self { frequency: block.frequency(), rate: block.sample_rate(), utc: block.utc() }
+    }
+
+    pub fn after(self, samples: u64) -> Self {
+        Self { utc: self.utc + self.rate.duration_of(samples), ..self }
+    }
+}
+
+/// Samples for a [`Sink`].
+#[derive(Clone, Copy)]
+pub struct Chunk<'a> {
+    /// That of the first sample.
+    pub position: Position,
+    pub bytes: &'a [u8],
+    /// Whether they stand in for lost samples.
+    pub is_silence: bool,
+}
+
+/// Where captured samples go.
+pub trait Sink {
+    /// Takes at least one sample.
+    fn write(&mut self, chunk: Chunk<'_>) -> anyhow::Result<()>;
+
+    /// Hears of a gap before the samples that follow it. Some of its silence may have come already.
+    fn gap(&mut self, _gap: Gap) {}
+}
+
+pub struct Capture<'a> {
+    pub client: Client,
+    pub stream: Stream,
+    state: State<'a>,
+}
+
+/// All of a capture but its stream, which a block borrows.
+struct State<'a> {
+    options: &'a Options,
+    format: Format,
+    stop: Stop,
+    progress: Progress,
+    timeline: Timeline,
+    /// Where the next sample lies, once that is known.
+    next: Option<Position>,
+    has_real_samples: bool,
+    /// Why nothing is coming, if the daemon has said.
+    pause: Option<GapCause>,
+    began: BootTime,
+}
+
+impl<'a> Capture<'a> {
+    /// `None` if it was stopped, or its time ran out, while waiting for the receiver.
+    pub fn open(
+        context: &Context,
+        device: Option<String>,
+        options: &'a Options,
+        format: Format,
+        stop: Stop,
+    ) -> anyhow::Result<Option<Self>> {
+        // With a handler, a limit on the size of files makes `write` fail, instead of killing the process.
+        signal_hook::flag::register(SIGXFSZ, Arc::default())?;
+        let (client, progress, began) = (context.connect()?, Progress::new(context.json), BootTime::now());
+        let state = State {
+            options,
+            format,
+            stop,
+            progress,
+            timeline: Timeline::starting_at(began),
+            next: None,
+            has_real_samples: false,
+            pause: None,
+            began,
+        };
+        let gives_up = || state.stop.is_asked() || state.is_out_of_time();
+        let stream = open_when_present(&client, &options.request(device, format), gives_up, &state.progress)?;
+        if stream.is_none() {
+            state.check_time()?;
+        }
+        Ok(stream.map(|stream| Self { client, stream, state }))
+    }
+
+    /// Reads until enough is written or the user stops it.
+    pub fn run(mut self, sink: &mut impl Sink) -> anyhow::Result<Tally> {
+        while !self.state.is_done() {
+            let before_read = BootTime::now();
+            match self.stream.read_timeout(POLL)? {
+                Some(Event::Samples(block)) => self.state.take_block(&block, sink)?,
+                Some(Event::Gap(gap)) => {
+                    if let Some(rate) = self.stream.sample_rate() {
+                        self.state.take_gap(gap, rate, sink)?;
+                    }
+                }
+                Some(Event::Paused(cause)) => {
+                    self.state.pause = Some(cause);
+                    self.state.progress.pause(cause, &explain_pause(&self.client, &self.stream, cause));
+                }
+                None if self.state.options.fill => self.fill_outage(before_read, sink)?,
+                None => {}
+            }
+        }
+        Ok(self.state.finish())
+    }
+
+    /// Writes the silence that is due, given that no block had come by `now`.
+    fn fill_outage(&mut self, now: BootTime, sink: &mut impl Sink) -> anyhow::Result<()> {
+        let state = &mut self.state;
+        if state.next.is_none() {
+            let utc = SystemTime::now() - BootTime::now().since(state.began);
+            let info = self.stream.tuner().info().ok();
+            state.next = info
+                .and_then(|info| Some(Position { frequency: info.frequency, rate: info.sample_rate?, utc }));
+        }
+        let Some(Position { rate, .. }) = state.next else { return state.check_time() };
+        let lag = if state.pause.is_some() { FILL_LAG } else { UNANNOUNCED_FILL_LAG };
+        let lag = lag + state.options.latency.unwrap_or_default();
+        let due = state.timeline.due_until(now.shifted(-(lag.as_nanos() as i64)), rate);
+        let written = state.write_silence(due, sink)?;
+        state.timeline.wrote_early(written, rate);
+        Ok(())
+    }
+}
+
+impl State<'_> {
+    fn is_done(&self) -> bool {
+        self.stop.is_asked() || self.next.is_some_and(|next| self.remaining(next.rate) == 0)
+    }
+
+    /// Whether a capture that keeps time would have ended by now.
+    fn is_out_of_time(&self) -> bool {
+        self.options.fill
+            && self.options.duration.is_some_and(|duration| BootTime::now() > self.began + duration)
+    }
+
+    /// For a capture that cannot even write silence, because it has no rate.
+    fn check_time(&self) -> anyhow::Result<()> {
+        anyhow::ensure!(
+            !self.is_out_of_time(),
+            "the receiver has never been seen, so not even silence could be written in the time given; plug it in"
+        );
+        Ok(())
+    }
+
+    fn remaining(&self, rate: SampleRate) -> u64 {
+        self.options.remaining(&self.progress.tally, rate)
+    }
+
+    fn take_block(&mut self, block: &Block<'_>, sink: &mut impl Sink) -> anyhow::Result<()> {
+        let (position, rate) = (Position::of(block), block.sample_rate());
+        // The stream reports no gap before its first block.
+        let early = self.timeline.early_samples(rate);
+        if !self.has_real_samples && early > 0 {
+            self.take_gap(
+                self.estimated_gap(early + self.timeline.due_until(block.time(), rate)),
+                rate,
+                sink,
+            )?;
+        }
+        (self.has_real_samples, self.pause, self.next) = (true, None, Some(position));
+        self.timeline.advance_to(block.time() + rate.duration_of(block.sample_count() as u64));
+        let samples = self.remaining(rate).min(block.sample_count() as u64) as usize;
+        let bytes = &block.bytes()[..samples * self.format.bytes_per_sample()];
+        self.write(Chunk { position, bytes, is_silence: false }, sink)
+    }
+
+    fn take_gap(&mut self, gap: Gap, rate: SampleRate, sink: &mut impl Sink) -> anyhow::Result<()> {
+        self.progress.gap(gap, rate);
+        sink.gap(gap);
+        if let Some(next) = self.next.as_mut().filter(|_| self.options.fill) {
+            next.rate = rate;
+            let missing = self.timeline.close_gap(gap.samples, rate);
+            self.write_silence(missing, sink)?;
+        }
+        Ok(())
+    }
+
+    /// Gives the number of samples written, which is less at the limit or after a signal.
+    fn write_silence(&mut self, samples: u64, sink: &mut impl Sink) -> anyhow::Result<u64> {
+        let silence = self.format.silence().repeat(samples.min(SILENCE_CHUNK) as usize);
+        let mut written = 0;
+        while let Some(position) = self.next.filter(|_| written < samples && !self.is_done()) {
+            let count = (samples - written).min(SILENCE_CHUNK).min(self.remaining(position.rate));
+            let bytes = &silence[..count as usize * self.format.bytes_per_sample()];
+            self.write(Chunk { position, bytes, is_silence: true }, sink)?;
+            written += count;
+        }
+        Ok(written)
+    }
+
+    fn write(&mut self, chunk: Chunk<'_>, sink: &mut impl Sink) -> anyhow::Result<()> {
+        let (Chunk { position, bytes, .. }, format) = (chunk, self.format);
+        if bytes.is_empty() {
+            return Ok(());
+        }
+        if self.progress.tally.samples == 0 {
+            self.progress.start(position.frequency, position.rate, format);
+        }
+        sink.write(chunk)?;
+        let samples = (bytes.len() / format.bytes_per_sample()) as u64;
+        self.progress.wrote(samples, format, position.rate);
+        self.next = Some(position.after(samples));
+        Ok(())
+    }
+
+    /// A gap for silence that the stream has not accounted for.
+    fn estimated_gap(&self, samples: u64) -> Gap {
+        Gap { cause: self.pause.unwrap_or(GapCause::Stall), samples, exact: false }
+    }
+
+    /// An outage that has not ended still counts as a gap, as far as it was filled.
+    fn finish(mut self) -> Tally {
+        if let Some(Position { rate, .. }) = self.next
+            && let early @ 1.. = self.timeline.early_samples(rate)
+        {
+            self.progress.gap(self.estimated_gap(early), rate);
+        }
+        self.progress.tally
+    }
+}
+
+/// Opens a stream, waiting for a serial that is not known yet. `None` if the caller `gives_up` first.
+pub fn open_when_present(
+    client: &Client,
+    request: &StreamRequest,
+    gives_up: impl Fn() -> bool,
+    progress: &Progress,
+) -> anyhow::Result<Option<Stream>> {
+    let serial = request.device.as_ref().and_then(|name| name.parse::<Serial>().ok());
+    let mut waiting = false;
+    loop {
+        match (client.open(request), serial) {
+            (Err(error), Some(serial)) if error.kind() == ErrorKind::NoSuchDevice => {
+                if !std::mem::replace(&mut waiting, true) {
+                    progress.pause(GapCause::Unplug, &format!("{error}, or plug in {serial}"));
+                }
+            }
+            (Err(error), _) if waiting && error.kind() == ErrorKind::NotRunning => {}
+            (stream, _) => return Ok(Some(stream?)),
+        }
+        thread::sleep(POLL);
+        if gives_up() {
+            return Ok(None);
+        }
+    }
+}
+
+/// Why a stream has paused, with the daemon's remedy where it has one.
+pub fn explain_pause(client: &Client, stream: &Stream, cause: GapCause) -> String {
+    if let Some(refusal) = stream.refusal() {
+        return format!("airspyd is back, but cannot serve the stream yet: {refusal}");
+    }
+    let state =
+        || Some(terminal::state(&client.device(&stream.tuner().info().ok()?.device.unambiguous()).ok()?));
+    match cause {
+        GapCause::Unplug => "the receiver is absent; samples will come when it is plugged in".to_owned(),
+        GapCause::Stall => "the receiver has fallen silent, and airspyd is restarting it".to_owned(),
+        GapCause::Restart => "airspyd has stopped; samples will come when it is back".to_owned(),
+        GapCause::OutOfBand => {
+            "the channel is out of band; samples will come when the receiver covers it again".to_owned()
+        }
+        _ => state().unwrap_or_else(|| format!("the receiver is {cause}")),
+    }
+}

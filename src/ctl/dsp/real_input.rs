@@ -1,0 +1,95 @@
+//! The real samples that `dsp convert` reads, in any of the forms that `airspy_rx` and SigMF have.
+
+use std::path::Path;
+
+use anyhow::{Result, bail, ensure};
+
+use super::report;
+use crate::{
+    dsp::{Packing, unpack},
+    iqfile::{Content, Dataset, Encoding, Reader, label},
+};
+
+/// Whole groups of either packing, and well past the zeros with which a receiver starts.
+pub const BLOCK_BYTES: usize = 96 << 10;
+
+/// Reads `--input-format`. Here `f32` and `s16` can only mean real samples.
+pub fn parse_format(text: &str) -> Result<Encoding> {
+    let real = if text.eq_ignore_ascii_case("raw") { Some(Encoding::Ru16) } else { real_format_named(text) };
+    real.ok_or_else(|| anyhow::anyhow!("this command takes real samples, not IQ; use ru16, ri16 or rf32"))
+}
+
+/// The real format that a flag or an ending may mean. `cf32`, `sc16` and the like say that they are IQ.
+fn real_format_named(name: &str) -> Option<Encoding> {
+    match name.parse().ok()? {
+        _ if name.contains(['c', 'C']) => None,
+        Encoding::Cf32 => Some(Encoding::Rf32),
+        Encoding::Cs16 => Some(Encoding::Ri16),
+        other => other.is_real().then_some(other),
+    }
+}
+
+pub struct RealInput {
+    pub reader: Reader,
+    block: Vec<u8>,
+}
+
+impl RealInput {
+    /// Works out how the samples are stored. Codes, packed or not, are read as `Ru16`.
+    pub fn new(mut dataset: Dataset, path: &Path, packing: Packing, quiet: bool) -> Result<Self> {
+        let content = dataset.peek(BLOCK_BYTES)?;
+        let ending = path.extension().unwrap_or_default().to_string_lossy();
+        let by_ending = real_format_named(&ending);
+        let is_named_iq = dataset.named.description.encoding.is_some() && by_ending.is_none();
+        let encoding = match (dataset.given.encoding, dataset.header.encoding) {
+            (Some(given), _) => given,
+            (_, Some(stated)) if dataset.is_sigmf() && stated.is_real() => stated,
+            (_, Some(iq)) if !iq.is_real() => {
+                bail!("{}: it holds IQ samples ({iq}) already, and needs no converting", label(path))
+            }
+            _ if packing == Packing::Packed || content.is_mostly_codes() => Encoding::Ru16,
+            // A WAV header calls unsigned codes 16-bit PCM too, which is why the content comes first.
+            (_, Some(stated)) => stated,
+            _ => {
+                let inferred = content.scaled_codes().filter(|_| !is_named_iq).or(by_ending);
+                if let Some(real) = inferred.filter(|&real| real != Encoding::Ru16 && !quiet) {
+                    report::note(path, format_args!("it is taken to hold real samples ({real}), not IQ"));
+                }
+                inferred.unwrap_or(Encoding::Ru16)
+            }
+        };
+        if packing == Packing::Packed {
+            ensure!(
+                encoding == Encoding::Ru16,
+                "{}: {encoding} samples are not packed; leave out --packed",
+                label(path)
+            );
+            if let Some(plain) =
+                content.plain_format().filter(|plain| !plain.is_real() && !is_packed_signal(&content))
+            {
+                report::warn(
+                    path,
+                    format_args!("it is read as packed codes, but looks like {plain} IQ samples"),
+                );
+            }
+        }
+        Ok(Self { reader: Reader::new(dataset, encoding), block: Vec::new() })
+    }
+
+    /// Only the last block is shorter than [`BLOCK_BYTES`].
+    pub fn next_block(&mut self) -> Result<&[u8]> {
+        let sample_bytes = self.reader.encoding().bytes_per_sample();
+        self.block.clear();
+        while let bytes @ [_, ..] = self.reader.read_bytes((BLOCK_BYTES - self.block.len()) / sample_bytes)? {
+            self.block.extend_from_slice(bytes);
+        }
+        Ok(&self.block)
+    }
+}
+
+/// Whether the bytes, unpacked, lie around mid-scale. Those of any other format scatter over the range.
+fn is_packed_signal(content: &Content) -> bool {
+    let mut codes = vec![0; content.bytes().len()];
+    let count = unpack(Packing::Packed, content.bytes(), &mut codes);
+    codes[..count].iter().map(|code| usize::from(code.abs_diff(2048))).sum::<usize>() < 700 * count
+}
