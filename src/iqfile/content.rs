@@ -9,8 +9,8 @@ use super::Encoding;
 const FEWEST_BYTES: usize = 480;
 /// Whole samples of every format, and whole groups of packed codes.
 const GROUP_BYTES: usize = 24;
-/// The mean magnitude of random bytes is 64. A signal's most significant bytes stay below this.
-const QUIET_BYTE: f64 = 44.0;
+/// The mean magnitude of random bytes.
+const RANDOM_BYTE: f64 = 64.0;
 
 /// The start of a file without its runs of zeros, with which most streams begin.
 pub struct Content(Vec<u8>);
@@ -42,21 +42,24 @@ impl Content {
         };
         let is_8_bit = |zero: u8| {
             let (i, q) = (spread(0, zero), spread(1, zero));
-            i.max(q) < QUIET_BYTE && i.min(q) > 0.7 * i.max(q)
+            i.max(q) < 0.7 * RANDOM_BYTE && i.min(q) > 0.5 * i.max(q)
         };
         let words = || self.words().map(|word| f64::from(word as i16));
-        let is_centred = mean(words()).abs() < 0.3 * mean(words().map(f64::abs));
+        let size = mean(words().map(f64::abs));
+        // The low bytes of 16-bit samples are random, or else hold all of a faint signal.
+        let is_16_bit = mean(words()).abs() < 0.3 * size
+            && spread(0, 0) > 0.5 * size.min(RANDOM_BYTE)
+            && spread(1, 0) < 0.7 * spread(0, 0).min(RANDOM_BYTE);
         if self.is_float() {
             Some(Encoding::Cf32)
         } else if self.words().all(|word| word < 4096) && (mean(words()) - 2048.0).abs() < 256.0 {
             (count_distinct(self.words()) > 2).then_some(Encoding::Ru16)
+        } else if is_16_bit {
+            (!self.is_32_bit()).then_some(Encoding::Cs16)
         } else if is_8_bit(128) {
             Some(Encoding::Cu8)
-        } else if is_8_bit(0) {
-            Some(Encoding::Cs8)
         } else {
-            let high_bytes_are_quiet = spread(1, 0) < QUIET_BYTE.min(0.7 * spread(0, 0));
-            (is_centred && high_bytes_are_quiet && !self.is_32_bit()).then_some(Encoding::Cs16)
+            is_8_bit(0).then_some(Encoding::Cs8)
         }
     }
 

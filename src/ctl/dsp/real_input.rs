@@ -87,9 +87,13 @@ impl RealInput {
     }
 }
 
-/// Whether the bytes, unpacked, lie around mid-scale. Those of any other format scatter over the range.
+/// Whether the bytes, unpacked, lie around mid-scale at all eight places of a group. Those of any other
+/// format scatter over the whole range at some.
 fn is_packed_signal(content: &Content) -> bool {
     let mut codes = vec![0; content.bytes().len()];
     let count = unpack(Packing::Packed, content.bytes(), &mut codes);
-    codes[..count].iter().map(|code| usize::from(code.abs_diff(2048))).sum::<usize>() < 700 * count
+    let groups = codes[..count].as_chunks::<8>().0;
+    let distance =
+        |place: usize| groups.iter().map(|group| usize::from(group[place].abs_diff(2048))).sum::<usize>();
+    (0..8).all(|place| distance(place) < 700 * groups.len())
 }
