@@ -23,7 +23,7 @@ fn a_wrong_setting_is_refused_with_the_valid_choices_and_changes_nothing() {
         ("frequency=100", &["did you mean 100M?"][..]),
         ("ppm=3 frequency=2G", &["1750 MHz"]),
         ("ppm=3 gain=5", &["\"gain\"", "linearity-gain"]),
-        ("sample-rate=6M", &["10 MS/s or 2.5 MS/s"]),
+        ("sample-rate=7M", &["10 MS/s", "2.5 MS/s"]),
         ("lna-gain=15", &["0 to 14"]),
         ("filter=soft", &["sharp or classic"]),
         ("linearity-gain=3 vga-gain=3", &["linearity-gain", "vga-gain"]),
