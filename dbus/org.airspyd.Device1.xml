@@ -38,6 +38,28 @@
     <!-- LockedBy: The bus name that holds the lock, "configuration", or empty. -->
     <property name="LockedBy" type="s" access="read"/>
 
+    <!-- LockedByName: The holder of the lock for a person to read, such as "gqrx (pid 4711)"; or empty. -->
+    <property name="LockedByName" type="s" access="read"/>
+
+    <!-- Configured: Whether the configuration file has a section for it. -->
+    <property name="Configured" type="b" access="read"/>
+
+    <!-- ExpectedFamily: r2-mini or hf-plus. Until it has been seen, the one that its settings suggest. -->
+    <property name="ExpectedFamily" type="s" access="read"/>
+
+    <!-- StandsInFor: The serial of the receiver that this spare has taken over from, or empty. -->
+    <property name="StandsInFor" type="s" access="read"/>
+
+    <!--
+      SettingSources:
+
+      For each setting's key, whose value holds: default, left-behind, file, set, held-by-pool or
+      held-by-program. Accept others.
+    -->
+    <property name="SettingSources" type="a{ss}" access="read">
+      <annotation name="org.qtproject.QtDBus.QtTypeName" value="QMap&lt;QString,QString&gt;"/>
+    </property>
+
     <!-- Ignored: Whether the configuration file says never to open it. -->
     <property name="Ignored" type="b" access="read"/>
 
@@ -89,6 +111,12 @@
 
       Changes settings, all or none, and returns once the receiver has them or 2 s have passed. Needs the
       right to tune. "force" (b) overrules a lock, and is for administrators.
+
+      The values last until the next boot, or until their keys are edited in the file. The text "default" in
+      place of a value takes that away again.
+
+      With "hold" (b) the call takes the lock, and the values last only as long as that. On a receiver that the
+      file does not name they then stay, below what was set, unless "restore" (b) was given too.
     -->
     <method name="Configure">
       <arg name="settings" type="a{sv}" direction="in"/>
@@ -105,7 +133,7 @@
     <!--
       Unlock:
 
-      Gives up the caller's lock.
+      Gives up the caller's lock, and the values that it held.
     -->
     <method name="Unlock"/>
 
@@ -148,6 +176,20 @@
     -->
     <method name="GetStatistics">
       <arg name="statistics" type="a{sv}" direction="out"/>
+    </method>
+
+    <!--
+      GetConfiguration:
+      @section: What was set and what the file says, by key; with "locked" and "ignore" (b) where they are true.
+      @settings: Every setting as it would be with nothing held or left behind.
+
+      What its owner chose, also while it has never been seen.
+    -->
+    <method name="GetConfiguration">
+      <annotation name="org.qtproject.QtDBus.QtTypeName.Out0" value="QVariantMap"/>
+      <annotation name="org.qtproject.QtDBus.QtTypeName.Out1" value="QVariantMap"/>
+      <arg name="section" type="a{sv}" direction="out"/>
+      <arg name="settings" type="a{sv}" direction="out"/>
     </method>
   </interface>
 </node>

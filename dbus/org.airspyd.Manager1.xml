@@ -14,7 +14,7 @@
     <!--
       FindDevice:
       @name: An alias; a serial in either case, with or without leading zeros ("0x" before it rules out an
-        alias); or empty for the only receiver.
+        alias); or empty for the only receiver, not counting those that ForgetDevice could drop.
       @device: The receiver.
 
       Fails with org.airspyd.Error.NoSuchDevice or AmbiguousDevice, whose text lists the receivers.
@@ -49,6 +49,10 @@
 
       "rewind-ms" (u): start so far in the past, up to 500.
 
+      "passive" (b): the stream never causes a retune, and does not keep the pool from retuning its receiver.
+
+      "wait" (b): a channel that no receiver can serve now is opened paused, not refused; likewise for Tune.
+
       "latency-ms" (u): wake the reader no more often than this, up to 250. By default it is woken
       for each block of about 5 ms.
     -->
@@ -66,5 +70,16 @@
       changes nothing and gives org.airspyd.Error.BadConfiguration. For administrators.
     -->
     <method name="Reload"/>
+
+    <!--
+      ForgetDevice:
+      @name: As for FindDevice.
+
+      Drops a receiver, with its run-time settings. It must be absent, have no streams and not be in the
+      configuration file. For administrators.
+    -->
+    <method name="ForgetDevice">
+      <arg name="name" type="s" direction="in"/>
+    </method>
   </interface>
 </node>

@@ -4,11 +4,11 @@
   <!--
     org.airspyd.Stream1:
 
-    An open stream, at /org/airspyd/Daemon1/streams/N. Every change of a property is signalled. Its methods
-    are for the connection that opened it, and for administrators.
+    An open stream, at /org/airspyd/Daemon1/streams/N. No N is used again before the next boot. Every change
+    of a property is signalled. Its methods are for the connection that opened it, and for administrators.
   -->
   <interface name="org.airspyd.Stream1">
-    <!-- Device: The receiver that serves it now. -->
+    <!-- Device: The receiver that serves it now; "/" if it waits while none is known at all. -->
     <property name="Device" type="o" access="read"/>
 
     <!-- Frequency: Its centre, in Hz. -->
@@ -26,12 +26,26 @@
     <!-- ClientPid: The process that opened it. -->
     <property name="ClientPid" type="u" access="read"/>
 
+    <!-- Passive: Whether it was opened with "passive". -->
+    <property name="Passive" type="b" access="read"/>
+
+    <!-- State: streaming, or the name of the gap cause for which nothing is coming, such as unplug. -->
+    <property name="State" type="s" access="read"/>
+
+    <!--
+      StateReason:
+
+      What is amiss and how to mend it, for people; or empty. While it is streaming, a warning: it lies outside
+      the usable bandwidth of its receiver.
+    -->
+    <property name="StateReason" type="s" access="read"/>
+
     <!--
       Tune:
       @frequency: The new centre, in Hz.
 
-      Moves a channel, in the same ring. A full-rate stream takes its receiver along, which is refused with
-      org.airspyd.Error.Locked if others read it too and the caller holds no lock.
+      Moves a channel, in the same ring. A whole-band stream takes its receiver along. That needs the right to
+      tune, and is refused with org.airspyd.Error.Locked if others read it too and the caller holds no lock.
     -->
     <method name="Tune">
       <arg name="frequency" type="t" direction="in"/>

@@ -6,13 +6,13 @@ use tokio::sync::oneshot;
 
 use crate::{
     model::{Frequency, Refusal, Serial, Statistics, StreamId, StreamRequest, Value},
-    pool::Owner,
+    pool::{Authority, Caller, Lifetime},
 };
 
 /// A request whose caller has the right to make it.
 pub struct Call {
     pub request: Request,
-    pub caller: Owner,
+    pub caller: Caller,
     /// Signals for all that has been published go out before the reply.
     pub reply: oneshot::Sender<Result<Answer, Refusal>>,
 }
@@ -33,8 +33,9 @@ pub enum Request {
     FindDevice(String),
     OpenStream(StreamRequest),
     Reload,
+    ForgetDevice(String),
     Simulate(SimulatedFault, String),
-    Configure { serial: Serial, settings: Vec<(String, Value)>, force: bool },
+    Configure { serial: Serial, settings: Vec<(String, Value)>, authority: Authority, lifetime: Lifetime },
     Lock(Serial),
     Unlock(Serial),
     Release(Serial, bool),

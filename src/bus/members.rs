@@ -52,6 +52,7 @@ methods! {
     FindDevice, MANAGER, Right::Read, &[("name", "s")], &[("device", "o")];
     OpenStream, MANAGER, Right::Receive, &[("options", "a{sv}")], &[("stream", "o"), ("ring", "h"), ("wake", "h")];
     Reload, MANAGER, Right::Administer, NONE, NONE;
+    ForgetDevice, MANAGER, Right::Administer, &[("name", "s")], NONE;
 
     Unplug, SIMULATOR, Right::Administer, DEVICE_NAME, NONE;
     Plug, SIMULATOR, Right::Administer, DEVICE_NAME, NONE;
@@ -63,6 +64,7 @@ methods! {
     Release, DEVICE, Right::Administer, &[("released", "b")], NONE;
     Restart, DEVICE, Right::Administer, NONE, NONE;
     GetStatistics, DEVICE, Right::Read, NONE, &[("statistics", "a{sv}")];
+    GetConfiguration, DEVICE, Right::Read, NONE, &[("section", "a{sv}"), ("settings", "a{sv}")];
 
     Tune, STREAM, Right::Administer, &[("frequency", "t")], NONE;
     Close, STREAM, Right::Administer, NONE, NONE;

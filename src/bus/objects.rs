@@ -7,7 +7,7 @@ use zbus::{ObjectPath, Variant};
 use super::members::{INTROSPECTABLE, PEER};
 use crate::{
     model::{
-        Key, Serial, StreamId,
+        GapCause, Key, SampleRate, Serial, Settings, StreamId, Value,
         dbus::{self, DEVICE, Dictionary, MANAGER, OBJECT_MANAGER, PROPERTIES, ROOT, SIMULATOR, STREAM},
     },
     pool::{DeviceView, Pool, StreamView},
@@ -89,6 +89,8 @@ pub fn of_device(serial: Serial, view: &DeviceView) -> Interfaces {
     let unlisted: Vec<u32> =
         known.iter().flat_map(|known| known.unlisted_rates()).map(|rate| rate.get()).collect();
     let lacks: Vec<&str> = known.iter().flat_map(|known| &known.lacks).map(|key| key.name()).collect();
+    let source = |(key, _): (Key, _)| (key.name(), view.layers.source(key).name());
+    let sources = BTreeMap::from_iter(view.settings.iter().map(source));
     let common = properties([
         ("Serial", serial.to_string().into()),
         ("Alias", view.alias.clone().into()),
@@ -96,9 +98,14 @@ pub fn of_device(serial: Serial, view: &DeviceView) -> Interfaces {
         ("Firmware", known.map(|known| known.firmware.clone()).unwrap_or_default().into()),
         ("Port", view.port.clone().into()),
         ("State", view.state.name().into()),
-        ("StateReason", view.reason.clone().into()),
-        ("LockedBy", view.locked_by.clone().into()),
-        ("Ignored", view.ignored.into()),
+        ("StateReason", view.reason().into()),
+        ("LockedBy", view.lock.as_ref().map_or("", |lock| lock.bus_name()).to_owned().into()),
+        ("LockedByName", view.lock.as_ref().map(|lock| lock.to_string()).unwrap_or_default().into()),
+        ("Configured", view.is_configured.into()),
+        ("Ignored", view.is_ignored.into()),
+        ("ExpectedFamily", view.expected_family.name().into()),
+        ("StandsInFor", view.stands_in_for.map(|serial| serial.to_string()).unwrap_or_default().into()),
+        ("SettingSources", sources.into()),
         ("Epoch", view.epoch.into()),
         ("SampleRates", rates.into()),
         ("UnlistedSampleRates", unlisted.into()),
@@ -118,14 +125,36 @@ pub fn of_device(serial: Serial, view: &DeviceView) -> Interfaces {
     interfaces
 }
 
+/// What the receiver's section of the file would have to say to keep all that its owner chose.
+pub fn section(view: &DeviceView) -> Dictionary {
+    let switches = [("locked", view.is_locked_in_file), ("ignore", view.is_ignored)];
+    let switches = switches.into_iter().filter(|&(_, on)| on).map(|(name, on)| (name.to_owned(), on.into()));
+    view.layers.chosen_by_owner().iter().map(setting_entry).chain(switches).collect()
+}
+
+/// Every setting as it would be with nothing held or left behind.
+pub fn owners_settings(view: &DeviceView) -> Dictionary {
+    let chosen = view.layers.chosen_by_owner();
+    let (settings, _) = Settings::resolve(&chosen, view.capabilities.as_ref());
+    let lacks = |key: Key| view.capabilities.as_ref().is_some_and(|known| known.lacks.contains(&key));
+    settings.iter().filter(|&(key, _)| !lacks(key)).chain(chosen.iter()).map(setting_entry).collect()
+}
+
+fn setting_entry((key, value): (Key, &Value)) -> (String, Variant<'static>) {
+    (key.name().to_owned(), dbus::setting_variant(key, value))
+}
+
 pub fn of_stream(view: &StreamView) -> Interfaces {
     let stream = properties([
-        ("Device", dbus::device_path(view.device).into()),
+        ("Device", view.device.map_or(ObjectPath::from_static_str_unchecked("/"), dbus::device_path).into()),
         ("Frequency", view.frequency.hz().into()),
-        ("SampleRate", view.rate.into()),
+        ("SampleRate", view.rate.map_or(0, SampleRate::get).into()),
         ("Bandwidth", (view.bandwidth.hz() as u32).into()),
         ("Format", view.format.name().into()),
         ("ClientPid", view.owner.pid.into()),
+        ("Passive", view.is_passive.into()),
+        ("State", view.pause.map_or("streaming", GapCause::name).into()),
+        ("StateReason", view.reason.clone().into()),
     ]);
     Interfaces::from([(STREAM, stream)])
 }

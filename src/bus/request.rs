@@ -9,10 +9,11 @@ use super::{
     objects::{self, Interfaces, Objects},
 };
 use crate::model::{
-    ErrorKind, Frequency, Refusal, Serial, StreamRequest,
+    AfterHold, ErrorKind, Frequency, Refusal, Serial, StreamRequest,
     dbus::{self, Dictionary, Received},
     list, parse_switch,
 };
+use crate::pool::{Authority, Lifetime};
 
 impl Answer {
     pub(super) fn into_reply(self, call: &Header<'_>) -> zbus::Result<Message> {
@@ -89,11 +90,21 @@ pub(super) fn decode(message: &Message, objects: &Objects) -> Result<Decoded, Re
             let key =
                 objects::setting(property(&interfaces, interface, name)?.0, name).ok_or_else(read_only)?;
             let settings = vec![(key.name().to_owned(), dbus::argument(name, &value)?)];
-            Request::Configure { serial: serial()?, settings, force: false }
+            Request::Configure {
+                serial: serial()?,
+                settings,
+                authority: Authority::Ordinary,
+                lifetime: Lifetime::Set,
+            }
         }
         Method::FindDevice => Request::FindDevice(body.deserialize()?),
         Method::OpenStream => Request::OpenStream(StreamRequest::from_options(&body.deserialize()?)?),
         Method::Reload => Request::Reload,
+        Method::ForgetDevice => Request::ForgetDevice(body.deserialize()?),
+        Method::GetConfiguration => {
+            let view = objects.devices.get(&serial()?).ok_or_else(nothing_there)?;
+            return answered(reply.build(&(objects::section(view), objects::owners_settings(view))));
+        }
         Method::Unplug => Request::Simulate(SimulatedFault::Unplug, body.deserialize()?),
         Method::Plug => Request::Simulate(SimulatedFault::Plug, body.deserialize()?),
         Method::Stall => Request::Simulate(SimulatedFault::Stall, body.deserialize()?),
@@ -176,11 +187,27 @@ fn property<'a>(
 }
 
 fn configure(serial: Serial, mut entries: Received) -> Result<Request, Refusal> {
-    let force = entries.remove("force").map(|force| dbus::argument("force", &force)).transpose()?;
-    let force = force.map_or(Some(false), |force| parse_switch(&force.to_string()));
-    let force = force.ok_or_else(|| Refusal::invalid("force must be true or false"))?;
+    let mut option = |name: &str| {
+        let Some(variant) = entries.remove(name) else { return Ok(false) };
+        let text = dbus::argument(name, &variant)?.to_string();
+        parse_switch(&text).ok_or_else(|| Refusal::invalid(format!("{name} must be true or false")))
+    };
+    let authority = if option("force")? { Authority::OverrulesLocks } else { Authority::Ordinary };
+    let lifetime = match (option("hold")?, option("restore")?) {
+        (false, false) => Lifetime::Set,
+        (false, true) => {
+            return Err(Refusal::invalid("restore says what happens after a hold; give hold too"));
+        }
+        (true, false) => Lifetime::Held(AfterHold::LeaveBehind),
+        (true, true) => Lifetime::Held(AfterHold::Restore),
+    };
     let settings = entries.iter().map(|(name, value)| Ok((name.clone(), dbus::argument(name, value)?)));
-    Ok(Request::Configure { serial, settings: settings.collect::<Result<_, Refusal>>()?, force })
+    Ok(Request::Configure {
+        serial,
+        settings: settings.collect::<Result<_, Refusal>>()?,
+        authority,
+        lifetime,
+    })
 }
 
 fn machine_id() -> Result<String, Refusal> {

@@ -18,8 +18,8 @@ use super::{
 };
 use crate::{
     connection,
-    model::{Bus, ErrorKind, Refusal},
-    pool::Owner,
+    model::{Bus, ErrorKind, Refusal, printable},
+    pool::{Authority, Caller},
 };
 
 /// Their members may receive and tune.
@@ -29,8 +29,10 @@ const TRUSTED_GROUPS: [&str; 2] = ["plugdev", "airspyd"];
 pub fn needed(method: Method, request: &Request, caller: &str, objects: &Objects) -> Right {
     let opened = |id| objects.streams.get(id).is_some_and(|stream| stream.owner.name == caller);
     match request {
-        Request::Configure { force: true, .. } => Right::Administer,
+        Request::Configure { authority: Authority::OverrulesLocks, .. } => Right::Administer,
         Request::Close(id) if opened(id) => Right::Read,
+        // That retunes the receiver.
+        Request::Tune(id, _) if opened(id) && objects.streams[id].is_whole_band => Right::Tune,
         Request::Tune(id, _) if opened(id) => Right::Receive,
         _ => method.right(),
     }
@@ -52,10 +54,10 @@ pub enum Denial {
 }
 
 /// Returns who the caller is, if it has `right`. For `Right::Read` only its bus name is filled in.
-pub async fn check(shared: &Shared, call: &Header<'_>, name: &str, right: Right) -> Result<Owner, Denial> {
+pub async fn check(shared: &Shared, call: &Header<'_>, name: &str, right: Right) -> Result<Caller, Denial> {
     let denied = |message: String| Denial::Refused(Refusal::new(ErrorKind::AccessDenied, message));
     if right == Right::Read {
-        return Ok(Owner { name: name.to_owned(), ..Owner::default() });
+        return Ok(Caller { name: name.to_owned(), ..Caller::default() });
     }
     let credentials =
         connection::ask_bus::<ConnectionCredentials>(&shared.connection, "GetConnectionCredentials", &name)
@@ -76,7 +78,7 @@ pub async fn check(shared: &Shared, call: &Header<'_>, name: &str, right: Right)
         || (right != Right::Administer && is_trusted(uid, credentials.into_unix_group_ids()).await)
         || (on_system_bus && polkit_allows(&shared.connection, call, right).await);
     if allowed {
-        return Ok(Owner { name: name.to_owned(), uid, pid });
+        return Ok(Caller { name: name.to_owned(), uid, pid, program: program_name(pid) });
     }
     // polkit cannot vouch for a caller who has left meanwhile either.
     if let Ok(None) = connection::owner(&shared.connection, name).await {
@@ -86,12 +88,18 @@ pub async fn check(shared: &Shared, call: &Header<'_>, name: &str, right: Right)
     let (action, remedy) = match right {
         Right::Read | Right::Receive => ("receive", join),
         Right::Tune => ("change a receiver", join),
-        Right::Administer => ("do what is for administrators", "try again as root"),
+        Right::Administer => ("make calls that are for administrators", "try again as root"),
     };
     Err(denied(format!(
         "user {uid} may not {action}; {remedy}, or have polkit allow {}",
         polkit_action(right)
     )))
+}
+
+/// Empty if the process cannot be seen from here.
+fn program_name(pid: u32) -> String {
+    let name = std::fs::read(format!("/proc/{pid}/comm")).unwrap_or_default();
+    printable(String::from_utf8_lossy(&name).trim())
 }
 
 /// Goes by the groups that the process really has, or by the user database if the bus does not say.

@@ -97,7 +97,9 @@ impl Server {
             *shown = Arc::new(objects);
             changed
         });
-        let holders = || pool.receivers().values().filter_map(|receiver| receiver.persistent().lock.as_ref());
+        let holders = || {
+            pool.receivers().values().filter_map(|receiver| Some(&receiver.persistent().lock.as_ref()?.name))
+        };
         let stale = self.watched.extract_if(.., |name, _| holders().all(|holder| holder != name));
         stale.for_each(|(_, watcher)| watcher.abort());
         for name in holders() {

@@ -4,6 +4,8 @@
 //! restart of the daemon or of the bus: streams are reopened and report a gap, and locks are taken
 //! again. Other calls fail with [`ErrorKind::NotRunning`] meanwhile.
 
+#[cfg(feature = "service")]
+pub(crate) mod administration;
 mod block;
 pub mod blocking;
 mod error;

@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, HashMap};
 use zbus::{ObjectPath, OwnedObjectPath};
 
 use crate::model::{
-    Band, Family, Format, Frequency, GapCause, Key, SampleRate, Serial, State, Value,
+    Band, Family, Format, Frequency, GapCause, Key, SampleRate, Serial, Source, State, Value,
     dbus::{self, DEVICE, Received, STREAM, entry},
     printable,
 };
@@ -37,6 +37,12 @@ pub struct Device {
     pub locked_by: String,
     /// The holder of the lock for a person to read, such as `gqrx (pid 4711)`, or empty.
     pub locked_by_name: String,
+    /// Whether the configuration file has a section for it.
+    pub configured: bool,
+    /// Its family, or until it has been seen the one that its configuration suggests.
+    pub expected_family: Family,
+    /// The receiver that this spare has taken over from.
+    pub stands_in_for: Option<Serial>,
     /// Whether the configuration file says `ignore`.
     pub ignored: bool,
     /// Raised at every start of its stream.
@@ -56,6 +62,7 @@ pub struct Device {
     /// The attenuator's steps in dB, if it has one.
     pub attenuation_steps: Vec<f64>,
     settings: Vec<(Key, Value)>,
+    sources: BTreeMap<Key, Source>,
 }
 
 /// Who keeps others from changing a receiver's settings.
@@ -92,6 +99,11 @@ impl Device {
         self.settings.iter().map(|(key, value)| (*key, value))
     }
 
+    /// Whose value of a setting holds.
+    pub(crate) fn source(&self, key: Key) -> Option<Source> {
+        self.sources.get(&key).copied()
+    }
+
     fn read(serial: Serial, interfaces: &Interfaces) -> Option<Self> {
         let common = interfaces.get(DEVICE)?;
         let of = |family| interfaces.get(dbus::interface_of(family));
@@ -101,8 +113,15 @@ impl Device {
         let rates: Vec<u32> = entry(common, "SampleRates")?;
         let unlisted_rates: Vec<u32> = entry(common, "UnlistedSampleRates").unwrap_or_default();
         let ranges: Vec<(u64, u64)> = entry(common, "FrequencyRanges")?;
+        let sources: HashMap<String, String> = entry(common, "SettingSources").unwrap_or_default();
+        let source = |key: Key| Some((key, Source::named(sources.get(key.name())?)?));
+        let expected_family = Family::ALL.into_iter().find(|family| family.name() == text("ExpectedFamily"));
         Some(Self {
             serial,
+            configured: entry(common, "Configured").unwrap_or_default(),
+            expected_family: expected_family.unwrap_or(Family::R2Mini),
+            stands_in_for: text("StandsInFor").parse().ok(),
+            sources: Key::of(None).filter_map(source).collect(),
             alias: text("Alias"),
             family: Family::ALL.into_iter().find(|&family| of(Some(family)).is_some()),
             model: text("Model"),
@@ -137,7 +156,7 @@ impl Device {
 pub struct StreamInfo {
     /// The number in its object path.
     pub id: u64,
-    /// The receiver that serves it.
+    /// The receiver that serves it; serial 0 if it waits while no receiver is known at all.
     pub device: Serial,
     /// Its centre.
     pub frequency: Frequency,
@@ -151,6 +170,8 @@ pub struct StreamInfo {
     pub client_pid: u32,
     /// Why it gets no samples, unless it is streaming.
     pub paused: Option<GapCause>,
+    /// What is amiss and how to mend it, or empty. It may be set while samples come, as a warning.
+    pub state_reason: String,
     /// Whether it only watches: it neither causes a retune nor prevents one.
     pub passive: bool,
 }
@@ -159,13 +180,15 @@ impl StreamInfo {
     pub(super) fn read(path: &str, properties: &Received) -> Option<Self> {
         Some(Self {
             id: dbus::stream_at(path)?.0,
-            device: dbus::device_at(&entry::<OwnedObjectPath>(properties, "Device")?)?,
+            device: dbus::device_at(&entry::<OwnedObjectPath>(properties, "Device")?)
+                .unwrap_or(Serial::new(0)),
             frequency: Frequency::from_hz(entry(properties, "Frequency")?),
             sample_rate: SampleRate::new(entry(properties, "SampleRate")?),
             bandwidth: Frequency::from_hz(entry::<u32>(properties, "Bandwidth")?.into()),
             format: entry::<String>(properties, "Format")?.parse().ok(),
             client_pid: entry(properties, "ClientPid")?,
             paused: entry::<String>(properties, "State").and_then(|state| pause_named(&state)),
+            state_reason: printable(&entry::<String>(properties, "StateReason").unwrap_or_default()),
             passive: entry(properties, "Passive").unwrap_or_default(),
         })
     }

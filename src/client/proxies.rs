@@ -15,6 +15,10 @@ pub trait Manager {
 
     /// Returns the stream's object, its ring and its wake socket.
     fn open_stream(&self, options: &Dictionary) -> zbus::Result<(OwnedObjectPath, OwnedFd, OwnedFd)>;
+
+    fn reload(&self) -> zbus::Result<()>;
+
+    fn forget_device(&self, name: &str) -> zbus::Result<()>;
 }
 
 #[proxy(interface = "org.airspyd.Device1", assume_defaults = false)]
@@ -30,6 +34,9 @@ pub trait Device {
     fn restart(&self) -> zbus::Result<()>;
 
     fn get_statistics(&self) -> zbus::Result<Received>;
+
+    /// Returns its section of the file, and all its settings as its owner chose them.
+    fn get_configuration(&self) -> zbus::Result<(Received, Received)>;
 }
 
 #[proxy(interface = "org.airspyd.Stream1", assume_defaults = false)]

@@ -28,13 +28,21 @@ pub fn device(device: &Device) -> Json {
         "unlisted-sample-rates": device.unlisted_sample_rates,
         "usable-bandwidth": device.usable_bandwidth,
         "frequency-ranges": bands(&device.frequency_ranges),
+        "stands-in-for": device.stands_in_for,
         "settings": settings(device),
     })
 }
 
 pub fn settings(device: &Device) -> Json {
-    let value = |value: &Value| if let Value::Bands(list) = value { bands(list) } else { json!(value) };
     device.settings().map(|(key, setting)| (key, value(setting))).collect()
+}
+
+pub fn value(value: &Value) -> Json {
+    if let Value::Bands(list) = value { bands(list) } else { json!(value) }
+}
+
+pub fn sources(device: &Device) -> Json {
+    device.keyed_settings().filter_map(|(key, _)| Some((key.name(), device.source(key)?.name()))).collect()
 }
 
 pub fn stream(stream: &StreamInfo) -> Json {
@@ -46,6 +54,7 @@ pub fn stream(stream: &StreamInfo) -> Json {
         "bandwidth": stream.bandwidth,
         "format": stream.format.map(|format| format.name()),
         "client-pid": stream.client_pid,
+        "state-reason": stream.state_reason,
         "state": stream.paused.map_or("streaming", |cause| cause.name()),
         "passive": stream.passive,
     })

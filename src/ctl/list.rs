@@ -4,7 +4,10 @@ use super::{
     Context, json,
     terminal::{self, cell},
 };
-use crate::client::Device;
+use crate::{
+    client::Device,
+    model::{Key, Value},
+};
 
 pub const NO_RECEIVER: &str = "There is no receiver. Plug one in, or run `airspyctl doctor` if one is.";
 
@@ -28,10 +31,11 @@ pub fn run(context: &Context) -> anyhow::Result<()> {
             cell(Some(device.frequency).filter(|frequency| frequency.hz() > 0)),
             cell(device.sample_rate),
             streams.iter().filter(|stream| stream.device == device.serial).count().to_string(),
+            if has_bias_tee_on(device) { "bias tee on" } else { "" }.to_owned(),
         ]
     };
     let heading =
-        ["SERIAL", "ALIAS", "MODEL", "PORT", "STATE", "FREQUENCY", "RATE", "STREAMS"].map(str::to_owned);
+        ["SERIAL", "ALIAS", "MODEL", "PORT", "STATE", "FREQUENCY", "RATE", "STREAMS", ""].map(str::to_owned);
     terminal::print(terminal::table("", [heading].into_iter().chain(devices.iter().map(row))))?;
     devices
         .iter()
@@ -39,4 +43,8 @@ pub fn run(context: &Context) -> anyhow::Result<()> {
         .map(terminal::state)
         .for_each(terminal::note);
     Ok(())
+}
+
+pub fn has_bias_tee_on(device: &Device) -> bool {
+    device.setting(Key::BiasTee.name()) == Some(&Value::Switch(true))
 }

@@ -6,6 +6,7 @@ mod config;
 mod doctor;
 mod dsp;
 mod flag_hints;
+mod forget;
 mod json;
 mod list;
 mod monitor;
@@ -13,6 +14,7 @@ mod output_file;
 mod progress;
 mod record;
 mod release;
+mod reload;
 mod restart;
 mod run;
 mod rx;
@@ -110,8 +112,12 @@ enum Command {
     Run(run::Arguments),
     /// Check the installation, and say how to fix what is wrong
     Doctor(doctor::Arguments),
-    /// Print the present settings as a configuration file
+    /// Print what was set and what the file says, as a configuration file
     Config,
+    /// Read the configuration file again
+    Reload,
+    /// Drop a receiver that is gone for good, with its run-time settings
+    Forget(forget::Arguments),
     /// Unplug, plug in or stall a simulated receiver
     Sim(sim::Arguments),
     /// Convert, decimate or channelize a sample file, with no daemon
@@ -138,6 +144,8 @@ pub fn main() -> ExitCode {
         Command::Run(arguments) => run::run(&context, &arguments),
         Command::Doctor(arguments) => doctor::run(&context, &arguments),
         Command::Config => config::run(&context),
+        Command::Reload => reload::run(&context),
+        Command::Forget(arguments) => forget::run(&context, &arguments),
         Command::Sim(arguments) => sim::run(&context, &arguments),
         Command::Dsp(command) => dsp::run(command, context.json),
     };

@@ -16,7 +16,9 @@ pub struct Arguments {
 
 pub fn run(context: &Context, Arguments { event, target }: &Arguments) -> anyhow::Result<()> {
     let client = context.connect()?;
-    let serial = client.device(target.name())?.serial;
+    // One that has been forgotten can still be plugged in again, by its serial.
+    let known = client.device(target.name()).map(|device| device.serial);
+    let serial = known.or_else(|error| target.name().parse().map_err(|_| error))?;
     match client.run(async |client| client.simulate(*event, serial).await) {
         Err(error) if error.kind() == ErrorKind::Failed => {
             bail!("this airspyd serves real receivers; start one with --simulate r2")

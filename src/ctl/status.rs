@@ -9,7 +9,7 @@ use super::{
 };
 use crate::{
     client::{Device, StreamInfo},
-    model::{Key, Kind, Statistics, Value, list},
+    model::{Key, Kind, Source, Statistics, Value, list},
 };
 
 pub fn run(context: &Context, target: &Target) -> anyhow::Result<()> {
@@ -40,6 +40,8 @@ struct Report<'a> {
 impl Report<'_> {
     fn json(&self) -> Json {
         let mut report = json::device(self.device);
+        report["configured"] = self.device.configured.into();
+        report["setting-sources"] = json::sources(self.device);
         report["statistics"] = json::statistics(&self.statistics);
         report["streams"] = self.streams.iter().copied().map(json::stream).collect();
         report
@@ -52,7 +54,8 @@ impl Report<'_> {
         let facts = [
             ("state", Some(device.state.to_string())),
             ("reason", text(&device.state_reason)),
-            ("locked by", text(&device.locked_by)),
+            ("locked by", text(&device.locked_by_name)),
+            ("stands in for", device.stands_in_for.map(|serial| serial.to_string())),
             ("model", text(&device.model)),
             ("firmware", text(&device.firmware)),
             ("port", text(&device.port)),
@@ -66,7 +69,9 @@ impl Report<'_> {
             ("tunes", seen.then(|| list(&device.frequency_ranges, "and"))),
             ("usable bandwidth", seen.then(|| device.usable_bandwidth.to_string())),
         ];
-        let settings = device.keyed_settings().map(|(key, value)| (key.name(), Some(show(key, value))));
+        let settings = device
+            .keyed_settings()
+            .map(|(key, value)| (key.name(), Some(show_with_source(device, key, value))));
         let blank = || [("", Some(String::new()))];
         let lines =
             facts.into_iter().chain(blank()).chain(settings).chain(blank()).chain(figures(&self.statistics));
@@ -77,8 +82,23 @@ impl Report<'_> {
             let rows = [heading].into_iter().chain(self.streams.iter().copied().map(stream_row));
             report += &format!("\n\n{}", terminal::table("  ", rows));
         }
+        for stream in self.streams.iter().filter(|stream| !stream.state_reason.is_empty()) {
+            report += &format!("\n  stream {}: {}", stream.id, stream.state_reason);
+        }
         report
     }
+}
+
+fn show_with_source(device: &Device, key: Key, value: &Value) -> String {
+    let whose = match device.source(key).filter(|_| is_set(key, value)) {
+        None | Some(Source::Default) => return show(key, value),
+        Some(Source::LeftBehind) => "left behind".to_owned(),
+        Some(Source::File) => "from the file".to_owned(),
+        Some(Source::Set) => "set".to_owned(),
+        Some(Source::HeldByPool) => "held by the pool, for its channels".to_owned(),
+        Some(Source::HeldByProgram) => format!("held by {}", device.locked_by_name),
+    };
+    format!("{:<12} ({whose})", show(key, value))
 }
 
 /// A setting in human units, or a dash if it is not [set](is_set).

@@ -49,7 +49,12 @@ fn as_text(change: &Change) -> String {
             let before = fields(old);
             let changed = fields(new).into_iter().filter(|field| !before.contains(field));
             let changed = Vec::from_iter(changed.map(|(name, value)| format!("{name} {value}")));
-            format!("{}: {}", terminal::name(new), changed.join(", "))
+            let what = if changed.is_empty() {
+                "its settings are the same, from other sources".to_owned()
+            } else {
+                changed.join(", ")
+            };
+            format!("{}: {what}", terminal::name(new))
         }
         Change::Stream(old, stream) => format!(
             "stream {} {}: {} at {} from {}, {}, read by {}",
@@ -76,7 +81,8 @@ fn fields(device: &Device) -> Vec<(&'static str, String)> {
         ("model", &device.model),
         ("firmware", &device.firmware),
         ("alias", &device.alias),
-        ("locked by", &device.locked_by),
+        ("locked by", &device.locked_by_name),
+        ("stands in for", &device.stands_in_for.map(|serial| serial.to_string()).unwrap_or_default()),
         ("ignored", if device.ignored { "yes" } else { "no" }),
     ];
     let settings = device.keyed_settings().map(|(key, value)| (key.name(), status::show(key, value)));

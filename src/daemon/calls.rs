@@ -6,10 +6,10 @@ use super::{replies::Outcome, station::Station};
 use crate::{
     bus::{Answer, Request},
     model::{ErrorKind, Refusal},
-    pool::{Event, Owner},
+    pool::{Caller, Event},
 };
 
-pub fn carry_out(station: &mut Station, request: Request, caller: Owner) -> Result<Outcome, Refusal> {
+pub fn carry_out(station: &mut Station, request: Request, caller: Caller) -> Result<Outcome, Refusal> {
     let pool = &mut station.pool;
     let done = Outcome::from(Answer::Done);
     Ok(match request {
@@ -22,16 +22,25 @@ pub fn carry_out(station: &mut Station, request: Request, caller: Owner) -> Resu
             station.connect(id, request.rewind).map_err(failure("open a stream"))?.into()
         }
         Request::Simulate(fault, name) => {
-            let serial = pool.find(&name)?;
+            // One that has been forgotten can still be plugged in again.
+            let serial = pool.find(&name).or_else(|refusal| name.parse().map_err(|_| refusal))?;
             station.source.simulate(serial, fault)?;
             Outcome::done_once_settled(serial)
         }
-        Request::Configure { serial, settings, force } => {
-            pool.configure(serial, &settings, &caller.name, force)?;
+        Request::Configure { serial, settings, authority, lifetime } => {
+            pool.configure(serial, &settings, &caller, authority, lifetime)?;
             Outcome::done_once_settled(serial)
         }
-        Request::Lock(serial) => pool.lock(serial, &caller.name).map(|()| done)?,
-        Request::Unlock(serial) => pool.unlock(serial, &caller.name).map(|()| done)?,
+        Request::Lock(serial) => pool.lock(serial, &caller).map(|()| done)?,
+        Request::Unlock(serial) => {
+            pool.unlock(serial, &caller.name)?;
+            Outcome::done_once_settled(serial)
+        }
+        Request::ForgetDevice(name) => {
+            let serial = pool.find(&name)?;
+            pool.forget(serial)?;
+            Outcome::done_once_settled(serial)
+        }
         Request::Release(serial, released) => {
             pool.release(serial, released)?;
             Outcome::done_once_settled(serial)
@@ -41,7 +50,7 @@ pub fn carry_out(station: &mut Station, request: Request, caller: Owner) -> Resu
             Outcome::done_once_settled(serial)
         }
         Request::Tune(id, frequency) => {
-            pool.tune(id, frequency, &caller.name)?;
+            pool.tune(id, frequency, &caller)?;
             Outcome { awaited: station.route(id).and_then(|route| route.device), ..done }
         }
         // The control loop, which has the configuration file, takes this one itself.

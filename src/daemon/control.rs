@@ -66,7 +66,10 @@ impl Daemon {
             }
             (Some(fault), None) => bail!(fault.clone()),
         }
-        let mut station = Station::new(Pool::restore(store.saved().receivers.clone()), source);
+        let mut station = Station::new(
+            Pool::restore(store.saved().receivers.clone(), store.saved().streams_reserved),
+            source,
+        );
         if let Some(profiles) = &profiles {
             station.tell(Event::Configured(profiles.clone()));
         }
@@ -96,6 +99,7 @@ impl Daemon {
         self.station.settle().await;
         self.server.publish(&self.station.pool);
         self.server.take_name().await?;
+        self.station.tell(Event::Serving);
         self.notifier.ready();
         tracing::info!("airspyd {} is ready", env!("CARGO_PKG_VERSION"));
         loop {

@@ -4,13 +4,15 @@
 use super::throttle::{Line, Throttle};
 use crate::{
     model::{BootTime, GapCause, Serial, State, Statistics},
-    pool::DeviceView,
+    pool::{Decision, DeviceView, Importance, Problem},
 };
 
 /// Lines per interval before they are summarised.
 const BURST: u32 = 16;
 /// Lower, because every line about overload says the same.
 const OVERLOAD_BURST: u32 = 2;
+/// Higher, because on a busy station a spare can be tuned for call after call.
+const DECISION_BURST: u32 = 300;
 
 pub struct EventLog {
     serial: Serial,
@@ -21,13 +23,24 @@ pub struct EventLog {
     routine: Throttle,
     overload: Throttle,
     trouble: Throttle,
+    decisions: Throttle,
     unwritten: Vec<Line>,
 }
 
 impl EventLog {
     pub fn new(serial: Serial, is_resumed: bool) -> Self {
-        let (routine, overload, trouble, unwritten) = Default::default();
-        Self { serial, view: None, is_resumed, overloads: 0, routine, overload, trouble, unwritten }
+        let (routine, overload, trouble, decisions, unwritten) = Default::default();
+        Self {
+            serial,
+            view: None,
+            is_resumed,
+            overloads: 0,
+            routine,
+            overload,
+            trouble,
+            decisions,
+            unwritten,
+        }
     }
 
     pub fn observe(&mut self, now: BootTime, new: DeviceView) {
@@ -37,13 +50,13 @@ impl EventLog {
                 line.text.insert_str(0, "airspyd was restarted; ");
             }
             let is_calm = |view: &DeviceView| {
-                matches!(view.state, State::Idle | State::Streaming) && view.reason.is_empty()
+                matches!(view.state, State::Idle | State::Streaming) && !has_trouble(view)
             };
             let is_routine = is_calm(&new) && self.view.as_ref().is_some_and(is_calm);
             let is_shortfall = self.view.as_ref().is_some_and(|old| {
                 let is_same_stream =
                     (old.state, old.epoch) == (State::Streaming, new.epoch) && new.state == old.state;
-                is_same_stream && [old, &new].iter().any(|view| view.reason.starts_with("shortfall"))
+                is_same_stream && [old, &new].iter().any(|view| has_shortfall(view))
             });
             self.unwritten.extend(match (is_routine, is_shortfall) {
                 (true, _) => self.routine.admit(now, line, BURST),
@@ -52,6 +65,22 @@ impl EventLog {
             });
         }
         self.view = Some(new);
+    }
+
+    pub fn decision(&mut self, now: BootTime, Decision { importance, text, .. }: Decision) {
+        if importance == Importance::Routine {
+            tracing::debug!(serial = %self.serial, "{}: {text}", self.name());
+        } else {
+            let line = Line { is_warning: importance == Importance::Warning, text };
+            self.unwritten.extend(self.decisions.admit(now, line, DECISION_BURST));
+        }
+    }
+
+    fn name(&self) -> String {
+        match self.view.as_ref().map_or("", |view| &view.alias) {
+            "" => self.serial.to_string(),
+            alias => format!("{alias} ({})", self.serial),
+        }
     }
 
     pub fn trouble(&mut self, now: BootTime, text: String) {
@@ -69,11 +98,12 @@ impl EventLog {
     /// Writes the lines that are waiting, and the summaries that are due.
     pub fn flush(&mut self, now: BootTime) {
         let serial = self.serial;
-        let summaries =
-            [&mut self.routine, &mut self.overload, &mut self.trouble].map(|lines| lines.summary(now));
-        for Line { is_warning, text } in summaries.into_iter().flatten().chain(self.unwritten.drain(..)) {
-            let alias = self.view.as_ref().map_or("", |view| &view.alias);
-            let name = if alias.is_empty() { serial.to_string() } else { format!("{alias} ({serial})") };
+        let summaries = [&mut self.routine, &mut self.overload, &mut self.trouble, &mut self.decisions]
+            .map(|lines| lines.summary(now));
+        for Line { is_warning, text } in
+            summaries.into_iter().flatten().chain(std::mem::take(&mut self.unwritten))
+        {
+            let name = self.name();
             if is_warning {
                 tracing::warn!(%serial, "{name}: {text}");
             } else {
@@ -84,15 +114,26 @@ impl EventLog {
 
     /// When the next summary is due.
     pub fn deadline(&self) -> Option<BootTime> {
-        [&self.routine, &self.overload, &self.trouble].into_iter().filter_map(Throttle::deadline).min()
+        [&self.routine, &self.overload, &self.trouble, &self.decisions]
+            .into_iter()
+            .filter_map(Throttle::deadline)
+            .min()
     }
+}
+
+fn has_trouble(view: &DeviceView) -> bool {
+    view.problems.iter().any(|problem| !matches!(problem, Problem::Caveat(_)))
+}
+
+fn has_shortfall(view: &DeviceView) -> bool {
+    view.problems.iter().any(|problem| matches!(problem, Problem::Shortfall(_)))
 }
 
 /// The line for a change, if it is worth one.
 fn describe_change(old: Option<&DeviceView>, new: &DeviceView) -> Option<Line> {
     let was = old.map_or(State::Absent, |old| old.state);
-    let (old_reason, old_epoch) = old.map_or(("", new.epoch), |old| (old.reason.as_str(), old.epoch));
-    if (was, old_reason, old_epoch) == (new.state, &new.reason, new.epoch) {
+    let (old_problems, old_epoch) = old.map_or((&[][..], new.epoch), |old| (&old.problems, old.epoch));
+    if (was, old_problems, old_epoch) == (new.state, &new.problems, new.epoch) {
         return None;
     }
     let mut text = match (new.state, new.settings.rate()) {
@@ -106,11 +147,11 @@ fn describe_change(old: Option<&DeviceView>, new: &DeviceView) -> Option<Line> {
         let what = new.capabilities.as_ref().map(|known| format!("{} ({}) ", known.model, known.firmware));
         text = format!("found {}on port {}; {text}", what.unwrap_or_default(), new.port);
     }
-    if !new.reason.is_empty() {
-        text = format!("{text}: {}", new.reason);
+    if !new.problems.is_empty() {
+        text = format!("{text}: {}", new.reason());
     }
     let interrupted = was == State::Streaming && new.state == State::Absent;
-    Some(Line { is_warning: interrupted || (!new.reason.is_empty() && new.state != State::Released), text })
+    Some(Line { is_warning: interrupted || (has_trouble(new) && new.state != State::Released), text })
 }
 
 #[cfg(test)]

@@ -3,11 +3,19 @@
 use std::io::stderr;
 
 use tracing_journald::{Priority, PriorityMappings};
-use tracing_subscriber::{filter::LevelFilter, fmt, prelude::*};
+use tracing_subscriber::{
+    filter::{LevelFilter, Targets},
+    fmt,
+    prelude::*,
+};
 
-pub fn start() {
+pub fn start(debug: bool) {
     let journal = stderr_is_journal().then(tracing_journald::layer).and_then(Result::ok).map(|layer| {
-        let priorities = PriorityMappings { info: Priority::Informational, ..PriorityMappings::new() };
+        let priorities = PriorityMappings {
+            info: Priority::Informational,
+            debug: Priority::Debug,
+            ..PriorityMappings::new()
+        };
         layer.with_field_prefix(None).with_priority_mappings(priorities)
     });
     // The message names the receiver already.
@@ -22,7 +30,10 @@ pub fn start() {
         .log_internal_errors(false)
         .fmt_fields(message_only);
     let plain = journal.is_none().then_some(plain);
-    tracing_subscriber::registry().with(LevelFilter::INFO).with(journal).with(plain).init();
+    let our_level = if debug { LevelFilter::DEBUG } else { LevelFilter::INFO };
+    let levels =
+        Targets::new().with_default(LevelFilter::INFO).with_target(env!("CARGO_CRATE_NAME"), our_level);
+    tracing_subscriber::registry().with(levels).with(journal).with(plain).init();
 }
 
 /// A daemon that was started by hand logs to where it was started, journal or not.

@@ -13,6 +13,7 @@ mod logging;
 mod receivers;
 mod replies;
 mod source;
+mod state_file;
 mod station;
 mod store;
 mod systemd;
@@ -41,6 +42,10 @@ pub struct Arguments {
     #[arg(long, value_name = "FILE")]
     config: Option<PathBuf>,
 
+    /// Also log each channel that opens on a receiver which covers it
+    #[arg(long, env = "AIRSPYD_DEBUG", value_parser = clap::builder::FalseyValueParser::new())]
+    debug: bool,
+
     /// Check the configuration file and exit
     #[arg(long)]
     check_config: bool,
@@ -55,9 +60,9 @@ pub struct Arguments {
 
 /// The whole of the `airspyd` program.
 pub fn main() -> ExitCode {
-    let Arguments { bus, config, check_config, simulate } = Arguments::parse();
+    let Arguments { bus, config, debug, check_config, simulate } = Arguments::parse();
     let config = ConfigFile::new(config);
-    let outcome = if check_config { check(&config) } else { serve(&bus, config, simulate) };
+    let outcome = if check_config { check(&config) } else { serve(&bus, config, simulate, debug) };
     let Err(error) = outcome else { return ExitCode::SUCCESS };
     let message = printable(&format!("{error:#}"));
     systemd::report_failure(&message);
@@ -76,8 +81,8 @@ fn check(config: &ConfigFile) -> anyhow::Result<()> {
     Ok(())
 }
 
-fn serve(bus: &Bus, config: ConfigFile, simulate: Vec<Spec>) -> anyhow::Result<()> {
-    logging::start();
+fn serve(bus: &Bus, config: ConfigFile, simulate: Vec<Spec>, debug: bool) -> anyhow::Result<()> {
+    logging::start(debug);
     // Each stream takes a descriptor, and the usual soft limit is below one user's quota.
     let Rlimit { maximum, .. } = getrlimit(Resource::Nofile);
     let _ = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });

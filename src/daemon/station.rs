@@ -100,6 +100,19 @@ impl Station {
         {
             self.tell(Event::Sighted(serial, plug));
         }
+        self.update_parts(now);
+        while let actions = self.pool.advance(now)
+            && !actions.is_empty()
+        {
+            for action in actions {
+                self.perform(now, action);
+            }
+        }
+        // Again, since advancing can end a hold, or drop a receiver that its streams have left.
+        self.update_parts(now);
+    }
+
+    fn update_parts(&mut self, now: BootTime) {
         self.receivers.follow(&self.pool);
         for (serial, parts) in self.receivers.iter_mut() {
             let receiver = &self.pool.receivers()[&serial];
@@ -109,15 +122,6 @@ impl Station {
                 parts.log.trouble(now, format!("cannot keep a history: {error}"));
             }
         }
-        while let actions = self.pool.advance(now)
-            && !actions.is_empty()
-        {
-            for action in actions {
-                self.perform(now, action);
-            }
-        }
-        // Last, because a receiver is dropped only after its streams have left it.
-        self.receivers.follow(&self.pool);
     }
 
     fn perform(&mut self, now: BootTime, action: Action) {
@@ -138,6 +142,11 @@ impl Station {
                 }
             }
             Action::End(id) => self.router.close(&mut self.receivers, id),
+            Action::Log(decision) => {
+                if let Ok(parts) = self.receivers.get(decision.receiver) {
+                    parts.log.decision(now, decision);
+                }
+            }
         }
     }
 
@@ -162,7 +171,7 @@ impl Station {
 
     pub fn route(&self, id: StreamId) -> Option<Route> {
         let stream = self.pool.streams().get(&id)?;
-        Some(Route { device: Some(stream.device), encoding: stream.encoding, kind: stream.kind() })
+        Some(Route { device: stream.device, encoding: stream.encoding, kind: stream.kind })
     }
 
     /// Gives a stream that the pool has just opened its ring, or else closes it.

@@ -1,33 +1,24 @@
-//! What outlives a restart of the service but not a reboot, kept under `$RUNTIME_DIRECTORY`.
+//! The [`Store`] keeps what outlives a restart of the service but not a reboot, in `state.json`
+//! under `$RUNTIME_DIRECTORY`.
 
 use std::{
-    collections::BTreeMap,
     env, fs, io,
     path::{Path, PathBuf},
 };
 
-use serde::{Deserialize, Serialize};
-
-use super::config::Profiles;
+use super::{config::Profiles, state_file::Saved};
 use crate::{
-    model::Serial,
-    pool::{PersistentState, Pool},
+    model::{BootTime, printable},
+    pool::Pool,
 };
 
-/// An upgrade restarts the service, so a later version reads this: add only fields with defaults.
-#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
-pub struct Saved {
-    /// The bus on which the names of lock holders mean something.
-    bus_id: String,
-    pub receivers: BTreeMap<Serial, PersistentState>,
-    /// The last configuration that was valid.
-    pub profiles: Option<Profiles>,
-}
+/// Stream numbers are reserved so many at a time, so that opening a stream seldom writes the file.
+const STREAMS_AT_A_TIME: u64 = 1000;
 
 pub struct Store {
     path: Option<PathBuf>,
     saved: Saved,
+    is_written: bool,
     failing: bool,
 }
 
@@ -39,9 +30,13 @@ impl Store {
             .map(|directory| directory.join("state.json"));
         let mut saved = path.as_deref().map(read).unwrap_or_default();
         if saved.bus_id != bus_id {
-            saved.receivers.values_mut().for_each(|memory| memory.lock = None);
+            for receiver in saved.receivers.values_mut() {
+                receiver.lock = None;
+            }
         }
-        Self { path, saved: Saved { bus_id, ..saved }, failing: false }
+        saved.bus_id = bus_id;
+        // The first save writes the file in any case, which may have been of an earlier version.
+        Self { path, saved, is_written: false, failing: false }
     }
 
     pub fn saved(&self) -> &Saved {
@@ -51,30 +46,44 @@ impl Store {
     /// Writes the file if anything has changed. It is in memory, so this takes microseconds.
     pub fn save(&mut self, pool: &Pool, profiles: &Profiles) {
         let Some(path) = &self.path else { return };
-        let memories = || pool.receivers().iter().map(|(serial, receiver)| (serial, receiver.persistent()));
-        if !self.failing
-            && memories().eq(&self.saved.receivers)
+        let states = || pool.receivers().iter().map(|(serial, receiver)| (serial, receiver.persistent()));
+        if self.is_written
+            && pool.last_stream() <= self.saved.streams_reserved
+            && states().eq(&self.saved.receivers)
             && self.saved.profiles.as_ref() == Some(profiles)
         {
             return;
         }
-        self.saved.receivers = memories().map(|(&serial, memory)| (serial, memory.clone())).collect();
+        self.saved.receivers = states().map(|(&serial, state)| (serial, state.clone())).collect();
+        self.saved.streams_reserved = pool.last_stream().next_multiple_of(STREAMS_AT_A_TIME);
         self.saved.profiles = Some(profiles.clone());
         let outcome = write(path, &self.saved);
         if let (Err(error), false) = (&outcome, self.failing) {
             tracing::warn!("cannot write {path:?}: {error}; run-time settings will not survive a restart");
         }
-        self.failing = outcome.is_err();
+        (self.is_written, self.failing) = (outcome.is_ok(), outcome.is_err());
     }
 }
 
+/// A file that cannot be used is set aside, so that nothing in it is lost to the next save.
 fn read(path: &Path) -> Saved {
-    match fs::read(path).and_then(|json| Ok(serde_json::from_slice(&json)?)) {
-        Ok(saved) => return saved,
-        Err(error) if error.kind() == io::ErrorKind::NotFound => {}
-        Err(error) => tracing::warn!("cannot read {path:?}: {error}; starting without the run-time settings"),
-    }
-    Saved::default()
+    let now = BootTime::now();
+    let flaw = match fs::read(path).map(|json| Saved::parse(&json, now)) {
+        Ok(Ok(saved)) => return saved,
+        Err(error) if error.kind() == io::ErrorKind::NotFound => return Saved::default(),
+        Ok(Err(unreadable)) => unreadable.to_string(),
+        Err(error) => error.to_string(),
+    };
+    let aside = path.with_extension("json.rejected");
+    let fate = match fs::rename(path, &aside) {
+        Ok(()) => format!("it is set aside as {aside:?}"),
+        Err(error) => format!("it could not be set aside ({error})"),
+    };
+    tracing::warn!(
+        "cannot read {path:?}: {}; {fate}, and the run-time settings start afresh",
+        printable(&flaw)
+    );
+    Saved::after_unknown_run(now)
 }
 
 /// Atomically, so that a kill leaves either the old file or the new.

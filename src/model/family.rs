@@ -4,6 +4,8 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use super::SampleRate;
+
 /// Receivers that speak one USB protocol.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -32,6 +34,35 @@ impl Family {
         match self {
             Self::R2Mini => true,
             Self::HfPlus => false,
+        }
+    }
+
+    /// Whether its first samples can take a second to come.
+    pub(crate) const fn is_slow_to_start(self) -> bool {
+        match self {
+            Self::R2Mini => false,
+            Self::HfPlus => true,
+        }
+    }
+
+    /// The rate to assume for a receiver that has not been seen.
+    pub(crate) const fn usual_rate(self) -> SampleRate {
+        SampleRate::literal(match self {
+            Self::R2Mini => 10_000_000,
+            Self::HfPlus => 768_000,
+        })
+    }
+
+    /// The family to assume for a receiver that has not been seen, from the families of its settings.
+    pub(crate) fn suggested_by(families: impl IntoIterator<Item = Option<Self>>) -> Self {
+        families.into_iter().flatten().find(|&family| family != Self::R2Mini).unwrap_or(Self::R2Mini)
+    }
+
+    /// The name used on D-Bus.
+    pub(crate) const fn name(self) -> &'static str {
+        match self {
+            Self::R2Mini => "r2-mini",
+            Self::HfPlus => "hf-plus",
         }
     }
 

@@ -40,7 +40,7 @@ pub use quantity::{
 pub use refusal::{ErrorKind, Refusal};
 pub use request::StreamRequest;
 pub use serial::Serial;
-pub use settings::{Choices, Key, Kind, Settings, Value, parse_switch};
+pub use settings::{AfterHold, Change, Choices, Key, Kind, Layers, Settings, Source, Value, parse_switch};
 pub use state::State;
 pub use statistics::Statistics;
 pub use text::{list, nearest, printable};

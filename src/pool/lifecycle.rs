@@ -1,4 +1,5 @@
-//! One receiver's life on USB: opening, streaming, lingering, and recovery.
+//! A receiver's [`Lifecycle`] on USB: opening, streaming, lingering, and recovery. Given the pool's
+//! [`Target`] for the receiver, it chooses the next job.
 
 use std::time::Duration;
 
@@ -10,9 +11,11 @@ use crate::{
 /// Starting takes a while, so the stream waits this long for the next reader.
 pub const LINGER: Duration = Duration::from_secs(2);
 /// After so long without samples, the channels that the pool placed look for another receiver.
-pub const FAILOVER_DELAY: Duration = Duration::from_secs(2);
-/// A stream that ran this long was mended, and its next fault starts again with the mildest remedy.
-const PROVEN: Duration = Duration::from_secs(5);
+const FAILOVER_DELAY: Duration = Duration::from_secs(2);
+/// The same while a receiver of a family that is slow to start is starting.
+const SLOW_START_FAILOVER_DELAY: Duration = Duration::from_secs(3);
+/// After a stream has run this long, its next fault starts again with the mildest remedy.
+const STABLE_AFTER: Duration = Duration::from_secs(5);
 /// The waits in milliseconds after successive failures. When they run out the receiver has `failed`.
 const BACKOFF: [u64; 12] = [0, 50, 100, 250, 500, 1000, 1000, 2000, 2000, 2000, 2000, 2000];
 const FAILED_RETRY: Duration = Duration::from_secs(10);
@@ -52,7 +55,7 @@ enum Remedy {
 #[derive(Debug, Default)]
 struct Attachment {
     /// Whether the receiver has streamed, rested or failed yet. Until then it still counts as absent.
-    introduced: bool,
+    is_identified: bool,
     /// As last written; `None` if it has yet to be.
     bias_tee: Option<bool>,
     fault: Option<Fault>,
@@ -60,6 +63,14 @@ struct Attachment {
     remedy: Remedy,
     retry_at: Option<BootTime>,
     silent_since: Option<BootTime>,
+}
+
+/// The run of the receiver that readers expect the next one to continue.
+#[derive(Clone, Copy, Debug)]
+struct LastRun {
+    rate: Option<SampleRate>,
+    /// Why it stopped, unless that was planned or it still runs.
+    interrupted_by: Option<GapCause>,
 }
 
 #[derive(Debug, Default)]
@@ -72,8 +83,7 @@ pub struct Lifecycle {
     stale: bool,
     restart_asked: bool,
     linger_until: Option<BootTime>,
-    /// The rate of the stream that readers are waiting to see continued, and why it stopped.
-    continuity: Option<(Option<SampleRate>, Option<GapCause>)>,
+    last_run: Option<LastRun>,
     arrivals: u64,
 }
 
@@ -98,13 +108,14 @@ impl Lifecycle {
     }
 
     /// Returns the epoch if this report is of a stream that started.
-    pub fn hear(&mut self, now: BootTime, report: &Report) -> Option<u64> {
+    pub fn take_report(&mut self, now: BootTime, report: &Report) -> Option<u64> {
         let job = if matches!(report, Report::Broke { .. }) { None } else { self.job.take() };
         match (report, job) {
             (Report::Opened(_), _) => self.usb = UsbState::Open,
             (Report::Done, Some(Job::Start { settings, epoch, .. })) => {
                 self.succeed(settings.is_on(Key::BiasTee), self.attachment.failures);
-                self.continuity = Some((settings.rate(), self.stale.then_some(GapCause::Unplug)));
+                let interrupted_by = self.stale.then_some(GapCause::Unplug);
+                self.last_run = Some(LastRun { rate: settings.rate(), interrupted_by });
                 self.usb = UsbState::Streaming { written: settings, since: now };
                 return Some(epoch);
             }
@@ -117,7 +128,9 @@ impl Lifecycle {
             }
             (Report::Done, Some(Job::Close { bias_tee })) => {
                 self.usb = UsbState::Closed;
-                bias_tee.into_iter().for_each(|on| self.succeed(on, 0));
+                if let Some(on) = bias_tee {
+                    self.succeed(on, 0);
+                }
             }
             (Report::Done, _) => {}
             (Report::Failed(fault), job) => {
@@ -133,20 +146,25 @@ impl Lifecycle {
 
     fn succeed(&mut self, bias_tee: bool, failures: usize) {
         if !self.stale {
-            self.attachment =
-                Attachment { introduced: true, bias_tee: Some(bias_tee), failures, ..Attachment::default() };
+            self.attachment = Attachment {
+                is_identified: true,
+                bias_tee: Some(bias_tee),
+                failures,
+                ..Attachment::default()
+            };
         }
     }
 
     fn fail(&mut self, now: BootTime, fault: &Fault, last_samples: BootTime) {
-        let proven = matches!(self.usb, UsbState::Streaming { since, .. } if now.since(since) >= PROVEN);
+        let was_stable =
+            matches!(self.usb, UsbState::Streaming { since, .. } if now.since(since) >= STABLE_AFTER);
         if self.usb != UsbState::Closed {
             self.usb = UsbState::Open;
         }
         if self.stale {
             return;
         }
-        let earlier = if proven { 0 } else { self.attachment.failures };
+        let earlier = if was_stable { 0 } else { self.attachment.failures };
         let (failures, wait, cause) = match fault {
             Fault::Busy | Fault::Denied => (0, ACCESS_RETRY, GapCause::Unavailable),
             Fault::Gone => (earlier + 1, backoff(earlier).max(GONE_RETRY), GapCause::Unplug),
@@ -154,7 +172,7 @@ impl Lifecycle {
         };
         self.interrupt(cause);
         self.attachment = Attachment {
-            introduced: true,
+            is_identified: true,
             bias_tee: self.attachment.bias_tee,
             remedy: match (fault, failures) {
                 (Fault::Broken(_), 1) => Remedy::Restart,
@@ -170,7 +188,7 @@ impl Lifecycle {
 
     /// The first cause stands, but an unplug explains whatever came just before it.
     fn interrupt(&mut self, cause: GapCause) {
-        if let Some((_, noted)) = &mut self.continuity {
+        if let Some(LastRun { interrupted_by: noted, .. }) = &mut self.last_run {
             *noted = Some(noted.filter(|_| cause != GapCause::Unplug).unwrap_or(cause));
         }
     }
@@ -187,6 +205,9 @@ impl Lifecycle {
             (streaming && target == Target::Rest).then(|| self.linger_until.unwrap_or(now + LINGER));
         if self.job.is_none() {
             self.job = self.choose_job(now, target, settings, next_epoch);
+            if target == Target::Stream && self.is_starting() {
+                self.attachment.silent_since.get_or_insert(now);
+            }
             return self.job.clone();
         }
         None
@@ -199,7 +220,7 @@ impl Lifecycle {
         self.stale = false;
         let restart = std::mem::take(&mut self.restart_asked);
         if target == Target::Rest && self.linger_until.is_none_or(|until| until <= now) {
-            self.continuity = None;
+            self.last_run = None;
         }
         let plug = self.plug.clone()?;
         if target == Target::Leave {
@@ -238,7 +259,7 @@ impl Lifecycle {
             _ => {
                 let planned =
                     |rate| if rate == settings.rate() { GapCause::Restart } else { GapCause::RateChange };
-                let gap = self.continuity.map(|(rate, cause)| cause.unwrap_or(planned(rate)));
+                let gap = self.last_run.map(|run| run.interrupted_by.unwrap_or(planned(run.rate)));
                 Some(Job::Start { settings: settings.clone(), epoch, gap })
             }
         }
@@ -251,7 +272,7 @@ impl Lifecycle {
         }
         // Whoever has it next may change anything, so taking it back starts from nothing known.
         let powered = self.attachment.bias_tee == Some(true);
-        self.attachment = Attachment { introduced: true, ..Attachment::default() };
+        self.attachment = Attachment { is_identified: true, ..Attachment::default() };
         powered.then_some(Job::Open { plug, reset_port: false })
     }
 
@@ -259,22 +280,44 @@ impl Lifecycle {
         [self.linger_until, self.attachment.retry_at, self.gives_up_at()].into_iter().flatten()
     }
 
-    /// When its channels should stop waiting for it, if it is in trouble.
-    pub fn gives_up_at(&self) -> Option<BootTime> {
-        self.attachment.silent_since.map(|since| since + FAILOVER_DELAY)
+    fn is_starting(&self) -> bool {
+        matches!(self.job, Some(Job::Open { .. } | Job::Start { .. }))
+    }
+
+    /// When its channels should stop waiting for it, if it stays silent.
+    fn gives_up_at(&self) -> Option<BootTime> {
+        let is_slow =
+            self.is_starting() && self.plug.as_ref().is_some_and(|plug| plug.family.is_slow_to_start());
+        Some(self.attachment.silent_since? + if is_slow { SLOW_START_FAILOVER_DELAY } else { FAILOVER_DELAY })
+    }
+
+    fn has_stayed_silent(&self, now: BootTime) -> bool {
+        self.gives_up_at().is_some_and(|at| at <= now)
+    }
+
+    /// Whether its channels should stop waiting for it. Only silence is worth waiting out.
+    pub fn is_lost(&self, now: BootTime) -> bool {
+        self.plug.is_none()
+            || matches!(self.fault(), Some(Fault::Gone | Fault::Busy | Fault::Denied))
+            || self.has_stayed_silent(now)
+    }
+
+    /// Whether samples have come since it was last plugged in or started.
+    pub fn is_delivering(&self) -> bool {
+        self.is_streaming() && !self.stale && !self.is_starting()
     }
 
     pub fn state(&self, released: bool) -> State {
         match (&self.attachment.fault, self.attachment.failures) {
-            _ if self.plug.is_none() || !self.attachment.introduced => State::Absent,
+            _ if self.plug.is_none() || !self.attachment.is_identified => State::Absent,
             _ if released && self.usb == UsbState::Closed => State::Released,
             (Some(Fault::Gone), 1) => State::Absent,
             (Some(Fault::Busy), _) => State::Busy,
             (Some(Fault::Denied), _) => State::Denied,
             (Some(_), failures) if failures > BACKOFF.len() => State::Failed,
             (Some(_), _) => State::Recovering,
-            // A restart on request passes through `Open`, but is no news.
-            (None, _) if self.is_streaming() || (self.usb == UsbState::Open && self.continuity.is_some()) => {
+            // A restart on request passes through `Open`, but still counts as streaming.
+            (None, _) if self.is_streaming() || (self.usb == UsbState::Open && self.last_run.is_some()) => {
                 State::Streaming
             }
             (None, _) => State::Idle,
@@ -296,6 +339,11 @@ impl Lifecycle {
 
     pub fn is_streaming(&self) -> bool {
         matches!(self.usb, UsbState::Streaming { .. })
+    }
+
+    /// Whether its runner has no handle and no job.
+    pub fn is_closed(&self) -> bool {
+        self.usb == UsbState::Closed && self.is_settled()
     }
 
     pub fn is_settled(&self) -> bool {

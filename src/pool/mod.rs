@@ -1,24 +1,41 @@
 //! Every decision, as a pure state machine: no clock, device or bus is in here.
 //!
-//! Events and requests only change what the pool knows and wants. [`Pool::advance`] then compares
-//! that with what each receiver is doing and returns the actions that close the difference. So
-//! events may cross or repeat without harm, and a burst of changes costs the receiver one job.
+//! The [`Pool`] has a [`Receiver`] for each serial and a [`Stream`] for each reader. [`Event`]s and
+//! requests only change what it knows and wants. [`Pool::advance`] then compares that with what
+//! each receiver is doing and returns the [`Action`]s that close the difference. So events may
+//! cross or repeat without harm, and a burst of changes costs the receiver one job.
 
+mod channels;
+mod decision;
+mod holds;
 mod lifecycle;
+mod lock;
+mod membership;
+mod persistent;
 mod placement;
+mod problem;
 mod quota;
 mod receiver;
 mod requests;
-mod streams;
+mod stream;
+mod stream_requests;
+mod view;
 
 #[cfg(test)]
 mod tests;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-pub use receiver::{DeviceView, PersistentState, Receiver};
-pub use streams::{Owner, Stream, StreamView};
+pub use decision::{Decision, Importance};
+pub use lock::Caller;
+pub use persistent::PersistentState;
+pub use problem::Problem;
+pub use receiver::Receiver;
+pub use requests::{Authority, Lifetime};
+pub use stream::Stream;
+pub use view::{DeviceView, StreamView};
 
+use self::channels::Unserved;
 use crate::{
     job::{Job, Report},
     model::{BootTime, Plug, Profile, Serial, StreamId},
@@ -33,6 +50,8 @@ pub enum Event {
     Shortfall(Serial, f64),
     /// The whole configuration file.
     Configured(BTreeMap<Serial, Profile>),
+    /// The daemon is on the bus, so readers from before a restart can reopen their channels.
+    Serving,
     /// A bus name is gone.
     CallerLeft(String),
     StreamEnded(StreamId),
@@ -46,50 +65,53 @@ pub enum Action {
     Reroute(StreamId),
     /// The stream is no more.
     End(StreamId),
+    Log(Decision),
 }
 
 #[derive(Default)]
 pub struct Pool {
     receivers: BTreeMap<Serial, Receiver>,
     streams: BTreeMap<StreamId, Stream>,
-    streams_opened: u64,
+    /// The highest number that a stream has had.
+    last_stream: u64,
+    /// The time of the latest event or advance.
+    now: BootTime,
     /// Whether it has been told of a valid configuration file.
     is_configured: bool,
     shutting_down: bool,
+    /// Receivers that are started so that their channels can come home from a spare.
+    recalled: BTreeSet<Serial>,
+    /// The last search that found no receiver, so that it is not repeated while nothing changes.
+    unserved: Unserved,
     actions: Vec<Action>,
 }
 
 impl Pool {
-    /// A pool that remembers these receivers from before a restart.
-    pub fn restore(saved: BTreeMap<Serial, PersistentState>) -> Self {
-        let receivers =
-            saved.into_iter().map(|(serial, persistent)| (serial, Receiver::new(serial, persistent)));
-        Self { receivers: receivers.collect(), ..Self::default() }
+    /// A pool that goes on from an earlier run, whose streams had numbers up to `last_stream`.
+    pub fn restore(saved: BTreeMap<Serial, PersistentState>, last_stream: u64) -> Self {
+        let receivers = saved.into_iter().map(|(serial, saved)| (serial, Receiver::new(serial, saved)));
+        Self { receivers: receivers.collect(), last_stream, ..Self::default() }
     }
 
     pub fn handle(&mut self, now: BootTime, event: Event) {
+        self.now = now;
         match event {
             Event::Sighted(serial, None) if !self.receivers.contains_key(&serial) => {}
-            Event::Sighted(serial, plug) => self.enrol(serial).lifecycle.sighted(plug),
+            Event::Sighted(serial, plug) => self.add(serial).lifecycle.sighted(plug),
             Event::Reported(serial, report) => {
-                self.enrol(serial).hear(now, report);
-                self.end_unservable_streams(serial);
-            }
-            Event::Shortfall(serial, share) => self.enrol(serial).note_shortfall(share),
-            Event::Configured(mut profiles) => {
-                self.is_configured = true;
-                for &serial in profiles.keys() {
-                    self.enrol(serial);
-                }
-                for (serial, receiver) in &mut self.receivers {
-                    receiver.adopt(profiles.remove(serial).unwrap_or_default());
+                if let Some(receiver) = self.receivers.get_mut(&serial) {
+                    receiver.take_report(now, report);
+                    self.end_unservable_streams(serial);
                 }
             }
-            Event::CallerLeft(name) => {
-                for receiver in self.receivers.values_mut() {
-                    receiver.persistent.lock.take_if(|holder| *holder == name);
+            Event::Shortfall(serial, share) => {
+                if let Some(receiver) = self.receivers.get_mut(&serial) {
+                    receiver.note_shortfall(share);
                 }
             }
+            Event::Configured(profiles) => self.read_file(profiles),
+            Event::Serving => self.restart_hold_timers(),
+            Event::CallerLeft(name) => self.unlock_all(&name),
             Event::StreamEnded(id) => self.close(id),
             Event::ShuttingDown => self.shutting_down = true,
         }
@@ -97,12 +119,18 @@ impl Pool {
 
     /// What is to be done now. Call it after every event and request, and at the [deadline](Self::deadline).
     pub fn advance(&mut self, now: BootTime) -> Vec<Action> {
+        self.now = now;
         if !self.shutting_down {
-            self.rehouse_channels(now);
+            // Twice: a hold that ends can strand a channel, and a channel that moves frees a hold.
+            self.expire_pool_holds();
+            self.serve_stranded_channels();
+            self.expire_pool_holds();
+            self.drop_phantoms();
         }
+        let read = BTreeSet::from_iter(self.streams.values().filter_map(|stream| stream.device));
         for (&serial, receiver) in &mut self.receivers {
-            let has_readers = self.streams.values().any(|stream| stream.device == serial);
-            let job = receiver.next_job(now, has_readers, self.shutting_down);
+            let is_wanted = read.contains(&serial) || self.recalled.contains(&serial);
+            let job = receiver.next_job(now, is_wanted, self.shutting_down);
             self.actions.extend(job.map(|job| Action::Work(serial, job)));
         }
         std::mem::take(&mut self.actions)
@@ -110,11 +138,7 @@ impl Pool {
 
     /// The next moment after `now` at which time alone changes something. An idle pool has none.
     pub fn deadline(&self, now: BootTime) -> Option<BootTime> {
-        self.receivers
-            .values()
-            .flat_map(|receiver| receiver.lifecycle.deadlines())
-            .filter(|&at| at > now)
-            .min()
+        self.receivers.values().flat_map(Receiver::deadlines).filter(|&at| at > now).min()
     }
 
     pub fn is_configured(&self) -> bool {
@@ -129,12 +153,12 @@ impl Pool {
         &self.streams
     }
 
+    pub fn last_stream(&self) -> u64 {
+        self.last_stream
+    }
+
     /// Whether no receiver has a job under way.
     pub fn is_settled(&self) -> bool {
         self.receivers.values().all(Receiver::is_settled)
-    }
-
-    fn enrol(&mut self, serial: Serial) -> &mut Receiver {
-        self.receivers.entry(serial).or_insert_with(|| Receiver::new(serial, PersistentState::default()))
     }
 }

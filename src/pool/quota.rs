@@ -1,7 +1,7 @@
 //! What a user's streams make the daemon hold is charged to that user.
 
 use super::{Pool, Stream};
-use crate::model::{Encoding, ErrorKind, Refusal};
+use crate::model::{Encoding, ErrorKind, Refusal, StreamKind};
 
 /// A large station opens some hundred channels.
 pub const MOST_STREAMS: usize = 1024;
@@ -23,13 +23,20 @@ impl Pool {
         let mut shared = Vec::new();
         let mut bytes = 0;
         for stream in streams() {
-            bytes += stream.cut.map_or(0, |cut| stream.encoding.ring_bytes(cut.rate));
-            // Channels are cut from the receiver's history, which is its `cf32` ring.
-            let ring =
-                (stream.device, if stream.cut.is_some() { Encoding::default() } else { stream.encoding });
-            if !shared.contains(&ring) {
-                bytes += ring.1.ring_bytes(self.receivers[&stream.device].highest_rate());
-                shared.push(ring);
+            let receiver = stream.device.and_then(|serial| self.receivers.get(&serial));
+            let full_rate_bytes = |encoding: Encoding| {
+                receiver.map_or(0, |receiver| encoding.ring_bytes(receiver.highest_rate()))
+            };
+            // A ring of its own is filled from the receiver's history, which is its `cf32` ring.
+            let (own_bytes, source) = match stream.kind {
+                StreamKind::WholeBand => (0, stream.encoding),
+                StreamKind::RewoundWholeBand => (full_rate_bytes(stream.encoding), Encoding::default()),
+                StreamKind::Channel(params) => (stream.encoding.ring_bytes(params.rate), Encoding::default()),
+            };
+            bytes += own_bytes;
+            if !shared.contains(&(stream.device, source)) {
+                bytes += full_rate_bytes(source);
+                shared.push((stream.device, source));
             }
         }
         if bytes > MOST_RING_MIB << 20 {

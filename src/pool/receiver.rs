@@ -1,55 +1,35 @@
-//! All that the pool knows of one receiver, plugged in or not.
+//! A [`Receiver`] is all that the pool knows of one receiver, plugged in or not: its layers of
+//! settings, its lock, and its [`Lifecycle`] on USB.
 
-use serde::{Deserialize, Serialize};
-
-use super::lifecycle::{Lifecycle, Target};
+use super::{
+    lifecycle::{Lifecycle, Target},
+    lock::Lock,
+    persistent::PersistentState,
+    problem::Problem,
+};
 use crate::{
     job::{Job, Report},
     model::{
-        BootTime, Capabilities, Choices, ErrorKind, Fault, GapCause, Key, Mode, Plug, Profile, Refusal,
-        SampleRate, Serial, Settings, State,
+        BootTime, Capabilities, ErrorKind, Family, Fault, GapCause, Key, Layers, Mode, Plug, Profile,
+        Refusal, SampleRate, Serial, Settings, State,
     },
 };
 
-/// What `LockedBy` says of a receiver that is `locked` in the configuration file.
-const CONFIGURATION: &str = "configuration";
-/// No receiver lists a higher rate, so rings made before first sight are sized for it.
+/// No receiver lists a higher rate, so rings made before a receiver is first seen are sized for it.
 const HIGHEST_RATE: SampleRate = SampleRate::literal(10_000_000);
 
-/// What outlives a restart of the daemon.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
-pub struct PersistentState {
-    pub capabilities: Option<Capabilities>,
-    /// The configuration file's choices, to tell which have been edited since.
-    pub configured: Choices,
-    /// Run-time choices, on top of the file's.
-    pub changes: Choices,
-    pub epoch: u64,
-    pub released: bool,
-    /// The unique bus name that holds the lock.
-    pub lock: Option<String>,
-}
-
-/// A receiver as D-Bus shows it.
-#[derive(Clone, Debug, PartialEq)]
-pub struct DeviceView {
-    pub alias: String,
-    pub port: String,
-    pub state: State,
-    pub reason: String,
-    pub locked_by: String,
-    pub ignored: bool,
-    pub epoch: u64,
-    pub settings: Settings,
-    pub capabilities: Option<Capabilities>,
-}
-
 pub struct Receiver {
-    serial: Serial,
+    pub(super) serial: Serial,
     pub(super) persistent: PersistentState,
-    pub(super) profile: Profile,
+    /// Its section of the configuration file, if it has one.
+    pub(super) profile: Option<Profile>,
     pub(super) lifecycle: Lifecycle,
+    /// The name of the locked receiver that it stands in for.
+    pub(super) locked_with: Option<String>,
+    /// When the pool's hold ends, once nothing uses it.
+    pub(super) hold_ends_at: Option<BootTime>,
+    /// Until then, channels that somebody's retune left out do not tune it back.
+    pub(super) retune_stands_until: Option<BootTime>,
     settings: Settings,
     /// Choices that this receiver turned out unable to take.
     misfits: Vec<(Key, Refusal)>,
@@ -58,47 +38,52 @@ pub struct Receiver {
 
 impl Receiver {
     pub(super) fn new(serial: Serial, persistent: PersistentState) -> Self {
-        let (profile, lifecycle, settings, misfits) = Default::default();
-        let mut receiver =
-            Self { serial, persistent, profile, lifecycle, settings, misfits, shortfall: None };
-        receiver.resolve();
-        receiver
-    }
-
-    fn resolve(&mut self) {
-        let choices = self.persistent.configured.then(&self.persistent.changes);
-        (self.settings, self.misfits) = Settings::resolve(&choices, self.capabilities());
-    }
-
-    pub(super) fn adopt(&mut self, profile: Profile) {
-        self.persistent.changes.yield_to_edit(&self.persistent.configured, &profile.choices);
-        self.persistent.configured = profile.choices.clone();
-        self.profile = profile;
-        self.resolve();
-    }
-
-    /// Makes all of `change` or none of it.
-    pub(super) fn change(&mut self, change: &Choices) -> Result<(), Refusal> {
-        let mut changes = self.persistent.changes.clone();
-        changes.record(&self.persistent.configured, change);
-        let (_, misfits) = Settings::resolve(&self.persistent.configured.then(&changes), self.capabilities());
-        // A new rate can put the old frequency out of range.
-        let is_new = |key: Key| change.get(key).is_some() || self.misfits.iter().all(|(old, _)| *old != key);
-        if let Some((_, refusal)) = misfits.into_iter().find(|(key, _)| is_new(*key)) {
-            return Err(refusal);
+        let (settings, misfits) =
+            Settings::resolve(&persistent.layers.effective(), persistent.capabilities.as_ref());
+        Self {
+            serial,
+            persistent,
+            profile: None,
+            lifecycle: Lifecycle::default(),
+            locked_with: None,
+            hold_ends_at: None,
+            retune_stands_until: None,
+            settings,
+            misfits,
+            shortfall: None,
         }
-        self.persistent.changes = changes;
-        self.resolve();
-        Ok(())
     }
 
-    pub(super) fn hear(&mut self, now: BootTime, report: Report) {
-        if let Some(epoch) = self.lifecycle.hear(now, &report) {
+    /// Changes its layers of settings, whether or not the receiver can take the outcome.
+    pub(super) fn update(&mut self, edit: impl FnOnce(&mut Layers)) {
+        edit(&mut self.persistent.layers);
+        (self.settings, self.misfits) = Settings::resolve(&self.layers().effective(), self.capabilities());
+        if self.layers().held_by_pool().get(Key::Frequency).is_none() {
+            (self.persistent.stands_in_for, self.locked_with) = (None, None);
+        }
+    }
+
+    /// Refuses an edit of the layers that gives `keys` values which the receiver cannot take, or
+    /// that spoils another setting, as a new rate can put the old frequency out of range.
+    pub(super) fn check_update(
+        &self,
+        is_given: impl Fn(Key) -> bool,
+        edit: impl FnOnce(&mut Layers),
+    ) -> Result<(), Refusal> {
+        let mut layers = self.layers().clone();
+        edit(&mut layers);
+        let (_, misfits) = Settings::resolve(&layers.effective(), self.capabilities());
+        let is_new = |key: Key| is_given(key) || self.misfits.iter().all(|(old, _)| *old != key);
+        misfits.into_iter().find(|(key, _)| is_new(*key)).map_or(Ok(()), |(_, refusal)| Err(refusal))
+    }
+
+    pub(super) fn take_report(&mut self, now: BootTime, report: Report) {
+        if let Some(epoch) = self.lifecycle.take_report(now, &report) {
             (self.persistent.epoch, self.shortfall) = (epoch, None);
         }
         if let Report::Opened(capabilities) = report {
             self.persistent.capabilities = Some(capabilities);
-            self.resolve();
+            self.update(|_| ());
         }
     }
 
@@ -108,10 +93,12 @@ impl Receiver {
         self.shortfall = (share > 0.0).then(|| earlier.unwrap_or(share));
     }
 
-    pub(super) fn next_job(&mut self, now: BootTime, has_readers: bool, shutting_down: bool) -> Option<Job> {
+    pub(super) fn next_job(&mut self, now: BootTime, is_wanted: bool, shutting_down: bool) -> Option<Job> {
+        // One that fell silent is tried until it delivers. At rest it would look idle and well.
+        let is_in_doubt = matches!(self.lifecycle.fault(), Some(Fault::Broken(_)));
         let target = if shutting_down || self.is_released() {
             Target::Leave
-        } else if has_readers || self.settings.is_on(Key::KeepRunning) {
+        } else if is_wanted || is_in_doubt || self.settings.is_on(Key::KeepRunning) {
             Target::Stream
         } else {
             Target::Rest
@@ -119,50 +106,72 @@ impl Receiver {
         self.lifecycle.next_job(now, target, &self.settings, self.persistent.epoch + 1)
     }
 
-    /// Refuses anyone but the holder of a lock.
-    pub(super) fn check_control(&self, caller: &str) -> Result<(), Refusal> {
-        let force = "an administrator can change it with `airspyctl set --force`";
-        let message = match self.locked_by() {
-            Some(CONFIGURATION) => format!("{} is locked by the configuration file; {force}", self.name()),
-            Some(holder) if holder != caller => {
-                format!(
-                    "{} is locked by the program at {holder}; close that program, or {force}",
-                    self.name()
-                )
-            }
-            _ => return Ok(()),
-        };
-        Err(Refusal::new(ErrorKind::Locked, message))
+    pub(super) fn deadlines(&self) -> impl Iterator<Item = BootTime> {
+        self.lifecycle.deadlines().chain(self.hold_ends_at).chain(self.retune_stands_until)
     }
 
-    pub(super) fn locked_by(&self) -> Option<&str> {
-        if self.profile.locked { Some(CONFIGURATION) } else { self.persistent.lock.as_deref() }
+    /// Refuses anyone but the holder of a lock.
+    pub(super) fn check_control(&self, bus_name: &str) -> Result<(), Refusal> {
+        let Some(lock) = self.lock().filter(|lock| !lock.is_held_by(bus_name)) else { return Ok(()) };
+        let close = if matches!(lock, Lock::Program(_)) { "close that program, or " } else { "" };
+        let remedy = format!("{close}an administrator can change it with `airspyctl set --force`");
+        Err(Refusal::new(ErrorKind::Locked, format!("{} is locked by {lock}; {remedy}", self.name())))
+    }
+
+    pub(super) fn lock(&self) -> Option<Lock> {
+        if self.is_locked_in_file() {
+            return Some(Lock::Configuration);
+        }
+        self.locked_with
+            .clone()
+            .map(Lock::StandIn)
+            .or_else(|| self.persistent.lock.clone().map(Lock::Program))
+    }
+
+    pub(super) fn is_locked_in_file(&self) -> bool {
+        self.profile.as_ref().is_some_and(|profile| profile.locked)
+    }
+
+    pub(super) fn is_ignored(&self) -> bool {
+        self.profile.as_ref().is_some_and(|profile| profile.ignore)
     }
 
     pub(super) fn is_released(&self) -> bool {
-        self.persistent.released || self.profile.ignore
+        self.persistent.released || self.is_ignored()
     }
 
-    /// Why it is released, and how to get it back.
-    pub(super) fn release_reason(&self) -> String {
-        if self.profile.ignore {
-            "the configuration file says `ignore = true`; remove that and reload to serve it".to_owned()
-        } else {
-            format!("handed to another program; take it back with `airspyctl release {} --undo`", self.serial)
-        }
+    pub(super) fn released_refusal(&self) -> Refusal {
+        Refusal::new(ErrorKind::Released, format!("{} is released: {}", self.name(), self.release_problem()))
+    }
+
+    fn release_problem(&self) -> Problem {
+        if self.is_ignored() { Problem::Ignored } else { Problem::Released(self.serial) }
+    }
+
+    /// Whether its channels should stop waiting for it.
+    pub(super) fn is_lost(&self, now: BootTime) -> bool {
+        self.is_released() || self.capabilities().is_none() || self.lifecycle.is_lost(now)
     }
 
     /// Whether it can be expected to deliver samples straight away.
-    pub(super) fn is_available(&self) -> bool {
-        self.lifecycle.plug().is_some() && self.lifecycle.fault().is_none() && !self.is_released()
+    pub(super) fn is_available(&self, now: BootTime) -> bool {
+        !self.is_lost(now) && self.lifecycle.fault().is_none()
+    }
+
+    pub(super) fn alias(&self) -> &str {
+        self.profile.as_ref().map_or("", |profile| &profile.alias)
     }
 
     /// Its serial, with its alias if it has one.
     pub(super) fn name(&self) -> String {
-        match self.profile.alias.as_str() {
+        match self.alias() {
             "" => self.serial.to_string(),
             alias => format!("{alias} ({})", self.serial),
         }
+    }
+
+    pub(super) fn layers(&self) -> &Layers {
+        &self.persistent.layers
     }
 
     pub(super) fn mode(&self) -> Option<&Mode> {
@@ -171,6 +180,14 @@ impl Receiver {
 
     pub(super) fn capabilities(&self) -> Option<&Capabilities> {
         self.persistent.capabilities.as_ref()
+    }
+
+    /// Its family, or until it has been seen the one that its settings suggest.
+    pub(super) fn expected_family(&self) -> Family {
+        let known = self.capabilities().map(|known| known.family).or(self.plug().map(|plug| plug.family));
+        known.unwrap_or_else(|| {
+            Family::suggested_by(self.layers().effective().iter().map(|(key, _)| key.family()))
+        })
     }
 
     pub fn persistent(&self) -> &PersistentState {
@@ -184,8 +201,7 @@ impl Receiver {
     /// The rate that its full-rate rings are sized for.
     pub fn highest_rate(&self) -> SampleRate {
         let listed = self.capabilities().and_then(|known| known.rates().max()).unwrap_or(HIGHEST_RATE);
-        // Only a receiver that is set to an unlisted rate pays for it.
-        self.settings.rate().map_or(listed, |rate| rate.max(listed))
+        listed.max(self.settings.rate().unwrap_or(listed))
     }
 
     pub fn plug(&self) -> Option<&Plug> {
@@ -201,6 +217,16 @@ impl Receiver {
         self.lifecycle.pause(self.is_released())
     }
 
+    /// As [`pause`](Self::pause), but also while its stream has yet to end, or its start to fail.
+    pub(super) fn outage(&self, now: BootTime) -> Option<GapCause> {
+        self.pause().or(match self.plug() {
+            None => Some(GapCause::Unplug),
+            Some(_) if self.is_released() => Some(GapCause::Unavailable),
+            Some(_) if self.capabilities().is_none() => Some(GapCause::Unplug),
+            Some(_) => self.is_lost(now).then_some(GapCause::Stall),
+        })
+    }
+
     /// Whether the receiver has been told all that it can be told for now.
     pub fn is_settled(&self) -> bool {
         self.lifecycle.is_settled()
@@ -210,50 +236,29 @@ impl Receiver {
         self.lifecycle.replugs()
     }
 
-    pub fn view(&self) -> DeviceView {
-        let state = self.state();
-        let unmet = self.misfits.iter().map(|(_, refusal)| format!("a setting is not applied: {refusal}"));
+    /// All that is amiss, the reason for its state first.
+    pub(super) fn problems(&self) -> Vec<Problem> {
+        let not_applied = self.misfits.iter().map(|(_, refusal)| Problem::NotApplied(refusal.clone()));
+        let present = self.capabilities().filter(|_| self.state() != State::Absent);
         let caveats =
-            self.capabilities().filter(|_| state != State::Absent).map(|known| known.caveats.clone());
-        let unmet = unmet.chain(caveats.unwrap_or_default());
-        DeviceView {
-            alias: self.profile.alias.clone(),
-            port: self
-                .plug()
-                .filter(|_| state != State::Absent)
-                .map(|plug| plug.port.clone())
-                .unwrap_or_default(),
-            state,
-            reason: self.reason(state).into_iter().chain(unmet).collect::<Vec<_>>().join("; "),
-            locked_by: self.locked_by().unwrap_or_default().to_owned(),
-            ignored: self.profile.ignore,
-            epoch: self.persistent.epoch,
-            settings: self.settings.clone(),
-            capabilities: self.persistent.capabilities.clone(),
-        }
+            present.into_iter().flat_map(|known| known.caveats.iter().cloned().map(Problem::Caveat));
+        self.state_problem().into_iter().chain(not_applied).chain(caveats).collect()
     }
 
-    fn reason(&self, state: State) -> Option<String> {
-        let node = self.plug().map(Plug::node).unwrap_or_default();
-        let fault = match self.lifecycle.fault() {
-            Some(Fault::Broken(text)) => text,
-            _ => "libusb does not find it, though udev lists it",
+    pub(super) fn state_problem(&self) -> Option<Problem> {
+        let node = || self.plug().map(Plug::node).unwrap_or_default();
+        let fault = || match self.lifecycle.fault() {
+            Some(Fault::Broken(text)) => text.clone(),
+            _ => "libusb does not find it, though udev lists it".to_owned(),
         };
-        Some(match state {
-            State::Released => self.release_reason(),
-            State::Busy => format!("another program holds {node}; close it (`airspyctl doctor` names it)"),
-            State::Denied => {
-                format!("no permission to open {node}; install airspyd's udev rule and replug it")
-            }
-            State::Recovering => fault.to_owned(),
-            State::Failed => {
-                format!("{fault}, and resetting it does not help; check its cable and power, or replug it")
-            }
-            State::Streaming => format!(
-                "shortfall: {:.1}% of its samples do not arrive; give it a USB bus of its own, or lower the rate",
-                self.shortfall? * 100.0
-            ),
-            State::Absent | State::Idle | State::Unknown => return None,
-        })
+        match self.state() {
+            State::Released => Some(self.release_problem()),
+            State::Busy => Some(Problem::Busy { node: node() }),
+            State::Denied => Some(Problem::Denied { node: node() }),
+            State::Recovering => Some(Problem::Recovering { fault: fault() }),
+            State::Failed => Some(Problem::Failed { fault: fault() }),
+            State::Streaming => self.shortfall.map(Problem::Shortfall),
+            State::Absent | State::Idle | State::Unknown => None,
+        }
     }
 }

@@ -1,79 +1,105 @@
 //! What callers can ask of a receiver. A refusal changes nothing.
 
-use super::{Pool, Receiver};
-use crate::model::{Choices, ErrorKind, Key, Refusal, Serial, Value, list};
+use std::time::Duration;
+
+use super::{Caller, Pool};
+use crate::model::{AfterHold, Change, Layers, Refusal, Serial, Value};
+
+/// A retune that leaves placed channels out stands for so long, which gives whoever made it time
+/// to open a stream. After that the channels may take the receiver back, if it is unused.
+const RETUNE_GRACE: Duration = Duration::from_secs(2);
+
+/// Whether a change respects locks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Authority {
+    Ordinary,
+    /// An administrator's `force`.
+    OverrulesLocks,
+}
+
+/// How long a change lasts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Lifetime {
+    /// Until the next boot, or until the key is edited in the file.
+    Set,
+    /// As long as the caller's lock, which it takes.
+    Held(AfterHold),
+}
 
 impl Pool {
-    /// The receiver with this alias or serial, or the only one if the name is empty.
-    pub fn find(&self, name: &str) -> Result<Serial, Refusal> {
-        let known = || list(self.receivers.values().map(Receiver::name), "or");
-        let mut serials = self.receivers.keys().copied();
-        if name.is_empty() {
-            return match (serials.next(), serials.next()) {
-                (Some(only), None) => Ok(only),
-                (None, _) => Err(Refusal::new(
-                    ErrorKind::NoSuchDevice,
-                    "there is no receiver; plug one in, or run `airspyctl doctor` if one is",
-                )),
-                _ => Err(Refusal::new(
-                    ErrorKind::AmbiguousDevice,
-                    format!("there are several receivers; name one: {}", known()),
-                )),
-            };
-        }
-        let forces_serial = name.starts_with("0x") || name.starts_with("0X");
-        let by_alias =
-            self.receivers.iter().find(|(_, receiver)| !forces_serial && receiver.profile.alias == name);
-        let by_serial = || serials.find(|&serial| name.parse() == Ok(serial));
-        by_alias.map(|(&serial, _)| serial).or_else(by_serial).ok_or_else(|| {
-            let remedy = if self.receivers.is_empty() {
-                "none is plugged in".to_owned()
-            } else {
-                format!("use {}", known())
-            };
-            Refusal::new(ErrorKind::NoSuchDevice, format!("there is no receiver {name:?}; {remedy}"))
-        })
-    }
-
-    /// Changes settings, all or none. `force` overrules a lock.
+    /// Changes settings, all or none.
     pub fn configure(
         &mut self,
         serial: Serial,
         entries: &[(String, Value)],
-        caller: &str,
-        force: bool,
+        caller: &Caller,
+        authority: Authority,
+        lifetime: Lifetime,
     ) -> Result<(), Refusal> {
-        let receiver = self.receiver_mut(serial)?;
-        if !force {
-            receiver.check_control(caller)?;
+        let receiver = self.receiver(serial)?;
+        if authority == Authority::Ordinary {
+            receiver.check_control(&caller.name)?;
         }
-        let family = receiver.capabilities().map(|known| known.family);
-        let mut change = Choices::default();
-        for (name, value) in entries {
-            change.add(Key::find(name, family)?, value)?;
-        }
-        receiver.change(&change)
+        let change = Change::parse(entries, receiver.capabilities().map(|known| known.family))?;
+        self.change(serial, &change, caller, lifetime)
     }
 
-    pub fn lock(&mut self, serial: Serial, caller: &str) -> Result<(), Refusal> {
+    pub(super) fn change(
+        &mut self,
+        serial: Serial,
+        change: &Change,
+        caller: &Caller,
+        lifetime: Lifetime,
+    ) -> Result<(), Refusal> {
+        let edit = |layers: &mut Layers| match lifetime {
+            Lifetime::Set => layers.set(change),
+            Lifetime::Held(after) => layers.hold_for_program(change, after),
+        };
+        let receiver = self.receiver(serial)?;
+        receiver.check_update(|key| change.values.get(key).is_some(), edit)?;
+        let takes_lock = lifetime != Lifetime::Set;
+        if takes_lock && receiver.persistent.lock.as_ref().is_some_and(|holder| holder.name != caller.name) {
+            self.end_lock(serial);
+        }
+        let now = self.now;
         let receiver = self.receiver_mut(serial)?;
-        receiver.check_control(caller)?;
-        receiver.persistent.lock = Some(caller.to_owned());
+        let before = (receiver.settings().frequency(), receiver.settings().rate());
+        receiver.update(edit);
+        if takes_lock {
+            receiver.persistent.lock = Some(caller.clone());
+        } else if before != (receiver.settings().frequency(), receiver.settings().rate()) {
+            receiver.retune_stands_until = Some(now + RETUNE_GRACE);
+        }
         Ok(())
     }
 
-    pub fn unlock(&mut self, serial: Serial, caller: &str) -> Result<(), Refusal> {
+    pub fn lock(&mut self, serial: Serial, caller: &Caller) -> Result<(), Refusal> {
         let receiver = self.receiver_mut(serial)?;
-        match receiver.persistent.lock.take_if(|holder| holder == caller) {
-            Some(_) => Ok(()),
-            None => receiver.check_control(caller),
+        receiver.check_control(&caller.name)?;
+        receiver.persistent.lock = Some(caller.clone());
+        Ok(())
+    }
+
+    pub fn unlock(&mut self, serial: Serial, bus_name: &str) -> Result<(), Refusal> {
+        let receiver = self.receiver(serial)?;
+        if receiver.persistent.lock.as_ref().is_none_or(|holder| holder.name != bus_name) {
+            return receiver.check_control(bus_name);
+        }
+        self.end_lock(serial);
+        Ok(())
+    }
+
+    pub(super) fn unlock_all(&mut self, bus_name: &str) {
+        for serial in Vec::from_iter(self.receivers.keys().copied()) {
+            // It is refused where another holds the lock.
+            let _ = self.unlock(serial, bus_name);
         }
     }
 
     /// Hands the receiver to another program, or takes it back.
     pub fn release(&mut self, serial: Serial, released: bool) -> Result<(), Refusal> {
         let receiver = self.receiver_mut(serial)?;
-        if receiver.profile.ignore && !released {
+        if receiver.is_ignored() && !released {
             return Err(receiver.released_refusal());
         }
         receiver.persistent.released = released;
@@ -87,16 +113,5 @@ impl Pool {
         }
         receiver.lifecycle.restart();
         Ok(())
-    }
-
-    pub(super) fn receiver_mut(&mut self, serial: Serial) -> Result<&mut Receiver, Refusal> {
-        let unknown = || Refusal::new(ErrorKind::NoSuchDevice, format!("there is no receiver {serial}"));
-        self.receivers.get_mut(&serial).ok_or_else(unknown)
-    }
-}
-
-impl Receiver {
-    pub(super) fn released_refusal(&self) -> Refusal {
-        Refusal::new(ErrorKind::Released, format!("{} is released: {}", self.name(), self.release_reason()))
     }
 }

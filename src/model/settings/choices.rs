@@ -1,4 +1,4 @@
-//! The settings that somebody chose, and how later choices override earlier ones.
+//! [`Choices`] are the settings that somebody chose. The gain keys count as one key throughout.
 
 use std::collections::BTreeMap;
 
@@ -8,7 +8,7 @@ use super::{
     Key, Value,
     presets::{self, AGCS, PRESETS, STAGES},
 };
-use crate::model::Refusal;
+use crate::model::{Frequency, Refusal, SampleRate};
 
 /// Accepted values that do not conflict with each other.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -16,6 +16,16 @@ use crate::model::Refusal;
 pub struct Choices(BTreeMap<Key, Value>);
 
 impl Choices {
+    /// A centre, and perhaps a rate.
+    pub fn tuning(centre: Frequency, rate: Option<SampleRate>) -> Self {
+        let rate = rate.map(|rate| (Key::SampleRate, rate.into()));
+        Self([(Key::Frequency, centre.into())].into_iter().chain(rate).collect())
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     /// Adds a choice made together with those already here.
     pub fn add(&mut self, key: Key, value: &Value) -> Result<(), Refusal> {
         let value = key.accept(value)?;
@@ -45,7 +55,7 @@ impl Choices {
 
     /// These choices with `later` ones on top. A preset replaces the stage gains; a stage gain
     /// ends the preset and leaves the other stages where it had put them.
-    pub fn then(&self, later: &Self) -> Self {
+    fn then(&self, later: &Self) -> Self {
         let mut merged = self.0.clone();
         if later.has_any(&PRESETS) {
             merged.retain(|key, _| !is_gain(*key));
@@ -57,21 +67,33 @@ impl Choices {
         Self(merged)
     }
 
-    /// Records `change` among these run-time choices, which lie on top of `base`.
-    pub fn record(&mut self, base: &Self, change: &Self) {
-        let wanted = base.then(self).then(change);
-        let gain_changed = change.has_any(&PRESETS) || change.has_any(&STAGES);
-        // The gains make sense only together, so all of them are taken over from `base`.
-        let touched = |key: Key| change.0.contains_key(&key) || (gain_changed && is_gain(key));
-        self.0.retain(|key, _| !touched(*key));
-        self.0.extend(wanted.0.into_iter().filter(|(key, _)| touched(*key)));
+    /// `change`, with all the gain keys if it has any: those that it leaves alone come from here.
+    pub(super) fn completed(&self, change: &Self) -> Self {
+        let mut completed = self.then(change);
+        completed.0.retain(|&key, _| change.decides(key));
+        completed
     }
 
-    /// Drops the run-time choices that an edit of the file, from `old` to `new`, overrules.
-    pub fn yield_to_edit(&mut self, old: &Self, new: &Self) {
-        let edited = |key: &Key| old.get(*key) != new.get(*key);
-        let gain_edited = PRESETS.iter().chain(&STAGES).any(edited);
-        self.0.retain(|key, _| !(edited(key) || (gain_edited && is_gain(*key))));
+    /// These choices under a `stronger` layer, whose gain keys replace all of these.
+    pub(super) fn overlaid(&self, stronger: &Self) -> Self {
+        let mut merged = self.clone();
+        merged.remove_all(stronger);
+        merged.0.extend(stronger.0.clone());
+        merged
+    }
+
+    /// Whether these choices settle the value of `key`.
+    pub(super) fn decides(&self, key: Key) -> bool {
+        self.0.keys().any(|&own| is_same_key(own, key))
+    }
+
+    pub(super) fn remove(&mut self, key: Key) {
+        self.0.retain(|&own, _| !is_same_key(own, key));
+    }
+
+    /// Removes every key that `other` decides.
+    pub(super) fn remove_all(&mut self, other: &Self) {
+        self.0.retain(|&own, _| !other.decides(own));
     }
 
     /// The gain preset in force, if any.
@@ -97,6 +119,10 @@ impl Choices {
     fn has_any(&self, keys: &[Key]) -> bool {
         keys.iter().any(|key| self.0.contains_key(key))
     }
+}
+
+fn is_same_key(a: Key, b: Key) -> bool {
+    a == b || (is_gain(a) && is_gain(b))
 }
 
 fn is_gain(key: Key) -> bool {
@@ -135,16 +161,5 @@ mod tests {
     fn a_preset_beside_a_stage_gain_is_a_conflict() {
         let refusal = Choices::of("lna-gain=3").add(Key::LinearityGain, &4.into()).unwrap_err();
         assert!(refusal.message.starts_with("linearity-gain = 4 conflicts with lna-gain = 3"));
-    }
-
-    #[test]
-    fn only_the_keys_edited_in_the_file_overrule_run_time_changes() {
-        let (old, new) =
-            (Choices::of("frequency=100M linearity-gain=5"), Choices::of("frequency=100M linearity-gain=6"));
-        let mut changes = Choices::default();
-        changes.record(&old, &Choices::of("frequency=200M vga-gain=2"));
-        assert_eq!(old.then(&changes), Choices::of("frequency=200M lna-gain=0 mixer-gain=1 vga-gain=2"));
-        changes.yield_to_edit(&old, &new);
-        assert_eq!(new.then(&changes), Choices::of("frequency=200M linearity-gain=6"));
     }
 }

@@ -1,15 +1,22 @@
-//! The pool in a world of make-believe receivers and time.
+//! The pool in a [`World`] of mock receivers and mock time.
 
 mod promises;
 mod random;
+mod rules;
+mod search;
 
 use std::time::Duration;
 
 use super::*;
-use crate::model::{Capabilities, Family, Fault, Frequency, Refusal, Settings, State, StreamRequest, Value};
+use crate::model::{
+    Capabilities, Family, Fault, Frequency, Refusal, Settings, Source, State, StreamKind, StreamRequest,
+    Value,
+};
 
 const A: Serial = Serial::new(0xA);
 const B: Serial = Serial::new(0xB);
+const C: Serial = Serial::new(0xC);
+const SPARE: Serial = Serial::new(0xD);
 
 /// What a receiver's runner and the receiver itself know.
 #[derive(Default)]
@@ -76,12 +83,16 @@ struct World {
     hardware: BTreeMap<Serial, Hardware>,
     addresses: u8,
     jobs: Vec<Job>,
+    /// Where the daemon would have each stream, going by the actions alone.
+    routes: BTreeMap<StreamId, (Option<Serial>, StreamKind)>,
 }
 
 impl World {
     fn with(serials: &[Serial]) -> Self {
         let mut world = Self::default();
-        serials.iter().for_each(|&serial| world.plug(serial));
+        for &serial in serials {
+            world.plug(serial);
+        }
         world.settle();
         world.jobs.clear();
         world
@@ -97,12 +108,24 @@ impl World {
     }
 
     fn advance(&mut self) {
+        let route = |stream: &Stream| (stream.device, stream.kind);
+        for (&id, stream) in &self.pool.streams {
+            self.routes.entry(id).or_insert(route(stream));
+        }
         for action in self.pool.advance(self.now) {
-            if let Action::Work(serial, job) = action {
-                self.jobs.push(job.clone());
-                assert_eq!(self.of(serial).job.replace(job), None, "a receiver has two jobs");
+            match action {
+                Action::Work(serial, job) => {
+                    self.jobs.push(job.clone());
+                    assert_eq!(self.of(serial).job.replace(job), None, "a receiver has two jobs");
+                }
+                Action::Reroute(id) => {
+                    self.routes.extend(self.pool.streams.get(&id).map(|stream| (id, route(stream))))
+                }
+                Action::End(id) => drop(self.routes.remove(&id)),
+                Action::Log(_) => {}
             }
         }
+        assert_eq!(self.routes, self.pool.streams.iter().map(|(&id, stream)| (id, route(stream))).collect());
     }
 
     fn plug(&mut self, serial: Serial) {
@@ -155,18 +178,28 @@ impl World {
     }
 
     fn open(&mut self, request: StreamRequest) -> StreamId {
-        let id = self.pool.open(&request, Owner::default()).unwrap();
+        let id = self.pool.open(&request, Caller::default()).unwrap();
         self.settle();
         id
     }
 
     fn set(&mut self, serial: Serial, key: &str, value: &str, caller: &str) -> Result<(), Refusal> {
-        self.pool.configure(serial, &[(key.to_owned(), Value::from(value))], caller, false)
+        self.pool.configure(
+            serial,
+            &[(key.to_owned(), Value::from(value))],
+            &program(caller),
+            Authority::Ordinary,
+            Lifetime::Set,
+        )
     }
 
     fn state(&self, serial: Serial) -> State {
         self.pool.receivers[&serial].state()
     }
+}
+
+fn program(bus_name: &str) -> Caller {
+    Caller { name: bus_name.to_owned(), ..Caller::default() }
 }
 
 fn channel(megahertz: u64) -> StreamRequest {

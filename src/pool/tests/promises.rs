@@ -67,7 +67,7 @@ fn a_burst_of_changes_costs_the_receiver_two_jobs() {
 fn channels_wait_two_seconds_for_a_silent_receiver_and_move_together() {
     let mut world = World::with(&[A, B]);
     let streams = [851, 848, 855].map(|megahertz| world.open(channel(megahertz)));
-    let homes = |world: &World| streams.map(|id| world.pool.streams[&id].device);
+    let homes = |world: &World| streams.map(|id| world.pool.streams[&id].device.unwrap());
     world.of(A).fault = wedged();
     world.pass(1.9);
     assert_eq!(homes(&world), [A; 3]);
@@ -83,5 +83,5 @@ fn with_no_spare_a_channel_waits_for_whichever_receiver_comes_first() {
     world.pass(60.0);
     world.plug(B);
     world.settle();
-    assert_eq!((world.pool.streams[&stream].device, world.state(B)), (B, State::Streaming));
+    assert_eq!((world.pool.streams[&stream].device, world.state(B)), (Some(B), State::Streaming));
 }

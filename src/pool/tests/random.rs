@@ -3,13 +3,57 @@
 use fastrand::Rng;
 
 use super::*;
-use crate::model::Key;
+use crate::model::{AfterHold, ChannelParams, Choices, ErrorKind, Key, SampleRate};
 
-const SERIALS: [Serial; 3] = [A, B, Serial::new(0xC)];
+const SERIALS: [Serial; 4] = [A, B, C, SPARE];
 const CALLERS: [&str; 2] = [":1.1", ":1.2"];
+const HOMES: [&str; 3] = ["852M", "861M", "870M"];
+const KILOHERTZ: [u64; 12] = [
+    100_000, 145_000, 848_000, 851_000, 851_900, 856_400, 857_000, 861_000, 865_400, 870_500, 874_000,
+    5_000_000,
+];
 
 fn pick<T: Clone>(random: &mut Rng, choices: &[T]) -> T {
     choices[random.usize(..choices.len())].clone()
+}
+
+/// Homes and a spare, of which some are locked, slow, confined, or not in the file at all.
+fn random_file(random: &mut Rng) -> BTreeMap<Serial, Profile> {
+    let section = |(index, serial): (usize, Serial)| {
+        let home = HOMES.get(index).map(|home| format!("frequency={home}")).unwrap_or_default();
+        let extra = pick(random, &["", "", "", "sample-rate=2.5M", "bands=845M-866M", "keep-running=on"]);
+        let choices = Choices::of(&format!("{home} {extra}"));
+        let profile = Profile { choices, locked: random.u8(..4) == 0, ..Profile::default() };
+        (random.u8(..6) > 0).then_some((serial, profile))
+    };
+    SERIALS.into_iter().enumerate().filter_map(section).collect()
+}
+
+fn random_channel(random: &mut Rng) -> StreamRequest {
+    let request = StreamRequest::new().channel(Frequency::from_hz(1000 * pick(random, &KILOHERTZ)));
+    let rate = SampleRate::literal(pick(random, &[125_000, 125_000, 125_000, 2_500_000]));
+    request.rate(rate).passive(random.u8(..8) == 0).wait(random.u8(..4) == 0)
+}
+
+/// What an owner chose for each receiver, kept apart from the pool.
+#[derive(Default)]
+struct Owners {
+    file: BTreeMap<Serial, Profile>,
+    set: BTreeMap<(Serial, Key), Value>,
+}
+
+impl Owners {
+    fn edit(&mut self, file: BTreeMap<Serial, Profile>) {
+        let value = |file: &BTreeMap<Serial, Profile>, (serial, key): (Serial, Key)| {
+            file.get(&serial)?.choices.get(key).cloned()
+        };
+        self.set.retain(|&entry, _| value(&self.file, entry) == value(&file, entry));
+        self.file = file;
+    }
+
+    fn value(&self, serial: Serial, key: Key) -> Option<&Value> {
+        self.set.get(&(serial, key)).or_else(|| self.file.get(&serial)?.choices.get(key))
+    }
 }
 
 impl World {
@@ -17,64 +61,134 @@ impl World {
         self.pool.receivers.values().map(|receiver| receiver.persistent.clone()).collect()
     }
 
-    /// The centres that placing a channel may not change.
-    fn protected_centres(&self) -> Vec<(Serial, Frequency)> {
-        let protected = self.pool.receivers.iter().filter(|&(&serial, receiver)| {
-            // A channel that the pool placed may move away first.
-            let stays = |stream: &Stream| stream.device == serial && !stream.placed;
-            receiver.mode().is_some()
-                && (receiver.locked_by().is_some() || self.pool.streams.values().any(stays))
-        });
-        protected.map(|(&serial, receiver)| (serial, receiver.settings().frequency())).collect()
+    /// The tuning of each receiver that the pool may not move: locked, or in use by name.
+    fn fixed_tunings(&self) -> BTreeMap<Serial, (Frequency, Option<SampleRate>)> {
+        let is_fixed = |receiver: &&Receiver| {
+            let is_read_by_name = self
+                .pool
+                .streams_on(receiver.serial)
+                .any(|(_, stream)| !stream.is_placed && !stream.is_passive);
+            // A lock that the file has just gained does not prolong the pool's hold.
+            let is_locked = receiver.is_locked_in_file() && receiver.layers().held_by_pool().is_empty();
+            receiver.mode().is_some() && (is_locked || receiver.persistent.lock.is_some() || is_read_by_name)
+        };
+        let fixed = self.pool.receivers.values().filter(is_fixed);
+        fixed
+            .map(|receiver| (receiver.serial, (receiver.settings().frequency(), receiver.settings().rate())))
+            .collect()
     }
 
-    fn random_step(&mut self, random: &mut Rng) {
+    fn random_configure(
+        &mut self,
+        random: &mut Rng,
+        owners: &mut Owners,
+        serial: Serial,
+        caller: &str,
+    ) -> Result<(), Refusal> {
+        let (frequency, switch) = (format!("{}k", pick(random, &KILOHERTZ)), pick(random, &["on", "off"]));
+        let rate = pick(random, &["10M", "2.5M", "default"]);
+        let settings = [
+            (Key::Frequency, &*frequency),
+            (Key::Frequency, "default"),
+            (Key::SampleRate, rate),
+            (Key::BiasTee, switch),
+            (Key::KeepRunning, switch),
+        ];
+        let (key, value) = pick(random, &settings);
+        let lifetime = pick(
+            random,
+            &[Lifetime::Set, Lifetime::Held(AfterHold::LeaveBehind), Lifetime::Held(AfterHold::Restore)],
+        );
+        let lock = self.pool.receivers.get(&serial).and_then(Receiver::lock);
+        let entries = [(key.name().to_owned(), Value::from(value))];
+        self.pool.configure(serial, &entries, &program(caller), Authority::Ordinary, lifetime)?;
+        assert!(lock.is_none_or(|lock| lock.is_held_by(caller)), "a lock was passed");
+        match (lifetime, key.accept(&value.into())) {
+            (Lifetime::Set, Ok(value)) => drop(owners.set.insert((serial, key), value)),
+            (Lifetime::Set, Err(_)) => drop(owners.set.remove(&(serial, key))),
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn random_open(&mut self, random: &mut Rng) -> Result<(), Refusal> {
+        let request = random_channel(random);
+        let params = ChannelParams { centre: request.channel, rate: request.rate.unwrap(), bandwidth: None };
+        let possible = self.search(params, request.passive, None);
+        let outcome = self.pool.open(&request, Caller::default());
+        if let Err(refusal) = &outcome {
+            assert!(
+                possible.is_none() && !request.wait,
+                "{possible:?} could serve {request:?}, but {refusal}"
+            );
+            assert!(matches!(refusal.kind, ErrorKind::NotCovered | ErrorKind::NoSuchDevice));
+        }
+        outcome.map(drop)
+    }
+
+    fn random_step(&mut self, random: &mut Rng, owners: &mut Owners) {
         let (serial, caller) = (pick(random, &SERIALS), pick(random, &CALLERS));
-        let megahertz = pick(random, &[100, 102, 145, 851, 854, 5000]);
         let stream = random.choice(self.pool.streams.keys().copied());
         let (before, streams_before) = (self.saved(), self.pool.streams.clone());
-        let mut protected = self.protected_centres();
+        let mut fixed = self.fixed_tunings();
         let mut outcome = Ok(());
-        match random.u8(..24) {
-            0 | 1 => self.plug(serial),
-            2 => self.replace(serial, None),
-            3 => {
+        match random.u8(..40) {
+            0..3 => self.plug(serial),
+            3..5 => self.replace(serial, None),
+            5 => {
                 self.of(serial).fault =
                     pick(random, &[None, wedged(), Some(Fault::Busy), Some(Fault::Denied)])
             }
-            4 | 5 => outcome = self.pool.open(&channel(megahertz), Owner::default()).map(drop),
-            6 => {
-                let request = if random.bool() { channel(megahertz) } else { StreamRequest::new() };
-                outcome = self.pool.open(&request.device(serial), Owner::default()).map(drop);
+            6..14 => outcome = self.random_open(random),
+            14 => {
+                let request = if random.bool() { random_channel(random) } else { StreamRequest::new() };
+                outcome = self.pool.open(&request.device(serial), Caller::default()).map(drop);
             }
-            7 | 8 => stream.into_iter().for_each(|id| self.tell(Event::StreamEnded(id))),
-            9 => {
-                if let Some(id) = stream.filter(|id| self.pool.streams[id].cut.is_some()) {
-                    outcome = self.pool.tune(id, Frequency::from_hz(megahertz * 1_000_000), caller);
+            15..19 => {
+                if let Some(id) = stream {
+                    self.tell(Event::StreamEnded(id));
                 }
             }
-            10 | 11 => {
-                let (frequency, switch) = (format!("{megahertz}M"), pick(random, &["on", "off"]));
-                let rate = pick(random, &["10M", "2.5M", "3M"]);
-                let settings = [("frequency", &*frequency), ("sample-rate", rate), ("bias-tee", switch)];
-                let (key, value) = pick(random, &[&settings[..], &[("keep-running", switch)]].concat());
-                let holder =
-                    self.pool.receivers.get(&serial).and_then(Receiver::locked_by).map(str::to_owned);
-                outcome = self.set(serial, key, value, caller);
-                assert!(
-                    outcome.is_err() || holder.is_none_or(|holder| holder == caller),
-                    "a lock was passed"
-                );
-                protected.retain(|(other, _)| *other != serial);
+            19 => {
+                if let Some(id) = stream.filter(|id| self.pool.streams[id].kind.channel().is_some()) {
+                    outcome = self.pool.tune(
+                        id,
+                        Frequency::from_hz(1000 * pick(random, &KILOHERTZ)),
+                        &program(caller),
+                    );
+                }
             }
-            12 => outcome = self.pool.lock(serial, caller),
-            13 => {
-                protected.clear();
+            20 | 21 => {
+                outcome = self.random_configure(random, owners, serial, caller);
+                fixed.remove(&serial);
+            }
+            22 => outcome = self.pool.lock(serial, &program(caller)),
+            23..26 => {
+                fixed.retain(|serial, _| {
+                    self.pool.receivers[serial]
+                        .persistent
+                        .lock
+                        .as_ref()
+                        .is_none_or(|lock| lock.name != caller)
+                });
                 self.tell(Event::CallerLeft(caller.to_owned()));
             }
-            14 => outcome = self.pool.release(serial, random.u8(..3) == 0),
-            15 => outcome = self.pool.restart(serial),
-            16 => self.now = self.now + Duration::from_millis(random.u64(..3000)),
+            26 => outcome = self.pool.release(serial, random.u8(..3) == 0),
+            27 => outcome = self.pool.restart(serial),
+            28 if random.u8(..4) == 0 => {
+                owners.edit(random_file(random));
+                fixed.clear();
+                self.tell(Event::Configured(owners.file.clone()));
+            }
+            29 => {
+                outcome = self.pool.forget(serial);
+                if outcome.is_ok() {
+                    self.of(serial).epoch = 0;
+                    owners.set.retain(|(other, _), _| *other != serial);
+                }
+            }
+            30 | 31 => self.now = self.now + Duration::from_millis(random.u64(..3000)),
+            32 => self.settle(),
             _ => drop(self.work(serial)),
         }
         if outcome.is_err() {
@@ -84,21 +198,41 @@ impl World {
             );
         }
         self.advance();
-        for (serial, centre) in protected {
-            let receiver = &self.pool.receivers[&serial];
-            let still_matters =
-                receiver.locked_by().is_some() || self.pool.streams.len() >= streams_before.len();
-            assert!(!still_matters || receiver.settings().frequency() == centre, "{serial} was retuned");
+        owners.set.retain(|(serial, _), _| self.pool.receivers.contains_key(serial));
+        let still_fixed = self.fixed_tunings();
+        for (serial, tuning) in fixed {
+            assert_eq!(still_fixed.get(&serial).unwrap_or(&tuning), &tuning, "{serial} was retuned");
+        }
+        self.assert_no_channel_lacks_samples_needlessly();
+    }
+
+    fn assert_no_channel_lacks_samples_needlessly(&self) {
+        for (&id, stream) in &self.pool.streams {
+            let Some(params) = stream.placed_channel() else { continue };
+            let is_lost = stream.device.is_none_or(|serial| self.pool.receivers[&serial].is_lost(self.now));
+            if is_lost || !self.is_in_band(stream) {
+                // Rule 3 comes before 4 and 5, though it has to wait for a receiver to start.
+                let is_starting = |serial| self.hardware[serial].job.is_some();
+                let waits_for_start = stream.unserved.is_none() && self.pool.recalled.iter().any(is_starting);
+                let possible = self.search(params, stream.is_passive, Some(id));
+                assert!(possible.is_none() || waits_for_start, "{possible:?} could serve {stream:?}");
+                let view = self.pool.stream_view(stream);
+                assert!(view.pause.is_some() && !view.reason.is_empty(), "nobody is told of {view:?}");
+            }
         }
     }
 
     /// Once the faults are gone, every receiver does just what is wanted of it.
     fn assert_heals(&mut self) {
-        self.hardware.values_mut().for_each(|hardware| hardware.fault = None);
+        for hardware in self.hardware.values_mut() {
+            hardware.fault = None;
+        }
         self.pass(15.0);
+        self.assert_no_channel_lacks_samples_needlessly();
+        assert!(self.pool.recalled.is_empty(), "channels never got home");
         for (serial, receiver) in &self.pool.receivers {
             let (hardware, settings) = (&self.hardware[serial], receiver.settings());
-            let wanted = self.pool.has_readers(*serial, None) || settings.is_on(Key::KeepRunning);
+            let wanted = self.pool.streams_on(*serial).next().is_some() || settings.is_on(Key::KeepRunning);
             let state = match () {
                 () if hardware.plug.is_none() => State::Absent,
                 () if receiver.is_released() => State::Released,
@@ -114,6 +248,25 @@ impl World {
         assert_eq!(self.pool.deadline(self.now), None);
     }
 
+    fn assert_returns_to_its_owners(&mut self, owners: &Owners) {
+        for id in Vec::from_iter(self.pool.streams.keys().copied()) {
+            self.tell(Event::StreamEnded(id));
+        }
+        for caller in CALLERS {
+            self.tell(Event::CallerLeft(caller.to_owned()));
+        }
+        self.pass(2.0);
+        for &serial in owners.file.keys() {
+            let layers = self.pool.receivers[&serial].layers();
+            for key in [Key::Frequency, Key::SampleRate, Key::BiasTee, Key::KeepRunning] {
+                // What was left behind before the file named the receiver stays, below the file's values.
+                let in_force =
+                    layers.effective().get(key).cloned().filter(|_| layers.source(key) != Source::LeftBehind);
+                assert_eq!(in_force.as_ref(), owners.value(serial, key), "{key} of {serial}");
+            }
+        }
+    }
+
     fn assert_shuts_down(&mut self) {
         let in_our_care = Vec::from_iter(SERIALS.into_iter().filter(|serial| {
             self.pool.receivers.get(serial).is_some_and(|receiver| !receiver.is_released())
@@ -127,11 +280,19 @@ impl World {
 
 #[test]
 fn whatever_happens_the_pool_keeps_its_promises_and_heals() {
-    for seed in 0..3000 {
+    let seeds = std::env::var("POOL_SEEDS").map_or(2000, |count| count.parse().unwrap());
+    for seed in 0..seeds {
         let outcome = std::panic::catch_unwind(|| {
-            let (mut random, mut world) = (Rng::with_seed(seed), World::with(&[A, B]));
-            (0..random.usize(..200)).for_each(|_| world.random_step(&mut random));
+            let (mut random, mut owners) = (Rng::with_seed(seed), Owners::default());
+            let mut world = World::with(&SERIALS[random.usize(..2)..]);
+            world.of(A);
+            owners.edit(random_file(&mut random));
+            world.tell(Event::Configured(owners.file.clone()));
+            for _ in 0..random.usize(..200) {
+                world.random_step(&mut random, &mut owners);
+            }
             world.assert_heals();
+            world.assert_returns_to_its_owners(&owners);
             world.assert_shuts_down();
         });
         assert!(outcome.is_ok(), "with seed {seed}");

@@ -1,5 +1,6 @@
 //! From facts to findings. Nothing in here looks at the machine.
 
+mod bias_tee;
 mod receiver;
 mod service;
 mod sharing;
@@ -12,6 +13,7 @@ pub const MEND_THE_LINK: &str = "use a short, good cable and a port with enough 
 pub fn all(facts: &Facts) -> Vec<Finding> {
     let mut findings = service::check(facts);
     findings.extend(receiver::check(facts));
+    findings.extend(bias_tee::check(facts));
     findings.extend(sharing::check(facts));
     findings
 }

@@ -1,0 +1,42 @@
+//! The calls that only `airspyctl` makes, about the configuration and the pool's list of receivers.
+
+use super::{Client, Error};
+use crate::model::{
+    Key, Serial, Value,
+    dbus::{self, Received, entry},
+};
+
+/// What a receiver's owner chose, in the file or at run time.
+pub struct Configuration {
+    pub chosen: Vec<(Key, Value)>,
+    /// Every setting: the chosen ones, and the defaults.
+    pub complete: Vec<(Key, Value)>,
+    pub locked: bool,
+    pub ignore: bool,
+}
+
+impl Client {
+    pub(crate) async fn reload(&self) -> Result<(), Error> {
+        let daemon = self.0.daemon()?;
+        daemon.call(daemon.manager().await?.reload()).await
+    }
+
+    pub(crate) async fn forget(&self, device: Serial) -> Result<(), Error> {
+        let daemon = self.0.daemon()?;
+        daemon.call(daemon.manager().await?.forget_device(&device.unambiguous())).await
+    }
+
+    pub(crate) async fn configuration(&self, device: Serial) -> Result<Configuration, Error> {
+        let daemon = self.0.daemon()?;
+        let (section, complete) = daemon.call(daemon.device(device).await?.get_configuration()).await?;
+        let settings = |entries: &Received| {
+            Key::of(None).filter_map(|key| Some((key, dbus::value(entries.get(key.name())?)?))).collect()
+        };
+        Ok(Configuration {
+            chosen: settings(&section),
+            complete: settings(&complete),
+            locked: entry(&section, "locked").unwrap_or_default(),
+            ignore: entry(&section, "ignore").unwrap_or_default(),
+        })
+    }
+}

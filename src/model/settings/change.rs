@@ -1,0 +1,37 @@
+//! A [`Change`] is what one call asks for: new values, and keys that go back to their default.
+
+use super::{Choices, Key, Value};
+use crate::model::{Family, Refusal};
+
+/// The word that takes a key's run-time value away.
+const DEFAULT: &str = "default";
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Change {
+    pub values: Choices,
+    pub defaults: Vec<Key>,
+}
+
+impl Change {
+    /// Reads the entries of a call to a receiver of `family`.
+    pub fn parse(entries: &[(String, Value)], family: Option<Family>) -> Result<Self, Refusal> {
+        let mut change = Self::default();
+        for (name, value) in entries {
+            let key = Key::find(name, family)?;
+            match value {
+                Value::Text(word) if word.trim().eq_ignore_ascii_case(DEFAULT) => change.defaults.push(key),
+                _ => change.values.add(key, value)?,
+            }
+        }
+        match change.defaults.iter().find(|&&key| change.values.get(key).is_some()) {
+            Some(key) => Err(Refusal::invalid(format!("{key} is given a value and {DEFAULT}; give it once"))),
+            None => Ok(change),
+        }
+    }
+}
+
+impl From<Choices> for Change {
+    fn from(values: Choices) -> Self {
+        Self { values, defaults: Vec::new() }
+    }
+}

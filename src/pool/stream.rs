@@ -1,0 +1,100 @@
+//! A [`Stream`] is what a reader asked for, checked, and the receiver that serves it.
+
+use super::lock::Caller;
+use crate::model::{
+    ChannelParams, Encoding, Format, Frequency, Refusal, SampleRate, Serial, StreamKind, StreamRequest,
+};
+
+const DEFAULT_CHANNEL_RATE: SampleRate = SampleRate::literal(48_000);
+pub const LOWEST_RATE: SampleRate = SampleRate::literal(8_000);
+const NARROWEST: Frequency = Frequency::from_hz(200);
+const MOST_GAIN_DB: f64 = 120.0;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Stream {
+    pub owner: Caller,
+    /// `None` only for a channel that waits while no receiver is known at all.
+    pub device: Option<Serial>,
+    pub encoding: Encoding,
+    pub kind: StreamKind,
+    /// Whether the pool chooses its receiver.
+    pub(super) is_placed: bool,
+    /// It never causes a retune, and is not use.
+    pub(super) is_passive: bool,
+    /// It pauses where another stream would be refused.
+    pub(super) waits: bool,
+    /// Why no receiver serves this placed channel, and what would help.
+    pub(super) unserved: Option<String>,
+}
+
+impl Stream {
+    /// Checks all that can be checked without a receiver.
+    pub(super) fn new(request: &StreamRequest, owner: Caller) -> Result<Self, Refusal> {
+        Ok(Self {
+            owner,
+            device: None,
+            encoding: encoding(request)?,
+            kind: kind(request)?,
+            is_placed: request.device.is_none() && request.channel.is_some(),
+            is_passive: request.passive,
+            waits: request.wait,
+            unserved: None,
+        })
+    }
+
+    /// Its channel, if the pool places it.
+    pub(super) fn placed_channel(&self) -> Option<ChannelParams> {
+        self.kind.channel().filter(|_| self.is_placed)
+    }
+}
+
+fn encoding(request: &StreamRequest) -> Result<Encoding, Refusal> {
+    let StreamRequest { format, gain_db, .. } = *request;
+    if !(-MOST_GAIN_DB..=MOST_GAIN_DB).contains(&gain_db) {
+        return Err(Refusal::invalid(format!(
+            "gain-db cannot be {gain_db}; use -{MOST_GAIN_DB} to {MOST_GAIN_DB}"
+        )));
+    }
+    if gain_db != 0.0 && matches!(format, Format::Cf32 | Format::Raw) {
+        return Err(Refusal::invalid(format!(
+            "gain-db does not apply to {format}; leave it out, or use cs16 or cu8"
+        )));
+    }
+    Ok(Encoding { format, gain_db })
+}
+
+fn kind(request: &StreamRequest) -> Result<StreamKind, Refusal> {
+    let StreamRequest { channel, rate, bandwidth, rewind, .. } = *request;
+    let refuse = |message: String| Err(Refusal::invalid(message));
+    let is_channel = channel.is_some() || rate.is_some() || bandwidth.is_some();
+    if rewind > Encoding::LONGEST_REWIND {
+        return refuse(format!("cannot rewind by {rewind:?}; use up to {:?}", Encoding::LONGEST_REWIND));
+    }
+    if request.format == Format::Raw && (is_channel || !rewind.is_zero()) {
+        return refuse("the raw format takes no channel, rate or rewind; use cf32, cs16 or cu8".to_owned());
+    }
+    if !is_channel {
+        return Ok(if rewind.is_zero() { StreamKind::WholeBand } else { StreamKind::RewoundWholeBand });
+    }
+    // The default bandwidth is 0.8 of the rate, so a bandwidth alone asks for 1.25 times itself.
+    let roomy = bandwidth.and_then(|width| SampleRate::new(u32::try_from(width.hz().div_ceil(4) * 5).ok()?));
+    let rate = rate.unwrap_or(roomy.map_or(DEFAULT_CHANNEL_RATE, |roomy| roomy.max(DEFAULT_CHANNEL_RATE)));
+    let params = ChannelParams { centre: channel, rate, bandwidth };
+    check_channel(params).map(|()| StreamKind::Channel(params))
+}
+
+pub(super) fn check_channel(params: ChannelParams) -> Result<(), Refusal> {
+    let (rate, width) = (params.rate, params.width());
+    let widest = Frequency::from_hz(rate.get().into());
+    if rate < LOWEST_RATE {
+        Err(Refusal::invalid(format!(
+            "a rate of {rate} is too low; use {LOWEST_RATE} up to the receiver's rate"
+        )))
+    } else if !(NARROWEST..=widest).contains(&width) {
+        Err(Refusal::invalid(format!(
+            "a bandwidth of {width} does not fit {rate}; use {NARROWEST} to {widest}"
+        )))
+    } else {
+        Ok(())
+    }
+}

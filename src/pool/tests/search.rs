@@ -1,0 +1,91 @@
+//! A slow and plain search for a receiver that could serve a channel, written apart from `placement`.
+
+use super::*;
+use crate::model::{Band, ChannelParams, Key, SampleRate};
+
+/// The random test's channels and usable widths are all multiples of this, so no centre is missed.
+const GRID_HZ: u64 = 50_000;
+
+fn is_covered(channel: ChannelParams, centre: u64, rate: SampleRate) -> bool {
+    let usable = Capabilities::r2().mode(rate).unwrap().usable.hz();
+    let reach = channel.centre.unwrap().hz().abs_diff(centre) + channel.width().hz() / 2;
+    channel.rate <= rate && reach <= usable / 2
+}
+
+fn is_covered_as_tuned(channel: ChannelParams, receiver: &Receiver) -> bool {
+    let settings = receiver.settings();
+    is_in_bands(channel, receiver) && is_covered(channel, settings.frequency().hz(), settings.rate().unwrap())
+}
+
+fn is_in_bands(channel: ChannelParams, receiver: &Receiver) -> bool {
+    receiver.settings().bands().iter().any(|band: &Band| band.contains(channel.centre.unwrap()))
+}
+
+/// Whether any centre, at any rate that the pool may use, covers all of `channels`.
+fn can_be_tuned_for(channels: &[ChannelParams], receiver: &Receiver) -> bool {
+    let most = receiver.layers().chosen_by_owner().integer(Key::SampleRate).unwrap_or(i64::MAX);
+    let first = channels[0].centre.unwrap().hz() / GRID_HZ;
+    Capabilities::r2().rates().filter(|rate| i64::from(rate.get()) <= most).any(|rate| {
+        let mut centres = (first - 100..=first + 100).map(|step| step * GRID_HZ);
+        centres.any(|centre| {
+            (24_000_000..=1_750_000_000).contains(&centre)
+                && channels.iter().all(|&channel| is_covered(channel, centre, rate))
+        })
+    })
+}
+
+impl World {
+    /// Whether its receiver is tuned so that the channel is cut from it.
+    pub fn is_in_band(&self, stream: &Stream) -> bool {
+        let Some(settings) = stream.device.map(|serial| self.pool.receivers[&serial].settings()) else {
+            return false;
+        };
+        settings.rate().is_none_or(|rate| stream.kind.channel().unwrap().fits(settings.frequency(), rate))
+    }
+
+    /// The receiver on which rules 1 to 5 could serve a channel at once, if there is one.
+    pub fn search(
+        &self,
+        channel: ChannelParams,
+        is_passive: bool,
+        stream: Option<StreamId>,
+    ) -> Option<Serial> {
+        let mut available = self.pool.receivers.values().filter(|receiver| receiver.is_available(self.now));
+        let found = available.find(|receiver| {
+            is_covered_as_tuned(channel, receiver)
+                || (!is_passive && self.could_retune(receiver, channel, stream))
+        });
+        found.map(|receiver| receiver.serial)
+    }
+
+    fn could_retune(&self, receiver: &Receiver, channel: ChannelParams, stream: Option<StreamId>) -> bool {
+        let users = || {
+            self.pool.streams_on(receiver.serial).filter(|(id, user)| Some(*id) != stream && !user.is_passive)
+        };
+        let was_left_out_just_now = stream
+            .is_some_and(|id| self.pool.streams[&id].device == Some(receiver.serial))
+            && receiver.retune_stands_until.is_some_and(|until| self.now < until);
+        if !is_in_bands(channel, receiver)
+            || receiver.is_locked_in_file()
+            || receiver.persistent.lock.is_some()
+            || users().any(|(_, user)| !user.is_placed)
+            || was_left_out_just_now
+        {
+            return false;
+        }
+        let served = users().filter(|(_, user)| self.is_in_band(user));
+        let others = Vec::from_iter(served.map(|(_, user)| user.kind.channel().unwrap()));
+        let original = receiver.persistent.stands_in_for.and_then(|serial| self.pool.receivers.get(&serial));
+        let can_go_home = original.is_some_and(|home| {
+            home.is_available(self.now)
+                && home.lifecycle.is_delivering()
+                && others.iter().all(|&other| is_covered_as_tuned(other, home))
+        });
+        let is_spare = receiver.layers().chosen_by_owner().get(Key::Frequency).is_none();
+        if others.is_empty() || (is_spare && can_go_home) {
+            return can_be_tuned_for(&[channel], receiver);
+        }
+        !original.is_some_and(Receiver::is_locked_in_file)
+            && can_be_tuned_for(&[&[channel], &others[..]].concat(), receiver)
+    }
+}

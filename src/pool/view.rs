@@ -1,0 +1,144 @@
+//! Snapshots for D-Bus and the journal: a [`DeviceView`] of each receiver, a [`StreamView`] of each stream.
+
+use super::{Caller, Pool, Problem, Receiver, Stream, lock::Lock, stream_requests::check_served};
+use crate::model::{
+    Band, Capabilities, ChannelParams, Family, Format, Frequency, GapCause, Layers, SampleRate, Serial,
+    Settings, State,
+};
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct DeviceView {
+    pub alias: String,
+    pub port: String,
+    pub state: State,
+    pub problems: Vec<Problem>,
+    pub lock: Option<Lock>,
+    /// Whether the configuration file has a section for it.
+    pub is_configured: bool,
+    pub is_locked_in_file: bool,
+    pub is_ignored: bool,
+    pub stands_in_for: Option<Serial>,
+    pub epoch: u64,
+    pub settings: Settings,
+    pub layers: Layers,
+    pub capabilities: Option<Capabilities>,
+    pub expected_family: Family,
+}
+
+impl DeviceView {
+    /// What is amiss and how to mend it, or empty.
+    pub fn reason(&self) -> String {
+        Vec::from_iter(self.problems.iter().map(Problem::to_string)).join("; ")
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct StreamView {
+    pub device: Option<Serial>,
+    pub frequency: Frequency,
+    /// `None`, and the bandwidth zero, for the whole band of a receiver that has not been seen.
+    pub rate: Option<SampleRate>,
+    pub bandwidth: Frequency,
+    pub format: Format,
+    pub owner: Caller,
+    pub is_whole_band: bool,
+    pub is_passive: bool,
+    /// Why nothing is coming.
+    pub pause: Option<GapCause>,
+    /// What is amiss and how to mend it, or empty.
+    pub reason: String,
+}
+
+impl Receiver {
+    pub fn view(&self) -> DeviceView {
+        let state = self.state();
+        DeviceView {
+            alias: self.alias().to_owned(),
+            port: self
+                .plug()
+                .filter(|_| state != State::Absent)
+                .map(|plug| plug.port.clone())
+                .unwrap_or_default(),
+            state,
+            problems: self.problems(),
+            lock: self.lock(),
+            is_configured: self.profile.is_some(),
+            is_locked_in_file: self.is_locked_in_file(),
+            is_ignored: self.is_ignored(),
+            stands_in_for: self.persistent.stands_in_for,
+            epoch: self.persistent.epoch,
+            settings: self.settings().clone(),
+            layers: self.layers().clone(),
+            capabilities: self.capabilities().cloned(),
+            expected_family: self.expected_family(),
+        }
+    }
+}
+
+impl Pool {
+    pub fn stream_view(&self, stream: &Stream) -> StreamView {
+        let receiver = self.receiver_of(stream);
+        let (channel, format) = (stream.kind.channel(), stream.encoding.format);
+        let centre = receiver.map(|receiver| receiver.settings().frequency());
+        let full_rate = receiver.and_then(|receiver| receiver.settings().rate());
+        let is_out_of_band = channel.is_some_and(|params| !self.is_in_band(stream, params));
+        let pause = match receiver {
+            Some(receiver) => receiver.outage(self.now).or(is_out_of_band.then_some(GapCause::OutOfBand)),
+            None => Some(GapCause::Unplug),
+        };
+        let reason = if pause.is_some() { self.why_paused(stream) } else { self.outside_usable(stream) };
+        StreamView {
+            device: stream.device,
+            frequency: channel.and_then(|params| params.centre).or(centre).unwrap_or_default(),
+            rate: channel.map(|params| params.rate).or(full_rate.map(|rate| format.rate_at(rate))),
+            bandwidth: channel
+                .map(ChannelParams::width)
+                .or_else(|| Some(receiver?.mode()?.usable))
+                .unwrap_or_default(),
+            format,
+            owner: stream.owner.clone(),
+            is_whole_band: channel.is_none(),
+            is_passive: stream.is_passive,
+            pause,
+            reason: reason.unwrap_or_default(),
+        }
+    }
+
+    fn receiver_of(&self, stream: &Stream) -> Option<&Receiver> {
+        self.receivers.get(&stream.device?)
+    }
+
+    fn why_paused(&self, stream: &Stream) -> Option<String> {
+        if stream.unserved.is_some() {
+            return stream.unserved.clone();
+        }
+        let receiver = self.receiver_of(stream)?;
+        match (receiver.outage(self.now), receiver.state_problem()) {
+            (Some(_), Some(problem)) => {
+                Some(format!("{} is {}: {problem}", receiver.name(), receiver.state()))
+            }
+            (Some(GapCause::Unplug), None) => Some(format!("{} is absent; plug it in", receiver.name())),
+            (Some(GapCause::Unavailable), None) => Some(format!("{} is being released", receiver.name())),
+            (Some(_), None) => Some(format!("{} does not start; check its cable and power", receiver.name())),
+            (None, _) if stream.is_placed => {
+                Some("it waits for a spare, whose channels are going home".to_owned())
+            }
+            (None, _) => check_served(receiver, stream.kind.channel()?).err().map(|refusal| refusal.message),
+        }
+    }
+
+    /// A warning for a channel off the centre that is served, but not from the clean part of the band.
+    pub(super) fn outside_usable(&self, stream: &Stream) -> Option<String> {
+        let (receiver, params) = (self.receiver_of(stream)?, stream.kind.channel()?);
+        let centre = receiver.settings().frequency();
+        let (usable, span) = (Band::around(centre, receiver.mode()?.usable), params.span(centre));
+        let is_off_centre = params.centre.is_some_and(|own| own != centre);
+        (is_off_centre && self.is_in_band(stream, params) && !usable.covers(span)).then(|| {
+            format!(
+                "{span} reaches outside the usable bandwidth of {}, {usable}, so it is weaker and may carry \
+                 aliases; tune the receiver closer, or raise its rate",
+                receiver.name()
+            )
+        })
+    }
+}
