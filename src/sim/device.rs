@@ -1,12 +1,15 @@
 //! [`Device`] is one simulated receiver as the USB bus sees it, and [`State`] is what a test can see
 //! of it. Nothing here blocks.
 
-use std::time::{Duration, Instant};
+use std::{
+    collections::VecDeque,
+    time::{Duration, Instant},
+};
 
 use serde::Serialize;
 
 use super::{
-    air::Air,
+    air::{Air, Tuning},
     block::BLOCK,
     fault::Fault,
     firmware::{Controls, DataStage, Firmware, Identity, RECEIVER_MODE, Refusal},
@@ -23,6 +26,10 @@ use crate::{
 };
 
 const FIRST_SERIAL: u64 = 0x5100_0000_0000_0001;
+/// How long the tuner takes to follow a request.
+const TUNER_DELAY: Duration = Duration::from_millis(1);
+/// More changes than this can only wait while no data flows. The oldest then takes effect at once.
+const MOST_WAITING_CHANGES: usize = 256;
 
 /// What a test can see of a simulated receiver. The counts run on across replugs.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
@@ -70,6 +77,31 @@ struct Stream {
     sent: u64,
     /// How many bytes of an earlier stream's block have yet to be sent ahead of this one.
     leftover: usize,
+    /// Changes of frequency or gain that have yet to reach the bytes that are sent, oldest first.
+    changes: VecDeque<Change>,
+    /// Losses that lie ahead of the bytes sent so far, oldest first.
+    overruns: VecDeque<Overrun>,
+}
+
+struct Change {
+    /// Bytes that are due from then on have the new tuning.
+    from: Instant,
+    tuning: Tuning,
+}
+
+struct Overrun {
+    /// How many bytes are sent before the loss.
+    after: u64,
+    length: Duration,
+}
+
+impl Stream {
+    /// When the first `bytes` of the stream are all due.
+    fn due_at(&self, bytes: u64, bytes_per_second: f64) -> Instant {
+        let earlier = self.overruns.iter().filter(|overrun| overrun.after < bytes);
+        let lost: Duration = earlier.map(|overrun| overrun.length).sum();
+        self.began + lost + Duration::from_secs_f64(bytes as f64 / bytes_per_second)
+    }
 }
 
 /// A simulated receiver with its cable in.
@@ -207,7 +239,7 @@ impl Device {
     }
 
     fn request(&mut self, setup: Setup, stage: DataStage<'_>) -> Result<Vec<u8>, UsbError> {
-        let wire = self.firmware.wire();
+        let (wire, tuning) = (self.firmware.wire(), self.firmware.tuning());
         let answer = match (setup.request, setup.value) {
             (RECEIVER_MODE, on @ (0 | 1)) => {
                 self.stream = None;
@@ -225,14 +257,58 @@ impl Device {
         };
         match self.stream {
             Some(_) if self.firmware.wire() != wire => self.start(0),
-            Some(_) => self.air.tune(self.firmware.tuning()),
-            None => {}
+            Some(_) if self.firmware.tuning() != tuning => self.schedule_change(),
+            _ => {}
         }
         let pause = self.firmware.take_pause();
         if !pause.is_zero() {
             self.pause(pause);
         }
         answer.or_else(|refusal| self.refuse(refusal, stage))
+    }
+
+    /// Samples that have been made already keep the old tuning, whether or not the host has read them.
+    fn schedule_change(&mut self) {
+        let (from, tuning) = (Instant::now() + TUNER_DELAY + self.buffer_time(), self.firmware.tuning());
+        let Some(stream) = &mut self.stream else { return };
+        if stream.sent == 0 {
+            // What is made before the first transfer is the firmware's stale bytes.
+            return self.air.tune(tuning);
+        }
+        stream.changes.push_back(Change { from, tuning });
+        if stream.changes.len() > MOST_WAITING_CHANGES
+            && let Some(oldest) = stream.changes.pop_front()
+        {
+            self.air.tune(oldest.tuning);
+        }
+    }
+
+    fn bytes_per_second(&self) -> f64 {
+        f64::from(self.firmware.wire().bytes_per_second) * self.clock_speed
+    }
+
+    /// How long the receiver's own buffer lasts.
+    fn buffer_time(&self) -> Duration {
+        Duration::from_secs_f64(self.firmware.wire().buffer_bytes as f64 / self.bytes_per_second())
+    }
+
+    /// Whether samples are lost when the host's transfers run out.
+    pub fn can_overrun(&self) -> bool {
+        self.quirks.contains(&Quirk::Overrun)
+    }
+
+    /// The host has queued a transfer behind others that take `bytes_ahead`.
+    pub fn transfer_queued(&mut self, bytes_ahead: usize) {
+        let (bytes_per_second, buffer_time) = (self.bytes_per_second(), self.buffer_time());
+        if self.can_overrun()
+            && let Some(stream) = self.stream.as_mut().filter(|stream| stream.sent > 0)
+        {
+            let after = stream.sent + bytes_ahead as u64;
+            let buffer_full = stream.due_at(after, bytes_per_second) + buffer_time;
+            if let Some(length) = Instant::now().checked_duration_since(buffer_full) {
+                stream.overruns.push_back(Overrun { after, length });
+            }
+        }
     }
 
     fn refuse(&mut self, refusal: Refusal, stage: DataStage<'_>) -> Result<Vec<u8>, UsbError> {
@@ -263,7 +339,13 @@ impl Device {
     fn start(&mut self, leftover: usize) {
         self.air.start(self.firmware.tuning());
         self.taken = self.block.len();
-        self.stream = Some(Stream { began: Instant::now().max(self.silent_until), sent: 0, leftover });
+        self.stream = Some(Stream {
+            began: Instant::now().max(self.silent_until),
+            sent: 0,
+            leftover,
+            changes: VecDeque::new(),
+            overruns: VecDeque::new(),
+        });
     }
 
     /// How long until a transfer of `length` bytes ends; `None` while no data is coming.
@@ -272,9 +354,11 @@ impl Device {
             return Some(Duration::ZERO);
         }
         let stream = self.stream.as_ref().filter(|_| self.faults.wedge.is_none())?;
-        let bytes_per_second = f64::from(self.firmware.wire().bytes_per_second) * self.clock_speed;
-        let end = Duration::from_secs_f64((stream.sent + length as u64) as f64 / bytes_per_second);
-        Some((stream.began + end).saturating_duration_since(Instant::now()))
+        Some(
+            stream
+                .due_at(stream.sent + length as u64, self.bytes_per_second())
+                .saturating_duration_since(Instant::now()),
+        )
     }
 
     /// Ends a transfer with the next bytes of the stream, whether or not they are due.
@@ -283,6 +367,10 @@ impl Device {
             return Err(UsbError::Stall);
         }
         let stream = self.stream.as_mut().ok_or(UsbError::Timeout)?;
+        while let Some(overrun) = stream.overruns.pop_front_if(|overrun| overrun.after <= stream.sent) {
+            stream.began += overrun.length;
+            self.air.skip(overrun.length);
+        }
         let stale = (self.firmware.wire().stale_bytes as u64).saturating_sub(stream.sent) as usize;
         let leftover = stream.leftover.min(buffer.len());
         stream.leftover -= leftover;
@@ -296,10 +384,21 @@ impl Device {
         Ok(buffer.len())
     }
 
+    /// Applies the changes that hold for the block which starts `unfilled` bytes before the transfer's end.
+    fn apply_changes(&mut self, unfilled: usize) {
+        let bytes_per_second = self.bytes_per_second();
+        let Some(stream) = self.stream.as_mut().filter(|stream| !stream.changes.is_empty()) else { return };
+        let due = stream.due_at(stream.sent.saturating_sub(unfilled as u64), bytes_per_second);
+        while let Some(change) = stream.changes.pop_front_if(|change| change.from <= due) {
+            self.air.tune(change.tuning);
+        }
+    }
+
     fn fill(&mut self, buffer: &mut [u8]) {
         let mut filled = 0;
         while filled < buffer.len() {
             if self.taken == self.block.len() {
+                self.apply_changes(buffer.len() - filled);
                 self.air.advance();
                 self.block.clear();
                 self.firmware.encode(&self.air.i, &self.air.q, &mut self.block);

@@ -59,6 +59,8 @@ pub(super) struct Wire {
     pub bytes_per_second: u32,
     /// How many bytes after a start are zeros, not samples.
     pub stale_bytes: usize,
+    /// How many bytes the receiver holds before they go to the host.
+    pub buffer_bytes: usize,
     /// How many bytes the firmware hands to its USB controller at a time.
     pub block_bytes: usize,
 }

@@ -252,7 +252,13 @@ impl Firmware for HfPlus {
     }
 
     fn wire(&self) -> Wire {
-        Wire { bytes_per_second: 4 * self.controls.sample_rate, stale_bytes: 0, block_bytes: 4 * BLOCK }
+        // The size of its buffer is a guess.
+        Wire {
+            bytes_per_second: 4 * self.controls.sample_rate,
+            stale_bytes: 0,
+            buffer_bytes: 4 * BLOCK,
+            block_bytes: 4 * BLOCK,
+        }
     }
 
     fn encode(&self, i: &Plane, q: &Plane, wire: &mut Vec<u8>) {

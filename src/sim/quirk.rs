@@ -17,6 +17,8 @@ pub(super) enum Quirk {
     EmptyReplies,
     /// Clearing the halt of an endpoint that is not halted stalls.
     NoClearHalt,
+    /// While no transfer is queued, what does not fit the receiver's own buffer is lost.
+    Overrun,
 }
 
 impl Quirk {
@@ -25,7 +27,11 @@ impl Quirk {
             Family::R2Mini => &[("held-block", Self::HeldBlock), ("stale-if", Self::StaleIf)],
             Family::HfPlus => &[("no-agc", Self::NoAgc)],
         };
-        let common = [("empty-replies", Self::EmptyReplies), ("no-clear-halt", Self::NoClearHalt)];
+        let common = [
+            ("empty-replies", Self::EmptyReplies),
+            ("no-clear-halt", Self::NoClearHalt),
+            ("overrun", Self::Overrun),
+        ];
         options::choice(text, "a quirk of this model", &[own, &common].concat())
     }
 }

@@ -178,9 +178,19 @@ impl Firmware for R2Mini {
     fn wire(&self) -> Wire {
         let Controls { packing, sample_rate, .. } = self.controls;
         if packing {
-            Wire { bytes_per_second: 3 * sample_rate, stale_bytes: 3 * 6144, block_bytes: 6144 }
+            Wire {
+                bytes_per_second: 3 * sample_rate,
+                stale_bytes: 3 * 6144,
+                buffer_bytes: 4 * 6144,
+                block_bytes: 6144,
+            }
         } else {
-            Wire { bytes_per_second: 4 * sample_rate, stale_bytes: 16384, block_bytes: 16384 }
+            Wire {
+                bytes_per_second: 4 * sample_rate,
+                stale_bytes: 16384,
+                buffer_bytes: 2 * 16384,
+                block_bytes: 16384,
+            }
         }
     }
 

@@ -204,10 +204,11 @@ impl Drop for Queue {
 
 impl BulkQueue for Queue {
     fn submit(&mut self, buffer: Box<[u8]>) -> Result<(), UsbError> {
-        drop(self.connection.port()?);
+        let mut port = self.connection.port()?;
         if self.buffers.len() == self.depth || !buffer.len().is_multiple_of(PACKET_BYTES) {
             return Err(UsbError::Io);
         }
+        port.device.transfer_queued(self.buffers.iter().map(|buffer| buffer.len()).sum());
         self.buffers.push_back(buffer);
         Ok(())
     }
@@ -233,6 +234,6 @@ impl BulkQueue for Queue {
     }
 
     fn is_time_critical(&self) -> bool {
-        false
+        self.connection.shared.port.lock().device.can_overrun()
     }
 }

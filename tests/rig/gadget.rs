@@ -114,6 +114,12 @@ impl<Tag> Gadget<Tag> {
         Ok(length)
     }
 
+    /// Queues a bulk transfer.
+    pub fn submit(&mut self, tag: Tag, length: usize) {
+        self.device.transfer_queued(self.queue.iter().map(|(_, length)| length).sum());
+        self.queue.push_back((tag, length));
+    }
+
     /// How long until the oldest transfer ends; `None` while none will.
     pub fn due_in(&self) -> Option<Duration> {
         self.device.due_in(self.queue.front()?.1)

@@ -179,7 +179,7 @@ impl Redirector {
                 if !self.gadget.sends_samples_on(endpoint) || length > LONGEST_PACKET {
                     return self.end_bulk(id, endpoint, STALLED, &[]);
                 }
-                self.gadget.queue.push_back((id, length));
+                self.gadget.submit(id, length);
                 Ok(())
             }
             _ => Ok(()),

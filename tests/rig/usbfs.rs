@@ -150,7 +150,7 @@ impl Kernel {
             return Err(Errno::NOENT);
         }
         self.claim(urb.client)?;
-        self.gadget.queue.push_back((urb, length));
+        self.gadget.submit(urb, length);
         Ok(())
     }
 }

@@ -17,7 +17,7 @@ fn a_bad_spec_is_refused_with_the_valid_choices() {
         ("r2,tone=101M@loud", "from -200 to 60"),
         ("r2,noise=nan", "from -200 to 60"),
         ("r2,dc=-40", "clock or firmware"),
-        ("hf,quirk=stale-if", "no-agc, empty-replies or no-clear-halt"),
+        ("hf,quirk=stale-if", "no-agc, empty-replies, no-clear-halt or overrun"),
         ("mini,firmware=old", "use new or rc5"),
         ("hf,packing=on", "filter-gain or delta"),
     ] {
@@ -195,4 +195,30 @@ fn data_comes_no_sooner_than_the_clock_allows_and_unplugging_ends_the_wait() {
     let waiter = thread::spawn(move || queue.reap(FOR_EVER).unwrap().result);
     receiver.unplug();
     assert_eq!(waiter.join().unwrap(), Err(UsbError::Gone));
+}
+
+#[test]
+fn a_retune_reaches_only_the_samples_made_after_it() {
+    const BYTES_PER_MS: usize = 10_000;
+    let (mut retuned, mut left_alone) = (r2("tone=100.2M,noise=off"), r2("tone=100.2M,noise=off"));
+    let began = Instant::now();
+    assert!(take(&mut retuned, 512) == take(&mut left_alone, 512));
+    thread::sleep(Duration::from_millis(20));
+    retuned.control_out(setup(13, 0, 0), &101_000_000u32.to_le_bytes()).unwrap();
+    let latest = (began.elapsed().as_millis() as usize + 50) * BYTES_PER_MS;
+    let (new, old) = (take(&mut retuned, latest), take(&mut left_alone, latest));
+    let first_change = new.iter().zip(old).position(|(new, old)| *new != old).unwrap();
+    assert!(first_change >= 23 * BYTES_PER_MS, "{first_change}");
+}
+
+#[test]
+fn an_overrun_loses_the_time_for_which_no_transfer_was_queued() {
+    for (quirk, is_lost) in [("", false), ("quirk=overrun", true)] {
+        let mut device = r2(quirk);
+        take(&mut device, 512);
+        thread::sleep(Duration::from_millis(1100));
+        device.transfer_queued(0);
+        // A second's worth is due at once only if the backlog was kept.
+        assert_eq!(device.due_in(10_000_000) > Some(Duration::ZERO), is_lost);
+    }
 }
