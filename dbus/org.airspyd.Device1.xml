@@ -172,7 +172,15 @@
       "clipped-samples", "samples", "lost-samples", "replugs" (t): counts.
 
       "gaps-unplug", "gaps-stall", "gaps-overload", "gaps-rate-change", "gaps-restart", "gaps-unavailable"
-      (t): the receiver's gaps by cause.
+      (t): the receiver's gaps by cause. Each counts once, however many streams had it, and "lost-samples"
+      is their length. "gaps-overload" also counts each channel's own overloads, as they begin.
+
+      "gaps-retune", "gaps-failover" (t): the gaps that its channels had from a retune, and on coming to it
+      from another receiver. Each channel counts.
+
+      "channel-load" (d): the CPU time that its channels took over the last 0.5 s, in cores.
+
+      "paused-channels" (t): how many of its channels are paused for want of CPU time.
     -->
     <method name="GetStatistics">
       <arg name="statistics" type="a{sv}" direction="out"/>

@@ -44,7 +44,10 @@
       Tune:
       @frequency: The new centre, in Hz.
 
-      Moves a channel, in the same ring. A whole-band stream takes its receiver along. That needs the right to
+      Moves a channel, in the same ring. A step of up to half its bandwidth on the same receiver has no
+      gap, and the phase runs on. A larger one makes a "retune" gap.
+
+      A whole-band stream takes its receiver along. That needs the right to
       tune, and is refused with org.airspyd.Error.Locked if others read it too and the caller holds no lock.
     -->
     <method name="Tune">

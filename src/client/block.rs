@@ -24,7 +24,7 @@ pub enum Event<'a> {
     Paused(GapCause),
 }
 
-/// About 5 ms of samples. They are this reader's own copy, which nothing overwrites.
+/// About 5 ms of samples, or with a latency up to 50 ms. They are this reader's own copy, which nothing overwrites.
 #[derive(Clone, Copy)]
 pub struct Block<'a> {
     pub(super) info: BlockInfo,
@@ -84,6 +84,12 @@ impl<'a> Block<'a> {
     /// The centre frequency.
     pub fn frequency(&self) -> Frequency {
         self.info.stamp.frequency
+    }
+
+    /// How many of its first samples may be from before the receiver was tuned to that frequency.
+    /// Always zero in a channel, which leaves such samples out.
+    pub fn unsettled_samples(&self) -> usize {
+        self.info.stamp.unsettled as usize
     }
 
     /// Samples a second; for `raw`, twice the receiver's IQ rate.

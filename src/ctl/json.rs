@@ -72,6 +72,8 @@ pub fn statistics(statistics: &Statistics) -> Json {
         "lost-samples": statistics.lost_samples,
         "gaps": Map::from_iter(gaps),
         "replugs": statistics.replugs,
+        "channel-load": statistics.channel_load,
+        "paused-channels": statistics.paused_channels,
     })
 }
 

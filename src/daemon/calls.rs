@@ -7,6 +7,7 @@ use crate::{
     bus::{Answer, Request},
     model::{ErrorKind, Refusal},
     pool::{Caller, Event},
+    stream::Timing,
 };
 
 pub fn carry_out(station: &mut Station, request: Request, caller: Caller) -> Result<Outcome, Refusal> {
@@ -19,7 +20,10 @@ pub fn carry_out(station: &mut Station, request: Request, caller: Caller) -> Res
         }
         Request::OpenStream(request) => {
             let id = pool.open(&request, caller)?;
-            station.connect(id, request.rewind).map_err(failure("open a stream"))?.into()
+            station
+                .connect(id, Timing { rewind: request.rewind, latency: request.latency })
+                .map_err(failure("open a stream"))?
+                .into()
         }
         Request::Simulate(fault, name) => {
             // One that has been forgotten can still be plugged in again.

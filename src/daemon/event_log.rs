@@ -1,10 +1,13 @@
 //! A receiver's lines in the journal. Its [`EventLog`] writes one for each change of state, and
 //! throttles each sort of line apart, so that routine ones cannot crowd out trouble.
 
-use super::throttle::{Line, Throttle};
+use super::{
+    overload_log::OverloadLog,
+    throttle::{Line, Throttle},
+};
 use crate::{
-    model::{BootTime, GapCause, Serial, State, Statistics},
-    pool::{Decision, DeviceView, Importance, Problem},
+    model::{BootTime, Serial, State, Statistics, StreamId},
+    pool::{Decision, DeviceView, Importance, Problem, StreamView},
 };
 
 /// Lines per interval before they are summarised.
@@ -19,7 +22,7 @@ pub struct EventLog {
     view: Option<DeviceView>,
     /// An earlier run knew this receiver, and the first line is to say so.
     is_resumed: bool,
-    overloads: u64,
+    overloads: OverloadLog,
     routine: Throttle,
     overload: Throttle,
     trouble: Throttle,
@@ -34,7 +37,7 @@ impl EventLog {
             serial,
             view: None,
             is_resumed,
-            overloads: 0,
+            overloads: OverloadLog::default(),
             routine,
             overload,
             trouble,
@@ -87,11 +90,15 @@ impl EventLog {
         self.unwritten.extend(self.trouble.admit(now, Line { is_warning: true, text }, BURST));
     }
 
-    pub fn note_losses(&mut self, now: BootTime, statistics: &Statistics) {
-        let overloads = statistics.gaps.get(&GapCause::Overload).copied().unwrap_or(0);
-        if std::mem::replace(&mut self.overloads, overloads) < overloads {
-            let text = "samples were lost for want of CPU time; lower the rate or the load".to_owned();
-            self.unwritten.extend(self.overload.admit(now, Line { is_warning: true, text }, OVERLOAD_BURST));
+    /// Takes the receiver's figures, and its channels that are paused for want of CPU time.
+    pub fn note_losses(
+        &mut self,
+        now: BootTime,
+        statistics: &Statistics,
+        paused: impl Iterator<Item = (StreamId, StreamView)>,
+    ) {
+        if let Some(line) = self.overloads.observe(now, statistics, paused) {
+            self.unwritten.extend(self.overload.admit(now, line, OVERLOAD_BURST));
         }
     }
 
@@ -157,13 +164,14 @@ fn describe_change(old: Option<&DeviceView>, new: &DeviceView) -> Option<Line> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::model::GapCause;
 
     #[test]
     fn overload_leaves_room_for_other_trouble() {
         let (mut event_log, now) = (EventLog::new(Serial::new(1), false), BootTime::from_nanos(1));
         for count in 1..100 {
             let gaps = [(GapCause::Overload, count)].into();
-            event_log.note_losses(now, &Statistics { gaps, ..Statistics::default() });
+            event_log.note_losses(now, &Statistics { gaps, ..Statistics::default() }, std::iter::empty());
         }
         event_log.trouble(now, "wedged".to_owned());
         let lines = &event_log.unwritten;

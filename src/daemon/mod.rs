@@ -10,6 +10,7 @@ mod config;
 mod control;
 mod event_log;
 mod logging;
+mod overload_log;
 mod receivers;
 mod replies;
 mod source;

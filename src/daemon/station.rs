@@ -1,7 +1,7 @@
 //! The [`Station`] joins deciding and doing: it tells the pool what happens to receivers and
 //! readers, and carries out the pool's actions on their threads and rings.
 
-use std::{io, time::Duration};
+use std::{collections::BTreeSet, io, time::Duration};
 
 use tokio::{sync::mpsc, task::JoinSet, time::timeout};
 
@@ -12,7 +12,7 @@ use crate::{
     job::{Job, Report},
     model::{BootTime, Fault, Key, Serial, State, Statistics, StreamId},
     pool::{Action, Event, Pool},
-    stream::{Opened, OutputsBySerial, Route, Runner, StreamRouter},
+    stream::{self, Governor, Opened, OutputsBySerial, Route, Runner, StreamRouter, Timing},
     watched::Watched,
 };
 
@@ -28,6 +28,7 @@ pub struct Station {
     pub source: Source,
     pub receivers: Receivers,
     router: StreamRouter,
+    governor: Governor,
     /// Each ends when its stream's reader has gone.
     readers: JoinSet<StreamId>,
     report_sender: mpsc::Sender<(Serial, Report)>,
@@ -38,9 +39,9 @@ pub struct Station {
 impl Station {
     pub fn new(pool: Pool, source: Source) -> Self {
         let (report_sender, reports) = mpsc::channel(64);
-        let (router, readers, next_measurement) = Default::default();
+        let (router, governor, readers, next_measurement) = Default::default();
         let receivers = Receivers::resuming(&pool);
-        Self { pool, source, receivers, router, readers, report_sender, reports, next_measurement }
+        Self { pool, source, receivers, router, governor, readers, report_sender, reports, next_measurement }
     }
 
     pub fn tell(&mut self, event: Event) {
@@ -175,10 +176,10 @@ impl Station {
     }
 
     /// Gives a stream that the pool has just opened its ring, or else closes it.
-    pub fn connect(&mut self, id: StreamId, rewind: Duration) -> io::Result<Answer> {
+    pub fn connect(&mut self, id: StreamId, timing: Timing) -> io::Result<Answer> {
         let mut connect = || {
             let route = self.route(id).ok_or(io::ErrorKind::NotFound)?;
-            let Opened { ring, wake, waker } = self.router.open(&mut self.receivers, id, route, rewind)?;
+            let Opened { ring, wake, waker } = self.router.open(&mut self.receivers, id, route, timing)?;
             let waker = Watched::new(waker)?;
             // A reader never writes, so our end becomes readable only when one end hangs up.
             self.readers.spawn(async move {
@@ -202,14 +203,22 @@ impl Station {
             return;
         }
         self.next_measurement = now + MEASURING_INTERVAL;
-        for (serial, parts) in self.receivers.iter_mut() {
-            let statistics = parts.outputs.statistics();
-            self.pool.handle(now, Event::Shortfall(serial, statistics.shortfall));
-            parts.log.note_losses(now, &statistics);
-            if let Err(error) = parts.outputs.balance() {
+        let outputs = self.receivers.iter_mut().map(|(serial, parts)| (serial, &mut parts.outputs));
+        for (serial, error) in stream::balance(&mut self.governor, now, outputs) {
+            if let Ok(parts) = self.receivers.get(serial) {
                 parts.log.trouble(now, format!("cannot spread its channels over threads: {error}"));
             }
         }
+        let mut overloaded = BTreeSet::new();
+        for (serial, parts) in self.receivers.iter_mut() {
+            let statistics = parts.outputs.statistics();
+            self.pool.handle(now, Event::Shortfall(serial, statistics.shortfall));
+            let paused = parts.outputs.overloaded();
+            let view = |&id| Some((id, self.pool.stream_view(self.pool.streams().get(&id)?)));
+            parts.log.note_losses(now, &statistics, paused.iter().filter_map(view));
+            overloaded.extend(paused);
+        }
+        self.pool.handle(now, Event::Overloaded(overloaded));
     }
 
     pub fn write_journal(&mut self, now: BootTime) {

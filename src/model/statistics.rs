@@ -21,10 +21,15 @@ pub struct Statistics {
     pub clipped_samples: u64,
     /// IQ samples received.
     pub samples: u64,
-    /// IQ samples missing in the gaps.
+    /// IQ samples missing in the receiver's own gaps.
     pub lost_samples: u64,
-    /// The receiver's gaps by cause. Those of a single reader or channel are not among them.
+    /// Gaps by cause. One of the receiver counts once, however many streams had it. Each channel adds
+    /// its own overloads, as they begin, and its retunes and failovers.
     pub gaps: BTreeMap<GapCause, u64>,
+    /// The CPU time that its channels take, in cores.
+    pub channel_load: f64,
+    /// How many of its channels are paused for want of CPU time.
+    pub paused_channels: u64,
     /// How often it came back after being unplugged.
     pub replugs: u64,
 }

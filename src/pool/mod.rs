@@ -48,6 +48,8 @@ pub enum Event {
     Reported(Serial, Report),
     /// The share of a receiver's nominal rate that is missing, or zero.
     Shortfall(Serial, f64),
+    /// All the channels that are paused for want of CPU time.
+    Overloaded(BTreeSet<StreamId>),
     /// The whole configuration file.
     Configured(BTreeMap<Serial, Profile>),
     /// The daemon is on the bus, so readers from before a restart can reopen their channels.
@@ -107,6 +109,11 @@ impl Pool {
             Event::Shortfall(serial, share) => {
                 if let Some(receiver) = self.receivers.get_mut(&serial) {
                     receiver.note_shortfall(share);
+                }
+            }
+            Event::Overloaded(paused) => {
+                for (id, stream) in &mut self.streams {
+                    stream.is_overloaded = paused.contains(id);
                 }
             }
             Event::Configured(profiles) => self.read_file(profiles),

@@ -25,6 +25,8 @@ pub struct Stream {
     pub(super) waits: bool,
     /// Why no receiver serves this placed channel, and what would help.
     pub(super) unserved: Option<String>,
+    /// It is paused for want of CPU time.
+    pub(super) is_overloaded: bool,
 }
 
 impl Stream {
@@ -39,6 +41,7 @@ impl Stream {
             is_passive: request.passive,
             waits: request.wait,
             unserved: None,
+            is_overloaded: false,
         })
     }
 

@@ -75,6 +75,9 @@ impl Receiver {
     }
 }
 
+const OVERLOADED: &str = "it is among the costliest channels, and there is not the CPU time for all; \
+                          close channels, or lower their rates";
+
 impl Pool {
     pub fn stream_view(&self, stream: &Stream) -> StreamView {
         let receiver = self.receiver_of(stream);
@@ -86,7 +89,11 @@ impl Pool {
             Some(receiver) => receiver.outage(self.now).or(is_out_of_band.then_some(GapCause::OutOfBand)),
             None => Some(GapCause::Unplug),
         };
-        let reason = if pause.is_some() { self.why_paused(stream) } else { self.outside_usable(stream) };
+        let (pause, reason) = match pause {
+            Some(_) => (pause, self.why_paused(stream)),
+            None if stream.is_overloaded => (Some(GapCause::Overload), Some(OVERLOADED.to_owned())),
+            None => (None, self.outside_usable(stream)),
+        };
         StreamView {
             device: stream.device,
             frequency: channel.and_then(|params| params.centre).or(centre).unwrap_or_default(),

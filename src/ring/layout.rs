@@ -16,7 +16,7 @@ pub const HEADER_WORDS: usize = 16;
 /// How many words at the start of the header never change.
 pub const FIXED_WORDS: usize = 8;
 /// How many of a slot's words have a meaning.
-pub const SLOT_FIELDS: usize = 11;
+pub const SLOT_FIELDS: usize = 12;
 
 const FORMATS: [Format; 4] = [Format::Cf32, Format::Cs16, Format::Cu8, Format::Raw];
 
@@ -106,6 +106,8 @@ pub struct Stamp {
     pub frequency: Frequency,
     pub rate: SampleRate,
     pub epoch: u64,
+    /// How many of the block's first samples may predate the retune to `frequency`.
+    pub unsettled: u64,
 }
 
 /// A block's slot.
@@ -133,17 +135,19 @@ impl BlockInfo {
     }
 
     pub(super) fn to_words(self) -> [u64; SLOT_FIELDS] {
-        let Stamp { time, utc_offset, frequency, rate, epoch } = self.stamp;
+        let Stamp { time, utc_offset, frequency, rate, epoch, unsettled } = self.stamp;
         let [cause, lost, exact] =
             self.gap.map_or([0; 3], |gap| [gap.cause as u64, gap.samples, gap.exact.into()]);
         let (offset, samples) = (self.offset as u64, self.samples as u64);
         let (time, utc_offset, rate) = (time.as_nanos(), utc_offset as u64, rate.get().into());
-        [offset, samples, self.index, time, utc_offset, frequency.hz(), rate, epoch, cause, lost, exact]
+        let (index, frequency) = (self.index, frequency.hz());
+        [offset, samples, index, time, utc_offset, frequency, rate, epoch, cause, lost, exact, unsettled]
     }
 
     /// `None` unless the block lies within the sample area.
     pub(super) fn from_words(words: [u64; SLOT_FIELDS], geometry: &Geometry) -> Option<Self> {
-        let [offset, samples, index, time, utc_offset, frequency, rate, epoch, cause, lost, exact] = words;
+        let [offset, samples, index, time, utc_offset, frequency, rate, epoch, cause, lost, exact, unsettled] =
+            words;
         let (offset, samples) = (usize::try_from(offset).ok()?, usize::try_from(samples).ok()?);
         let end = samples.checked_mul(geometry.format.bytes_per_sample())?.checked_add(offset)?;
         let stamp = Stamp {
@@ -152,6 +156,7 @@ impl BlockInfo {
             frequency: Frequency::from_hz(frequency),
             rate: SampleRate::new(rate.try_into().ok()?)?,
             epoch,
+            unsettled: unsettled.min(samples as u64),
         };
         let gap = GapCause::numbered(cause).map(|cause| Gap { cause, samples: lost, exact: exact != 0 });
         (end <= geometry.data_size).then_some(Self { offset, samples, index, stamp, gap })

@@ -12,6 +12,7 @@ const STAMP: Stamp = Stamp {
     frequency: Frequency::from_hz(100),
     rate: SampleRate::literal(1000),
     epoch: 1,
+    unsettled: 3,
 };
 
 fn ring(samples: usize) -> (Writer, Cursor, OwnedFd) {

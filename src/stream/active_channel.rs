@@ -1,29 +1,37 @@
-//! One channel in the daemon: its filters, its ring, and how far through the history it has got.
+//! [`ActiveChannel`] is one stream that a worker serves: its [`Filters`], its ring, and how far through
+//! the history it has got. It sees to it that no sample reaches the ring under the wrong frequency.
 
+use std::time::Duration;
+
+use num_complex::Complex32;
+
+use super::{channel_ring::ChannelRing, continuity::GapCounts, overload::Cost};
 use crate::{
     dsp::{Channel, ChannelKind, ChannelOutput, ChannelSpec},
-    model::{ChannelParams, Encoding, Format, GapCause, SampleRate, StreamId},
+    model::{ChannelParams, Encoding, Format, Frequency, GapCause, SampleRate, StreamId, StreamKind},
     ring::{BlockInfo, Stamp},
 };
 
-use super::ring_output::RingOutput;
-
 /// When the pool retunes a receiver for a channel, a few blocks still come from the old centre.
 /// Only after this many is a channel said to be out of band.
-const SETTLING_BLOCKS: u32 = 20;
+const RETUNE_BLOCKS: u32 = 20;
+/// What copying a sample from the history into a ring costs, in seconds.
+const COPY_COST: f64 = 1e-9;
 
 /// The filters that extract a channel from a receiver at one rate.
 pub struct Filters {
     spec: ChannelSpec,
     channel: Channel,
+    /// What they are tuned to, and how far that is from the receiver's centre.
+    centre: Option<Frequency>,
     offset: i64,
 }
 
 impl Filters {
-    /// `None` if the receiver's rate is unknown or too low.
-    pub fn design(params: ChannelParams, encoding: Encoding, input_rate: Option<SampleRate>) -> Option<Self> {
-        let spec = spec(params, encoding, input_rate?)?;
-        Some(Self { spec, channel: Channel::new(spec), offset: 0 })
+    /// `None` for the whole band, and if the receiver's rate is unknown or too low.
+    pub fn design(kind: StreamKind, encoding: Encoding, input_rate: Option<SampleRate>) -> Option<Self> {
+        let spec = spec(kind.channel()?, encoding, input_rate?)?;
+        Some(Self { spec, channel: Channel::new(spec), centre: None, offset: 0 })
     }
 }
 
@@ -42,87 +50,180 @@ pub fn spec(params: ChannelParams, encoding: Encoding, input_rate: SampleRate) -
 
 pub struct ActiveChannel {
     pub id: StreamId,
-    pub params: ChannelParams,
-    pub ring: RingOutput,
+    pub kind: StreamKind,
+    pub ring: ChannelRing,
     /// The number of the next block of history that it needs.
     pub cursor: u64,
     filters: Option<Filters>,
+    /// The index in the history of the first instant for which the filters hold nothing from before
+    /// their restart. `None` until they have restarted.
+    settled_from: Option<u64>,
     /// Whether it takes part in the block in hand.
-    selected: bool,
+    is_selected: bool,
+    /// For want of CPU time.
+    is_paused: bool,
+    /// Whether it has been placed or moved, and the receiver may have yet to follow.
+    awaits_receiver: bool,
     blocks_out_of_band: u32,
+    cost: f64,
 }
 
 impl ActiveChannel {
-    pub fn new(id: StreamId, params: ChannelParams, ring: RingOutput, filters: Option<Filters>) -> Self {
-        Self { id, params, ring, cursor: 0, filters, selected: false, blocks_out_of_band: 0 }
+    pub fn new(id: StreamId, kind: StreamKind, ring: ChannelRing, input_rate: Option<SampleRate>) -> Self {
+        let filters = Filters::design(kind, ring.encoding(), input_rate);
+        let mut channel = Self {
+            id,
+            kind,
+            ring,
+            cursor: 0,
+            filters: None,
+            settled_from: None,
+            is_selected: false,
+            is_paused: false,
+            awaits_receiver: true,
+            blocks_out_of_band: 0,
+            cost: 0.0,
+        };
+        channel.refit(filters, input_rate);
+        channel
     }
 
     /// Puts in other filters, and returns the old ones to be dropped outside the worker's lock.
-    pub fn refit(&mut self, filters: Option<Filters>, cause: GapCause) -> Option<Filters> {
-        self.ring.interrupt(cause, None);
+    pub fn refit(&mut self, filters: Option<Filters>, input_rate: Option<SampleRate>) -> Option<Filters> {
+        self.settled_from = None;
+        self.cost = match (&filters, self.kind, input_rate) {
+            (Some(filters), ..) => filters.channel.cost(),
+            (None, StreamKind::RewoundWholeBand, Some(rate)) => COPY_COST * f64::from(rate.get()),
+            _ => 0.0,
+        };
         std::mem::replace(&mut self.filters, filters)
     }
 
-    /// Notes a gap, and forgets the samples from before it.
-    pub fn interrupt(&mut self, cause: GapCause) {
-        self.ring.interrupt(cause, None);
-        if let Some(filters) = &mut self.filters {
-            filters.channel.restart();
+    /// Moves it, from the next block on.
+    pub fn tune(&mut self, params: ChannelParams) {
+        (self.kind, self.awaits_receiver) = (StreamKind::Channel(params), true);
+        if self.blocks_out_of_band < RETUNE_BLOCKS {
+            self.blocks_out_of_band = 0;
         }
     }
 
+    /// How long after the start of its input its first sample lies.
+    pub fn settling(&self) -> Duration {
+        let settling = |filters: &Filters| filters.spec.input_rate.duration_of(filters.channel.reach());
+        self.filters.as_ref().map_or(Duration::ZERO, settling)
+    }
+
+    pub fn cost(&self) -> Cost {
+        let cores = if self.blocks_out_of_band < RETUNE_BLOCKS { self.cost } else { 0.0 };
+        Cost { id: self.id, cores, is_paused: self.is_paused }
+    }
+
+    /// Pauses it for want of CPU time, or ends that. It takes effect with the next block.
+    pub fn set_paused(&mut self, is_paused: bool) {
+        self.is_paused = is_paused;
+    }
+
+    /// Notes that samples are missing for want of CPU time.
+    pub fn overload(&mut self, counts: &GapCounts) {
+        self.ring.continuity.overload(counts);
+        self.settled_from = None;
+    }
+
     /// Gets ready for block `number`, if that is the one that it needs.
-    pub fn select(&mut self, number: u64, block: &BlockInfo) {
-        self.selected = false;
+    pub fn select(&mut self, number: u64, block: &BlockInfo, counts: &GapCounts) {
+        self.is_selected = false;
         if self.cursor != number {
             return;
         }
         self.cursor += 1;
-        if let Some(gap) = block.gap {
-            self.interrupt(gap.cause);
-        }
-        let Stamp { frequency, rate, .. } = block.stamp;
-        match &mut self.filters {
-            Some(filters) if filters.spec.input_rate == rate && self.params.fits(frequency, rate) => {
-                let offset = self.params.centre.map_or(0, |centre| centre.offset_from(frequency));
-                if std::mem::replace(&mut filters.offset, offset) != offset {
-                    filters.channel.tune(offset);
-                }
-                (self.selected, self.blocks_out_of_band) = (true, 0);
+        match (block.gap, self.kind) {
+            (Some(gap), StreamKind::RewoundWholeBand) if gap.exact => {
+                self.ring.continuity.lose_exactly(gap.cause, gap.samples);
             }
-            _ => {
-                self.interrupt(GapCause::OutOfBand);
-                self.blocks_out_of_band = self.blocks_out_of_band.saturating_add(1);
-                if self.blocks_out_of_band >= SETTLING_BLOCKS {
-                    self.ring.pause(GapCause::OutOfBand);
-                }
-            }
+            (Some(gap), _) => self.interrupt(gap.cause),
+            (None, _) => {}
         }
+        if self.kind.channel().is_some_and(|params| !self.follow(params, block)) {
+            return;
+        }
+        if self.is_paused {
+            self.overload(counts);
+            return self.ring.pause(GapCause::Overload);
+        }
+        if let (Some(Filters { channel, .. }), None) = (&mut self.filters, self.settled_from) {
+            channel.restart();
+            self.settled_from = Some(block.index + block.stamp.unsettled + channel.reach());
+        }
+        self.is_selected = true;
+    }
+
+    /// Tunes the filters for a block. Returns whether the channel can have any of it.
+    fn follow(&mut self, params: ChannelParams, block: &BlockInfo) -> bool {
+        let Stamp { frequency, rate, unsettled, .. } = block.stamp;
+        if unsettled > 0 {
+            self.interrupt(GapCause::Retune);
+        }
+        if unsettled >= block.samples as u64 {
+            return false;
+        }
+        let fits = |filters: &&mut Filters| filters.spec.input_rate == rate && params.fits(frequency, rate);
+        let Some(filters) = self.filters.as_mut().filter(fits) else {
+            self.blocks_out_of_band = self.blocks_out_of_band.saturating_add(1);
+            let lasts = self.blocks_out_of_band >= RETUNE_BLOCKS;
+            self.interrupt(if self.awaits_receiver && !lasts {
+                GapCause::Retune
+            } else {
+                GapCause::OutOfBand
+            });
+            if lasts {
+                self.ring.pause(GapCause::OutOfBand);
+            }
+            return false;
+        };
+        let centre = params.centre.unwrap_or(frequency);
+        let offset = centre.offset_from(frequency);
+        if std::mem::replace(&mut filters.offset, offset) != offset {
+            filters.channel.tune(offset);
+        }
+        // After a larger step, what the filters hold from before would lie outside the new channel.
+        let step = filters.centre.replace(centre).map_or(0, |earlier| centre.hz().abs_diff(earlier.hz()));
+        if 2 * step > params.width().hz() {
+            self.interrupt(GapCause::Retune);
+        }
+        (self.awaits_receiver, self.blocks_out_of_band) = (false, 0);
+        true
+    }
+
+    /// Notes a gap, and has the filters forget the samples from before it.
+    fn interrupt(&mut self, cause: GapCause) {
+        self.ring.continuity.lose(cause);
+        self.settled_from = None;
     }
 
     pub fn selected_channel(&mut self) -> Option<&mut Channel> {
-        self.filters.as_mut().filter(|_| self.selected).map(|filters| &mut filters.channel)
+        self.filters.as_mut().filter(|_| self.is_selected).map(|filters| &mut filters.channel)
     }
 
-    /// Publishes what its channel made of a block with this stamp.
-    pub fn publish(&mut self, input: Stamp) {
-        let Some(Filters { channel, .. }) = self.filters.as_ref().filter(|_| self.selected) else { return };
-        let stamp = Stamp {
-            time: input
-                .time
-                .shifted((1e9 * channel.output_offset() / f64::from(input.rate.get())).round() as i64),
-            frequency: self.params.centre.unwrap_or(input.frequency),
-            rate: self.params.rate,
-            ..input
-        };
-        match channel.output() {
-            ChannelOutput::Float([]) | ChannelOutput::Q15([]) => {}
-            ChannelOutput::Float(samples) => self.ring.write(samples, stamp),
-            ChannelOutput::Q15(samples) => {
-                let room = self.ring.writer.reserve(samples.len());
-                room.copy_from_slice(&bytemuck::cast_slice(samples)[..room.len()]);
-                self.ring.publish(samples.len(), stamp);
-            }
+    /// Appends to its ring what it made of a block, whose samples are `input`.
+    pub fn publish(&mut self, block: &BlockInfo, input: &[Complex32], counts: &GapCounts) {
+        if !self.is_selected {
+            return;
         }
+        let Some(Filters { spec, channel, centre, .. }) = &self.filters else {
+            return self.ring.append(ChannelOutput::Float(input), block.stamp, counts);
+        };
+        // Filters that are still filling splatter every strong signal nearby into the channel.
+        let (input_rate, rate) = (f64::from(spec.input_rate.get()), f64::from(spec.rate.get()));
+        let unsettled = self.settled_from.map_or(0, |index| index.wrapping_sub(block.index) as i64) as f64;
+        let left_out = ((unsettled - channel.output_offset()).max(0.0) * rate / input_rate).ceil();
+        let seconds = channel.output_offset() / input_rate + left_out / rate;
+        let stamp = Stamp {
+            time: block.stamp.time.shifted((1e9 * seconds).round() as i64),
+            frequency: centre.unwrap_or(block.stamp.frequency),
+            rate: spec.rate,
+            unsettled: 0,
+            ..block.stamp
+        };
+        self.ring.append(channel.output().skip(left_out as usize), stamp, counts);
     }
 }

@@ -3,46 +3,103 @@
 //! A [`ChannelWorker`] is the control loop's handle on the thread, and the [`ChannelSet`] is what
 //! the two share.
 //!
-//! It reads the `cf32` ring like any client, so channels that overload the machine cost full-rate
-//! readers nothing. Each channel has its own place in that ring. Live ones go first; the time
+//! It reads the history like any client, so channels that overload the machine cost full-rate
+//! readers nothing. Each channel has its own place in the history. Live ones go first; the time
 //! left over goes to those that are behind, oldest first, so that they gather as they catch up.
 //! Rewinding and moving a channel to another worker are both just that.
+//!
+//! If all its channels have a latency, it sleeps through several blocks and then does them in one go.
 
-use std::{io, sync::Arc, thread::JoinHandle, time::Duration};
+use std::{
+    io,
+    sync::Arc,
+    thread::{self, JoinHandle},
+    time::Duration,
+};
 
 use num_complex::Complex32;
 use parking_lot::{Mutex, MutexGuard};
+use rustix::time::{ClockId, clock_gettime};
 
-use super::{active_channel::ActiveChannel, heartbeat::Heartbeat, spawn};
+use super::{
+    active_channel::ActiveChannel,
+    heartbeat::Heartbeat,
+    overload::{Cost, LagWatch},
+    shared::Shared,
+    spawn,
+};
 use crate::{
     dsp::{MAX_INPUT, Splitter},
-    model::{BootTime, GapCause, SampleRate, Serial},
+    model::{BootTime, SampleRate, Serial},
     ring::{
         BlockInfo, Reader,
         wake::{self, Heard, Listener, WakeSender},
     },
 };
 
+/// The range of times for which it is worth sleeping, rather than being woken for each block.
+const SHORTEST_SLEEP: Duration = Duration::from_millis(10);
+const LONGEST_SLEEP: Duration = Duration::from_millis(40);
+/// How often readers are woken while the thread is behind.
+const FLUSH_INTERVAL: Duration = Duration::from_millis(30);
+/// Reading the thread's CPU time takes a system call, so it is done only this often.
+const CPU_INTERVAL: Duration = Duration::from_millis(50);
+
+#[derive(Default)]
 pub struct ChannelSet {
-    #[allow(clippy::vec_box, reason = "they are moved while the worker is locked")]
+    #[allow(clippy::vec_box, reason = "they are moved while the set is locked")]
     pub channels: Vec<Box<ActiveChannel>>,
-    /// The bank for the receiver's rate, once that is known.
+    /// The banks for the receiver's rate, once that is known.
     pub splitter: Option<(SampleRate, Splitter)>,
-    work: Work,
+    /// What was done since the control loop last took this.
+    pub work: Work,
 }
 
-/// The time spent on live blocks, and the time that those blocks span.
 #[derive(Default)]
-struct Work {
-    spent: Duration,
-    spanned: Duration,
+pub struct Work {
+    /// The time that live blocks took, waiting for a core included.
+    pub busy: Duration,
+    /// The time that those blocks span.
+    pub spanned: Duration,
+    /// The same, each weighted with the set's cost then.
+    pub expected: Duration,
+    /// The CPU time for all blocks, and the time over which it was measured.
+    pub cpu: Duration,
+    pub elapsed: Duration,
+    /// Whether channels were paused, to keep up with the rest.
+    pub has_shed: bool,
 }
 
 impl ChannelSet {
-    /// The share of a core that the live channels took since the last call.
-    pub fn take_load(&mut self) -> Option<f64> {
-        let Work { spent, spanned } = std::mem::take(&mut self.work);
-        (!spanned.is_zero()).then(|| spent.div_duration_f64(spanned))
+    pub fn costs(&self) -> impl Iterator<Item = Cost> {
+        self.channels.iter().map(|channel| channel.cost())
+    }
+
+    /// What the running channels cost, with the work that they share.
+    pub fn cost(&self) -> f64 {
+        let shared = self.splitter.as_ref().map_or(0.0, |(_, splitter)| splitter.cost());
+        shared + self.costs().filter(|cost| !cost.is_paused).map(|cost| cost.cores).sum::<f64>()
+    }
+
+    /// Pauses the costliest channels, but never the last, until only this share of the cost is left.
+    fn shed(&mut self, share: f64) {
+        let mut excess = (1.0 - share) * self.cost();
+        let running = self.costs().filter(|cost| !cost.is_paused && cost.cores > 0.0).count();
+        for _ in 1..running {
+            let running = self.channels.iter_mut().filter(|channel| !channel.cost().is_paused);
+            let costliest = running.max_by(|a, b| a.cost().rank(&b.cost()));
+            let Some(costliest) = costliest.filter(|_| excess > 0.0) else { break };
+            excess -= costliest.cost().cores;
+            costliest.set_paused(true);
+            self.work.has_shed = true;
+        }
+    }
+
+    /// How long the thread may sleep between two passes: a whole fraction of the shortest latency.
+    fn sleep(&self) -> Option<Duration> {
+        let latency = self.channels.iter().map(|channel| channel.ring.latency()).min()?;
+        let passes = latency.div_duration_f64(LONGEST_SLEEP).ceil();
+        (latency >= SHORTEST_SLEEP).then(|| latency.div_f64(passes))
     }
 }
 
@@ -50,30 +107,47 @@ pub struct ChannelWorker {
     pub set: Arc<Mutex<ChannelSet>>,
     pub heartbeat: Arc<Heartbeat>,
     pub waker: Arc<WakeSender>,
-    /// As last measured.
-    pub load: f64,
+    /// For how many of the control loop's looks in a row it has had no time to spare.
+    pub times_saturated: u32,
     thread: Option<JoinHandle<()>>,
 }
 
 impl ChannelWorker {
     /// The caller must subscribe [`ChannelWorker::waker`] to the history.
-    pub fn spawn(serial: Serial, history: Reader, rate: Option<SampleRate>) -> io::Result<Self> {
+    pub fn spawn(
+        serial: Serial,
+        shared: Arc<Shared>,
+        history: Reader,
+        rate: Option<SampleRate>,
+    ) -> io::Result<Self> {
         let (waker, listener) = wake::pair()?;
         let splitter = rate.map(|rate| (rate, Splitter::new(rate)));
-        let set =
-            Arc::new(Mutex::new(ChannelSet { channels: Vec::new(), splitter, work: Default::default() }));
+        let set = Arc::new(Mutex::new(ChannelSet { splitter, ..ChannelSet::default() }));
         let heartbeat = Arc::<Heartbeat>::default();
         let mut worker = WorkerThread {
+            shared,
             history,
             input: vec![Complex32::ZERO; MAX_INPUT].into(),
             live: 0,
             last_split: None,
+            lag: LagWatch::default(),
+            flushed: BootTime::default(),
+            cpu_read: BootTime::now(),
+            cpu: Duration::ZERO,
         };
         let thread = spawn("chan", serial, {
             let (set, heartbeat) = (set.clone(), heartbeat.clone());
             move || worker.run(&set, &listener, &heartbeat)
         })?;
-        Ok(Self { set, heartbeat, waker: Arc::new(waker), load: 0.0, thread: Some(thread) })
+        Ok(Self { set, heartbeat, waker: Arc::new(waker), times_saturated: 0, thread: Some(thread) })
+    }
+
+    /// Has the thread look at its channels now, however it is sleeping.
+    pub fn wake(&self) {
+        self.waker.wake();
+        if let Some(thread) = &self.thread {
+            thread.thread().unpark();
+        }
     }
 }
 
@@ -81,44 +155,82 @@ impl Drop for ChannelWorker {
     fn drop(&mut self) {
         self.set.lock().channels.clear();
         self.waker.hang_up();
-        self.thread.take().map(JoinHandle::join);
+        self.wake();
+        if let Some(thread) = self.thread.take() {
+            let _ = thread.join();
+        }
     }
 }
 
 struct WorkerThread {
+    shared: Arc<Shared>,
     history: Reader,
     input: Box<[Complex32]>,
     /// The number after the newest block that any channel has had.
     live: u64,
     /// The block that the splitter saw last.
     last_split: Option<u64>,
+    lag: LagWatch,
+    /// When readers were last woken, or this pass began.
+    flushed: BootTime,
+    /// The thread's CPU time, and when that was read.
+    cpu: Duration,
+    cpu_read: BootTime,
 }
 
 impl WorkerThread {
     fn run(&mut self, set: &Mutex<ChannelSet>, listener: &Listener, heartbeat: &Heartbeat) {
+        let mut next_pass = BootTime::default();
         while listener.drain() != Heard::HangUp {
-            loop {
+            self.flushed = BootTime::now();
+            let (mut set, mut has_worked) = (set.lock(), false);
+            heartbeat.beat();
+            while self.step(&mut set) {
+                has_worked = true;
                 heartbeat.beat();
-                let mut set = set.lock();
-                let worked = self.step(&mut set);
-                // Fairly, or the control loop would starve just when this thread is overloaded.
-                MutexGuard::unlock_fair(set);
-                if !worked {
-                    break;
-                }
+                // Or the control loop would starve just when this thread is overloaded.
+                MutexGuard::bump(&mut set);
             }
+            let now = BootTime::now();
+            let is_holding_back = self.flush(&mut set, now);
+            let sleep = set.sleep().filter(|_| has_worked || is_holding_back);
+            drop(set);
             heartbeat.rest();
-            listener.wait(None);
+            match sleep {
+                Some(sleep) => {
+                    next_pass = if now < next_pass { next_pass.min(now + sleep) } else { now + sleep };
+                    thread::park_timeout(next_pass.since(BootTime::now()));
+                }
+                None => listener.wait(is_holding_back.then_some(SHORTEST_SLEEP)),
+            }
         }
+    }
+
+    /// Wakes the readers that are due. Returns whether others have yet to be.
+    fn flush(&mut self, set: &mut ChannelSet, now: BootTime) -> bool {
+        self.flushed = now;
+        if now >= self.cpu_read + CPU_INTERVAL {
+            let cpu = Duration::try_from(clock_gettime(ClockId::ThreadCPUTime)).unwrap_or(self.cpu);
+            set.work.cpu += cpu.saturating_sub(std::mem::replace(&mut self.cpu, cpu));
+            set.work.elapsed += now.since(std::mem::replace(&mut self.cpu_read, now));
+        }
+        let mut is_holding_back = false;
+        for channel in &mut set.channels {
+            is_holding_back |= channel.ring.flush(now);
+        }
+        // With many readers, waking them is a good part of the work.
+        set.work.busy += BootTime::now().since(now);
+        is_holding_back
     }
 
     /// Serves one block to the channels that need it. Returns false if none needs any.
     fn step(&mut self, set: &mut ChannelSet) -> bool {
         let head = self.history.head();
-        let waiting = || set.channels.iter().map(|active| active.cursor).filter(|&cursor| cursor < head);
-        let Some(number) = waiting().filter(|&cursor| cursor >= self.live).min().or(waiting().min()) else {
+        let waiting = || set.channels.iter().map(|channel| channel.cursor).filter(|&cursor| cursor < head);
+        let live = waiting().filter(|&cursor| cursor >= self.live).min();
+        let Some(number) = live.or_else(|| waiting().min()) else {
             if let Some(cause) = self.history.pause(head) {
-                set.channels.iter_mut().for_each(|active| active.ring.pause(cause));
+                set.channels.iter_mut().for_each(|channel| channel.ring.pause(cause));
             }
             return false;
         };
@@ -127,35 +239,48 @@ impl WorkerThread {
             // The bank's history is shorter than one block, so replaying the previous block restores its state.
             self.serve(previous, set, false);
         }
-        match self.serve(number, set, true) {
-            Some(block) if number >= self.live => {
-                set.work.spent += BootTime::now().since(began);
-                set.work.spanned += block.end_time().since(block.stamp.time);
+        let served = self.serve(number, set, true);
+        let now = BootTime::now();
+        match served {
+            Some(block) if live.is_some() => {
+                let span = block.end_time().since(block.stamp.time);
+                set.work.busy += now.since(began);
+                set.work.spanned += span;
+                set.work.expected += span.mul_f64(set.cost());
+                let waiting = u32::try_from(self.history.head() - number - 1).unwrap_or(u32::MAX);
+                if let Some(share) = self.lag.observe(now, span, span * waiting) {
+                    set.shed(share);
+                }
             }
             Some(_) => {}
             None => {
                 let restart = self.history.safe_restart().max(number + 1);
-                for active in set.channels.iter_mut().filter(|active| active.cursor <= number) {
-                    active.cursor = restart;
-                    active.interrupt(GapCause::Overload);
+                for channel in set.channels.iter_mut().filter(|channel| channel.cursor <= number) {
+                    channel.cursor = restart;
+                    channel.overload(&self.shared.gaps);
                 }
             }
         }
         self.live = self.live.max(number + 1);
+        // Live channels are not to wait while others catch up.
+        let leaves_live = live.is_some() && self.live == head && set.channels.iter().any(|c| c.cursor < head);
+        if leaves_live || now >= self.flushed + FLUSH_INTERVAL {
+            self.flush(set, now);
+        }
         true
     }
 
-    /// Feeds a block to the bank and, if asked, to the channels. `None` if it has been overwritten.
+    /// Feeds a block to the banks and, if asked, to the channels. `None` if it has been overwritten.
     fn serve(&mut self, number: u64, set: &mut ChannelSet, to_channels: bool) -> Option<BlockInfo> {
         let block = self.history.describe(number).ok()??;
         let input = self.input.get_mut(..block.samples)?;
         self.history.copy(number, &block, bytemuck::cast_slice_mut(input)).then_some(())?;
         let channels = if to_channels { &mut set.channels[..] } else { &mut [] };
-        channels.iter_mut().for_each(|active| active.select(number, &block));
+        channels.iter_mut().for_each(|channel| channel.select(number, &block, &self.shared.gaps));
         if let Some((_, splitter)) = set.splitter.as_mut().filter(|(rate, _)| *rate == block.stamp.rate) {
-            splitter.process(block.index, input, channels, |active| active.selected_channel());
-            channels.iter_mut().for_each(|active| active.publish(block.stamp));
+            splitter.process(block.index, input, channels, |channel| channel.selected_channel());
         }
+        channels.iter_mut().for_each(|channel| channel.publish(&block, input, &self.shared.gaps));
         self.last_split = Some(number);
         Some(block)
     }

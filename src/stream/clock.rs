@@ -1,4 +1,4 @@
-//! When each sample was taken, judged from when its transfer completed.
+//! The [`SampleClock`] says when each sample was taken, judged from when its transfer completed.
 //!
 //! A transfer can be seen late, but never early. So the earliest arrivals, not the average, show
 //! where the receiver's clock stands against ours: the estimate is pulled back by any transfer that
@@ -41,7 +41,7 @@ impl SampleClock {
         Self { rate, samples: 0, origin: None, window_end, earliest: None, past, windows: 0 }
     }
 
-    /// Notes that `count` samples had come by `arrival`, after `skipped` that were thrown away.
+    /// Notes that `count` samples had come by `arrival`, after `skipped` that were lost.
     /// Returns the time of the first of them.
     pub fn stamp(&mut self, arrival: BootTime, skipped: u64, count: u64) -> BootTime {
         let first = self.samples + skipped;
@@ -67,6 +67,12 @@ impl SampleClock {
         }
         self.origin = Some(origin);
         BootTime::default().shifted(origin + self.nanos(first))
+    }
+
+    /// How long after they were expected the next `samples` had all come.
+    pub fn lateness(&self, arrival: BootTime, samples: u64) -> Duration {
+        let expected = |origin| BootTime::default().shifted(origin + self.nanos(self.samples + samples));
+        self.origin.map_or(Duration::ZERO, |origin| arrival.since(expected(origin)))
     }
 
     /// Samples a second by our clock, once two windows have passed.

@@ -2,6 +2,7 @@
 //!
 //! The [`StreamRouter`] connects each open stream to the [`ReceiverOutputs`] of its receiver. A
 //! [`Runner`] carries out the pool's jobs for one receiver, and starts the threads that fill them.
+//! What counts as a gap is decided in `continuity`, and which channels pause under load in `overload`.
 //!
 //! ```text
 //! runner thread   control requests; starts and stops the next two
@@ -18,20 +19,27 @@
 
 mod active_channel;
 mod allocator;
+mod channel_ring;
 mod channel_worker;
+mod channel_workers;
 mod clock;
+mod continuity;
+mod full_rate_rings;
 mod heartbeat;
 mod meter;
+mod overload;
 mod receiver_outputs;
 mod ring_output;
 mod router;
 mod runner;
 mod session;
+mod shared;
 mod transfer_decoder;
 mod usb_reader;
 
-pub use receiver_outputs::ReceiverOutputs;
-pub use router::{Opened, OutputsBySerial, Route, StreamRouter};
+pub use overload::Governor;
+pub use receiver_outputs::{ReceiverOutputs, balance};
+pub use router::{Opened, OutputsBySerial, Route, StreamRouter, Timing};
 pub use runner::{Opener, Runner};
 
 /// How many nanoseconds UTC is ahead of `CLOCK_BOOTTIME`. Real-time safe.

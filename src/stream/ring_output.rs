@@ -1,22 +1,45 @@
-//! [`RingOutput`]: a ring's writer, the sockets that wake its readers, and the gap that is due.
+//! [`RingOutput`]: a ring's writer, and its readers with when each is next to be woken.
 
-use std::{io, os::fd::OwnedFd, sync::Arc};
+use std::{io, os::fd::OwnedFd, sync::Arc, time::Duration};
 
 use num_complex::Complex32;
 
 use crate::{
     dsp::Quantiser,
-    model::{Encoding, Gap, GapCause, SampleRate},
+    model::{BootTime, Encoding, Gap, GapCause, SampleRate},
     ring::{Stamp, Writer, wake::WakeSender},
 };
+
+/// Whatever its latency, a reader is woken for samples this old, well before they are overwritten.
+/// Only a stream that is catching up gets there.
+const OLDEST_UNANNOUNCED: Duration = Duration::from_millis(350);
+
+/// One reader of a ring.
+pub struct Subscriber {
+    waker: Arc<WakeSender>,
+    latency: Duration,
+    next_wake: BootTime,
+    /// The time of the first sample that it has not been woken for.
+    unannounced: Option<BootTime>,
+}
+
+impl Subscriber {
+    /// One that is woken no more often than `latency`.
+    pub fn new(waker: Arc<WakeSender>, latency: Duration) -> Self {
+        Self { waker, latency, next_wake: BootTime::default(), unannounced: None }
+    }
+
+    fn is_due(&self, now: BootTime) -> bool {
+        now >= self.next_wake
+            || self.unannounced.is_some_and(|oldest| now.since(oldest) >= OLDEST_UNANNOUNCED)
+    }
+}
 
 pub struct RingOutput {
     pub encoding: Encoding,
     pub writer: Writer,
-    quantiser: Quantiser,
-    wakers: Vec<Arc<WakeSender>>,
-    /// The gap that the next block follows, and its length if that was counted.
-    pending: Option<(GapCause, Option<u64>)>,
+    pub quantiser: Quantiser,
+    subscribers: Vec<Subscriber>,
 }
 
 impl RingOutput {
@@ -24,63 +47,75 @@ impl RingOutput {
     pub fn create(encoding: Encoding, rate: SampleRate) -> io::Result<(Self, OwnedFd)> {
         let (writer, file) = Writer::create(encoding.format, encoding.ring_bytes(rate))?;
         let quantiser = Quantiser::new(encoding.format, encoding.gain_db);
-        Ok((Self { encoding, writer, quantiser, wakers: Vec::new(), pending: None }, file))
+        Ok((Self { encoding, writer, quantiser, subscribers: Vec::new() }, file))
     }
 
     /// Adds a reader, and tells it to start with the next block.
-    pub fn subscribe(&mut self, waker: Arc<WakeSender>) -> io::Result<()> {
-        waker.greet(self.writer.head(), self.writer.last().map_or(0, |last| last.end_index()))?;
-        self.wakers.push(waker);
+    pub fn subscribe(&mut self, subscriber: Subscriber) -> io::Result<()> {
+        subscriber.waker.greet(self.writer.head(), self.writer.last().map_or(0, |last| last.end_index()))?;
+        self.subscribers.push(subscriber);
         Ok(())
     }
 
     pub fn unsubscribe(&mut self, waker: &Arc<WakeSender>) {
-        self.wakers.retain(|other| !Arc::ptr_eq(other, waker));
+        self.subscribers.retain(|subscriber| !Arc::ptr_eq(&subscriber.waker, waker));
     }
 
     pub fn has_readers(&self) -> bool {
-        !self.wakers.is_empty()
+        !self.subscribers.is_empty()
     }
 
-    /// Notes that samples are missing before the next block: `counted` of them, or as many as the
-    /// clock will say. However often it is called, there is one gap.
-    pub fn interrupt(&mut self, cause: GapCause, counted: Option<u64>) {
-        self.pending = Some(match self.pending {
-            None => (cause, counted),
-            Some((first, so_far)) => {
-                let cause = if cause == GapCause::Failover { cause } else { first };
-                (cause, so_far.zip(counted).map(|(so_far, more)| so_far + more))
-            }
-        });
-    }
-
-    /// Tells readers why nothing is coming.
+    /// Tells readers at once why nothing is coming.
     pub fn pause(&mut self, cause: GapCause) {
         if self.writer.pause(cause) {
-            self.wake_readers();
+            for subscriber in &mut self.subscribers {
+                subscriber.unannounced = None;
+                subscriber.waker.wake();
+            }
         }
     }
 
-    /// Encodes and publishes a block.
-    pub fn write(&mut self, samples: &[Complex32], stamp: Stamp) {
-        let room = self.writer.reserve(samples.len());
-        let fitting = &samples[..room.len() / self.encoding.format.bytes_per_sample()];
-        self.quantiser.encode(fitting, room);
-        self.publish(fitting.len(), stamp);
+    /// Encodes and commits a block.
+    pub fn write(&mut self, samples: &[Complex32], stamp: Stamp, gap: Option<Gap>) {
+        self.quantiser.encode(samples, self.writer.reserve(samples.len()));
+        self.commit(samples.len(), stamp, gap);
     }
 
-    /// Publishes what was written into the writer's reservation.
-    pub fn publish(&mut self, samples: usize, stamp: Stamp) {
-        let gap = self.pending.take().zip(self.writer.last()).map(|((cause, counted), last)| Gap {
-            cause,
-            samples: counted.unwrap_or_else(|| stamp.rate.samples_in(stamp.time.since(last.end_time()))),
-            exact: counted.is_some(),
-        });
+    /// Publishes what was written into the writer's reservation. It wakes nobody.
+    pub fn commit(&mut self, samples: usize, stamp: Stamp, gap: Option<Gap>) {
+        // A new ring has lost nothing yet.
+        let gap = gap.filter(|_| self.writer.last().is_some());
         self.writer.commit(samples, stamp, gap);
-        self.wake_readers();
+        for subscriber in &mut self.subscribers {
+            subscriber.unannounced.get_or_insert(stamp.time);
+        }
     }
 
-    fn wake_readers(&self) {
-        self.wakers.iter().for_each(|waker| waker.wake());
+    /// Whether some reader may be woken now.
+    pub fn is_due(&self, now: BootTime) -> bool {
+        self.subscribers.iter().any(|subscriber| subscriber.is_due(now))
+    }
+
+    /// Wakes the readers that have something new and are due. Returns whether any other has yet to be woken.
+    pub fn wake(&mut self, now: BootTime) -> bool {
+        let mut is_owed = false;
+        for subscriber in self.subscribers.iter_mut().filter(|subscriber| subscriber.unannounced.is_some()) {
+            if subscriber.is_due(now) {
+                (subscriber.next_wake, subscriber.unannounced) = (now + subscriber.latency, None);
+                subscriber.waker.wake();
+            } else {
+                is_owed = true;
+            }
+        }
+        is_owed
+    }
+
+    /// Wakes every reader that has something new, due or not.
+    pub fn wake_all(&mut self) {
+        for subscriber in &mut self.subscribers {
+            if subscriber.unannounced.take().is_some() {
+                subscriber.waker.wake();
+            }
+        }
     }
 }

@@ -2,9 +2,9 @@
 
 use std::{collections::BTreeMap, io, os::fd::OwnedFd, sync::Arc, time::Duration};
 
-use super::{receiver_outputs::ReceiverOutputs, ring_output::RingOutput};
+use super::{channel_ring::ChannelRing, receiver_outputs::ReceiverOutputs, ring_output::Subscriber};
 use crate::{
-    model::{ChannelParams, Encoding, GapCause, Serial, StreamId, StreamKind},
+    model::{Encoding, GapCause, Serial, StreamId, StreamKind},
     ring::wake::{self, WakeSender},
 };
 
@@ -15,6 +15,13 @@ pub struct Route {
     pub device: Option<Serial>,
     pub encoding: Encoding,
     pub kind: StreamKind,
+}
+
+/// How far in the past a stream starts, and how seldom its reader is woken.
+#[derive(Clone, Copy, Debug)]
+pub struct Timing {
+    pub rewind: Duration,
+    pub latency: Duration,
 }
 
 /// A new stream's two descriptors, and our end of the second.
@@ -33,7 +40,7 @@ struct OpenStream {
     route: Route,
     waker: Arc<WakeSender>,
     /// Its ring, while it has no receiver.
-    unattached: Option<RingOutput>,
+    unattached: Option<ChannelRing>,
 }
 
 #[derive(Default)]
@@ -48,29 +55,28 @@ impl StreamRouter {
         receivers: &mut impl OutputsBySerial,
         id: StreamId,
         route: Route,
-        rewind: Duration,
+        Timing { rewind, latency }: Timing,
     ) -> io::Result<Opened> {
         let (waker, listener) = wake::pair()?;
         let waker = Arc::new(waker);
         let stream = OpenStream { route, waker: waker.clone(), unattached: None };
         let stream = self.streams.entry(id).or_insert(stream);
-        let outputs = route.device.map(|serial| receivers.outputs(serial)).transpose()?;
-        let params = match route.kind {
-            StreamKind::WholeBand => {
-                let outputs = outputs.ok_or(io::ErrorKind::NotFound)?;
-                let ring = outputs.subscribe(route.encoding, waker.clone())?;
+        let mut outputs = route.device.map(|serial| receivers.outputs(serial)).transpose()?;
+        let rate = match (route.kind, outputs.as_deref_mut()) {
+            (StreamKind::Channel(params), _) => params.rate,
+            (_, None) => return Err(io::ErrorKind::NotFound.into()),
+            (StreamKind::RewoundWholeBand, Some(outputs)) => outputs.rings.highest_rate,
+            (StreamKind::WholeBand, Some(outputs)) => {
+                let ring =
+                    outputs.rings.subscribe(route.encoding, Subscriber::new(waker.clone(), latency))?;
                 return Ok(Opened { ring, wake: listener.into(), waker });
             }
-            StreamKind::RewoundWholeBand => {
-                let rate = outputs.as_ref().ok_or(io::ErrorKind::NotFound)?.full_rate();
-                ChannelParams { centre: None, rate, bandwidth: None }
-            }
-            StreamKind::Channel(params) => params,
         };
-        let (mut output, ring) = RingOutput::create(route.encoding, params.rate)?;
-        output.subscribe(waker.clone())?;
+        let (mut output, ring) = ChannelRing::create(route.encoding, rate, waker.clone(), latency)?;
         match outputs {
-            Some(outputs) => outputs.add_channel(id, params, output, rewind)?,
+            Some(ReceiverOutputs { rings, channels }) => {
+                channels.add(rings, id, route.kind, output, rewind)?
+            }
             None => {
                 output.pause(GapCause::Unplug);
                 stream.unattached = Some(output);
@@ -94,25 +100,31 @@ impl StreamRouter {
             return Ok(());
         };
         if old.device == route.device {
-            receivers.outputs(device)?.tune_channel(id, old_params, params, route.encoding);
+            receivers.outputs(device)?.channels.tune(id, old_params, params, route.encoding);
             return Ok(());
         }
         let output = match old.device {
-            Some(old_device) => receivers.outputs(old_device)?.remove_channel(id),
+            Some(old_device) => {
+                let ReceiverOutputs { rings, channels } = receivers.outputs(old_device)?;
+                channels.remove(rings, id)
+            }
             None => stream.unattached.take(),
         };
         if let Some(mut output) = output {
-            output.interrupt(GapCause::Failover, None);
-            receivers.outputs(device)?.add_channel(id, params, output, Duration::ZERO)?;
+            output.continuity.lose(GapCause::Failover);
+            let ReceiverOutputs { rings, channels } = receivers.outputs(device)?;
+            channels.add(rings, id, route.kind, output, Duration::ZERO)?;
         }
         Ok(())
     }
 
     pub fn close(&mut self, receivers: &mut impl OutputsBySerial, id: StreamId) {
         let Some(OpenStream { route, waker, .. }) = self.streams.remove(&id) else { return };
-        if let Some(Ok(outputs)) = route.device.map(|serial| receivers.outputs(serial)) {
-            outputs.remove_channel(id);
-            outputs.unsubscribe(&waker);
+        if let Some(Ok(ReceiverOutputs { rings, channels })) =
+            route.device.map(|serial| receivers.outputs(serial))
+        {
+            channels.remove(rings, id);
+            rings.unsubscribe(&waker);
         }
         waker.hang_up();
     }

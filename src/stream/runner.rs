@@ -9,14 +9,16 @@ use std::{
 
 use super::{
     ReceiverOutputs, allocator,
+    continuity::Retune,
     session::{Ending, Session},
+    shared::Shared,
     spawn,
-    transfer_decoder::{Opening, Retune, Shared},
+    transfer_decoder::Opening,
 };
 use crate::{
     driver::{self, Driver, DriverError},
     job::{Job, Report},
-    model::{BootTime, Fault, Plug, Serial, Settings},
+    model::{BootTime, Fault, Key, Plug, Serial, Settings},
     usb::{Transport, UsbError},
 };
 
@@ -137,11 +139,8 @@ impl JobExecutor {
             }
             Job::Adjust { settings } => {
                 if let (Some(driver), Some(running)) = (&mut self.driver, &mut self.running) {
-                    let mut tuning = driver.adjust(&settings, Some(&running.written))?;
+                    adjust(driver.as_mut(), &self.shared, &running.written, &settings)?;
                     running.written = settings;
-                    let retune = &mut self.shared.outputs.lock().retune;
-                    tuning.lo_moved |= retune.is_some_and(|overtaken| overtaken.tuning.lo_moved);
-                    *retune = Some(Retune { at: BootTime::now(), tuning });
                 }
             }
             Job::Close { bias_tee } => {
@@ -164,6 +163,25 @@ impl JobExecutor {
             running.session.finish(self.driver.as_deref_mut());
         }
     }
+}
+
+/// Writes what changed. The DSP thread is told of a retune first, since samples from the new
+/// frequency may reach it before the answer reaches us.
+fn adjust(driver: &mut dyn Driver, shared: &Shared, old: &Settings, new: &Settings) -> Result<(), Fault> {
+    let retunes = new.changed_since(Some(old)).any(|key| matches!(key, Key::Frequency | Key::Ppm));
+    let began = BootTime::now();
+    if retunes {
+        let retune = &mut shared.outputs.lock().retune;
+        *retune = Some(Retune::begin(*retune, new.frequency(), BootTime::now()));
+    }
+    let mut tuning = driver.adjust(new, Some(old))?;
+    if retunes || tuning.lo_moved {
+        let mut outputs = shared.outputs.lock();
+        tuning.lo_moved |= outputs.tuning.is_some_and(|overtaken| overtaken.lo_moved);
+        outputs.tuning = Some(tuning);
+        outputs.retune = Some(Retune::begin(outputs.retune, tuning.centre, began).answered(BootTime::now()));
+    }
+    Ok(())
 }
 
 /// Resets the port, unless another program has taken the receiver meanwhile.

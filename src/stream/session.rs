@@ -12,8 +12,9 @@ use std::{
 };
 
 use super::{
+    shared::Shared,
     spawn,
-    transfer_decoder::{Opening, Shared, TransferDecoder},
+    transfer_decoder::{Opening, TransferDecoder, Transfers},
     usb_reader::{self, Breakdown, UsbReader},
 };
 use crate::{
@@ -88,8 +89,8 @@ impl Session {
         let spare = (0..buffers).map(|_| vec![0; bytes].into()).collect();
         let (filled, to_decode) = rtrb::RingBuffer::new(buffers);
         let (decoded, emptied) = rtrb::RingBuffer::new(buffers);
-        let mut decoder =
-            TransferDecoder::new(shared.clone(), wire.decoder, wire.rate, samples, tuning, opening);
+        let transfers = Transfers { rate: wire.rate, samples, depth, can_overrun: queue.is_time_critical() };
+        let mut decoder = TransferDecoder::new(shared.clone(), wire.decoder, transfers, tuning, opening);
 
         driver.start(settings)?;
         let dsp = spawn("dsp", serial, move || decoder.run(to_decode, decoded)).map_err(no_thread)?;

@@ -1,50 +1,50 @@
-//! The DSP thread: it decodes each transfer straight into the rings that have readers.
+//! The DSP thread. Its [`TransferDecoder`] gives each transfer its time, frequency and any gap, and
+//! decodes it straight into the rings that have readers.
 
-use std::{sync::Arc, thread, time::Duration};
+use std::{collections::VecDeque, sync::Arc, thread, time::Duration};
 
 use num_complex::Complex32;
-use parking_lot::{Mutex, MutexGuard};
+use parking_lot::MutexGuard;
 
 use super::{
-    clock::SampleClock, heartbeat::Heartbeat, meter::Meter, ring_output::RingOutput, usb_reader::Transfer,
+    clock::SampleClock,
+    continuity::{
+        Arrival,
+        silence::{self, Lost, MOST_HELD, Queue, Verdict},
+    },
+    ring_output::RingOutput,
+    shared::{Outputs, Shared},
+    usb_reader::Transfer,
     utc_offset,
 };
 use crate::{
     driver::{Decoder, Tuning},
     dsp::Levels,
-    model::{BootTime, Format, Frequency, GapCause, SampleRate},
+    model::{BootTime, Format, Frequency, Gap, GapCause, SampleRate},
     ring::Stamp,
 };
 
-/// What a receiver's threads share with the control loop. It outlives them.
-#[derive(Default)]
-pub struct Shared {
-    pub outputs: Mutex<Outputs>,
-    pub runner_heartbeat: Heartbeat,
-    pub usb_heartbeat: Heartbeat,
-    pub dsp_heartbeat: Heartbeat,
-}
-
-#[derive(Default)]
-pub struct Outputs {
-    /// The full-rate rings, one for each encoding in use.
-    pub rings: Vec<RingOutput>,
-    pub meter: Meter,
-    pub retune: Option<Retune>,
-}
-
-/// A new tuning, and when the receiver took it.
-#[derive(Clone, Copy)]
-pub struct Retune {
-    pub at: BootTime,
-    pub tuning: Tuning,
-}
+/// How often the thread looks up while the receiver is silent, so that its heartbeat goes on.
+const HEARTBEAT_INTERVAL: Duration = Duration::from_millis(250);
+/// The same while a reader with a latency has yet to be woken.
+const WAKE_INTERVAL: Duration = Duration::from_millis(20);
 
 /// How a session begins.
 pub struct Opening {
     pub epoch: u64,
-    /// The gap before its first block.
+    /// Why the last session ended, if the pool knows of readers that waited.
     pub gap: Option<GapCause>,
+}
+
+/// How a session's samples come.
+#[derive(Clone, Copy)]
+pub struct Transfers {
+    pub rate: SampleRate,
+    /// In each.
+    pub samples: usize,
+    /// How many are in flight.
+    pub depth: usize,
+    pub can_overrun: bool,
 }
 
 pub struct TransferDecoder {
@@ -58,96 +58,180 @@ pub struct TransferDecoder {
     rate: SampleRate,
     centre: Frequency,
     epoch: u64,
-    /// The gap before the first block.
-    gap: Option<GapCause>,
+    queue: Queue,
+    /// Late transfers that wait for a verdict, oldest first.
+    held: VecDeque<Transfer>,
+    /// How late the last transfer before those was.
+    lateness: Duration,
+    /// The samples that were lost or left out since the last transfer that was delivered.
+    missing: u64,
+    /// Whether a reader has yet to be woken for what is in its ring.
+    owes_wake: bool,
 }
 
 impl TransferDecoder {
     pub fn new(
         shared: Arc<Shared>,
         mut decoder: Box<dyn Decoder>,
-        rate: SampleRate,
-        transfer_samples: usize,
+        Transfers { rate, samples, depth, can_overrun }: Transfers,
         tuning: Tuning,
         Opening { epoch, gap }: Opening,
     ) -> Self {
         decoder.retune(tuning);
-        shared.outputs.lock().retune = None;
-        let scratch = vec![Complex32::ZERO; transfer_samples].into();
-        let clock = SampleClock::new(rate);
+        let mut outputs = shared.outputs.lock();
+        (outputs.retune, outputs.tuning) = (None, None);
+        match gap {
+            Some(cause) => outputs.continuity.lose(cause),
+            // The time for which a receiver was idle is no loss.
+            None if outputs.rings.iter().all(|ring| ring.writer.last().is_none()) => {
+                outputs.continuity.forget()
+            }
+            None => {}
+        }
+        drop(outputs);
         Self {
             shared,
             decoder,
             decoder_is_warm: true,
-            clock,
-            scratch,
+            clock: SampleClock::new(rate),
+            scratch: vec![Complex32::ZERO; samples].into(),
             rate,
             centre: tuning.centre,
             epoch,
-            gap,
+            queue: Queue { depth, transfer: rate.duration_of(samples as u64), can_overrun },
+            held: VecDeque::with_capacity(MOST_HELD),
+            lateness: Duration::ZERO,
+            missing: 0,
+            owes_wake: false,
         }
     }
 
-    /// Runs until the USB thread is gone and all that it handed over is in the rings.
+    /// Runs until the USB thread is gone and all that it handed over is in the rings. Only transfers
+    /// that still wait for a verdict are left out, into the gap that follows.
     pub fn run(&mut self, mut filled: rtrb::Consumer<Transfer>, mut emptied: rtrb::Producer<Box<[u8]>>) {
-        /// Only so that the heartbeat goes on while the receiver is silent.
-        const HEARTBEAT_INTERVAL: Duration = Duration::from_millis(250);
         let shared = self.shared.clone();
+        // The queue has room for every buffer that there is.
+        let mut recycle = |transfer: Transfer| drop(emptied.push(transfer.buffer));
         while !(filled.is_abandoned() && filled.is_empty()) {
             shared.dsp_heartbeat.beat();
-            let Ok(transfer) = filled.pop() else {
+            if let Ok(transfer) = filled.pop() {
+                self.held.push_back(transfer);
+                self.release(&shared, &mut recycle);
+            } else if self.owes_wake {
+                thread::park_timeout(WAKE_INTERVAL);
+                if filled.is_empty() {
+                    self.wake(&mut shared.outputs.lock().rings, BootTime::now());
+                }
+            } else {
                 thread::park_timeout(HEARTBEAT_INTERVAL);
-                continue;
-            };
-            let mut outputs = shared.outputs.lock();
-            self.deliver(&transfer, &mut outputs);
-            // Fairly, or the control loop would starve just when this thread is overloaded.
-            MutexGuard::unlock_fair(outputs);
-            // The queue has room for every buffer that there is.
-            let _ = emptied.push(transfer.buffer);
+            }
         }
-        shared.outputs.lock().meter.stop();
+        let mut outputs = shared.outputs.lock();
+        outputs.rings.iter_mut().for_each(RingOutput::wake_all);
+        outputs.meter.stop();
         shared.dsp_heartbeat.rest();
     }
 
-    fn deliver(&mut self, transfer: &Transfer, outputs: &mut Outputs) {
-        let Outputs { rings, meter, retune } = outputs;
-        if let Some(Retune { tuning, .. }) = retune.take_if(|retune| retune.at <= transfer.completed) {
-            self.decoder.retune(tuning);
-            self.centre = tuning.centre;
-        }
-        let count = self.scratch.len() as u64;
-        let skipped = transfer.dropped * count;
-        let time = self.clock.stamp(transfer.completed, skipped, count);
-        let opening = self.gap.take().map(|cause| (cause, None));
-        if let Some((cause, counted)) =
-            opening.or((skipped > 0).then_some((GapCause::Overload, Some(skipped))))
-        {
-            meter.count_gap(
-                cause,
-                counted.unwrap_or_else(|| self.rate.samples_in(time.since(meter.last_end))),
-            );
-            for ring in rings.iter_mut() {
-                let per_iq_sample = if ring.encoding.format == Format::Raw { 2 } else { 1 };
-                ring.interrupt(cause, counted.map(|counted| counted * per_iq_sample));
+    /// Delivers the held transfers, as far as it is known what they follow on from.
+    fn release(&mut self, shared: &Shared, recycle: &mut impl FnMut(Transfer)) {
+        loop {
+            let (mut late, mut samples) = ([Duration::ZERO; MOST_HELD], self.missing);
+            for (late, transfer) in late.iter_mut().zip(&self.held) {
+                samples += (transfer.dropped + 1) * self.transfer_samples();
+                *late = self.clock.lateness(transfer.completed, samples);
+            }
+            match silence::judge(self.queue, self.lateness, &late[..self.held.len().min(MOST_HELD)]) {
+                Verdict::Undecided => return,
+                Verdict::Continuous => {
+                    self.lateness = late[0];
+                    self.deliver_next(shared, recycle);
+                }
+                Verdict::Lost(Lost { cause, intact, straddling, length }) => {
+                    // Dropped transfers were in the queue too, so with them the loss may lie further forward.
+                    let is_certain = self.held.iter().take(intact).all(|transfer| transfer.dropped == 0);
+                    let delivered = if is_certain { intact } else { 0 };
+                    (0..delivered).for_each(|_| self.deliver_next(shared, recycle));
+                    let samples = self.transfer_samples();
+                    for transfer in self.held.drain(..intact + straddling - delivered) {
+                        self.missing += (transfer.dropped + 1) * samples;
+                        recycle(transfer);
+                    }
+                    self.missing += self.rate.samples_in(length);
+                    self.lateness = Duration::ZERO;
+                    shared.outputs.lock().continuity.lose(cause);
+                }
             }
         }
+    }
+
+    fn deliver_next(&mut self, shared: &Shared, recycle: &mut impl FnMut(Transfer)) {
+        let Some(transfer) = self.held.pop_front() else { return };
+        let mut outputs = shared.outputs.lock();
+        self.deliver(&transfer, &mut outputs);
+        // Fairly, or the control loop would starve just when this thread is overloaded.
+        MutexGuard::unlock_fair(outputs);
+        recycle(transfer);
+    }
+
+    fn deliver(&mut self, transfer: &Transfer, outputs: &mut Outputs) {
+        let (samples, completed) = (self.transfer_samples(), transfer.completed);
+        let dropped = transfer.dropped * samples;
+        if dropped > 0 {
+            outputs.continuity.lose_exactly(GapCause::Overload, dropped);
+        }
+        let time = self.clock.stamp(completed, dropped + std::mem::take(&mut self.missing), samples);
+        let unsettled =
+            self.follow_retune(outputs, Arrival { first: time, completed, samples, rate: self.rate });
         let stamp = Stamp {
             time,
             utc_offset: utc_offset(),
             frequency: self.centre,
             rate: self.rate,
             epoch: self.epoch,
+            unsettled,
         };
-        let of_iq = self.write_iq(&transfer.buffer, rings, stamp);
-        let of_codes = self.write_codes(&transfer.buffer, rings, stamp, of_iq.is_none());
-        meter.count_block(transfer.completed, count, of_iq.or(of_codes).unwrap_or_default());
-        meter.last_end = time + self.rate.duration_of(count);
+        let Outputs { rings, continuity, meter, .. } = outputs;
+        let gap = continuity.judge(&stamp, samples, &self.shared.gaps);
+        let of_iq = self.write_iq(&transfer.buffer, rings, stamp, gap);
+        let of_codes = self.write_codes(&transfer.buffer, rings, stamp, gap, of_iq.is_none());
+        self.wake(rings, BootTime::now());
+        meter.count_block(completed, samples, of_iq.or(of_codes).unwrap_or_default());
         (meter.measured_rate, meter.shortfall) = (self.clock.measured_rate(), self.clock.shortfall());
     }
 
+    /// Takes the new centre once a retune may have reached the samples. Returns how many are unsettled.
+    fn follow_retune(&mut self, outputs: &mut Outputs, arrival: Arrival) -> u64 {
+        let Some(retune) = outputs.retune else { return 0 };
+        let Some(unsettled) = retune.unsettled(arrival) else { return 0 };
+        self.centre = retune.centre;
+        if let Some(tuning) = outputs.tuning.take() {
+            self.decoder.retune(tuning);
+        }
+        if unsettled < arrival.samples {
+            outputs.retune = None;
+        }
+        unsettled
+    }
+
+    fn wake(&mut self, rings: &mut [RingOutput], now: BootTime) {
+        self.owes_wake = false;
+        for ring in rings {
+            self.owes_wake |= ring.wake(now);
+        }
+    }
+
+    fn transfer_samples(&self) -> u64 {
+        self.scratch.len() as u64
+    }
+
     /// Returns the levels, unless nobody reads IQ.
-    fn write_iq(&mut self, wire: &[u8], rings: &mut [RingOutput], mut stamp: Stamp) -> Option<Levels> {
+    fn write_iq(
+        &mut self,
+        wire: &[u8],
+        rings: &mut [RingOutput],
+        mut stamp: Stamp,
+        gap: Option<Gap>,
+    ) -> Option<Levels> {
         let wanted = rings.iter().any(|ring| ring.encoding.format != Format::Raw);
         if !std::mem::replace(&mut self.decoder_is_warm, wanted) && wanted {
             self.decoder.reset();
@@ -168,10 +252,10 @@ impl TransferDecoder {
         let room = room.get_mut(..count)?;
         let decoded = self.decoder.decode(wire, room);
         for ring in others.iter_mut().filter(|ring| ring.encoding.format != Format::Raw) {
-            ring.write(&room[..decoded], stamp);
+            ring.write(&room[..decoded], stamp, gap);
         }
         if let Some(ring) = float.first_mut() {
-            ring.publish(decoded, stamp);
+            ring.commit(decoded, stamp, gap);
         }
         Some(self.decoder.take_levels())
     }
@@ -181,16 +265,19 @@ impl TransferDecoder {
         wire: &[u8],
         rings: &mut [RingOutput],
         stamp: Stamp,
+        gap: Option<Gap>,
         measure: bool,
     ) -> Option<Levels> {
         let ring = rings.iter_mut().find(|ring| ring.encoding.format == Format::Raw)?;
-        let rate = SampleRate::new(2 * self.rate.get())?;
-        let count = 2 * self.scratch.len();
+        let codes = |samples: u64| samples * u64::from(Format::Raw.samples_per_iq_sample());
+        let count = codes(self.transfer_samples()) as usize;
         let room = bytemuck::try_cast_slice_mut(ring.writer.reserve(count)).ok()?.get_mut(..count)?;
         let written = self.decoder.codes(wire, room);
         let levels = measure.then(|| Levels::of_codes(&room[..written]));
         if written > 0 {
-            ring.publish(written, Stamp { rate, ..stamp });
+            let stamp =
+                Stamp { rate: Format::Raw.rate_at(self.rate), unsettled: codes(stamp.unsettled), ..stamp };
+            ring.commit(written, stamp, gap.map(|gap| Gap { samples: codes(gap.samples), ..gap }));
         }
         levels
     }

@@ -1,6 +1,6 @@
 //! Channels on one receiver. Their frequency response is tested in `dsp`.
 
-use std::time::Duration;
+use std::{thread, time::Duration};
 
 use airspyd::{BootTime, Complex, client::Event};
 
@@ -39,16 +39,18 @@ fn a_rate_alone_resamples_around_the_centre_and_follows_it() {
 }
 
 #[test]
-fn tune_moves_a_channel_without_a_gap() {
+fn tune_moves_a_channel_in_its_ring() {
     let station = one_r2();
     let mut reading = station.read(channel("99.5M").device("A1"));
     assert!(reading.tone(0.05).dbfs < -80.0);
     reading.stream.tuner().tune(hz("100.195M")).unwrap();
     reading.arrive_at(hz("100.195M")).tone(0.05).is_at(5000.0, 0.5);
+    reading.stream.tuner().tune(hz("100.21M")).unwrap();
+    reading.arrive_at(hz("100.21M")).tone(0.05).is_at(-10e3, 0.5);
     assert_eq!(reading.stream.tuner().tune(hz("103M")).unwrap_err().kind(), ErrorKind::NotCovered);
     assert_eq!(
         (reading.causes(), reading.stream.tuner().info().unwrap().frequency),
-        (vec![], hz("100.195M"))
+        (vec![GapCause::Retune], hz("100.21M"))
     );
 }
 
@@ -72,16 +74,18 @@ fn opening_moving_and_closing_channels_leaves_another_bit_for_bit_the_same() {
         station.ctl("sim unplug A1").ok();
         let (client, mut reading) = (station.client(), station.read(channel("100.2M").device("A1")));
         station.ctl("sim plug A1").ok();
-        let mut samples = Vec::new();
-        for turn in 0..12 {
-            let other = disturb.then(|| {
+        let samples = thread::scope(|scope| {
+            let listener = scope.spawn(|| reading.take::<u64>(96_000));
+            for turn in (0..).take_while(|_| disturb && !listener.is_finished()) {
                 let request = channel("100.2M").device("A1").rate(rate(["48k", "24k", "250k"][turn % 3]));
-                client.open(&request.rewind(Duration::from_millis(turn as u64 % 2 * 100))).unwrap()
-            });
-            samples.extend(reading.take::<u64>(2000));
-            other.iter().for_each(|other| other.tuner().tune(hz("100.21M")).unwrap());
-            samples.extend(reading.take::<u64>(2000));
-        }
+                let request = request.rewind(Duration::from_millis(turn as u64 % 2 * 100));
+                let mut other = Reading::new(client.open(&request).unwrap());
+                other.take::<u64>(500);
+                other.stream.tuner().tune(hz("100.21M")).unwrap();
+                other.arrive_at(hz("100.21M"));
+            }
+            listener.join().unwrap()
+        });
         assert_eq!(reading.gaps, []);
         samples
     };

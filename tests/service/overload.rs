@@ -2,25 +2,9 @@
 
 use std::{f64::consts::TAU, thread, time::Duration};
 
+use airspyd::SampleRate;
+
 use crate::prelude::*;
-
-/// Stops one of the daemon's threads while `meanwhile` runs.
-#[allow(unsafe_code)]
-fn hold_up_while(daemon: &Process, role: &str, meanwhile: impl FnOnce()) {
-    let id = daemon.threads().iter().find(|thread| thread.name.starts_with(role)).unwrap().id;
-    // SAFETY: these requests take no pointers.
-    let trace = |request| assert_eq!(unsafe { libc::ptrace(request, id, 0usize, 0usize) }, 0);
-    trace(libc::PTRACE_SEIZE);
-    trace(libc::PTRACE_INTERRUPT);
-    // SAFETY: a null pointer asks for no status.
-    assert_eq!(unsafe { libc::waitpid(id, std::ptr::null_mut(), libc::__WALL) }, id);
-    meanwhile();
-    trace(libc::PTRACE_DETACH);
-}
-
-fn hold_up(station: &Station, role: &str, time: Duration) {
-    hold_up_while(station.daemon(), role, || thread::sleep(time));
-}
 
 #[test]
 fn the_dsp_thread_can_be_held_up_for_250_ms_without_loss() {
@@ -28,7 +12,7 @@ fn the_dsp_thread_can_be_held_up_for_250_ms_without_loss() {
     // A busy machine may stretch the hold-up, or add one of its own. One clean run shows the slack.
     let is_lossless = |_| {
         let witness = Witness::of(station.read(whole("A1")));
-        hold_up(&station, "dsp", Duration::from_millis(250));
+        station.daemon().hold_up("dsp", Duration::from_millis(250)).unwrap();
         witness.await_samples(1_000_000);
         witness.finish().gaps.is_empty()
     };
@@ -50,7 +34,7 @@ fn lasting_overload_is_counted_exactly_and_memory_stays_flat() {
     let first = phase(&mut reading);
     let mut memory = Vec::new();
     for _ in 0..3 {
-        hold_up(&station, "dsp", Duration::from_millis(600));
+        station.daemon().hold_up("dsp", Duration::from_millis(600)).unwrap();
         let later = phase(reading.cross(GapCause::Overload));
         assert!((later / first).arg().abs() < 0.05 && reading.gaps.iter().all(|gap| gap.exact));
         memory.push(station.daemon().kib("RssAnon"));
@@ -66,27 +50,28 @@ fn channels_that_fall_behind_cost_full_rate_readers_nothing() {
     let witness = Witness::of(station.read(whole("A1")));
     let mut reading = station.read(channel("100.21M"));
     reading.take::<u64>(1);
-    hold_up(&station, "chan", Duration::from_millis(1500));
+    station.daemon().hold_up("chan", Duration::from_millis(1500)).unwrap();
     reading.cross(GapCause::Overload).tone(0.05).is_at(-10e3, 0.5);
     assert_eq!(witness.finish().gaps, []);
 }
 
 #[test]
-fn the_watchdog_goes_hungry_while_a_sample_thread_is_stuck() {
+fn the_watchdog_is_not_pinged_while_a_sample_thread_is_stuck() {
     let mut station = Station::prepare(&["hf,serial=B2,noise=off"]).with_watchdog().started();
     let mut notifications =
         std::mem::replace(&mut station.notifications, Lines::from_iter(std::iter::empty()));
     let mut reading = station.read(whole("B2"));
     reading.take::<u64>(1);
-    hold_up_while(station.daemon(), "dsp", || {
-        let mut meals = || notifications.so_far().iter().filter(|line| line.contains("WATCHDOG=1")).count();
-        let is_hungry = |_| {
-            let before = meals();
+    let held = station.daemon().hold_up_while("dsp", || {
+        let mut pings = || notifications.so_far().iter().filter(|line| line.contains("WATCHDOG=1")).count();
+        let is_silent = |_| {
+            let before = pings();
             thread::sleep(Duration::from_secs(1));
-            meals() == before
+            pings() == before
         };
-        assert!((0..WAIT_LIMIT.as_secs()).any(is_hungry));
+        assert!((0..WAIT_LIMIT.as_secs()).any(is_silent));
     });
+    assert!(held.is_some());
     notifications.expect("WATCHDOG=1");
 }
 
@@ -110,4 +95,47 @@ fn channels_that_outgrow_a_core_spread_over_threads() {
     moved.take::<u16>(2_000_000);
     watched.tone(0.05).is_at(-10e3, 0.5);
     assert_eq!([moved.causes(), watched.causes()], [[], []]);
+}
+
+#[test]
+fn costly_channels_pause_so_that_a_cheap_one_keeps_every_sample() {
+    let mut station = Station::simulating(&["mini,serial=A1,tone=100.2M"]);
+    station.daemon().confine_to_one_core(true);
+    let client = station.client();
+    let statistics = || client.statistics(A1).unwrap();
+    let narrow = Witness::of(station.read(channel("100.21M").device("A1").bandwidth(hz("12.5k"))));
+    let open = |n: u32| {
+        let rate = SampleRate::new(3_999_001 + 34 * n).unwrap();
+        Reading::new(client.open(&whole("A1").rate(rate).format(Format::Cu8)).unwrap())
+    };
+    let mut costly = Vec::from_iter((0..60).map(open));
+    costly[59].skip_until(|reading| reading.pauses.contains(&GapCause::Overload));
+    narrow.await_samples(3 * 48_000);
+
+    let (paused, memory) = (statistics(), station.daemon().kib("RssAnon"));
+    assert!(paused.paused_channels > 0 && paused.gaps[&GapCause::Overload] >= paused.paused_channels);
+    assert!((0.01..=1.05).contains(&paused.channel_load), "{paused:?}");
+    let owner = format!("pid {}", std::process::id());
+    let report = station.ctl("doctor").output().unwrap();
+    let findings = String::from_utf8(report.stdout).unwrap();
+    let names_owner =
+        |line: &str| line.contains("PROBLEM") && line.contains("CPU time") && line.contains(&owner);
+    assert!(report.status.code() == Some(1) && findings.lines().any(names_owner), "{findings}");
+    assert_eq!(costly[59].stream.tuner().info().unwrap().paused, Some(GapCause::Overload));
+
+    narrow.await_samples(3 * 48_000);
+    // Were they flapping, each would have been paused again by now.
+    assert!(statistics().gaps[&GapCause::Overload] < paused.gaps[&GapCause::Overload] + 30);
+    assert!(station.daemon().kib("RssAnon") <= memory + 4096);
+
+    let mut last = costly.pop().unwrap();
+    drop(costly);
+    let delivered = last.delivered;
+    last.skip_until(|reading| reading.delivered > delivered);
+    // Only what a busy machine made the receiver itself lose may be missing.
+    let narrow = narrow.finish();
+    let missing: u64 = narrow.gaps.iter().map(|gap| gap.samples.saturating_sub(480)).sum();
+    assert!(narrow.pauses.is_empty() && missing <= statistics().lost_samples / 125, "{:?}", narrow.gaps);
+    assert!(station.log.expect("paused for want of CPU time").contains(&owner));
+    assert!(station.log.so_far().iter().filter(|line| line.contains("CPU time")).count() <= 2);
 }

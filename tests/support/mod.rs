@@ -3,6 +3,7 @@
 
 mod broker;
 mod foreign_rig;
+mod hold_up;
 mod process;
 mod procfs;
 mod reading;

@@ -51,6 +51,16 @@ impl Rig {
         command
     }
 
+    /// Puts it ahead of other processes, if that is allowed: a real receiver never waits for a core.
+    pub fn prioritised(self) -> Self {
+        for task in std::fs::read_dir(format!("/proc/{}/task", self.id())).unwrap().flatten() {
+            let thread = task.file_name().to_str().and_then(|id| id.parse().ok());
+            let _ =
+                rustix::process::setpriority_process(thread.and_then(rustix::process::Pid::from_raw), -15);
+        }
+        self
+    }
+
     /// The rig's process id.
     pub fn id(&self) -> u32 {
         self.process.lock().unwrap().0.id()

@@ -54,6 +54,11 @@ impl Bank {
         self.bins / 2
     }
 
+    /// The input samples on either side of its instant that a frame is made of.
+    pub fn reach(self) -> usize {
+        DEPTH * self.bins / 2
+    }
+
     /// The bin whose centre is nearest to `offset_hz`.
     pub fn nearest_bin(self, input_rate: SampleRate, offset_hz: i64) -> usize {
         let bin = (offset_hz as f64 * self.bins as f64 / f64::from(input_rate.get())).round();
@@ -63,7 +68,7 @@ impl Bank {
     /// The instant of the first frame that input from `position` on completes, relative to `position`.
     pub fn first_instant(self, position: u64) -> i64 {
         let hop = self.hop() as i64;
-        hop - (position % hop as u64) as i64 - (DEPTH * self.bins / 2) as i64
+        hop - (position % hop as u64) as i64 - self.reach() as i64
     }
 
     pub fn build(self) -> Polyphase {

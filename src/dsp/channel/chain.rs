@@ -25,12 +25,18 @@ const SERVED: f64 = 0.9;
 /// How far into the sharp filter's transition the others must be at full strength. Beyond that, the
 /// slopes of the two add up to enough.
 const GUARDED: f64 = 0.72;
+/// Roughly what it costs a desktop processor to mix a sample, and to store one.
+const MIXER_NANOSECONDS: f64 = 0.4;
+const OUTPUT_NANOSECONDS: f64 = 0.7;
 
 /// The coefficients, which equal channels share.
 struct Plan {
     filters: Vec<Fir>,
     resampler: Option<Resampler>,
     max_output: usize,
+    /// These two are in terms of the receiver's samples.
+    reach: usize,
+    nanoseconds_per_input: f64,
 }
 
 impl Plan {
@@ -62,7 +68,18 @@ impl Plan {
         let resampler =
             (inputs != outputs).then(|| Resampler::new(inputs, outputs, pass / now, 1.0 - guarded / now));
         let max_output = ((MAX_INPUT / decimation + 1) as f64 * rate / now).ceil() as usize + GROUP;
-        Self { filters, resampler, max_output }
+
+        let (mut spacing, mut reach, mut nanoseconds_per_input) = (hop, 0, MIXER_NANOSECONDS / hop as f64);
+        for filter in &filters {
+            reach += filter.lead_in() * spacing;
+            nanoseconds_per_input += filter.nanoseconds_per_input() / spacing as f64;
+            spacing *= filter.decimation();
+        }
+        reach += resampler.as_ref().map_or(0, |resampler| (resampler.lead_in() + 1) * spacing);
+        let per_output =
+            OUTPUT_NANOSECONDS + resampler.as_ref().map_or(0.0, Resampler::nanoseconds_per_output);
+        nanoseconds_per_input += per_output * rate / input_rate;
+        Self { filters, resampler, max_output, reach, nanoseconds_per_input }
     }
 
     fn shared(spec: ChannelSpec, hop: usize) -> Arc<Self> {
@@ -129,6 +146,14 @@ impl Chain {
 
     pub fn max_output(&self) -> usize {
         self.plan.max_output
+    }
+
+    pub fn reach(&self) -> usize {
+        self.plan.reach
+    }
+
+    pub fn nanoseconds_per_input(&self) -> f64 {
+        self.plan.nanoseconds_per_input
     }
 
     pub fn memory(&self) -> usize {

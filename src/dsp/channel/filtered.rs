@@ -39,6 +39,10 @@ impl Filtered {
         self.bank.map_or(0, |bank| bank.first_instant(position))
     }
 
+    pub fn reach(&self) -> u64 {
+        (self.bank.map_or(0, Bank::reach) + self.chain.reach()) as u64
+    }
+
     /// Clears the output. A wide channel then takes all of `input`; a narrow one waits for its bank.
     pub fn begin(&mut self, isa: InstructionSet, input: &[Complex32], workspace: &mut Workspace) {
         self.chain.output.clear();

@@ -59,6 +59,15 @@ impl Fir {
         self.reach
     }
 
+    pub fn decimation(&self) -> usize {
+        self.decimation
+    }
+
+    /// Roughly what an input sample costs a desktop processor.
+    pub fn nanoseconds_per_input(&self) -> f64 {
+        (0.4 + 0.07 * self.pairs.len() as f64) / self.decimation as f64
+    }
+
     /// The most samples that stay in its queue.
     pub fn history(&self) -> usize {
         2 * self.reach

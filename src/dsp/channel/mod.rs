@@ -81,6 +81,14 @@ impl ChannelOutput<'_> {
         }
     }
 
+    /// Without the first `count`.
+    pub fn skip(self, count: usize) -> Self {
+        match self {
+            Self::Float(samples) => Self::Float(samples.get(count..).unwrap_or_default()),
+            Self::Q15(samples) => Self::Q15(samples.get(count..).unwrap_or_default()),
+        }
+    }
+
     /// Whether there are none.
     pub fn is_empty(self) -> bool {
         self.len() == 0
@@ -142,6 +150,24 @@ impl Channel {
     /// first of the last input. The filters' delay makes it negative as a rule.
     pub fn output_offset(&self) -> f64 {
         self.output_offset as f64 / f64::from(self.spec.rate.get())
+    }
+
+    /// How many input samples on either side of its instant an output depends on.
+    pub fn reach(&self) -> u64 {
+        match &self.path {
+            Path::Filtered(filtered) => filtered.reach(),
+            Path::Halved(halved) => halved.reach(),
+            Path::Whole(_) => 0,
+        }
+    }
+
+    /// Roughly the share of a desktop processor's core that it takes, without the banks.
+    pub fn cost(&self) -> f64 {
+        let nanoseconds_per_input = match &self.path {
+            Path::Filtered(filtered) => filtered.chain.nanoseconds_per_input(),
+            Path::Halved(_) | Path::Whole(_) => 1.5,
+        };
+        1e-9 * nanoseconds_per_input * f64::from(self.spec.input_rate.get())
     }
 
     /// The most samples that one input can yield.

@@ -78,6 +78,10 @@ impl Halved {
         }
     }
 
+    pub fn reach(&self) -> u64 {
+        self.decimator.delay().ceil() as u64
+    }
+
     pub fn output(&self) -> &[Complex<i16>] {
         &self.output[..self.made]
     }

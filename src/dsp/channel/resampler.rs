@@ -120,6 +120,14 @@ impl Resampler {
         self.span
     }
 
+    /// Roughly what an output sample costs a desktop processor.
+    pub fn nanoseconds_per_output(&self) -> f64 {
+        match self.weights {
+            Weights::Groups { .. } => 0.05 * self.span as f64,
+            Weights::Phases(_) => 3.0 + 0.12 * self.taps as f64,
+        }
+    }
+
     pub fn memory(&self) -> usize {
         let (Weights::Groups { table, .. } | Weights::Phases(table)) = &self.weights;
         table.memory()

@@ -19,6 +19,7 @@ pub struct Splitter {
     bins: Bins,
     workspace: Workspace,
     next_position: u64,
+    input_rate: SampleRate,
 }
 
 impl Splitter {
@@ -26,7 +27,14 @@ impl Splitter {
     pub fn new(input_rate: SampleRate) -> Self {
         let banks = Bank::all(input_rate).map(|bank| (bank, bank.build())).collect();
         let bins = Bins::new(Bank::all(input_rate).map(Bank::bins).max().unwrap_or(0));
-        Self { isa: InstructionSet::best(), banks, bins, workspace: Workspace::default(), next_position: 0 }
+        Self {
+            isa: InstructionSet::best(),
+            banks,
+            bins,
+            workspace: Workspace::default(),
+            next_position: 0,
+            input_rate,
+        }
     }
 
     /// Uses `isa` in place of the best, for tests and benchmarks.
@@ -37,6 +45,11 @@ impl Splitter {
     /// How many of the latest samples it remembers; under 0.25 ms of them.
     pub fn history(&self) -> usize {
         self.banks.first().map_or(0, |(_, polyphase)| polyphase.length())
+    }
+
+    /// Roughly what its channels share of their [cost](Channel::cost).
+    pub fn cost(&self) -> f64 {
+        3e-9 * f64::from(self.input_rate.get())
     }
 
     /// Runs `input` through the channel of each entry for which `select` gives one. Real-time safe.

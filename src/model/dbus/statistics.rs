@@ -19,6 +19,8 @@ impl Statistics {
             ("clipped-samples", Some(self.clipped_samples.into())),
             ("samples", Some(self.samples.into())),
             ("lost-samples", Some(self.lost_samples.into())),
+            ("channel-load", Some(self.channel_load.into())),
+            ("paused-channels", Some(self.paused_channels.into())),
             ("replugs", Some(self.replugs.into())),
         ]);
         entries.extend(self.gaps.iter().map(|(&cause, &count)| (gaps_key(cause), count.into())));
@@ -37,6 +39,8 @@ impl Statistics {
             samples: entry(entries, "samples").unwrap_or_default(),
             lost_samples: entry(entries, "lost-samples").unwrap_or_default(),
             gaps: gaps.collect(),
+            channel_load: entry(entries, "channel-load").unwrap_or_default(),
+            paused_channels: entry(entries, "paused-channels").unwrap_or_default(),
             replugs: entry(entries, "replugs").unwrap_or_default(),
         }
     }

@@ -1,6 +1,7 @@
 //! From facts to findings. Nothing in here looks at the machine.
 
 mod bias_tee;
+mod overload;
 mod receiver;
 mod service;
 mod sharing;
@@ -14,6 +15,7 @@ pub fn all(facts: &Facts) -> Vec<Finding> {
     let mut findings = service::check(facts);
     findings.extend(receiver::check(facts));
     findings.extend(bias_tee::check(facts));
+    findings.extend(overload::check(facts));
     findings.extend(sharing::check(facts));
     findings
 }

@@ -40,6 +40,7 @@ pub struct Daemon {
     pub pid: u32,
     pub version: String,
     pub devices: Vec<(Device, Statistics)>,
+    pub streams: Vec<client::StreamInfo>,
     pub may_receive: bool,
     /// There is no asking without a receiver.
     pub may_tune: Option<bool>,
@@ -101,6 +102,7 @@ async fn daemon(bus: &Bus, connection: &Connection, owner: &str) -> anyhow::Resu
         let statistics = client.statistics(device.serial).await?;
         devices.push((device, statistics));
     }
+    let streams = client.streams().await?;
     // Rights are checked before anything else, so a call that can do nothing tells of them.
     // "0x" is neither a serial nor an alias.
     let is_allowed =
@@ -112,7 +114,7 @@ async fn daemon(bus: &Bus, connection: &Connection, owner: &str) -> anyhow::Resu
     };
     let pid = connection::ask_bus(connection, "GetConnectionUnixProcessID", &owner).await.unwrap_or(0);
     let version = dbus::entry(&manager, "Version").unwrap_or_default();
-    Ok(Daemon { pid, version, devices, may_receive, may_tune })
+    Ok(Daemon { pid, version, devices, streams, may_receive, may_tune })
 }
 
 /// Asks the `airspyd` that was installed with this program, so that there is one parser.
