@@ -12,6 +12,7 @@ mod list;
 mod monitor;
 mod output_file;
 mod progress;
+mod readers;
 mod record;
 mod release;
 mod reload;

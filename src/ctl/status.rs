@@ -5,6 +5,7 @@ use serde_json::Value as Json;
 use super::{
     Context, Target, json,
     list::NO_RECEIVER,
+    readers::Trouble,
     terminal::{self, cell},
 };
 use crate::{
@@ -28,7 +29,17 @@ pub fn run(context: &Context, target: &Target) -> anyhow::Result<()> {
         [] => terminal::note(NO_RECEIVER),
         all => terminal::print(all.iter().map(Report::text).collect::<Vec<_>>().join("\n\n"))?,
     }
+    // These have no receiver to be listed under.
+    if devices.is_empty() {
+        for trouble in streams.iter().filter_map(|stream| Trouble::of(stream, None)) {
+            terminal::note(describe(&trouble, ""));
+        }
+    }
     Ok(())
+}
+
+fn describe(Trouble { message, remedy }: &Trouble, indent: &str) -> String {
+    format!("{indent}{message}\n{indent}  fix: {remedy}")
 }
 
 struct Report<'a> {
@@ -82,8 +93,8 @@ impl Report<'_> {
             let rows = [heading].into_iter().chain(self.streams.iter().copied().map(stream_row));
             report += &format!("\n\n{}", terminal::table("  ", rows));
         }
-        for stream in self.streams.iter().filter(|stream| !stream.state_reason.is_empty()) {
-            report += &format!("\n  stream {}: {}", stream.id, stream.state_reason);
+        for trouble in self.streams.iter().filter_map(|stream| Trouble::of(stream, Some(device))) {
+            report += &format!("\n\n{}", describe(&trouble, "  "));
         }
         report
     }

@@ -59,8 +59,21 @@ pub fn state(device: &Device) -> String {
     format!("{} is {}{colon}{}", name(device), device.state, device.state_reason)
 }
 
+/// A process as the daemon names the holder of a lock: `gqrx (pid 4711)`.
+pub fn program(pid: u32) -> String {
+    match process_name(pid) {
+        name if name.is_empty() => format!("process {pid}"),
+        name => format!("{name} (pid {pid})"),
+    }
+}
+
 /// A process's id and name.
 pub fn process(pid: u32) -> String {
+    format!("{pid} {}", process_name(pid)).trim_end().to_owned()
+}
+
+/// Empty if the process has gone, or is hidden from this user.
+fn process_name(pid: u32) -> String {
     let name = std::fs::read(format!("/proc/{pid}/comm")).unwrap_or_default();
-    format!("{pid} {}", printable(String::from_utf8_lossy(&name).trim())).trim_end().to_owned()
+    printable(String::from_utf8_lossy(&name).trim())
 }

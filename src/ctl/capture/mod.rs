@@ -198,6 +198,10 @@ impl<'a> Capture<'a> {
         if stream.is_none() {
             state.check_time()?;
         }
+        let info = stream.as_ref().filter(|_| !context.json).and_then(|stream| stream.tuner().info().ok());
+        if let Some(info) = info.filter(|info| info.paused.is_none() && !info.state_reason.is_empty()) {
+            terminal::note(format_args!("warning: {}", info.state_reason));
+        }
         Ok(stream.map(|stream| Self { client, stream, state }))
     }
 
@@ -372,12 +376,17 @@ pub fn explain_pause(client: &Client, stream: &Stream, cause: GapCause) -> Strin
     }
     let state =
         || Some(terminal::state(&client.device(&stream.tuner().info().ok()?.device.unambiguous()).ok()?));
+    let reason = || Some(stream.tuner().info().ok()?.state_reason).filter(|reason| !reason.is_empty());
     match cause {
         GapCause::Unplug => "the receiver is absent; samples will come when it is plugged in".to_owned(),
         GapCause::Stall => "the receiver has fallen silent, and airspyd is restarting it".to_owned(),
         GapCause::Restart => "airspyd has stopped; samples will come when it is back".to_owned(),
         GapCause::OutOfBand => {
-            "the channel is out of band; samples will come when the receiver covers it again".to_owned()
+            let remedy = "samples will come when the receiver covers it again";
+            format!("the channel is out of band; {}", reason().as_deref().unwrap_or(remedy))
+        }
+        GapCause::Overload => {
+            reason().unwrap_or_else(|| "airspyd lacks the CPU time for this channel".to_owned())
         }
         _ => state().unwrap_or_else(|| format!("the receiver is {cause}")),
     }

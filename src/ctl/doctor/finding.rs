@@ -1,4 +1,4 @@
-//! One thing that was found, and how to fix it.
+//! A [`Finding`] is the [`Verdict`] of one check, with the fix if it is bad.
 
 use serde_json::{Value as Json, json};
 

@@ -1,4 +1,5 @@
-//! `airspyctl doctor`: [`facts`] looks, without changing anything, and [`checks`] judges.
+//! `airspyctl doctor`: [`facts`] gathers the state of the machine without changing it, and [`checks`]
+//! turns that into findings.
 
 mod checks;
 mod facts;
@@ -15,7 +16,10 @@ use self::{
 use super::{Context, json, terminal};
 
 #[derive(clap::Args)]
-#[command(after_help = "It exits with 1 if it finds a problem; warnings alone leave 0.")]
+#[command(
+    after_help = "It exits with 1 if it finds a problem, such as a reader that gets no samples, and so serves as \
+    a health check. Warnings alone leave 0."
+)]
 pub struct Arguments {
     /// Test one receiver for about a minute, and print a report to send to the developers
     ///
@@ -24,15 +28,21 @@ pub struct Arguments {
     #[arg(long)]
     hardware: bool,
 
-    /// The receiver to test, unless there is only one
-    #[arg(value_name = "DEV", requires = "hardware")]
+    /// Leave out what concerns other receivers. With --hardware, the one to test
+    #[arg(value_name = "DEV")]
     device: Option<String>,
 }
 
 pub fn run(context: &Context, Arguments { hardware, device }: &Arguments) -> anyhow::Result<()> {
     // The test may start the service, and makes gaps of its own, so the facts come in between.
     let client = hardware.then(|| context.connect()).transpose()?;
-    let mut findings = checks::all(&Facts::gather(&context.bus)?);
+    let facts = Facts::gather(&context.bus)?;
+    let mut findings = checks::all(&facts);
+    // Without the daemon no name can be looked up, and that is the problem to report.
+    if let Some(name) = device.as_ref().filter(|_| facts.daemon().is_some()) {
+        let serial = context.connect()?.device(name)?.serial;
+        findings.retain(|finding| finding.device.is_none_or(|about| about == serial));
+    }
     let mut about = Vec::new();
     if let Some(client) = client {
         let device = client.device(device.as_deref().unwrap_or_default())?;

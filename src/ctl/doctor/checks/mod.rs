@@ -1,7 +1,8 @@
-//! From facts to findings. Nothing in here looks at the machine.
+//! The checks, which turn [`Facts`] into [`Finding`]s. Nothing in here looks at the machine.
 
 mod bias_tee;
 mod overload;
+mod readers;
 mod receiver;
 mod service;
 mod sharing;
@@ -10,12 +11,13 @@ use super::{facts::Facts, finding::Finding};
 
 pub const MEND_THE_LINK: &str = "use a short, good cable and a port with enough power";
 
-/// In the order in which things are best put right.
+/// In the order in which the problems are best fixed.
 pub fn all(facts: &Facts) -> Vec<Finding> {
     let mut findings = service::check(facts);
     findings.extend(receiver::check(facts));
     findings.extend(bias_tee::check(facts));
     findings.extend(overload::check(facts));
     findings.extend(sharing::check(facts));
+    findings.extend(readers::check(facts));
     findings
 }

@@ -15,7 +15,7 @@ use crate::{
 };
 
 const HIGH_SPEED: f64 = 480.0;
-/// Fewer clipped samples than this share are the odd spark or pager burst.
+/// Fewer clipped samples than this share come from an occasional spark or pager burst.
 const TOLERABLE_CLIPPING: f64 = 1e-4;
 
 pub fn check(facts: &Facts) -> Vec<Finding> {
@@ -94,7 +94,7 @@ fn permissions(facts: &Facts, attached: &Attached, device: Option<&Device>, name
     let may_open = match device.map(|device| device.state) {
         Some(State::Released) => return None,
         Some(State::Denied) => false,
-        // The daemon's word counts for more: it may run as somebody else, or get in by an ACL.
+        // The daemon's own state is more reliable: it may run as somebody else, or get in by an ACL.
         Some(_) => true,
         None => attached.may_open?,
     };
@@ -156,8 +156,10 @@ fn state(device: &Device, statistics: &Statistics, name: &str) -> Finding {
             Finding::problem("state", message, "run `airspyctl doctor` as root, outside any container")
         }
         State::Recovering | State::Failed => {
-            let fix =
-                format!("{MEND_THE_LINK}; `journalctl -u airspyd SERIAL={}` has its story", device.serial);
+            let fix = format!(
+                "{MEND_THE_LINK}; `journalctl -u airspyd SERIAL={}` shows what happened",
+                device.serial
+            );
             Finding::problem("state", message, fix)
         }
     }

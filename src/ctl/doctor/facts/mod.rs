@@ -1,4 +1,4 @@
-//! Everything that the checks go by. Gathering it starts no service and no receiver.
+//! [`Facts`] are all that the checks are based on. Gathering them starts no service and no receiver.
 
 mod service;
 mod usb;

@@ -1,4 +1,4 @@
-//! What the bus, systemd and the daemon have to say.
+//! The state of the [`Service`], from the bus, systemd and the daemon.
 
 use std::{env, process::Command, time::Duration};
 
@@ -24,12 +24,12 @@ pub enum Service {
         activatable: bool,
         unit: Option<Unit>,
     },
-    /// It is on the bus, but this is what came of asking it.
+    /// It is on the bus, but asking it failed with this error.
     Unresponsive(String),
     Running(Daemon),
 }
 
-/// systemd's view, in its own words.
+/// The unit's properties, as systemd reports them.
 pub struct Unit {
     pub load_state: String,
     pub result: String,
@@ -42,7 +42,7 @@ pub struct Daemon {
     pub devices: Vec<(Device, Statistics)>,
     pub streams: Vec<client::StreamInfo>,
     pub may_receive: bool,
-    /// There is no asking without a receiver.
+    /// Unknown if there is no receiver to try it on.
     pub may_tune: Option<bool>,
 }
 

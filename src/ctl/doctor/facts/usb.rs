@@ -1,4 +1,4 @@
-//! What the kernel has to say. It reads `/sys` and `/proc` itself, so it works without udev too.
+//! The receivers that are [`Attached`] to USB. It reads `/sys` and `/proc` itself, so it works without udev too.
 
 use std::{
     fs, io,
@@ -23,7 +23,7 @@ pub struct Attached {
     pub speed: Option<f64>,
     /// Whether whoever runs the daemon may open it, as far as can be told from here.
     pub may_open: Option<bool>,
-    /// Whether a program has claimed its interface. Merely having it open hinders nobody.
+    /// Whether a program has claimed its interface. Merely having it open does not block others.
     pub is_claimed: bool,
     /// The processes that have it open, of those that this user may look into.
     pub holders: Vec<Holder>,
