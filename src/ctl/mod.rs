@@ -22,6 +22,7 @@ mod rx;
 mod set;
 mod sim;
 mod spectrum;
+mod station;
 mod status;
 mod stop;
 mod terminal;
@@ -109,8 +110,10 @@ enum Command {
     Spectrum(spectrum::Arguments),
     /// Watch and tune the receivers, with a live spectrum and waterfall
     Monitor(monitor::Arguments),
-    /// Run a program that uses libairspy or libairspyhf through airspyd
+    /// Run a program that uses libairspy, libairspyhf or SoapySDR through airspyd
     Run(run::Arguments),
+    /// Print the sources for trunk-recorder or OP25, from a list of frequencies
+    Station(station::Arguments),
     /// Check the installation, and say how to fix what is wrong
     Doctor(doctor::Arguments),
     /// Print what was set and what the file says, as a configuration file
@@ -143,6 +146,7 @@ pub fn main() -> ExitCode {
         Command::Spectrum(arguments) => spectrum::run(&context, &arguments),
         Command::Monitor(arguments) => monitor::run(&context, &arguments),
         Command::Run(arguments) => run::run(&context, &arguments),
+        Command::Station(arguments) => station::run(&context, &arguments),
         Command::Doctor(arguments) => doctor::run(&context, &arguments),
         Command::Config => config::run(&context),
         Command::Reload => reload::run(&context),
