@@ -46,10 +46,15 @@ pub use model::{
 };
 pub use num_complex::{Complex, Complex32};
 
-/// What benchmarks and test rigs need. No part of the API: it may change in any release.
+/// What our own libraries, benchmarks and test rigs need. No part of the API: it may change in any release.
 #[doc(hidden)]
 pub mod unstable {
     pub use crate::dsp::{Channel, ChannelKind, ChannelOutput, ChannelSpec, IqCorrector, Splitter};
+
+    /// What the stand-ins and the SoapySDR driver are built on.
+    pub mod virtual_tuner {
+        pub use crate::client::virtual_tuner::{Chunk, Content, Options, Reader, Source, VirtualTuner};
+    }
 
     /// The `airspyctl` program.
     #[cfg(feature = "service")]

@@ -92,7 +92,6 @@ impl Client {
     }
 
     /// Runs what only the async client offers.
-    #[cfg(feature = "service")]
     pub(crate) fn run<T>(&self, call: impl AsyncFnOnce(&super::Client) -> T) -> T {
         self.runtime.handle.block_on(call(&self.inner))
     }
@@ -109,6 +108,10 @@ impl Tuner {
     forward! { "Tuner";
         fn tune(frequency: Frequency) -> ();
         fn info() -> StreamInfo;
+    }
+
+    pub(super) fn id(&self) -> Option<u64> {
+        self.runtime.handle.block_on(self.inner.id())
     }
 }
 
@@ -150,7 +153,12 @@ impl Stream {
         &self.tuner
     }
 
-    fn next_within(&mut self, timeout: Duration) -> Result<Option<Ready>, Error> {
+    /// What [`next_within`](Self::next_within) found, borrowing the stream's buffer.
+    pub(super) fn event(&self, ready: Ready) -> Event<'_> {
+        self.inner.event(ready)
+    }
+
+    pub(super) fn next_within(&mut self, timeout: Duration) -> Result<Option<Ready>, Error> {
         let began = Instant::now();
         loop {
             if let Some(ready) = self.inner.step()? {

@@ -122,6 +122,18 @@ impl Link {
         Ok(())
     }
 
+    /// As `lock`, but refused if this connection has the lock already. The daemon cannot tell apart
+    /// the users of one connection.
+    pub async fn lock_exclusively(&self, device: Serial) -> Result<(), Error> {
+        let mut locks = self.locks.lock().await;
+        if locks.contains(&device) {
+            return Err(Error::new(ErrorKind::Locked, format!("{device} is locked by this program already")));
+        }
+        self.daemon()?.lock(device).await?;
+        locks.insert(device);
+        Ok(())
+    }
+
     /// Remembers a lock that another call took, so that it too is taken again after a restart.
     pub async fn note_lock(&self, device: Serial) {
         self.locks.lock().await.insert(device);
@@ -130,9 +142,12 @@ impl Link {
     pub async fn unlock(&self, device: Serial) -> Result<(), Error> {
         let mut locks = self.locks.lock().await;
         let daemon = self.daemon()?;
-        daemon.call(daemon.device(device).await?.unlock()).await?;
-        locks.remove(&device);
-        Ok(())
+        let outcome = daemon.call(daemon.device(device).await?.unlock()).await;
+        // A refusal means that the lock is not ours either.
+        if !outcome.as_ref().is_err_and(|error| error.kind() == ErrorKind::NotRunning) {
+            locks.remove(&device);
+        }
+        outcome
     }
 }
 

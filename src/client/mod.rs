@@ -14,6 +14,7 @@ mod objects;
 mod proxies;
 mod stream;
 mod tuner;
+pub(crate) mod virtual_tuner;
 #[cfg(feature = "service")]
 pub(crate) mod watch;
 

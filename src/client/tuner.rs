@@ -18,7 +18,7 @@ use super::{
 use crate::{
     model::{
         ErrorKind, Frequency, StreamRequest,
-        dbus::{ROOT, STREAM},
+        dbus::{self, ROOT, STREAM},
     },
     ring::{Cursor, Reader, wake::Listener},
 };
@@ -89,6 +89,11 @@ impl Tuner {
             binding.request.device = Some(binding.info().await?.device.unambiguous());
         }
         Ok((Self { link, binding: Arc::new(Mutex::new(binding)) }, ring))
+    }
+
+    /// The number in the stream's object path, which changes when it is reopened.
+    pub(super) async fn id(&self) -> Option<u64> {
+        dbus::stream_at(&self.binding.lock().await.path).map(|id| id.0)
     }
 
     /// After a hang-up: a daemon that still answers has closed the stream on purpose.

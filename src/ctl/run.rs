@@ -1,4 +1,5 @@
-//! `airspyctl run`: starts a program on the stand-ins for libairspy and libairspyhf.
+//! `airspyctl run`: starts a program on the stand-ins for libairspy and libairspyhf, and where SoapySDR
+//! finds our driver.
 
 use std::{
     env,
@@ -7,12 +8,16 @@ use std::{
     os::unix::{ffi::OsStrExt, fs::symlink, process::CommandExt},
     path::{Path, PathBuf},
     process::Command,
+    time::Duration,
 };
 
 use anyhow::{Context as _, bail, ensure};
 
 use super::Context;
-use crate::model::Bus;
+use crate::{
+    client::{Options, blocking::Client},
+    model::{Bus, ErrorKind},
+};
 
 /// Each library as cargo names it, and the names that programs ask for, its soname first.
 const LIBRARIES: [(&str, &[&str]); 2] = [
@@ -20,8 +25,18 @@ const LIBRARIES: [(&str, &[&str]); 2] = [
     ("libairspyhf.so", &["libairspyhf.so.1", "libairspyhf.so.0", "libairspyhf.so"]),
 ];
 
+/// The SoapySDR driver, as cargo names it.
+const SOAPY_MODULE: &str = "libsoapy_airspyd.so";
+/// Its directory among the stand-ins. It is there only if SoapySDR would not find it by itself.
+const SOAPY_DIRECTORY: &str = "soapy";
+
 #[derive(clap::Args)]
 pub struct Arguments {
+    /// The receivers that the program sees, in this order; it is never moved to another
+    #[arg(long, value_name = "DEV[,DEV]...", value_delimiter = ',')]
+    #[arg(value_parser = clap::builder::NonEmptyStringValueParser::new())]
+    device: Vec<String>,
+
     /// The program, and its arguments
     #[arg(value_name = "PROGRAM", required = true, trailing_var_arg = true)]
     command: Vec<OsString>,
@@ -34,20 +49,44 @@ pub fn run(context: &Context, arguments: &Arguments) -> anyhow::Result<()> {
         !directory.as_os_str().as_bytes().iter().any(|byte| b":;".contains(byte)),
         "the stand-ins are in {directory:?}, and LD_LIBRARY_PATH cannot hold a colon or semicolon; move them"
     );
-    let mut search_path = directory.into_os_string();
-    // An empty entry would stand for the working directory.
-    if let Some(inherited) = env::var_os("LD_LIBRARY_PATH").filter(|path| !path.is_empty()) {
-        search_path.extend([":".into(), inherited]);
-    }
     let bus = match &context.bus {
         Bus::System => "system",
         Bus::Session => "session",
         Bus::Address(address) => address,
     };
     let (program, rest) = arguments.command.split_first().context("name a program")?;
-    let error =
-        Command::new(program).args(rest).env("LD_LIBRARY_PATH", search_path).env("AIRSPYD_BUS", bus).exec();
-    bail!("cannot run {program:?}: {error}")
+    let mut command = Command::new(program);
+    command.args(rest).env("AIRSPYD_BUS", bus);
+    put_first(&mut command, "LD_LIBRARY_PATH", &directory);
+    if directory.join(SOAPY_DIRECTORY).is_dir() {
+        put_first(&mut command, "SOAPY_SDR_PLUGIN_PATH", &directory.join(SOAPY_DIRECTORY));
+    }
+    if !arguments.device.is_empty() {
+        check_names(context, &arguments.device)?;
+        command.env("AIRSPYD_DEVICES", arguments.device.join(","));
+    }
+    bail!("cannot run {program:?}: {}", command.exec())
+}
+
+/// Puts `directory` before what the search path `variable` holds already.
+fn put_first(command: &mut Command, variable: &str, directory: &Path) {
+    let mut search_path = directory.as_os_str().to_owned();
+    // An empty entry would stand for the working directory.
+    if let Some(inherited) = env::var_os(variable).filter(|path| !path.is_empty()) {
+        search_path.extend([":".into(), inherited]);
+    }
+    command.env(variable, search_path);
+}
+
+/// A mistyped name is easier to see here than in the program's log. If the daemon cannot be asked, the
+/// stand-ins say so.
+fn check_names(context: &Context, names: &[String]) -> anyhow::Result<()> {
+    let options = Options::new(context.bus.clone()).start_service(false).timeout(Duration::from_secs(1));
+    let Ok(client) = Client::connect_with(options) else { return Ok(()) };
+    match names.iter().find_map(|name| client.device(name.trim()).err()) {
+        Some(error) if error.kind() == ErrorKind::NoSuchDevice => Err(error).context("--device"),
+        _ => Ok(()),
+    }
 }
 
 /// The directory that has the stand-ins under the vendor's names, given the one that has `airspyctl`.
@@ -70,14 +109,20 @@ fn find_stand_ins(home: &Path) -> anyhow::Result<PathBuf> {
 
 /// The links have a directory of their own, as cargo puts its own on the path of whatever it runs.
 fn link_build_tree(links: &Path) -> io::Result<()> {
+    let link = |target: PathBuf, name: PathBuf| match symlink(target, name) {
+        Err(error) if error.kind() == io::ErrorKind::AlreadyExists => Ok(()),
+        outcome => outcome,
+    };
     fs::create_dir_all(links)?;
     for (built, names) in LIBRARIES {
         for name in names {
-            match symlink(Path::new("..").join(built), links.join(name)) {
-                Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {}
-                outcome => outcome?,
-            }
+            link(Path::new("..").join(built), links.join(name))?;
         }
+    }
+    if links.with_file_name(SOAPY_MODULE).is_file() {
+        let modules = links.join(SOAPY_DIRECTORY);
+        fs::create_dir_all(&modules)?;
+        link(Path::new("../..").join(SOAPY_MODULE), modules.join(SOAPY_MODULE))?;
     }
     Ok(())
 }

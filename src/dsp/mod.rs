@@ -2,6 +2,7 @@
 //!
 //! Each block owns its history and gives the same output however its input is cut.
 
+mod adc_synthesizer;
 mod alignment;
 mod blocks;
 mod channel;
@@ -24,6 +25,7 @@ mod spectrum;
 #[cfg(test)]
 mod testing;
 
+pub(crate) use adc_synthesizer::AdcSynthesizer;
 pub(crate) use alignment::AlignmentCheck;
 #[doc(hidden)]
 pub use channel::{Channel, ChannelKind, ChannelOutput, ChannelSpec, MAX_INPUT, Splitter};

@@ -40,9 +40,12 @@ static void libairspy(void)
     EXPECT(airspy_set_samplerate(device, 5000000), 0);
     EXPECT(airspy_set_sample_type(device, AIRSPY_SAMPLE_FLOAT32_IQ), 0);
     EXPECT(airspy_set_samplerate(device, 2), AIRSPY_ERROR_LIBUSB);
-    EXPECT(airspy_set_samplerate(device, 3000000), AIRSPY_ERROR_LIBUSB);
+    EXPECT(airspy_set_samplerate(device, 13000000), AIRSPY_ERROR_LIBUSB);
+    EXPECT(airspy_set_samplerate(device, 12000000), 0);
     EXPECT(airspy_set_samplerate(device, 6000000), 0);
     EXPECT(airspy_set_samplerate(device, 1), 0);
+    EXPECT(airspy_set_freq(device, 0) | airspy_set_freq(device, UINT32_MAX), 0);
+    EXPECT(airspy_set_freq(device, 100000000), 0);
     EXPECT(airspy_set_lna_gain(device, 255) | airspy_set_linearity_gain(device, 255), 0);
     EXPECT(airspy_set_conversion_filter_float32(device, taps, 7), 0);
     EXPECT(airspy_stop_rx(device), 0);
@@ -110,8 +113,6 @@ static void bad_input(void)
     EXPECT(airspy_set_conversion_filter_int16(device, NULL, 7), INVALID);
     EXPECT(airspy_set_sample_type(device, AIRSPY_SAMPLE_END), INVALID);
     EXPECT(airspy_set_sample_type(device, -1), INVALID);
-    EXPECT(airspy_set_freq(device, 0), INVALID);
-    EXPECT(airspy_set_freq(device, UINT32_MAX), INVALID);
     EXPECT(airspy_set_samplerate(device, UINT32_MAX), AIRSPY_ERROR_LIBUSB);
     EXPECT(airspy_start_rx(device, NULL, NULL), INVALID);
     EXPECT(airspy_r820t_read(device, 0, &byte), UNSUPPORTED);
@@ -135,7 +136,6 @@ static void bad_input(void)
     EXPECT(airspyhf_get_samplerates(hf, NULL, 1), AIRSPYHF_ERROR);
     EXPECT(airspyhf_get_calibration(hf, NULL), AIRSPYHF_ERROR);
     EXPECT(airspyhf_set_samplerate(hf, 100), AIRSPYHF_ERROR);
-    EXPECT(airspyhf_set_freq(hf, 300000000), AIRSPYHF_ERROR);
     EXPECT(airspyhf_set_hf_att(hf, 9), AIRSPYHF_ERROR);
     EXPECT(airspyhf_set_user_output(hf, AIRSPYHF_USER_OUTPUT_0, AIRSPYHF_USER_OUTPUT_HIGH), AIRSPYHF_ERROR);
     EXPECT(airspyhf_start(hf, NULL, NULL), AIRSPYHF_ERROR);

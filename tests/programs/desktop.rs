@@ -48,6 +48,15 @@ fn two_flowgraphs_live_through_a_replug_and_a_restart() {
 }
 
 #[test]
+#[ignore = "installs GNU Radio"]
+fn gr_osmosdr_gets_a_channel_from_the_soapysdr_driver() {
+    let station = Station::simulating(&["r2,tone=433.3M"]);
+    let graph = flowgraph(Library::StandIn(&station), "soapy=0,driver=airspyd 96e3 433.29e6");
+    let tone = median_tone(&bytemuck::pod_collect_to_vec(&capture(graph, 1 << 19)), 2048, 96e3);
+    assert!((tone.offset - 10e3).abs() < 2.0 && (tone.dbfs + 26.0).abs() < 0.2, "{tone:?}");
+}
+
+#[test]
 #[ignore = "installs GQRX"]
 fn gqrx_shows_the_tone_in_its_place() {
     need(&["gqrx-sdr", "xvfb", "xdotool", "netpbm", "pulseaudio"]);

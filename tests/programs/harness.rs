@@ -22,7 +22,7 @@ pub fn install_light_clients() {
     static DONE: Once = Once::new();
     DONE.call_once(|| {
         need(&["airspy", "airspyhf", "libairspy-dev", "libairspyhf-dev", "umockdev", "gcc", "binutils"]);
-        need(&["rtl-433", "soapysdr-tools", "soapysdr-module-airspy"]);
+        need(&["rtl-433", "soapysdr-tools", "soapysdr-module-airspy", "python3-soapysdr", "python3-numpy"]);
     });
 }
 
@@ -56,6 +56,8 @@ pub enum Library<'a> {
     /// Debian's, in a USB rig's environment.
     Vendor(&'a [(&'a str, &'a str)], &'a PrivateBus),
     StandIn(&'a PrivateBus),
+    /// With `run --device`.
+    StandInOn(&'a PrivateBus, &'a str),
 }
 
 impl Library<'_> {
@@ -64,6 +66,7 @@ impl Library<'_> {
         let mut command = match self {
             Self::Vendor(_, bus) => bus.command("env"),
             Self::StandIn(bus) => bus.ctl("run --"),
+            Self::StandInOn(bus, devices) => bus.ctl(&format!("run --device {devices} --")),
         };
         if let Self::Vendor(environment, _) = self {
             command.envs(environment.iter().copied());
@@ -152,18 +155,18 @@ pub struct Counts {
     pub block: i64,
 }
 
-/// A running `puppet.c`.
-pub struct Puppet {
+/// A running `scripted.c`.
+pub struct Scripted {
     pub process: Process,
     answers: Lines,
-    pub complaints: Lines,
+    pub stderr: Lines,
     kept: PathBuf,
     counts: Counts,
     rate: f64,
 }
 
-impl Puppet {
-    /// On the stand-in for libairspy, having obeyed `script`.
+impl Scripted {
+    /// On the stand-in for libairspy, having made the calls of `script`.
     #[track_caller]
     pub fn r2(bus: &PrivateBus, script: &str) -> Self {
         Self::start(Library::StandIn(bus), &[], script)
@@ -178,15 +181,15 @@ impl Puppet {
     #[track_caller]
     pub fn start(library: Library<'_>, flags: &[&str], script: &str) -> Self {
         static STARTED: AtomicUsize = AtomicUsize::new(0);
-        let (Library::StandIn(bus) | Library::Vendor(_, bus)) = library;
+        let (Library::StandIn(bus) | Library::StandInOn(bus, _) | Library::Vendor(_, bus)) = library;
         let kept = bus.path(&format!("kept-{}", STARTED.fetch_add(1, Ordering::Relaxed)));
-        let mut command = library.program(compiled("puppet", flags));
+        let mut command = library.program(compiled("scripted", flags));
         let (mut process, answers) =
             Process::talking(command.arg(&kept).stdin(Stdio::piped()).stderr(Stdio::piped()));
-        let complaints = Lines::of(process.0.stderr.take().unwrap());
-        let mut puppet = Self { process, answers, complaints, kept, counts: Counts::default(), rate: 0.0 };
-        puppet.obeys(script);
-        puppet
+        let stderr = Lines::of(process.0.stderr.take().unwrap());
+        let mut program = Self { process, answers, stderr, kept, counts: Counts::default(), rate: 0.0 };
+        program.calls(script);
+        program
     }
 
     /// What one call returns.
@@ -202,22 +205,22 @@ impl Puppet {
 
     /// Calls, separated by commas, that must all succeed.
     #[track_caller]
-    pub fn obeys(&mut self, script: &str) -> &mut Self {
+    pub fn calls(&mut self, script: &str) -> &mut Self {
         for line in script.split_terminator(", ") {
-            assert_eq!(self.call(line), 0, "{line}: {:?}", self.complaints.so_far());
+            assert_eq!(self.call(line), 0, "{line}: {:?}", self.stderr.so_far());
         }
         self
     }
 
     #[track_caller]
     pub fn counts(&mut self) -> Counts {
-        self.obeys("counts").counts
+        self.calls("counts").counts
     }
 
     /// At least so many of the next samples.
     #[track_caller]
     pub fn keep<T: bytemuck::Pod>(&mut self, samples: usize) -> Vec<T> {
-        self.obeys(&format!("keep {samples}"));
+        self.calls(&format!("keep {samples}"));
         bytemuck::pod_collect_to_vec(&fs::read(&self.kept).unwrap())
     }
 
@@ -230,7 +233,7 @@ impl Puppet {
             if (tone.offset - offset).abs() < 2.0 && (tone.dbfs - dbfs).abs() < 0.2 {
                 return self;
             }
-            assert!(Instant::now() < deadline, "it hears {tone:?}, and says {:?}", self.complaints.so_far());
+            assert!(Instant::now() < deadline, "it hears {tone:?}, and says {:?}", self.stderr.so_far());
         }
     }
 
@@ -247,6 +250,6 @@ impl Puppet {
     pub fn finish(mut self) -> Vec<String> {
         drop(self.process.0.stdin.take());
         assert!(self.process.wait().success());
-        self.complaints.all().to_vec()
+        self.stderr.all().to_vec()
     }
 }

@@ -3,8 +3,8 @@
 use std::{collections::BTreeSet, fs, process::Command};
 
 use crate::{
-    harness::{Library, Puppet, build_tree, compiled, eventually, install_light_clients},
-    support::{Rig, Run, Station},
+    harness::{Library, Scripted, build_tree, compiled, eventually, install_light_clients},
+    support::{Rig, Run, Station, hz},
 };
 
 /// What the vendor has added since the releases whose headers Debian has.
@@ -49,16 +49,16 @@ fn calls_return_what_the_vendors_do_and_bad_input_is_only_an_error() {
 #[test]
 fn blocks_have_the_vendors_sizes_in_every_sample_type() {
     let station = Station::simulating(&["r2", "hf"]);
-    let mut puppet = Puppet::r2(&station, "open, rate 2500000");
+    let mut program = Scripted::r2(&station, "open, rate 2500000");
     for (packing, codes) in [(0, 131_072), (1, 98_304)] {
-        puppet.obeys(&format!("packing {packing}, start"));
+        program.calls(&format!("packing {packing}, start"));
         for (sample_type, codes_per_sample) in [2, 1, 2, 1, 1, 1].into_iter().enumerate() {
-            puppet.obeys(&format!("type {sample_type}, keep 1, keep 1"));
-            assert_eq!(puppet.counts().block, codes / codes_per_sample, "type {sample_type}");
+            program.calls(&format!("type {sample_type}, keep 1, keep 1"));
+            assert_eq!(program.counts().block, codes / codes_per_sample, "type {sample_type}");
         }
-        puppet.obeys("stop");
+        program.calls("stop");
     }
-    assert_eq!(Puppet::hf(&station, "open, start, keep 1").counts().block, 2048);
+    assert_eq!(Scripted::hf(&station, "open, start, keep 1").counts().block, 2048);
 }
 
 #[test]
@@ -74,12 +74,12 @@ fn settings_leave_the_receiver_as_the_vendors_library_does() {
     {
         let (rig, mut station) = (Rig::start(&[spec]), Station::prepare(&[]));
         let states = |library: Library<'_>| {
-            let mut puppet = Puppet::start(library, flags, "");
+            let mut program = Scripted::start(library, flags, "");
             scripts.map(|script| {
-                puppet.obeys(script);
+                program.calls(script);
                 let mut state = rig.state(0);
-                let own_affairs = ["packing", "starts", "claims", "unsupported"];
-                state.as_object_mut().unwrap().retain(|key, _| !own_affairs.contains(&key.as_str()));
+                let not_compared = ["packing", "starts", "claims", "unsupported", "agc_writes"];
+                state.as_object_mut().unwrap().retain(|key, _| !not_compared.contains(&key.as_str()));
                 state
             })
         };
@@ -95,39 +95,80 @@ fn settings_leave_the_receiver_as_the_vendors_library_does() {
 }
 
 #[test]
-fn an_unlisted_rate_is_resampled_and_follows_a_retune() {
-    let station = Station::simulating(&["mini,tone=433.3M"]);
-    let mut puppet = Puppet::r2(&station, "open, rate 4096000, freq 433000000, start");
-    puppet.hears(300e3, -26.0).obeys("freq 434000000").hears(-700e3, -26.0);
+fn a_rate_by_value_is_the_receivers_own_and_any_other_is_resampled() {
+    for (spec, rates) in [
+        ("r2,tone=433.05M", [(12_000_000, 12_000_000), (2_000_000, 2_500_000), (250_000, 2_500_000)]),
+        ("mini,tone=433.05M", [(10_000_000, 10_000_000), (4_096_000, 4_096_000), (5_000_000, 6_000_000)]),
+    ] {
+        let station = Station::simulating(&[spec]);
+        let mut program = Scripted::r2(&station, "open");
+        for (wanted, receivers) in rates {
+            program.calls(&format!("rate {wanted}, freq 433000000, start")).hears(50e3, -26.0);
+            assert_eq!(station.client().devices().unwrap()[0].sample_rate.unwrap().get(), receivers);
+            program.calls("freq 433080000").hears(-30e3, -26.0).calls("stop");
+        }
+        assert_eq!(program.call("rate 20000000"), -1000);
+        program.stderr.expect("has no rate 20000000");
+    }
+}
+
+#[test]
+fn whatever_the_firmware_can_tune_is_tuned_and_the_rest_gives_zeros() {
+    let station = Station::simulating(&["r2,tone=1760.1M,tone=24.1M"]);
+    let mut program = Scripted::r2(&station, "open, rate 10000000, freq 1760000000, start");
+    program.hears(100e3, -26.0).calls("freq 23999976").hears(100_024.0, -26.0);
+    for untunable in ["2400 MHz", "1 MHz"] {
+        program.calls(&format!("freq {}", hz(untunable).hz())).hears_zeros().stderr.expect(untunable);
+    }
+    program.calls("freq 1760200000").hears(-100e3, -26.0);
+}
+
+#[test]
+fn a_forked_process_streams_unless_its_parent_was_streaming_and_then_says_so() {
+    let station = Station::simulating(&["hf,tone=10.05M"]);
+    let mut program =
+        Scripted::hf(&station, "open, rate 192000, freq 10000000, start, keep 1, stop, fork, start");
+    program.hears(50e3, -20.0).calls("fork");
+    assert_eq!([program.call("streaming"), program.call("start"), program.call("close")], [0, -1, 0]);
+    program.stderr.expect("was streaming when this process was forked");
+    program.finish();
+}
+
+#[test]
+fn a_serial_that_is_not_found_is_answered_with_those_that_exist() {
+    let station = Station::simulating(&["r2,serial=A1", "mini,serial=A2", "hf,serial=B1"]);
+    let mut program = Scripted::r2(&station, "");
+    assert_eq!(program.call("open 0xA7"), -5);
+    program.stderr.expect("00000000000000A7; use 00000000000000A1 or 00000000000000A2");
 }
 
 #[test]
 fn a_calibration_moves_only_the_program_that_set_it() {
     let station = Station::simulating(&["hf,tone=10.05M"]);
-    let mut first = Puppet::hf(&station, "open, rate 768000, freq 10000000, calibration 20000, start");
+    let mut first = Scripted::hf(&station, "open, rate 768000, freq 10000000, calibration 20000, start");
     first.hears(49_800.0, -20.0);
-    Puppet::hf(&station, "open, rate 192000, freq 10000000, start").hears(50e3, -20.0);
+    Scripted::hf(&station, "open, rate 192000, freq 10000000, start").hears(50e3, -20.0);
 }
 
 #[test]
 fn a_frequency_on_the_dial_that_cannot_be_tuned_gives_zeros_and_no_error() {
     let station = Station::simulating(&["hf,tone=10.05M"]);
-    let mut puppet = Puppet::hf(&station, "open, rate 192000, freq 10000000, start, freq 45000000");
-    puppet.hears_zeros().complaints.expect("45 MHz");
-    puppet.obeys("freq 10000000").hears(50e3, -20.0);
+    let mut program = Scripted::hf(&station, "open, rate 192000, freq 10000000, start, freq 45000000");
+    program.hears_zeros().stderr.expect("45 MHz");
+    program.calls("freq 10000000").hears(50e3, -20.0);
 }
 
 #[test]
 fn closing_leaves_no_thread_or_descriptor_behind() {
     let station = Station::simulating(&["hf"]);
-    let mut puppet = Puppet::hf(&station, "counts");
+    let mut program = Scripted::hf(&station, "counts");
     // tokio keeps one socket pair for good.
-    let most_descriptors = puppet.process.descriptors() + 2;
+    let most_descriptors = program.process.descriptors() + 2;
     for _ in 0..20 {
-        assert_eq!(puppet.obeys("open, start, keep 1, close").call("list"), 1);
+        assert_eq!(program.calls("open, start, keep 1, close").call("list"), 1);
     }
     eventually("all is given back", || {
-        puppet.process.threads().len() == 1 && puppet.process.descriptors() <= most_descriptors
+        program.process.threads().len() == 1 && program.process.descriptors() <= most_descriptors
     });
-    assert_eq!(puppet.finish(), [""; 0]);
+    assert_eq!(program.finish(), [""; 0]);
 }

@@ -5,7 +5,7 @@ use std::{fs, time::Instant};
 use rustix::process::Signal;
 
 use crate::{
-    harness::{Library, Puppet, Recorder, eventually},
+    harness::{Library, Recorder, Scripted, eventually},
     support::{Run, Station},
 };
 
@@ -48,48 +48,48 @@ pub fn live_through_outages(start: impl Fn(Library<'_>, f64) -> Recorder) {
 #[test]
 fn zeros_keep_the_nominal_rate_through_a_stall_and_a_frozen_daemon() {
     let station = Station::simulating(&[HF]);
-    let mut puppet = Puppet::hf(&station, WIDE);
-    puppet.hears(50e3, -20.0);
-    let zeros = puppet.counts().zeros;
+    let mut program = Scripted::hf(&station, WIDE);
+    program.hears(50e3, -20.0);
+    let zeros = program.counts().zeros;
     station.ctl("sim stall B2").ok();
-    eventually("the stall is filled", || puppet.counts().zeros > zeros + 300_000);
-    puppet.hears(50e3, -20.0);
+    eventually("the stall is filled", || program.counts().zeros > zeros + 300_000);
+    program.hears(50e3, -20.0);
 
     station.daemon().signal(Signal::STOP);
-    puppet.hears_zeros();
+    program.hears_zeros();
     // The count may lag on a busy machine, but it has to come level with the clock again and again.
     let lead = {
         let began = Instant::now();
-        move |puppet: &mut Puppet| {
-            let counts = puppet.counts();
+        move |program: &mut Scripted| {
+            let counts = program.counts();
             let elapsed = began.elapsed().as_secs_f64();
             (elapsed, (counts.delivered + counts.dropped) as f64 / 768e3 - elapsed)
         }
     };
     let mut best = [f64::MIN; 2];
     eventually("two seconds have passed", || {
-        let (elapsed, lead) = lead(&mut puppet);
+        let (elapsed, lead) = lead(&mut program);
         let half = &mut best[usize::from(elapsed > 1.0)];
         *half = half.max(lead);
         elapsed > 2.0
     });
     assert!((best[0] - best[1]).abs() < 0.05, "{best:?}");
     station.daemon().signal(Signal::CONT);
-    puppet.hears(50e3, -20.0).complaints.expect("coming again");
+    program.hears(50e3, -20.0).stderr.expect("coming again");
 }
 
 #[test]
 fn what_is_set_in_an_outage_holds_afterwards_even_if_the_daemon_has_forgotten_everything() {
     let mut station = Station::simulating(&[HF]);
-    let mut first = Puppet::hf(&station, "open, rate 456000, freq 7100000, agc 0, att 1, start");
-    let mut second = Puppet::hf(&station, "open, rate 192000, freq 7200000, start");
+    let mut first = Scripted::hf(&station, "open, rate 456000, freq 7100000, agc 0, att 1, start");
+    let mut second = Scripted::hf(&station, "open, rate 192000, freq 7200000, start");
     second.hears(-50e3, -26.0);
     station.stop(Signal::KILL);
     station.bus.restart();
     fs::remove_dir_all(station.path("run")).unwrap();
     fs::create_dir(station.path("run")).unwrap();
-    first.hears_zeros().obeys("freq 7120000");
-    second.hears_zeros().obeys("freq 7170000");
+    first.hears_zeros().calls("freq 7120000");
+    second.hears_zeros().calls("freq 7170000");
     station.start();
     first.hears(30e3, -26.0);
     second.hears(-20e3, -26.0);
@@ -98,13 +98,14 @@ fn what_is_set_in_an_outage_holds_afterwards_even_if_the_daemon_has_forgotten_ev
 #[test]
 fn a_program_can_start_and_stop_in_an_outage() {
     let mut station = Station::simulating(&[HF]);
-    let (mut leaver, mut starter) = (Puppet::hf(&station, WIDE), Puppet::hf(&station, "open, rate 192000"));
+    let (mut leaver, mut starter) =
+        (Scripted::hf(&station, WIDE), Scripted::hf(&station, "open, rate 192000"));
     station.stop(Signal::TERM);
-    leaver.hears_zeros().obeys("stop");
+    leaver.hears_zeros().calls("stop");
     station.start();
     station.await_device("B2", |device| device["locked-by"] == "");
     station.stop(Signal::TERM);
-    starter.obeys("freq 7200000, start").hears_zeros();
+    starter.calls("freq 7200000, start").hears_zeros();
     station.start();
     starter.hears(-50e3, -20.0);
 }
@@ -113,9 +114,9 @@ fn a_program_can_start_and_stop_in_an_outage() {
 fn with_the_daemon_frozen_or_stopped_nothing_is_found_and_one_line_says_why() {
     let mut station = Station::simulating(&["r2", HF]);
     let finds_nothing = |station: &Station, why: &str| {
-        for (mut puppet, not_found) in [(Puppet::r2(station, ""), -5), (Puppet::hf(station, ""), -1)] {
-            assert_eq!([puppet.call("list"), puppet.call("open")], [0, not_found]);
-            let said = puppet.finish();
+        for (mut program, not_found) in [(Scripted::r2(station, ""), -5), (Scripted::hf(station, ""), -1)] {
+            assert_eq!([program.call("list"), program.call("open")], [0, not_found]);
+            let said = program.finish();
             assert!(said.len() == 1 && said[0].contains(why), "{said:?}");
         }
     };

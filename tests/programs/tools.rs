@@ -7,7 +7,7 @@ use rustix::process::Signal;
 use serde_json::Value as Json;
 
 use crate::{
-    harness::{Library, Puppet, capture, eventually, median_tone},
+    harness::{Library, Scripted, capture, eventually, median_tone},
     support::{ForeignRig, Process, Rig, Run, Station, Tone, fixture},
 };
 
@@ -155,6 +155,15 @@ fn rtl_433_hears_the_same_through_soapysdr() {
 }
 
 #[test]
+fn a_soapysdr_tool_gets_the_rate_that_it_asks_for_though_the_receiver_lacks_it() {
+    let station = Station::simulating(&["r2,tone=433.3M"]);
+    let line = "rtl_433 -c /dev/null -d driver=airspy -s 2000k -f 433M -g LNA=9,MIX=0,VGA=10 -R 0 -w cs16:-";
+    let samples = decode(2, false, &capture(Library::StandIn(&station).command(line), 1 << 20));
+    let tone = median_tone(&samples, 16_384, 2e6);
+    assert!((tone.offset - 300e3).abs() < 2.0 && (tone.dbfs + 26.0).abs() < 0.2, "{tone:?}");
+}
+
+#[test]
 fn rtl_433_decodes_the_soil_sensor_before_and_after_a_restart() {
     let Some(recording) = fixture("recordings/ism-moisture_433.92M_250k.cu8") else { return };
     let mut station = Station::simulating(&[&format!("r2,serial=A1,file={}", recording.display())]);
@@ -167,7 +176,7 @@ fn rtl_433_decodes_the_soil_sensor_before_and_after_a_restart() {
         assert_eq!([&reading["module_id"], &reading["sensor_value"]], [24621, 1000]);
     };
     decodes();
-    let mut witness = Puppet::r2(&station, "open, rate 2500000, start");
+    let mut witness = Scripted::r2(&station, "open, rate 2500000, start");
     station.stop(Signal::TERM);
     // Longer than rtl_433 would wait for samples.
     eventually("four seconds of zeros have passed", || witness.counts().zeros > 10_000_000);

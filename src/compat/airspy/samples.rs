@@ -101,7 +101,7 @@ extern "C" fn airspy_set_sample_type(device: Handle, number: c_int) -> c_int {
     })
 }
 
-/// Changes what the program sees. What is on the wire is the daemon's affair.
+/// Changes what the program sees. What is on the wire is up to the daemon.
 #[unsafe(no_mangle)]
 extern "C" fn airspy_set_packing(device: Handle, packed: u8) -> c_int {
     with(device, |receiver| match receiver.is_streaming() {

@@ -2,23 +2,18 @@
 
 use std::ffi::c_int;
 
-use airspyd::{Band, Format, SampleRate};
+use airspyd::{Format, SampleRate, client::Device};
 use airspyd_compat::{
     Failure, Receiver,
     c::{self, Handle},
+    say,
 };
 
 use crate::with;
 
-/// What the header allows.
-const TUNING_RANGE: Band = Band::from_hz(24_000_000, 1_750_000_000);
-/// A smaller "rate" is a place in the list.
-const LOWEST_RATE: u32 = 1_000_000;
-/// IQ rates that the firmware takes without listing them, and that a listed one can be resampled to.
-const UNLISTED_RATES: [u32; 2] = [4_096_000, 6_000_000];
-/// All that a preset overrides.
-const GAINS: [&str; 7] =
-    ["linearity-gain", "sensitivity-gain", "lna-gain", "mixer-gain", "vga-gain", "lna-agc", "mixer-agc"];
+/// A smaller "rate" is a place in the list. The vendor's library takes all below 1 000 000 for that, and
+/// fails, but SoapySDR's tools pass such rates on and ignore the failure.
+const LOWEST_RATE: u32 = 8_000;
 
 /// There are two real samples for each IQ sample.
 fn rate_factor(receiver: &Receiver) -> u32 {
@@ -37,45 +32,50 @@ unsafe extern "C" fn airspy_get_samplerates(device: Handle, rates: *mut u32, cou
 #[unsafe(no_mangle)]
 extern "C" fn airspy_set_samplerate(device: Handle, wanted: u32) -> c_int {
     with(device, |receiver| {
-        let listed = &receiver.device().sample_rates;
-        let find = |factor| listed.iter().copied().find(|rate| rate.get() * factor == wanted);
-        let unlisted = || {
-            let can_be_made = rate_factor(receiver) == 1 && listed.iter().any(|rate| rate.get() > wanted);
-            SampleRate::new(wanted).filter(|_| can_be_made && UNLISTED_RATES.contains(&wanted))
-        };
+        let Device { sample_rates: listed, unlisted_sample_rates: unlisted, serial, .. } = receiver.device();
+        let highest = listed.iter().chain(unlisted).max().ok_or(Failure::Rejected)?;
         let rate = match wanted {
             ..LOWEST_RATE => listed.get(wanted as usize).copied(),
-            // As in the vendor's library, an IQ rate matches first even for real samples.
-            _ => find(1).or_else(|| find(rate_factor(receiver))).or_else(unlisted),
+            // As in the vendor's library, a listed IQ rate matches first even for real samples.
+            _ if listed.iter().any(|rate| rate.get() == wanted) => SampleRate::new(wanted),
+            _ => SampleRate::new(wanted / rate_factor(receiver)),
         };
+        let rate = rate.filter(|rate| (LOWEST_RATE..=highest.get()).contains(&rate.get()));
+        if rate.is_none() {
+            // SoapySDR drops the error, and would pass off the old rate as the new one.
+            let kept = receiver.rate()?;
+            say(format_args!(
+                "{serial} has no rate {wanted}, so it stays at {kept}; use 8 kS/s to {highest}"
+            ));
+        }
         receiver.set_rate(rate.ok_or(Failure::Rejected)?)
     })
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn airspy_set_freq(device: Handle, hertz: u32) -> c_int {
-    with(device, |receiver| receiver.tune(hertz.into(), TUNING_RANGE))
+    with(device, |receiver| receiver.tune(hertz.into()))
 }
 
-/// Setters of one byte, as `function: key = value, the settings that it overrides`.
+/// Setters of one byte, as `function: key = value`.
 macro_rules! setters {
-    ($($function:ident($byte:ident): $key:literal = $value:expr, $overridden:expr;)*) => {$(
+    ($($function:ident($byte:ident): $key:literal = $value:expr;)*) => {$(
         #[unsafe(no_mangle)]
         extern "C" fn $function(device: Handle, $byte: u8) -> c_int {
-            with(device, |receiver| receiver.set($key, $value, &$overridden))
+            with(device, |receiver| receiver.set($key, $value))
         }
     )*};
 }
 
 setters! {
-    airspy_set_lna_gain(step): "lna-gain" = i32::from(step.min(14)), [];
-    airspy_set_mixer_gain(step): "mixer-gain" = i32::from(step.min(15)), [];
-    airspy_set_vga_gain(step): "vga-gain" = i32::from(step.min(15)), [];
-    airspy_set_linearity_gain(step): "linearity-gain" = i32::from(step.min(21)), GAINS;
-    airspy_set_sensitivity_gain(step): "sensitivity-gain" = i32::from(step.min(21)), GAINS;
-    airspy_set_lna_agc(on): "lna-agc" = on != 0, [];
-    airspy_set_mixer_agc(on): "mixer-agc" = on != 0, [];
-    airspy_set_rf_bias(on): "bias-tee" = on != 0, [];
+    airspy_set_lna_gain(step): "lna-gain" = i32::from(step.min(14));
+    airspy_set_mixer_gain(step): "mixer-gain" = i32::from(step.min(15));
+    airspy_set_vga_gain(step): "vga-gain" = i32::from(step.min(15));
+    airspy_set_linearity_gain(step): "linearity-gain" = i32::from(step.min(21));
+    airspy_set_sensitivity_gain(step): "sensitivity-gain" = i32::from(step.min(21));
+    airspy_set_lna_agc(on): "lna-agc" = on != 0;
+    airspy_set_mixer_agc(on): "mixer-agc" = on != 0;
+    airspy_set_rf_bias(on): "bias-tee" = on != 0;
 }
 
 #[unsafe(no_mangle)]

@@ -2,7 +2,6 @@
 
 use std::ffi::{c_char, c_int};
 
-use airspyd::Band;
 use airspyd_compat::{
     Failure, Receiver,
     c::{self, Handle, Out},
@@ -10,8 +9,6 @@ use airspyd_compat::{
 
 use crate::{ERROR, ask, with};
 
-/// Programs offer all of this, the hole between HF and VHF too, and 0 at the end of their dials.
-const DIAL: Band = Band::from_hz(0, 260_000_000);
 /// A "rate" up to this is a place in the list.
 const LAST_INDEX: u32 = 100;
 /// In every firmware whose architectures are known, the lower rates are the low-IF ones.
@@ -40,17 +37,18 @@ extern "C" fn airspyhf_set_samplerate(device: Handle, wanted: u32) -> c_int {
 
 #[unsafe(no_mangle)]
 extern "C" fn airspyhf_is_low_if(device: Handle) -> c_int {
-    ask(device, |receiver| (receiver.rate().get() < LOWEST_ZERO_IF_RATE).into()).unwrap_or(ERROR)
+    ask(device, |receiver| receiver.rate().map_or(ERROR, |rate| (rate.get() < LOWEST_ZERO_IF_RATE).into()))
+        .unwrap_or(ERROR)
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn airspyhf_set_freq(device: Handle, hertz: u32) -> c_int {
-    with(device, |receiver| receiver.tune(hertz.into(), DIAL))
+    with(device, |receiver| receiver.tune(hertz.into()))
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn airspyhf_set_freq_double(device: Handle, hertz: f64) -> c_int {
-    with(device, |receiver| receiver.tune(hertz, DIAL))
+    with(device, |receiver| receiver.tune(hertz))
 }
 
 #[unsafe(no_mangle)]
@@ -65,17 +63,17 @@ extern "C" fn airspyhf_set_calibration(device: Handle, ppb: i32) -> c_int {
 
 #[unsafe(no_mangle)]
 extern "C" fn airspyhf_set_hf_agc(device: Handle, on: u8) -> c_int {
-    with(device, |receiver| receiver.set("agc", on != 0, &[]))
+    with(device, |receiver| receiver.set("agc", on != 0))
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn airspyhf_set_hf_agc_threshold(device: Handle, high: u8) -> c_int {
-    with(device, |receiver| receiver.set("agc-threshold", if high != 0 { "high" } else { "low" }, &[]))
+    with(device, |receiver| receiver.set("agc-threshold", if high != 0 { "high" } else { "low" }))
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn airspyhf_set_hf_lna(device: Handle, on: u8) -> c_int {
-    with(device, |receiver| receiver.set("preamp", on != 0, &[]))
+    with(device, |receiver| receiver.set("preamp", on != 0))
 }
 
 #[unsafe(no_mangle)]
@@ -93,7 +91,7 @@ extern "C" fn airspyhf_set_att(device: Handle, db: f32) -> c_int {
 }
 
 fn attenuate(receiver: &Receiver, step: usize) -> Result<(), Failure> {
-    receiver.set("attenuation", *receiver.device().attenuation_steps.get(step).ok_or(Failure::Invalid)?, &[])
+    receiver.set("attenuation", *receiver.device().attenuation_steps.get(step).ok_or(Failure::Invalid)?)
 }
 
 #[unsafe(no_mangle)]
@@ -130,7 +128,7 @@ unsafe extern "C" fn airspyhf_get_bias_tee_name(
 
 #[unsafe(no_mangle)]
 extern "C" fn airspyhf_set_bias_tee(device: Handle, on: i8) -> c_int {
-    with(device, |receiver| receiver.set("bias-tee", on > 0, &[]))
+    with(device, |receiver| receiver.set("bias-tee", on > 0))
 }
 
 /// The daemon centres and balances the stream once, for every reader. These succeed and change nothing.

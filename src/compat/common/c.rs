@@ -1,4 +1,5 @@
-//! The parts of the C interface that the two libraries have in common.
+//! The parts of the C interface that the two libraries have in common: a [`Handle`] for each open
+//! receiver, and checked writes through the pointers that C passes.
 #![allow(unsafe_code, reason = "C passes arrays as bare pointers")]
 
 use std::{
@@ -13,7 +14,11 @@ use std::{
 
 use airspyd::{Family, Serial};
 
-use crate::{Failure, Layout, Receiver, desk::lock, notice, survey::Survey};
+use crate::{
+    Failure, Layout, Receiver,
+    discovery::{self, Inventory},
+    lock, notice,
+};
 
 /// A `T *` for a result: null, or room for one.
 pub type Out<'a, T> = Option<&'a mut MaybeUninit<T>>;
@@ -68,17 +73,31 @@ pub fn put<T>(out: Out<'_, T>, value: T) -> Result<(), Failure> {
 pub fn open(out: Out<'_, Handle>, family: Family, serial: u64, layout: Layout) -> Result<(), Failure> {
     static OPENED: AtomicUsize = AtomicUsize::new(0);
     let out = out.ok_or(Failure::Invalid)?.write(Handle(0));
-    let survey = Survey::take(family)?;
+    let inventory = inventory()?;
     let mut open = lock(&OPEN);
     let device = match serial {
-        0 => survey.any(&Vec::from_iter(open.iter().map(|(_, receiver)| receiver.device().serial))),
-        _ => survey.named(Serial::new(serial)),
+        0 => {
+            inventory.any(family, &Vec::from_iter(open.iter().map(|(_, receiver)| receiver.device().serial)))
+        }
+        _ => inventory.named(family, Serial::new(serial)).map_err(notice::say).ok(),
     };
-    let receiver = Receiver::open(survey.client.clone(), device.ok_or(Failure::NotFound)?.clone(), layout)?;
+    let (device, is_tied) = (device.ok_or(Failure::NotFound)?, serial != 0 || inventory.is_restricted);
+    let receiver = Receiver::open(inventory.client.clone(), device, family, is_tied, layout)?;
     // Aligned, for bindings that check.
     *out = Handle((OPENED.fetch_add(1, Ordering::Relaxed) + 1) * 16);
     open.push((*out, Arc::new(receiver)));
     Ok(())
+}
+
+/// Says why on standard error, if it fails.
+fn inventory() -> Result<Inventory, Failure> {
+    let inventory =
+        discovery::ask_promptly(Inventory::read).map_err(notice::say_once).or(Err(Failure::NotFound))?;
+    match &inventory.complaints[..] {
+        [] => notice::forget(),
+        complaints => notice::say_once(complaints.join("; ")),
+    }
+    Ok(inventory)
 }
 
 /// Stops and closes. Null is allowed.
@@ -92,7 +111,7 @@ pub fn close(handle: Handle) -> Result<(), Failure> {
     Ok(())
 }
 
-/// Turns down a call that would go round the daemon, and says so.
+/// Turns down a call that would bypass the daemon, and says so.
 pub fn refuse(handle: Handle, what: &str) -> Result<(), Failure> {
     let serial = handle.receiver()?.device().serial;
     notice::say(format_args!(
@@ -108,8 +127,8 @@ pub fn refuse(handle: Handle, what: &str) -> Result<(), Failure> {
 /// `serials` is null or has room for `room` values.
 pub unsafe fn list_devices(family: Family, serials: *mut u64, room: c_int) -> Result<c_int, Failure> {
     let room = if serials.is_null() { None } else { Some(usize::try_from(room).or(Err(Failure::Invalid))?) };
-    let mut found = match Survey::take(family) {
-        Ok(survey) => survey.listed().map(|device| device.serial.get()).collect(),
+    let mut found = match inventory() {
+        Ok(inventory) => inventory.listed(family).map(|device| device.serial.get()).collect(),
         Err(_) => Vec::new(),
     };
     let count = found.len().min(room.unwrap_or(usize::MAX));

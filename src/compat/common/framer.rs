@@ -1,4 +1,5 @@
-//! Cutting a stream into the blocks of one size that callbacks expect. No I/O.
+//! A `Framer` cuts a stream into blocks of the one size that a callback expects, as a [`Layout`] says.
+//! Each block is a [`Delivery`]. No I/O.
 
 use std::ops::ControlFlow;
 
@@ -64,12 +65,12 @@ impl Framer {
 
     /// Gives up every block that the missing samples touch.
     pub fn lose(&mut self, samples: u64) {
-        let forgiven = samples.min(self.skip);
-        self.skip -= forgiven;
-        if samples > forgiven {
-            let spoiled = std::mem::take(&mut self.filled) as u64 + samples - forgiven;
-            let whole = spoiled.next_multiple_of(self.layout.samples as u64);
-            (self.skip, self.dropped) = (whole - spoiled, self.dropped + whole);
+        let already_skipped = samples.min(self.skip);
+        self.skip -= already_skipped;
+        if samples > already_skipped {
+            let touched = std::mem::take(&mut self.filled) as u64 + samples - already_skipped;
+            let whole = touched.next_multiple_of(self.layout.samples as u64);
+            (self.skip, self.dropped) = (whole - touched, self.dropped + whole);
         }
     }
 

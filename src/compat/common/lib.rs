@@ -1,26 +1,22 @@
-//! What the stand-ins for libairspy and libairspyhf share.
+//! What the stand-ins for libairspy and libairspyhf and the SoapySDR driver share.
 //!
-//! ```text
-//! program ──▶ Receiver ──wishes──▶ Desk ◀──▶ keeper ◀── D-Bus ──▶ airspyd
-//!    ▲                              ▲ │ stream                       │
-//!    └──── callback ◀── pump ─alarms┘ ▼ ◀─────────── ring ◀──────────┘
-//! ```
-//!
-//! A program's calls only note what it wishes for. The keeper thread makes the daemon agree, now or
-//! when the daemon is back, and the pump thread calls the callback. Only the keeper waits for the bus,
-//! so a frozen daemon can hold up neither the zeros nor, for long, the program.
+//! A [`Receiver`] is what a program has opened: airspyd's virtual tuner, and a thread that cuts its
+//! samples into the blocks that a C callback expects. [`discovery`] finds the receivers that a program
+//! may open, and [`c`] holds the handles and the pointer work.
 
 pub mod c;
-mod desk;
+pub mod discovery;
+mod fork;
 mod framer;
-mod keeper;
 mod notice;
-mod pump;
 mod receiver;
-mod survey;
-mod wishes;
 
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use airspyd::Frequency;
+pub use fork::{ForkSafeTuner, Notify};
 pub use framer::{Delivery, Layout};
+pub use notice::say;
 pub use receiver::Receiver;
 
 /// Why a call failed. Each library has its own codes for these.
@@ -40,4 +36,25 @@ pub enum Failure {
     Thread,
     /// A bug of ours.
     Panic,
+}
+
+/// A centre as the program gave it, and the program's own correction, which no other program feels.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Dial {
+    /// In Hz; none until the program tunes.
+    pub hertz: Option<f64>,
+    /// Tunes so many parts per billion higher than asked.
+    pub correction_ppb: f64,
+}
+
+impl Dial {
+    /// Where to tune.
+    pub fn centre(self) -> Option<Frequency> {
+        Some(Frequency::from_hz((self.hertz? * (1.0 + self.correction_ppb * 1e-9)).round() as u64))
+    }
+}
+
+/// Locks even a poisoned mutex: the panic has been reported to the program, and left nothing half done.
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

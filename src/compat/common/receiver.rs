@@ -1,50 +1,73 @@
-//! One open receiver, as a program sees it.
+//! A [`Receiver`] is one open handle of a stand-in: a virtual tuner, and the thread that calls the
+//! program's callback.
 
 use std::{
     cell::Cell,
-    ops::ControlFlow,
+    ops::ControlFlow::{self, Break, Continue},
     sync::{Arc, Mutex},
     thread::{self, JoinHandle},
+    time::Duration,
 };
 
 use airspyd::{
-    Band, BootTime, Frequency, SampleRate, Value,
-    client::{Device, blocking::Client},
+    Family, SampleRate, Value,
+    client::{Device, Error, blocking::Client},
+    unstable::virtual_tuner::{Content, Options, Reader, Source, VirtualTuner},
 };
 
 use crate::{
-    Delivery, Failure, Layout,
-    desk::{Desk, Outcome, lock},
-    keeper::Keeper,
-    notice::Notices,
-    pump,
-    wishes::Wishes,
+    Delivery, Dial, Failure, ForkSafeTuner, Layout, discovery,
+    framer::{Framer, Sink},
+    lock, notice,
 };
 
+/// A callback is written for a C thread, and may keep whole blocks on its stack.
+const CALLBACK_STACK: usize = 8 << 20;
+
 thread_local! {
-    /// On a pump's thread, its desk. A callback that stops its own stream must not wait for itself.
-    static PUMPING: Cell<*const Desk> = const { Cell::new(std::ptr::null()) };
+    /// On a callback's thread, what its receiver shares with it. A callback that stops its own stream
+    /// must not wait for itself.
+    static CALLING_BACK: Cell<*const Mutex<Layout>> = const { Cell::new(std::ptr::null()) };
 }
 
 /// Opening one changes nothing in the daemon. Its settings take effect from the start of the stream.
 pub struct Receiver {
     device: Device,
-    desk: Arc<Desk>,
+    is_unseen: bool,
+    tuner: ForkSafeTuner,
+    layout: Arc<Mutex<Layout>>,
     /// Held throughout a start or a stop.
-    pump: Mutex<Option<JoinHandle<()>>>,
-    /// The centre as the program gave it, in Hz, and the correction that it gave, in parts per billion.
-    dial: Mutex<(Option<f64>, i32)>,
-    notices: Mutex<Notices>,
+    callback_thread: Mutex<Option<JoinHandle<()>>>,
+    dial: Mutex<Dial>,
 }
 
 impl Receiver {
-    pub(crate) fn open(client: Client, device: Device, layout: Layout) -> Result<Self, Failure> {
-        let rate = device.sample_rate.filter(|_| !device.sample_rates.is_empty()).ok_or(Failure::NotFound)?;
-        let desk = Arc::new(Desk::new(Wishes::new(layout, rate)));
-        let keeper = Keeper::new(desk.clone(), client, &device);
-        spawn("airspyd-keeper", || keeper.work())?;
-        let (pump, dial, notices) = Default::default();
-        Ok(Self { device, desk, pump, dial, notices })
+    /// Unless it `is_tied` to this receiver, the program may be served by another of the family.
+    pub(crate) fn open(
+        client: Client,
+        device: &Device,
+        family: Family,
+        is_tied: bool,
+        layout: Layout,
+    ) -> Result<Self, Failure> {
+        let is_unseen = discovery::is_unseen(device);
+        let device = discovery::with_usual_capabilities(device.clone(), family);
+        let rate = device.sample_rate.or(device.sample_rates.first().copied()).ok_or(Failure::NotFound)?;
+        let source = if is_tied {
+            Source::Receiver(device.serial)
+        } else {
+            Source::Preferably(device.serial, Some(family))
+        };
+        let tuner = ForkSafeTuner::new(client, Options::new(source), rate, say).or(Err(Failure::Thread))?;
+        tuner.get().or(Err(Failure::Thread))?.set_format(layout.format).map_err(rejected)?;
+        Ok(Self {
+            device,
+            is_unseen,
+            tuner,
+            layout: Arc::new(Mutex::new(layout)),
+            callback_thread: Mutex::default(),
+            dial: Mutex::default(),
+        })
     }
 
     /// The receiver as it was when it was opened.
@@ -53,139 +76,155 @@ impl Receiver {
     }
 
     /// The IQ rate that the program gets.
-    pub fn rate(&self) -> SampleRate {
-        self.desk.papers().wishes.rate
+    pub fn rate(&self) -> Result<SampleRate, Failure> {
+        Ok(self.tuner()?.rate())
     }
 
-    /// A rate that the receiver does not list is resampled from the next higher one.
+    /// A rate that the receiver does not have is resampled from a higher one.
     pub fn set_rate(&self, rate: SampleRate) -> Result<(), Failure> {
-        self.ask(|wishes| wishes.set_rate(rate)).map(drop)
+        self.tuner()?.set_rate(rate).map_err(rejected)
     }
 
     /// What the callback's blocks are made from.
     pub fn layout(&self) -> Layout {
-        self.desk.papers().wishes.layout
+        *lock(&self.layout)
     }
 
     /// Changes that, from the next block on.
     pub fn set_layout(&self, layout: Layout) -> Result<(), Failure> {
-        self.ask(|wishes| wishes.layout = layout).map(drop)
+        let tuner = self.tuner()?;
+        *lock(&self.layout) = layout;
+        tuner.set_format(layout.format).map_err(rejected)
     }
 
-    /// Tunes the receiver, or else moves the window. One outside the band is an error, and stands.
-    /// A frequency outside `range` changes nothing.
-    ///
-    /// Until the stream starts there is no band to be outside of. gr-osmosdr relies on that: it
-    /// begins by tuning to the middle of the range, and throws if that fails.
-    pub fn tune(&self, hertz: f64, range: Band) -> Result<(), Failure> {
-        if !(range.low.hz() as f64..=range.high.hz() as f64).contains(&hertz) {
-            // SoapySDR drops the error, and shows the old station under the new frequency.
-            lock(&self.notices).say(format_args!("cannot tune to {hertz} Hz; use {range}"));
+    /// Tunes the receiver, or else moves the window. What cannot be served gives zeros and no error:
+    /// the vendor's libraries check nothing, and gr-osmosdr throws on any error.
+    pub fn tune(&self, hertz: f64) -> Result<(), Failure> {
+        if !(hertz.is_finite() && hertz >= 0.0) {
             return Err(Failure::Invalid);
         }
-        self.turn_dial(|dial| dial.0 = Some(hertz))
+        self.turn_dial(|dial| dial.hertz = Some(hertz))
     }
 
     /// The correction that this program has set, in parts per billion.
     pub fn correction(&self) -> i32 {
-        lock(&self.dial).1
+        lock(&self.dial).correction_ppb as i32
     }
 
     /// Tunes so many parts per billion higher than asked. No other program is affected.
     pub fn set_correction(&self, ppb: i32) -> Result<(), Failure> {
-        self.turn_dial(|dial| dial.1 = ppb)
+        self.turn_dial(|dial| dial.correction_ppb = ppb.into())
     }
 
     /// Changes a setting, by its key in `airspyctl set`, if this program controls the receiver.
-    /// `replacing` names the earlier settings that this one undoes.
-    pub fn set(&self, key: &'static str, value: impl Into<Value>, replacing: &[&str]) -> Result<(), Failure> {
-        self.device.setting(key).ok_or(Failure::Rejected)?;
-        self.ask(|wishes| wishes.set(key, value.into(), replacing)).map(drop)
+    pub fn set(&self, key: &str, value: impl Into<Value>) -> Result<(), Failure> {
+        if self.device.setting(key).is_none() && !self.is_unseen {
+            return Err(Failure::Rejected);
+        }
+        self.tuner()?.set(key, value).map_err(rejected)
     }
 
     /// Calls `callback` from a thread of its own, until it breaks or the stream is stopped.
     pub fn start(
         &self,
-        callback: impl FnMut(Delivery<'_>) -> ControlFlow<()> + Send + 'static,
+        mut callback: impl FnMut(Delivery<'_>) -> ControlFlow<()> + Send + 'static,
     ) -> Result<(), Failure> {
+        let tuner = self.tuner()?;
         if self.is_in_callback() {
             return Err(Failure::Busy);
         }
-        let mut pump = lock(&self.pump);
-        if self.is_streaming() {
+        let mut thread = lock(&self.callback_thread);
+        if tuner.is_running() {
             return Err(Failure::Busy);
         }
-        self.wind_down(&mut pump);
-        let (run, was_tuned) =
-            self.desk.wish(|wishes| (*wishes.run.insert(wishes.revision), wishes.centre.is_some()));
-        let desk = self.desk.clone();
-        let started = match self.desk.outcome() {
-            Outcome::Refused => Err(Failure::Rejected),
-            _ => spawn("airspyd-pump", move || {
-                PUMPING.set(Arc::as_ptr(&desk));
-                pump::work(&desk, run, was_tuned, callback);
-            }),
+        self.join(&mut thread);
+        let (reader, layout) = (tuner.start().map_err(rejected)?, self.layout.clone());
+        let call_back = move || {
+            CALLING_BACK.set(Arc::as_ptr(&layout));
+            // One chunk may hold many blocks, and none may come after a stop from inside the callback.
+            let sink =
+                |delivery: Delivery<'_>| if tuner.is_running() { callback(delivery) } else { Break(()) };
+            let _ = deliver(reader, &layout, sink);
         };
-        *pump = Some(started.inspect_err(|_| self.desk.end(run))?);
+        let builder = thread::Builder::new().name("airspyd-samples".to_owned()).stack_size(CALLBACK_STACK);
+        *thread = Some(builder.spawn(call_back).or(Err(Failure::Thread))?);
+        self.tuner.set_started(true);
         Ok(())
     }
 
     /// True through any outage.
     pub fn is_streaming(&self) -> bool {
-        self.desk.papers().wishes.run.is_some()
+        self.tuner.get_own().is_some_and(|tuner| tuner.is_running())
     }
 
     /// Returns once the callback has returned for the last time, and the receiver is free for others.
     pub fn stop(&self) {
+        let Some(tuner) = self.tuner.get_own() else { return };
         if self.is_in_callback() {
-            return self.desk.wish(|wishes| wishes.run = None);
+            return tuner.stop();
         }
-        self.wind_down(&mut lock(&self.pump));
+        let mut thread = lock(&self.callback_thread);
+        tuner.stop();
+        self.join(&mut thread);
     }
 
-    fn wind_down(&self, pump: &mut Option<JoinHandle<()>>) {
-        self.desk.wish(|wishes| wishes.run = None);
-        if let Some(thread) = pump.take() {
+    fn join(&self, thread: &mut Option<JoinHandle<()>>) {
+        if let Some(thread) = thread.take() {
             let _ = thread.join();
-            self.desk.outcome();
         }
-        self.desk.write(|papers| papers.feed.take());
+        self.tuner.set_started(false);
     }
 
     fn is_in_callback(&self) -> bool {
-        PUMPING.get() == Arc::as_ptr(&self.desk)
+        CALLING_BACK.get() == Arc::as_ptr(&self.layout)
     }
 
-    fn turn_dial(&self, turn: impl FnOnce(&mut (Option<f64>, i32))) -> Result<(), Failure> {
+    fn turn_dial(&self, turn: impl FnOnce(&mut Dial)) -> Result<(), Failure> {
+        let tuner = self.tuner()?;
         let mut dial = lock(&self.dial);
         turn(&mut dial);
-        let (Some(hertz), ppb) = *dial else { return Ok(()) };
-        let centre = Frequency::from_hz((hertz * (1.0 + f64::from(ppb) * 1e-9)).round() as u64);
-        match self.ask(|wishes| wishes.tune(centre, BootTime::now()))? {
-            Outcome::OutOfBand => Err(Failure::Invalid),
-            _ => Ok(()),
-        }
+        dial.centre().map_or(Ok(()), |centre| tuner.tune(centre).map_err(rejected))
     }
 
-    fn ask(&self, change: impl FnOnce(&mut Wishes)) -> Result<Outcome, Failure> {
-        self.desk.wish(change);
-        match if self.is_streaming() { self.desk.outcome() } else { Outcome::Served } {
-            Outcome::Refused => Err(Failure::Rejected),
-            outcome => Ok(outcome),
-        }
+    fn tuner(&self) -> Result<Arc<VirtualTuner>, Failure> {
+        self.tuner.get().map_err(notice::say_once).or(Err(Failure::Rejected))
     }
 }
 
 impl Drop for Receiver {
     fn drop(&mut self) {
-        self.stop();
-        self.desk
-            .write(|papers| (papers.closed, papers.wishes.revision) = (true, papers.wishes.revision + 1));
+        if self.tuner.get_own().is_some() {
+            return self.stop();
+        }
+        // The thread is the parent's, and cannot be joined or detached from here.
+        std::mem::forget(self.callback_thread.get_mut().ok().and_then(Option::take));
     }
 }
 
-fn spawn(name: &str, work: impl FnOnce() + Send + 'static) -> Result<JoinHandle<()>, Failure> {
-    // A callback is written for a C thread, and may keep whole blocks on its stack.
-    const C_STACK: usize = 8 << 20;
-    thread::Builder::new().name(name.to_owned()).stack_size(C_STACK).spawn(work).map_err(|_| Failure::Thread)
+/// Runs until the tuner is stopped, or `sink` has had enough. Dropping the reader stops the tuner.
+fn deliver(mut reader: Reader, layout: &Mutex<Layout>, mut sink: impl Sink) -> ControlFlow<()> {
+    let (mut framer, mut rate) = (Framer::new(*lock(layout)), None);
+    while let Ok(chunk) = reader.read(Duration::from_secs(1)) {
+        let layout = *lock(layout);
+        let Some(chunk) = chunk.filter(|chunk| chunk.format == layout.format) else { continue };
+        // No block mixes two rates or layouts.
+        if rate.replace(chunk.rate) != Some(chunk.rate) || layout != framer.layout() {
+            framer = Framer::new(layout);
+        }
+        match chunk.content {
+            Content::Signal(bytes) => framer.push(bytes, &mut sink)?,
+            Content::Zeros => framer.push_silence(chunk.samples, &mut sink)?,
+            Content::Dropped(_) => framer.lose(chunk.samples),
+        }
+    }
+    Continue(())
+}
+
+fn say(line: &str) {
+    notice::say(line);
+}
+
+/// The tuner has said why.
+fn rejected(_: Error) -> Failure {
+    Failure::Rejected
 }

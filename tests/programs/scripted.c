@@ -4,6 +4,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/wait.h>
+#include <unistd.h>
 
 #ifdef HF
 #include <libairspyhf/airspyhf.h>
@@ -20,14 +22,14 @@
 #endif
 
 /* What the callback is to do besides counting. */
-enum errand { NONE, BLOCK, DECLINE, STOP_ITSELF, CLOSE_ITSELF, RETUNE };
+enum action { NONE, BLOCK, DECLINE, STOP_ITSELF, CLOSE_ITSELF, RETUNE };
 
 static struct API(device) *device;
 static pthread_t main_thread;
 static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
 static pthread_cond_t changed = PTHREAD_COND_INITIALIZER;
-static long long delivered, zeros, dropped, block, to_keep, retune_to, errand_result;
-static enum errand errand;
+static long long delivered, zeros, dropped, block, to_keep, retune_to, action_result;
+static enum action next_action;
 static FILE *kept;
 
 static int callback(API(transfer_t) *transfer)
@@ -47,32 +49,32 @@ static int callback(API(transfer_t) *transfer)
         fwrite(bytes, 1, size, kept);
         to_keep -= block;
     }
-    memset(bytes, 0x55, size); /* The samples are the callback's to spoil. */
-    enum errand task = errand;
-    while (errand == BLOCK)
+    memset(bytes, 0x55, size); /* The samples are the callback's to overwrite. */
+    enum action action = next_action;
+    while (next_action == BLOCK)
         pthread_cond_wait(&changed, &mutex);
-    if (task == STOP_ITSELF)
-        errand_result = STOP(device);
-    if (task == CLOSE_ITSELF)
-        errand_result = API(close)(device);
-    if (task == RETUNE)
-        errand_result = API(set_freq)(device, retune_to);
-    if (errand == task)
-        errand = NONE;
+    if (action == STOP_ITSELF)
+        action_result = STOP(device);
+    if (action == CLOSE_ITSELF)
+        action_result = API(close)(device);
+    if (action == RETUNE)
+        action_result = API(set_freq)(device, retune_to);
+    if (next_action == action)
+        next_action = NONE;
     pthread_cond_broadcast(&changed);
     pthread_mutex_unlock(&mutex);
-    return task == DECLINE;
+    return action == DECLINE;
 }
 
-static long long send_on(enum errand task)
+static long long run_in_callback(enum action action)
 {
     pthread_mutex_lock(&mutex);
-    errand = task;
+    next_action = action;
     pthread_cond_broadcast(&changed);
-    while (errand != NONE && errand != BLOCK)
+    while (next_action != NONE && next_action != BLOCK)
         pthread_cond_wait(&changed, &mutex);
     pthread_mutex_unlock(&mutex);
-    return errand_result;
+    return action_result;
 }
 
 /* Writes at least so many of the next samples to the file. */
@@ -86,9 +88,22 @@ static int keep(const char *path, long long samples)
     return fclose(kept);
 }
 
-static long long obey(const char *word, long long number, const char *path)
+/* The child goes on reading calls. The parent only waits for it. */
+static int go_on_in_child(void)
 {
-#define ON(name, call) if (strcmp(word, name) == 0) return call
+    int status;
+    pthread_mutex_lock(&mutex);
+    pid_t child = fork();
+    pthread_mutex_unlock(&mutex);
+    if (child == 0)
+        return 0;
+    waitpid(child, &status, 0);
+    _exit(status != 0);
+}
+
+static long long call(const char *word, long long number, const char *path)
+{
+#define ON(name, result) if (strcmp(word, name) == 0) return result
     ON("list", API(list_devices)(NULL, 0));
     ON("open", API(open_sn)(&device, number));
     ON("close", API(close)(device));
@@ -116,12 +131,13 @@ static long long obey(const char *word, long long number, const char *path)
     ON("bias", airspy_set_rf_bias(device, number));
 #endif
     ON("keep", keep(path, number));
-    ON("block", send_on(BLOCK));
-    ON("unblock", send_on(NONE));
-    ON("decline", send_on(DECLINE));
-    ON("stop-inside", send_on(STOP_ITSELF));
-    ON("close-inside", send_on(CLOSE_ITSELF));
-    ON("freq-inside", (retune_to = number, send_on(RETUNE)));
+    ON("block", run_in_callback(BLOCK));
+    ON("unblock", run_in_callback(NONE));
+    ON("decline", run_in_callback(DECLINE));
+    ON("stop-inside", run_in_callback(STOP_ITSELF));
+    ON("close-inside", run_in_callback(CLOSE_ITSELF));
+    ON("freq-inside", (retune_to = number, run_in_callback(RETUNE)));
+    ON("fork", go_on_in_child());
     ON("counts", 0);
     abort();
 }
@@ -133,7 +149,7 @@ int main(int count, char **arguments)
     while (count == 2 && fgets(line, sizeof line, stdin)) {
         long long number = 0;
         sscanf(line, "%99s %lli", word, &number);
-        long long result = obey(word, number, arguments[1]);
+        long long result = call(word, number, arguments[1]);
         pthread_mutex_lock(&mutex);
         printf("%lld %lld %lld %lld %lld\n", result, delivered, zeros, dropped, block);
         pthread_mutex_unlock(&mutex);

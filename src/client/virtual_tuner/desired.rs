@@ -1,0 +1,151 @@
+//! [`Desired`] is what the program has asked of its tuner, and [`Options`] what it chose at the start.
+
+use std::{collections::VecDeque, time::Duration};
+
+use crate::model::{
+    BootTime, ChannelParams, Family, Format, Frequency, Key, SampleRate, Serial, StreamRequest, Value,
+};
+
+/// For this long after a retune, samples from the old centre may still be on their way.
+const RETUNE_LAG: Duration = Duration::from_secs(1);
+const RETUNES_REMEMBERED: usize = 64;
+
+/// Where a tuner's samples come from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Source {
+    /// A channel that the pool places, moves and fails over. Settings have no effect.
+    Pool,
+    /// This receiver and no other.
+    Receiver(Serial),
+    /// This receiver, or another while it is lost or held on another band: of this family, if one is given.
+    Preferably(Serial, Option<Family>),
+}
+
+/// How a virtual tuner gets its samples.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// Where they come from.
+    pub source: Source,
+    /// Never controls or retunes a receiver: it only gets what is in the band already.
+    pub passive: bool,
+    /// How far in the past each run starts.
+    pub rewind: Duration,
+    /// The reader is woken no more often than this.
+    pub latency: Duration,
+}
+
+impl Options {
+    /// From this source: not passive, with no rewind and the least latency.
+    pub fn new(source: Source) -> Self {
+        Self { source, passive: false, rewind: Duration::ZERO, latency: Duration::ZERO }
+    }
+
+    /// What every stream of the tuner has in common.
+    pub(super) fn base_request(&self) -> StreamRequest {
+        StreamRequest::new().passive(self.passive).latency(self.latency).wait(true)
+    }
+}
+
+/// A receiver's centre and IQ rate.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Tuning {
+    pub centre: Frequency,
+    pub rate: SampleRate,
+}
+
+/// The part of the spectrum that the program wants.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Window {
+    pub centre: Frequency,
+    pub rate: SampleRate,
+    pub bandwidth: Option<Frequency>,
+}
+
+impl Window {
+    /// Whether a receiver with this tuning can serve the window as a channel.
+    pub fn fits(self, tuning: Tuning) -> bool {
+        let Self { centre, rate, bandwidth } = self;
+        ChannelParams { centre: Some(centre), rate, bandwidth }.fits(tuning.centre, tuning.rate)
+    }
+
+    pub fn is_whole_band(self, tuning: Tuning) -> bool {
+        self == Self { centre: tuning.centre, rate: tuning.rate, bandwidth: None }
+    }
+}
+
+/// Counts the program's calls, to tell which of them the daemon has yet to hear of.
+pub type Revision = u64;
+
+#[derive(Clone, Debug)]
+pub struct Setting {
+    pub revision: Revision,
+    pub key: Key,
+    pub value: Value,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct FormerCentre {
+    centre: Frequency,
+    left_at: BootTime,
+}
+
+#[derive(Clone, Debug)]
+pub struct Desired {
+    pub format: Format,
+    /// The IQ rate.
+    pub rate: SampleRate,
+    pub bandwidth: Option<Frequency>,
+    /// `None` until the program tunes, or starts and so takes the receiver's own centre.
+    pub centre: Option<Frequency>,
+    /// The revision that started the present run, unless the tuner is stopped.
+    pub run: Option<Revision>,
+    pub revision: Revision,
+    /// The revision that last set the centre or the rate.
+    pub tuned_at: Revision,
+    /// In the order in which they were made, which matters among the gains.
+    pub settings: Vec<Setting>,
+    former_centres: VecDeque<FormerCentre>,
+}
+
+impl Desired {
+    pub fn new(rate: SampleRate, format: Format) -> Self {
+        let (bandwidth, centre, run, settings, former_centres) = Default::default();
+        Self { format, rate, bandwidth, centre, run, revision: 1, tuned_at: 1, settings, former_centres }
+    }
+
+    pub fn tune(&mut self, centre: Frequency, now: BootTime) {
+        self.former_centres.truncate(RETUNES_REMEMBERED);
+        if let Some(former) = self.centre.replace(centre) {
+            self.former_centres.push_front(FormerCentre { centre: former, left_at: now });
+        }
+        self.tuned_at = self.revision;
+    }
+
+    pub fn set_rate(&mut self, rate: SampleRate) {
+        (self.rate, self.tuned_at) = (rate, self.revision);
+    }
+
+    pub fn set(&mut self, key: Key, value: Value) {
+        self.settings.retain(|setting| setting.key != key);
+        self.settings.push(Setting { revision: self.revision, key, value });
+    }
+
+    pub fn window(&self) -> Option<Window> {
+        let widest = Frequency::from_hz(self.rate.get().into());
+        let bandwidth = self.bandwidth.map(|bandwidth| bandwidth.min(widest));
+        Some(Window { centre: self.centre?, rate: self.rate, bandwidth })
+    }
+
+    /// Whether the program had only just tuned away from `centre` when a sample was taken there.
+    pub fn had_just_left(&self, centre: Frequency, taken: BootTime) -> bool {
+        let is_recent = |former: &FormerCentre| taken.since(former.left_at) < RETUNE_LAG;
+        self.former_centres.iter().any(|former| former.centre == centre && is_recent(former))
+    }
+
+    /// Samples a second as the program counts them: there are two ADC codes for each IQ sample.
+    pub fn output_rate(&self) -> SampleRate {
+        self.format.rate_at(self.rate)
+    }
+}

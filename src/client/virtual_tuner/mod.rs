@@ -1,0 +1,179 @@
+//! A virtual tuner: this frequency at this rate, by controlling a receiver if it may and as a channel
+//! if not, with zeros through outages.
+//!
+//! ```text
+//! program ──▶ VirtualTuner ──desired──▶ SharedState ◀──▶ Worker + Controller ◀── D-Bus ──▶ airspyd
+//!    ▲                                   ▲      │ stream                                     │
+//!    └────── chunks ◀── Reader ──reports─┘      ▼ ◀────────────────── ring ◀─────────────────┘
+//! ```
+//!
+//! The calls of a [`VirtualTuner`] only note what is desired. The controller decides how to make the
+//! daemon agree, now or when it is back, and the worker thread does that. A [`Reader`] yields the
+//! samples. Tuners tell each other apart by their streams, so a process may have any number, on one
+//! client or on several.
+
+mod controller;
+mod desired;
+mod events;
+mod reader;
+mod shared;
+mod survey;
+mod timeline;
+mod worker;
+
+use std::{sync::Arc, thread};
+
+pub use desired::{Options, Source};
+pub use reader::{Chunk, Content, Reader};
+
+use self::{controller::Controller, desired::Desired, events::Outcome, shared::SharedState, worker::Worker};
+use super::{Error, blocking::Client};
+use crate::model::{BootTime, ErrorKind, Format, Frequency, Key, SampleRate, Value};
+
+/// Making one changes nothing in the daemon: what it is told takes effect while it runs.
+///
+/// While it runs, a call returns once the daemon has acted, or after 2.5 s. What cannot be served is no
+/// error: it gives zeros and a notice. Calls fail only if the daemon refuses this user.
+pub struct VirtualTuner {
+    shared: Arc<SharedState>,
+    options: Options,
+}
+
+impl VirtualTuner {
+    /// A stopped tuner, for `cf32` at `rate`. `notify` is called on the tuner's thread with lines for
+    /// the user, such as why zeros have begun.
+    pub fn new(
+        client: Client,
+        options: Options,
+        rate: SampleRate,
+        notify: impl FnMut(&str) + Send + 'static,
+    ) -> Result<Self, Error> {
+        Self::spawn(client, options, Desired::new(rate, Format::Cf32), Box::new(notify))
+    }
+
+    /// Another stopped tuner with the same options, tuning and settings.
+    pub fn duplicate(
+        &self,
+        client: Client,
+        notify: impl FnMut(&str) + Send + 'static,
+    ) -> Result<Self, Error> {
+        let mut desired = self.shared.state().desired.clone();
+        desired.run = None;
+        Self::spawn(client, self.options, desired, Box::new(notify))
+    }
+
+    fn spawn(
+        client: Client,
+        options: Options,
+        desired: Desired,
+        notify: worker::Notify,
+    ) -> Result<Self, Error> {
+        let shared = Arc::new(SharedState::new(desired.clone()));
+        let worker = Worker::new(shared.clone(), client, Controller::new(options, desired), notify);
+        thread::Builder::new().name("airspyd-tuner".to_owned()).spawn(|| worker.run()).map_err(|error| {
+            Error::new(ErrorKind::Failed, format!("cannot start the tuner's thread: {error}"))
+        })?;
+        Ok(Self { shared, options })
+    }
+
+    /// The centre. Until it is tuned it has none, and takes its receiver's when it starts.
+    pub fn frequency(&self) -> Option<Frequency> {
+        self.shared.state().desired.centre
+    }
+
+    /// Tunes the receiver if it controls that, or else moves its channel.
+    pub fn tune(&self, centre: Frequency) -> Result<(), Error> {
+        self.change(|desired| desired.tune(centre, BootTime::now()))
+    }
+
+    /// The IQ rate.
+    pub fn rate(&self) -> SampleRate {
+        self.shared.state().desired.rate
+    }
+
+    /// A rate that the receiver does not have is resampled from a higher one.
+    pub fn set_rate(&self, rate: SampleRate) -> Result<(), Error> {
+        self.change(|desired| desired.set_rate(rate))
+    }
+
+    /// The width that is kept, if one has been chosen.
+    pub fn bandwidth(&self) -> Option<Frequency> {
+        self.shared.state().desired.bandwidth
+    }
+
+    /// Keeps this width, or the whole rate if that is less. `None` is the daemon's default.
+    pub fn set_bandwidth(&self, bandwidth: Option<Frequency>) -> Result<(), Error> {
+        self.change(|desired| desired.bandwidth = bandwidth)
+    }
+
+    /// How the chunks are encoded. For `raw` from a channel, ADC codes are computed from its IQ.
+    pub fn set_format(&self, format: Format) -> Result<(), Error> {
+        self.change(|desired| desired.format = format)
+    }
+
+    /// The value that was last given to [`set`](Self::set) for this key.
+    pub fn setting(&self, key: &str) -> Option<Value> {
+        let state = self.shared.state();
+        state.desired.settings.iter().find(|setting| setting.key.name() == key).map(|set| set.value.clone())
+    }
+
+    /// Holds a setting, by its key in `airspyctl set`, on any receiver that it controls. The bias tee is
+    /// for its first receiver only. Fails if there is no such key.
+    pub fn set(&self, key: &str, value: impl Into<Value>) -> Result<(), Error> {
+        let key = Key::find(key, None).map_err(|refusal| Error::new(refusal.kind, refusal.message))?;
+        self.change(|desired| desired.set(key, value.into()))
+    }
+
+    /// Whether its settings have an effect now.
+    pub fn controls_receiver(&self) -> bool {
+        self.shared.state().controls_receiver
+    }
+
+    /// True from a start to a stop, through any outage.
+    pub fn is_running(&self) -> bool {
+        self.shared.state().desired.run.is_some()
+    }
+
+    /// Begins a run, and ends any earlier one.
+    pub fn start(&self) -> Result<Reader, Error> {
+        self.end_run();
+        let (run, was_tuned) =
+            self.shared.revise(|desired| (*desired.run.insert(desired.revision), desired.centre.is_some()));
+        let outcome = self.shared.await_outcome();
+        let reader = Reader::new(self.shared.clone(), run, self.options.latency, was_tuned);
+        match outcome {
+            Outcome::Refused(error) => Err(error),
+            _ => Ok(reader),
+        }
+    }
+
+    /// Ends the run, and returns once the receiver is unlocked. The stream closes when its reader is
+    /// next read, or dropped.
+    pub fn stop(&self) {
+        self.end_run();
+        self.shared.await_outcome();
+    }
+
+    fn end_run(&self) {
+        let run = self.shared.state().desired.run;
+        if let Some(run) = run {
+            self.shared.end_run(run);
+        }
+    }
+
+    fn change(&self, change: impl FnOnce(&mut Desired)) -> Result<(), Error> {
+        self.shared.revise(change);
+        match self.is_running().then(|| self.shared.await_outcome()) {
+            Some(Outcome::Refused(error)) => Err(error),
+            _ => Ok(()),
+        }
+    }
+}
+
+impl Drop for VirtualTuner {
+    fn drop(&mut self) {
+        self.end_run();
+        self.shared
+            .update(|state| (state.is_closed, state.desired.revision) = (true, state.desired.revision + 1));
+    }
+}

@@ -1,0 +1,154 @@
+//! Finding the receivers that a program may open. An [`Inventory`] is the daemon's list at one moment,
+//! narrowed and ordered by `AIRSPYD_DEVICES`.
+
+use std::{env, sync::mpsc, thread, time::Duration};
+
+use airspyd::{
+    Bus, ErrorKind, Family, SampleRate, Serial, State,
+    client::{Device, Error, LockHolder, Options, blocking::Client},
+};
+
+/// For the whole of listing or opening, which must fail within a second.
+const DEADLINE: Duration = Duration::from_millis(800);
+/// For each answer after that. The daemon takes up to 2 s over a slow receiver.
+const ANSWER_TIMEOUT: Duration = Duration::from_secs(5);
+const DEVICES_VARIABLE: &str = "AIRSPYD_DEVICES";
+
+/// The receivers that this program sees.
+pub struct Inventory {
+    /// A new connection to the daemon.
+    pub client: Client,
+    /// In the order of `AIRSPYD_DEVICES`, or else of their serials.
+    pub devices: Vec<Device>,
+    /// Whether they were chosen by `AIRSPYD_DEVICES`.
+    pub is_restricted: bool,
+    /// What is wrong with `AIRSPYD_DEVICES`.
+    pub complaints: Vec<String>,
+    being_read: Vec<Serial>,
+}
+
+/// Runs `question` on a new connection, and gives up within a second. The error is a line for the user.
+pub fn ask_promptly<T: Send + 'static>(
+    question: impl FnOnce(Client) -> Result<T, Error> + Send + 'static,
+) -> Result<T, String> {
+    let (sender, answer) = mpsc::channel();
+    let ask = move || {
+        // Many programs look for every kind of radio as they start, which must not undo a `systemctl stop`.
+        let options = Options::new(Bus::from_env()).start_service(false).timeout(ANSWER_TIMEOUT);
+        drop(sender.send(Client::connect_with(options).and_then(question)));
+    };
+    let thread = thread::Builder::new().name("airspyd-list".to_owned()).spawn(ask);
+    thread.map_err(|error| format!("cannot start a thread: {error}"))?;
+    match answer.recv_timeout(DEADLINE) {
+        Ok(outcome) => outcome.map_err(|error| error.to_string()),
+        Err(_) => Err(format!(
+            "airspyd on {} did not answer within {DEADLINE:?}; see `systemctl status airspyd`",
+            Bus::from_env()
+        )),
+    }
+}
+
+impl Inventory {
+    /// Asks the daemon.
+    pub fn read(client: Client) -> Result<Self, Error> {
+        let names = env::var_os(DEVICES_VARIABLE).unwrap_or_default().to_string_lossy().into_owned();
+        let names = Vec::from_iter(names.split(',').map(str::trim).filter(|name| !name.is_empty()));
+        let (mut devices, mut complaints) = (Vec::<Device>::new(), Vec::new());
+        for name in &names {
+            match client.device(name) {
+                Ok(device) if devices.iter().any(|known| known.serial == device.serial) => {}
+                Ok(device) => devices.push(device),
+                Err(error) if error.kind() == ErrorKind::NoSuchDevice => {
+                    complaints.push(format!("{DEVICES_VARIABLE}: {error}"));
+                }
+                Err(error) => return Err(error),
+            }
+        }
+        let is_restricted = !names.is_empty();
+        if !is_restricted {
+            devices = client.devices()?;
+        }
+        let streams = client.streams()?.into_iter().filter(|stream| !stream.passive);
+        let being_read = streams.map(|stream| stream.device).collect();
+        Ok(Self { client, devices, is_restricted, complaints, being_read })
+    }
+
+    /// Whether a program is shown this receiver. One that is expected is, even while it is unplugged,
+    /// so that a program can start at boot and wait for it.
+    pub fn is_listed(&self, device: &Device) -> bool {
+        match device.state {
+            State::Released => false,
+            State::Absent => self.is_restricted || device.configured || self.is_in_use(device),
+            _ => true,
+        }
+    }
+
+    /// The receivers that the library of this family lists.
+    pub fn listed(&self, family: Family) -> impl Iterator<Item = &Device> {
+        // A receiver that was named and has never been seen may be of either family.
+        let is_ours = move |device: &Device| {
+            device.expected_family == family || (self.is_restricted && is_unseen(device))
+        };
+        self.devices.iter().filter(move |device| is_ours(device) && self.is_listed(device))
+    }
+
+    /// The best receiver that is not among `taken`. Programs count receivers by opening them until
+    /// none is left, and expect a free one before one that is in use.
+    pub fn any(&self, family: Family, taken: &[Serial]) -> Option<&Device> {
+        let is_working = |device: &Device| matches!(device.state, State::Idle | State::Streaming);
+        let mut candidates = self.listed(family).filter(|device| !taken.contains(&device.serial));
+        if self.is_restricted {
+            return candidates.next();
+        }
+        candidates.min_by_key(|device| (!is_working(device), self.is_in_use(device)))
+    }
+
+    /// The receiver with this serial, or a line that says why it cannot be had.
+    pub fn named(&self, family: Family, serial: Serial) -> Result<&Device, String> {
+        let is_ours = |device: &&Device| device.expected_family == family || is_unseen(device);
+        match self.devices.iter().filter(is_ours).find(|device| device.serial == serial) {
+            Some(device) if self.is_listed(device) => Ok(device),
+            Some(Device { state, state_reason, .. }) => {
+                let remedy = if state_reason.is_empty() { "plug it in" } else { state_reason };
+                Err(format!("{serial} is {state}; {remedy}"))
+            }
+            None => {
+                let serials = Vec::from_iter(self.listed(family).map(|device| device.serial.to_string()));
+                let among =
+                    if self.is_restricted { format!(" in {DEVICES_VARIABLE}") } else { String::new() };
+                let remedy = match &serials[..] {
+                    [] => "there is none at all".to_owned(),
+                    _ => format!("use {}", serials.join(" or ")),
+                };
+                Err(format!("there is no {family} with the serial {serial}{among}; {remedy}"))
+            }
+        }
+    }
+
+    fn is_in_use(&self, device: &Device) -> bool {
+        self.being_read.contains(&device.serial) || device.lock_holder() == Some(LockHolder::Program)
+    }
+}
+
+/// Whether the daemon knows it from the configuration file only.
+pub fn is_unseen(device: &Device) -> bool {
+    device.sample_rates.is_empty()
+}
+
+/// Fills in what the usual model of the family has, for a receiver that has never been seen.
+pub fn with_usual_capabilities(mut device: Device, family: Family) -> Device {
+    if is_unseen(&device) {
+        let configured_rate = device.sample_rate.map(SampleRate::get);
+        let (listed, unlisted): (&[u32], &[u32]) = match (family, configured_rate) {
+            (Family::HfPlus, _) => (&[912_000, 768_000, 650_000, 456_000, 384_000, 228_000, 192_000], &[]),
+            (_, Some(6_000_000 | 3_000_000)) => (&[6_000_000, 3_000_000], &[10_000_000]),
+            _ => (&[10_000_000, 2_500_000], &[12_000_000]),
+        };
+        let rates = |rates: &[u32]| rates.iter().copied().filter_map(SampleRate::new).collect();
+        (device.sample_rates, device.unlisted_sample_rates) = (rates(listed), rates(unlisted));
+        if family == Family::HfPlus {
+            device.attenuation_steps = (0..9).map(|step| f64::from(6 * step)).collect();
+        }
+    }
+    device
+}

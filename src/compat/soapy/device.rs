@@ -1,0 +1,304 @@
+//! A [`Device`] is one SoapySDR device: a virtual tuner, and what SoapySDR asks about it. Errors are
+//! lines for the user.
+
+use std::{collections::BTreeMap, ops::RangeInclusive, sync::Mutex, time::Duration};
+
+use airspyd::{
+    Band, Family, Format, Frequency, SampleRate, Value,
+    client::{self, Error},
+    unstable::virtual_tuner::{Options, Source},
+};
+use airspyd_compat::{
+    Dial, ForkSafeTuner, Notify,
+    discovery::{self, Inventory},
+    lock,
+};
+
+use crate::{
+    arguments::{Arguments, NARROWEST},
+    gains::{self, Range, Stage},
+    stream::Stream,
+};
+
+/// No Airspy runs faster.
+const RATES: RangeInclusive<f64> = 8e3..=12e6;
+const CORRECTIONS_PPM: RangeInclusive<f64> = -1000.0..=1000.0;
+const CHANNEL_RATE: SampleRate = SampleRate::new(48_000).unwrap();
+/// Wake-ups are most of what a narrow channel costs its reader, and 20 ms is one frame of digital voice.
+const CHANNEL_LATENCY: Duration = Duration::from_millis(20);
+/// For when no receiver has been seen yet.
+const USUAL_TUNING_RANGE: Band = Band::from_hz(24_000_000, 1_750_000_000);
+
+/// As in `bridge.h`.
+#[derive(Clone, Copy)]
+#[repr(u32)]
+#[allow(dead_code, reason = "only the C++ makes these")]
+pub enum Parameter {
+    Frequency,
+    Correction,
+    Rate,
+    Bandwidth,
+    Gain,
+    AutomaticGain,
+    BiasTee,
+}
+
+/// One line of the listing. `device` is empty for the pool's channel.
+pub struct Listing {
+    pub device: String,
+    pub label: String,
+}
+
+/// The receiver that the argument `device` named, as it was when the device was made.
+struct NamedReceiver {
+    device: client::Device,
+    family: Family,
+}
+
+pub struct Device {
+    tuner: ForkSafeTuner,
+    pub stream: Mutex<Stream>,
+    receiver: Option<NamedReceiver>,
+    tuning_ranges: Vec<Band>,
+    highest_rate: f64,
+    /// Where it is until the program tunes.
+    first_centre: Frequency,
+    dial: Mutex<Dial>,
+    /// Gains that have no effect, for programs that read them back.
+    idle_gains: Mutex<BTreeMap<String, f64>>,
+}
+
+/// The receivers that this program sees, and the one of this name among them.
+fn look_up(name: Option<String>) -> Result<(Inventory, Option<client::Device>), String> {
+    let (inventory, named) = discovery::ask_promptly(move |client| {
+        let named = name.map(|name| client.device(&name)).transpose()?;
+        Ok((Inventory::read(client)?, named))
+    })?;
+    match named {
+        Some(named) if inventory.devices.iter().all(|device| device.serial != named.serial) => {
+            Err(format!("{} is not in AIRSPYD_DEVICES; add it there, or name one that is", named.serial))
+        }
+        _ => Ok((inventory, named)),
+    }
+}
+
+/// The pool's channel and then each receiver, or only the receiver of this name.
+pub fn list(name: &str) -> Result<Vec<Listing>, String> {
+    let listing = |device: &client::Device| {
+        let model = if device.model.is_empty() { "Airspy" } else { &device.model };
+        let name = if device.alias.is_empty() { device.serial.to_string() } else { device.alias.clone() };
+        Listing { device: device.serial.unambiguous(), label: format!("{model} {name} through airspyd") }
+    };
+    Ok(match look_up(Some(name.to_owned()).filter(|name| !name.is_empty()))? {
+        (_, Some(named)) => vec![listing(&named)],
+        (inventory, None) => {
+            let channel = Listing { device: String::new(), label: "A channel from airspyd".to_owned() };
+            let receivers = inventory.devices.iter().filter(|device| inventory.is_listed(device));
+            [channel].into_iter().chain(receivers.map(listing)).collect()
+        }
+    })
+}
+
+impl Device {
+    pub fn make(arguments: Arguments, notify: Notify) -> Result<Self, String> {
+        let (inventory, named) = look_up(arguments.device)?;
+        let receiver = named.map(|device| {
+            let family = device.expected_family;
+            NamedReceiver { device: discovery::with_usual_capabilities(device, family), family }
+        });
+        let (mut options, rate, candidates) = match &receiver {
+            Some(NamedReceiver { device, .. }) => {
+                let rate = device.sample_rate.or(device.sample_rates.first().copied());
+                (Options::new(Source::Receiver(device.serial)), rate, std::slice::from_ref(device))
+            }
+            None => (Options::new(Source::Pool), None, &inventory.devices[..]),
+        };
+        options.rewind = arguments.rewind;
+        options.latency =
+            arguments.latency.unwrap_or(if receiver.is_none() { CHANNEL_LATENCY } else { Duration::ZERO });
+        let rates = candidates.iter().flat_map(|device| &device.sample_rates);
+        let made = Self {
+            tuner: ForkSafeTuner::new(
+                inventory.client.clone(),
+                options,
+                rate.unwrap_or(CHANNEL_RATE),
+                notify,
+            )?,
+            stream: Mutex::default(),
+            tuning_ranges: tuning_ranges(candidates),
+            highest_rate: rates.max().map_or(*RATES.end(), |rate| rate.get().into()),
+            first_centre: candidates.first().map(|device| device.frequency).unwrap_or_default(),
+            receiver,
+            dial: Mutex::default(),
+            idle_gains: Mutex::default(),
+        };
+        made.tuner.get()?.set_bandwidth(arguments.bandwidth).map_err(message)?;
+        if let Some(is_on) = arguments.bias_tee {
+            made.set(Parameter::BiasTee, "", f64::from(is_on))?;
+        }
+        Ok(made)
+    }
+
+    pub fn model(&self) -> &str {
+        self.receiver.as_ref().map_or("channel", |receiver| &receiver.device.model)
+    }
+
+    /// A channel has none, so that programs show no sliders that do nothing.
+    pub fn gain_stages(&self) -> impl Iterator<Item = &'static str> {
+        let stages = self.receiver.iter().flat_map(|receiver| gains::stages(receiver.family));
+        stages.map(|stage| stage.name).filter(|name| !name.is_empty())
+    }
+
+    fn stage(&self, name: &str) -> Option<(Stage, &client::Device)> {
+        let receiver = self.receiver.as_ref()?;
+        Some((Stage::named(receiver.family, name)?, &receiver.device))
+    }
+
+    fn agc_keys(&self) -> &'static [&'static str] {
+        gains::agc_keys(self.receiver.as_ref().map_or(Family::R2Mini, |receiver| receiver.family))
+    }
+
+    pub fn set(&self, parameter: Parameter, stage: &str, value: f64) -> Result<(), String> {
+        let tuner = self.tuner.get()?;
+        let within = |what: &str, range: RangeInclusive<f64>| match range.contains(&value) {
+            true => Ok(value),
+            false => Err(format!("{what} cannot be {value}; use {} to {}", range.start(), range.end())),
+        };
+        let retune = |dial: Dial| dial.centre().map_or(Ok(()), |centre| tuner.tune(centre));
+        match parameter {
+            Parameter::Frequency => {
+                let mut dial = lock(&self.dial);
+                dial.hertz = Some(within("the frequency", 0.0..=1e12)?);
+                retune(*dial)
+            }
+            Parameter::Correction => {
+                let mut dial = lock(&self.dial);
+                dial.correction_ppb = 1e3 * within("the correction in ppm", CORRECTIONS_PPM)?;
+                retune(*dial)
+            }
+            Parameter::Rate => {
+                let rate = SampleRate::new(within("the sample rate", RATES)?.round() as u32);
+                tuner.set_rate(rate.unwrap_or(CHANNEL_RATE))
+            }
+            // Zero asks for the default.
+            Parameter::Bandwidth => {
+                let hertz = within("the bandwidth", 0.0..=1e12)?.round() as u64;
+                tuner.set_bandwidth((hertz > 0).then(|| Frequency::from_hz(hertz).max(NARROWEST)))
+            }
+            Parameter::Gain if value.is_nan() => return Err("a gain cannot be NaN".to_owned()),
+            Parameter::Gain => match self.stage(stage) {
+                Some((stage, device)) => tuner.set(stage.key, stage.value(device, value)),
+                // Trunking programs set gains on every source, whichever stages it has.
+                None => {
+                    lock(&self.idle_gains).insert(stage.to_owned(), value);
+                    Ok(())
+                }
+            },
+            Parameter::AutomaticGain => {
+                self.agc_keys().iter().try_for_each(|key| tuner.set(key, value != 0.0))
+            }
+            Parameter::BiasTee => tuner.set("bias-tee", value != 0.0),
+        }
+        .map_err(message)
+    }
+
+    pub fn get(&self, parameter: Parameter, stage: &str) -> Result<f64, String> {
+        let tuner = self.tuner.get()?;
+        let setting =
+            |key| tuner.setting(key).or_else(|| self.receiver.as_ref()?.device.setting(key).cloned());
+        let is_on = |key| f64::from(setting(key) == Some(Value::Switch(true)));
+        let (dial, rate) = (*lock(&self.dial), f64::from(tuner.rate().get()));
+        Ok(match parameter {
+            Parameter::Frequency => {
+                dial.hertz.unwrap_or(tuner.frequency().unwrap_or(self.first_centre).hz() as f64)
+            }
+            Parameter::Correction => dial.correction_ppb / 1e3,
+            Parameter::Rate => rate,
+            Parameter::Bandwidth => tuner.bandwidth().map_or(0.8 * rate, |width| rate.min(width.hz() as f64)),
+            Parameter::Gain => match self.stage(stage) {
+                Some((stage, _)) => setting(stage.key).map_or(0.0, |value| stage.gain(&value)),
+                None => lock(&self.idle_gains).get(stage).copied().unwrap_or_default(),
+            },
+            Parameter::AutomaticGain => is_on(self.agc_keys()[0]),
+            Parameter::BiasTee => is_on("bias-tee"),
+        })
+    }
+
+    pub fn ranges(&self, parameter: Parameter, stage: &str) -> Vec<Range> {
+        let between = |low, high| Range { low, high, step: 0.0 };
+        let of_band = |band: &Band| between(band.low.hz() as f64, band.high.hz() as f64);
+        vec![match parameter {
+            Parameter::Frequency => return self.tuning_ranges.iter().map(of_band).collect(),
+            Parameter::Correction => between(*CORRECTIONS_PPM.start(), *CORRECTIONS_PPM.end()),
+            Parameter::Rate => between(*RATES.start(), self.highest_rate),
+            Parameter::Bandwidth => between(NARROWEST.hz() as f64, self.highest_rate),
+            Parameter::Gain => {
+                self.stage(stage).map(|(stage, device)| stage.range(device)).unwrap_or_default()
+            }
+            Parameter::AutomaticGain | Parameter::BiasTee => Range { low: 0.0, high: 1.0, step: 1.0 },
+        }]
+    }
+
+    /// `format` is SoapySDR's name for it.
+    pub fn set_up(&self, format: &str) -> Result<(), String> {
+        let format = match format {
+            "CF32" => Format::Cf32,
+            "CS16" => Format::Cs16,
+            _ => return Err(format!("there is no stream format {format:?}; use CF32 or CS16")),
+        };
+        let tuner = self.tuner.get()?;
+        // The program's buffers are sized for the format of the stream that it is reading.
+        if tuner.is_running() {
+            return Err("this device's stream is active; close it, or make another device".to_owned());
+        }
+        tuner.set_format(format).map_err(message)?;
+        *lock(&self.stream) = Stream::inactive(format);
+        Ok(())
+    }
+
+    pub fn activate(&self) -> Result<(), String> {
+        let tuner = self.tuner.get()?;
+        if !tuner.is_running() {
+            let reader = tuner.start().map_err(message)?;
+            lock(&self.stream).activate(reader);
+            self.tuner.set_started(true);
+        }
+        Ok(())
+    }
+
+    pub fn deactivate(&self) {
+        if let Some(tuner) = self.tuner.get_own() {
+            // First, so that a read on another thread returns and lets go of the stream.
+            tuner.stop();
+            lock(&self.stream).deactivate();
+            self.tuner.set_started(false);
+        }
+    }
+
+    pub fn is_streaming_in_parent(&self) -> bool {
+        self.tuner.get_own().is_none() && self.tuner.is_started()
+    }
+
+    /// Fails if its stream belongs to the process that this one was forked from.
+    pub fn check_process(&self) -> Result<(), String> {
+        self.tuner.get().map(drop)
+    }
+}
+
+/// The ranges of all these receivers, merged and in order.
+fn tuning_ranges(devices: &[client::Device]) -> Vec<Band> {
+    let mut ranges = Vec::from_iter(devices.iter().flat_map(|device| &device.frequency_ranges).copied());
+    ranges.sort_by_key(|range| range.low);
+    ranges.dedup_by(|next, merged| {
+        let overlaps = next.low <= merged.high;
+        if overlaps {
+            merged.high = merged.high.max(next.high);
+        }
+        overlaps
+    });
+    if ranges.is_empty() { vec![USUAL_TUNING_RANGE] } else { ranges }
+}
+
+fn message(error: Error) -> String {
+    error.to_string()
+}

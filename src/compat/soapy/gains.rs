@@ -1,0 +1,93 @@
+//! Each family's gain [`Stage`]s, under the names that SoapySDR's own Airspy drivers gave them.
+
+use airspyd::{Family, Value, client::Device};
+
+/// How a gain in SoapySDR's terms becomes a setting.
+#[derive(Clone, Copy)]
+enum Control {
+    /// Steps from 0 up to this.
+    Steps(u8),
+    /// A switch for so many dB.
+    Switch(f64),
+    /// The attenuator, as a negative gain.
+    Attenuator,
+}
+
+#[derive(Clone, Copy)]
+pub struct Stage {
+    /// Empty for the overall gain.
+    pub name: &'static str,
+    pub key: &'static str,
+    control: Control,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Range {
+    pub low: f64,
+    pub high: f64,
+    pub step: f64,
+}
+
+const R2_MINI: [Stage; 4] = [
+    Stage { name: "", key: "linearity-gain", control: Control::Steps(21) },
+    Stage { name: "LNA", key: "lna-gain", control: Control::Steps(14) },
+    Stage { name: "MIX", key: "mixer-gain", control: Control::Steps(15) },
+    Stage { name: "VGA", key: "vga-gain", control: Control::Steps(15) },
+];
+
+const HF_PLUS: [Stage; 3] = [
+    Stage { name: "", key: "attenuation", control: Control::Attenuator },
+    Stage { name: "LNA", key: "preamp", control: Control::Switch(6.0) },
+    Stage { name: "RF", key: "attenuation", control: Control::Attenuator },
+];
+
+pub fn stages(family: Family) -> &'static [Stage] {
+    if family == Family::HfPlus { &HF_PLUS } else { &R2_MINI }
+}
+
+/// The settings that make up SoapySDR's automatic gain.
+pub fn agc_keys(family: Family) -> &'static [&'static str] {
+    if family == Family::HfPlus { &["agc"] } else { &["lna-agc", "mixer-agc"] }
+}
+
+impl Stage {
+    pub fn named(family: Family, name: &str) -> Option<Self> {
+        // gr-osmosdr's own Airspy source calls the third stage IF, and configurations carry that over.
+        let name = if name.eq_ignore_ascii_case("IF") { "VGA" } else { name };
+        stages(family).iter().copied().find(|stage| stage.name.eq_ignore_ascii_case(name))
+    }
+
+    pub fn range(self, device: &Device) -> Range {
+        let attenuation = |index: usize| device.attenuation_steps.get(index).copied().unwrap_or_default();
+        match self.control {
+            Control::Steps(most) => Range { low: 0.0, high: most.into(), step: 1.0 },
+            Control::Switch(db) => Range { low: 0.0, high: db, step: db },
+            Control::Attenuator => {
+                let most = attenuation(device.attenuation_steps.len().saturating_sub(1));
+                Range { low: -most, high: 0.0, step: attenuation(1) }
+            }
+        }
+    }
+
+    /// The setting that comes nearest to `gain`.
+    pub fn value(self, device: &Device, gain: f64) -> Value {
+        match self.control {
+            Control::Steps(most) => Value::Integer(gain.round().clamp(0.0, most.into()) as i64),
+            Control::Switch(db) => Value::Switch(gain >= db / 2.0),
+            Control::Attenuator => {
+                let steps = device.attenuation_steps.iter().copied();
+                Value::Real(steps.min_by(|a, b| (a + gain).abs().total_cmp(&(b + gain).abs())).unwrap_or(0.0))
+            }
+        }
+    }
+
+    pub fn gain(self, value: &Value) -> f64 {
+        match (self.control, value) {
+            // A preset that is not in force reads as -1.
+            (_, &Value::Integer(step)) => step.max(0) as f64,
+            (Control::Switch(db), Value::Switch(true)) => db,
+            (_, &Value::Real(attenuation)) => 0.0 - attenuation,
+            _ => 0.0,
+        }
+    }
+}
