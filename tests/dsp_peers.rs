@@ -15,7 +15,7 @@ use airspyd::{
 /// A missing library skips the test, except where the outside fixtures are promised.
 fn installed<T>(peer: Result<T, libloading::Error>) -> Option<T> {
     peer.inspect_err(|error| {
-        assert!(env::var_os("AIRSPYD_FIXTURES").is_none(), "{error}; install libairspy0 and libairspyhf1");
+        assert!(env::var("CI").as_deref() != Ok("true"), "{error}; install libairspy0 and libairspyhf1");
         // The test harness would swallow `eprintln!`.
         std::io::stderr().write_all(format!("SKIPPED: {error}\n").as_bytes()).unwrap();
     })

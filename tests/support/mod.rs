@@ -24,18 +24,19 @@ pub use witness::Witness;
 /// How long anything may take on a machine that is very busy. Only a failing test waits so long.
 pub const WAIT_LIMIT: Duration = Duration::from_secs(30);
 
-/// A file that is not in the repository. Without `AIRSPYD_FIXTURES` the test says that it skips.
+/// A file that is not in the repository, from under `AIRSPYD_FIXTURES`. Without it the test says that
+/// it skips, but in CI, which has them all, it fails.
 pub fn fixture(name: &str) -> Option<PathBuf> {
-    let Some(directory) = std::env::var_os("AIRSPYD_FIXTURES") else {
-        skip(&format!("{name} under $AIRSPYD_FIXTURES"));
-        return None;
-    };
-    Some(
-        PathBuf::from(directory)
-            .join(name)
-            .canonicalize()
-            .unwrap_or_else(|error| panic!("{name} under $AIRSPYD_FIXTURES: {error}")),
-    )
+    let found = std::env::var_os("AIRSPYD_FIXTURES")
+        .map(|directory| PathBuf::from(directory).join(name).canonicalize());
+    match found {
+        Some(Ok(path)) => return Some(path),
+        Some(Err(error)) if std::env::var("CI").as_deref() == Ok("true") => {
+            panic!("{name} under $AIRSPYD_FIXTURES: {error}")
+        }
+        _ => skip(&format!("{name} under $AIRSPYD_FIXTURES")),
+    }
+    None
 }
 
 /// Says that this test skips for want of something, past the harness, which hides what tests print.
