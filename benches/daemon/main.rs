@@ -13,6 +13,7 @@ mod support;
 
 mod cost;
 mod latency;
+mod placement;
 
 fn main() {
     cost::channels();
@@ -21,6 +22,7 @@ fn main() {
     latency::wake_up();
     latency::open_stream();
     latency::replug();
+    placement::station_of_eight();
 }
 
 fn one_r2() -> harness::Station {

@@ -81,18 +81,25 @@ fn with_two_lost_the_channel_left_waiting_gets_the_spare_when_the_other_returns(
 
 #[test]
 fn a_call_opened_during_an_outage_gets_the_spare_which_is_then_locked_too() {
-    let mut station = station("locked = true");
+    let station = station("locked = true");
     station.ctl("sim unplug b").ok();
     let mut call = station.read(channel(CALLS[1]));
     assert_eq!(heard_on(&mut call), "spare");
     station.ctl("set spare frequency=145M").fails(1, &["locked", "stands in for b"]);
     assert!(!station.ctl("config").ok().ends_with("locked = true\n"));
-
-    station.stop(Signal::KILL);
-    station.start();
-    assert_eq!(heard_on(call.cross(GapCause::Restart)), "spare");
-    station.ctl("set spare linearity-gain=1").fails(1, &["locked"]);
     drop(call);
     station.await_device("spare", |spare| spare["locked-by"] == "");
     station.ctl("set spare frequency=145M").ok();
+}
+
+#[test]
+fn a_takeover_outlives_a_restart_of_the_daemon() {
+    let mut station = station("locked = true");
+    let mut call = flowing(&station, CALLS[1]);
+    station.ctl("release b").ok();
+    assert_eq!(heard_on(call.cross(GapCause::Failover)), "spare");
+    station.stop(Signal::KILL);
+    station.start();
+    assert_eq!(heard_on(call.cross(GapCause::Restart)), "spare");
+    station.ctl("set spare linearity-gain=1").fails(1, &["locked", "stands in for b"]);
 }

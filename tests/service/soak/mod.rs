@@ -4,6 +4,7 @@
 
 mod auditor;
 mod scene;
+mod station;
 
 use std::{
     env,
