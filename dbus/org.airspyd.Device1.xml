@@ -105,6 +105,14 @@
     <property name="Bands" type="a(tt)" access="readwrite"/>
 
     <!--
+      ConverterOffset:
+
+      What a converter adds to the antenna's frequency, in Hz; negative for a down-converter. Every other
+      frequency, here and in streams, is the antenna's.
+    -->
+    <property name="ConverterOffset" type="x" access="readwrite"/>
+
+    <!--
       Configure:
       @settings: Keys such as "sample-rate", of this interface or of the family's. A value has the type of its
         property, or any integer type, or is text such as "851.0125M".

@@ -37,5 +37,8 @@
       The half-band filter of the converter, "sharp" or "classic". A change restarts the stream.
     -->
     <property name="Filter" type="s" access="readwrite"/>
+
+    <!-- AutoGain: The daemon steps LinearityGain by the ADC's level. Choosing a gain switches it off. -->
+    <property name="AutoGain" type="b" access="readwrite"/>
   </interface>
 </node>

@@ -89,6 +89,7 @@ pub fn of_device(serial: Serial, view: &DeviceView) -> Interfaces {
     let unlisted: Vec<u32> =
         known.iter().flat_map(|known| known.unlisted_rates()).map(|rate| rate.get()).collect();
     let lacks: Vec<&str> = known.iter().flat_map(|known| &known.lacks).map(|key| key.name()).collect();
+    let ranges = view.settings.converter_offset().to_antenna(mode.map_or(&[], |mode| &mode.ranges));
     let source = |(key, _): (Key, _)| (key.name(), view.layers.source(key).name());
     let sources = BTreeMap::from_iter(view.settings.iter().map(source));
     let common = properties([
@@ -110,7 +111,7 @@ pub fn of_device(serial: Serial, view: &DeviceView) -> Interfaces {
         ("SampleRates", rates.into()),
         ("UnlistedSampleRates", unlisted.into()),
         ("UsableBandwidth", mode.map_or(0, |mode| mode.usable.hz() as u32).into()),
-        ("FrequencyRanges", dbus::bands_variant(mode.map_or(&[], |mode| &mode.ranges))),
+        ("FrequencyRanges", dbus::bands_variant(&ranges)),
         ("UnsupportedSettings", lacks.into()),
     ]);
     let mut interfaces = Interfaces::from([(DEVICE, common)]);

@@ -3,6 +3,9 @@
 use super::{Context, assignments, json, status, terminal, usage_error};
 use crate::model::{Family, Key, Value};
 
+const NOTES: &str = "gain=N is linearity-gain, and gain=auto is auto-gain or an HF+'s agc.\n\
+                     KEY=default takes away what was set, so that the file's value or the default holds.";
+
 #[derive(clap::Args)]
 #[command(override_usage = "airspyctl set [--force] [DEV] KEY=VALUE...", after_help = settings_help())]
 pub struct Arguments {
@@ -23,7 +26,9 @@ pub fn run(context: &Context, Arguments { force, words }: &Arguments) -> anyhow:
     let typed = assignments::parse(words.iter().map(String::as_str)).map_err(usage_error)?;
     let mut settings =
         Vec::from_iter(typed.iter().map(|it| (it.key.as_str(), Value::from(it.value.as_str()))));
-    let keys = Vec::from_iter(settings.iter().filter_map(|(key, _)| Key::find(key, None).ok()));
+    let keys = Vec::from_iter(
+        settings.iter().filter_map(|(key, value)| Some(Key::find_for(key, value, None).ok()?.0)),
+    );
     settings.extend(force.then(|| ("force", true.into())));
 
     let client = context.connect()?;
@@ -56,5 +61,11 @@ fn settings_help() -> String {
         let owner = family.map_or("every receiver".to_owned(), |family| format!("an {family}"));
         format!("Settings of {owner}:\n{}", terminal::table("  ", rows))
     };
-    [None].into_iter().chain(Family::ALL.map(Some)).map(section).collect::<Vec<_>>().join("\n\n")
+    [None]
+        .into_iter()
+        .chain(Family::ALL.map(Some))
+        .map(section)
+        .chain([NOTES.to_owned()])
+        .collect::<Vec<_>>()
+        .join("\n\n")
 }

@@ -105,6 +105,7 @@ impl Daemon {
         loop {
             let now = BootTime::now();
             self.station.measure(now);
+            self.station.read_adcs(now);
             self.station.advance(now);
             self.publish(now);
             // Lets the bus's task signal this state before the next event replaces it.

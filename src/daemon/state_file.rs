@@ -118,7 +118,7 @@ impl Version1 {
                 epoch: old.epoch,
                 released: old.released,
                 lock: old.lock.map(|name| Caller { name, ..Caller::default() }),
-                stands_in_for: None,
+                ..PersistentState::default()
             };
             (serial, state)
         });

@@ -10,8 +10,8 @@ use crate::{
     bus::Answer,
     hotplug::Sighting,
     job::{Job, Report},
-    model::{BootTime, Fault, Key, Serial, State, Statistics, StreamId},
-    pool::{Action, Event, Pool},
+    model::{BootTime, Fault, Format, Key, Serial, State, Statistics, StreamId},
+    pool::{Action, AdcReading, Event, Pool, READING_INTERVAL, Receiver},
     stream::{self, Governor, Opened, OutputsBySerial, Route, Runner, StreamRouter, Timing},
     watched::Watched,
 };
@@ -34,14 +34,26 @@ pub struct Station {
     report_sender: mpsc::Sender<(Serial, Report)>,
     reports: mpsc::Receiver<(Serial, Report)>,
     next_measurement: BootTime,
+    next_gain_reading: BootTime,
 }
 
 impl Station {
     pub fn new(pool: Pool, source: Source) -> Self {
         let (report_sender, reports) = mpsc::channel(64);
-        let (router, governor, readers, next_measurement) = Default::default();
+        let (router, governor, readers, next_measurement, next_gain_reading) = Default::default();
         let receivers = Receivers::resuming(&pool);
-        Self { pool, source, receivers, router, governor, readers, report_sender, reports, next_measurement }
+        Self {
+            pool,
+            source,
+            receivers,
+            router,
+            governor,
+            readers,
+            report_sender,
+            reports,
+            next_measurement,
+            next_gain_reading,
+        }
     }
 
     pub fn tell(&mut self, event: Event) {
@@ -221,6 +233,23 @@ impl Station {
         self.pool.handle(now, Event::Overloaded(overloaded));
     }
 
+    /// Gives automatic gain its readings, if that is due.
+    pub fn read_adcs(&mut self, now: BootTime) {
+        if now < self.next_gain_reading {
+            return;
+        }
+        self.next_gain_reading = now + READING_INTERVAL;
+        for (serial, parts) in self.receivers.iter_mut() {
+            if self.pool.receivers().get(&serial).is_some_and(Receiver::steers_gain) {
+                let Statistics { samples, clipped_samples: clipped, level_dbfs, .. } =
+                    parts.outputs.statistics();
+                let samples = samples * u64::from(Format::Raw.samples_per_iq_sample());
+                let reading = level_dbfs.map(|level_dbfs| AdcReading { samples, clipped, level_dbfs });
+                self.pool.handle(now, Event::AdcRead(serial, reading));
+            }
+        }
+    }
+
     pub fn write_journal(&mut self, now: BootTime) {
         for (serial, parts) in self.receivers.iter_mut() {
             parts.log.observe(now, self.pool.receivers()[&serial].view());
@@ -235,7 +264,12 @@ impl Station {
 
     pub fn deadline(&self, now: BootTime) -> Option<BootTime> {
         let streaming = self.pool.receivers().values().any(|receiver| receiver.state() == State::Streaming);
+        let steers_gain = self.pool.receivers().values().any(Receiver::steers_gain);
         let summaries = self.receivers.iter().filter_map(|parts| parts.log.deadline());
-        summaries.chain(self.pool.deadline(now)).chain(streaming.then_some(self.next_measurement)).min()
+        summaries
+            .chain(self.pool.deadline(now))
+            .chain(steers_gain.then_some(self.next_gain_reading))
+            .chain(streaming.then_some(self.next_measurement))
+            .min()
     }
 }

@@ -173,7 +173,8 @@ impl HfPlus {
     fn tune(&mut self, settings: &Settings) -> Result<Tuning, DriverError> {
         let centre = settings.frequency();
         let calibration = 1.0 + f64::from(self.calibration_ppb) * 1e-9;
-        let corrected = centre.hz() as f64 * calibration / (1.0 + settings.real(Key::Ppm) * 1e-6);
+        let corrected =
+            settings.tuner_frequency().hz() as f64 * calibration / (1.0 + settings.real(Key::Ppm) * 1e-6);
         let khz = self.architectures[self.rate_index(settings)?].lo_khz(corrected);
         let unmoved = self.lo.filter(|lo| lo.khz == khz);
         let lo = match unmoved {

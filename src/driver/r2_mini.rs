@@ -106,7 +106,7 @@ impl R2Mini {
 
     fn tune(&mut self, settings: &Settings) -> Result<(), DriverError> {
         // The stored calibration is the firmware's to apply, not ours.
-        let corrected = settings.frequency().hz() as f64 / (1.0 + settings.real(Key::Ppm) * 1e-6);
+        let corrected = settings.tuner_frequency().hz() as f64 / (1.0 + settings.real(Key::Ppm) * 1e-6);
         self.control.send(SET_FREQUENCY, 0, 0, &(corrected.round() as u32).to_le_bytes())
     }
 }
@@ -169,7 +169,7 @@ impl Driver for R2Mini {
     fn adjust(&mut self, settings: &Settings, earlier: Option<&Settings>) -> Result<Tuning, DriverError> {
         let changed = |key| settings.changed_since(earlier).any(|changed| changed == key);
         let centre = settings.frequency();
-        let lo_moved = changed(Key::Frequency) || changed(Key::Ppm);
+        let lo_moved = [Key::Frequency, Key::ConverterOffset, Key::Ppm].into_iter().any(changed);
         if lo_moved {
             self.tune(settings)?;
         }

@@ -11,7 +11,7 @@ pub struct Mode {
     pub rate: SampleRate,
     /// The width around the centre that the analogue filters leave clean.
     pub usable: Frequency,
-    /// The centres that the receiver is rated for.
+    /// The centres that the receiver is rated for, at its own input: a converter shifts them.
     pub ranges: Vec<Band>,
     /// The centres that its firmware can be asked for, which may reach beyond `ranges`. Empty in
     /// a state file of the first release.

@@ -3,6 +3,7 @@
 mod adc_rate;
 mod bus;
 mod capabilities;
+mod converter;
 pub mod dbus;
 mod family;
 mod fault;
@@ -27,6 +28,7 @@ mod fuzz;
 pub use adc_rate::AdcRate;
 pub use bus::Bus;
 pub use capabilities::{Capabilities, Mode};
+pub use converter::ConverterOffset;
 pub use family::Family;
 pub use fault::Fault;
 pub use format::{Filter, Format, standard_format_name};

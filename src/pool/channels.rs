@@ -225,12 +225,15 @@ fn candidate(receiver: &Receiver, now: BootTime) -> Candidate {
     // An unlisted rate may be kept, but is never chosen.
     modes.extend(receiver.mode().filter(|present| modes.iter().all(|mode| mode.rate != present.rate)));
     modes.sort_by_key(|mode| mode.rate);
-    let ppm = settings.real(Key::Ppm);
-    let modes =
-        Vec::from_iter(modes.into_iter().map(|mode| Mode { ranges: mode.rated(ppm), ..mode.clone() }));
+    let (ppm, offset) = (settings.real(Key::Ppm), settings.converter_offset());
+    let modes = Vec::from_iter(
+        modes.into_iter().map(|mode| Mode { ranges: offset.to_antenna(&mode.rated(ppm)), ..mode.clone() }),
+    );
 
     let bands = match (receiver.layers().source(Key::Bands), known) {
-        (Source::Default, Some(known)) => known.modes.iter().flat_map(|mode| mode.ranges.clone()).collect(),
+        (Source::Default, Some(known)) => {
+            known.modes.iter().flat_map(|mode| offset.to_antenna(&mode.ranges)).collect()
+        }
         (Source::Default, None) => vec![window(receiver, settings).band()],
         _ => settings.bands().to_vec(),
     };

@@ -26,6 +26,10 @@ pub struct Decision {
 }
 
 impl Decision {
+    pub(super) fn notable(receiver: Serial, text: String) -> Self {
+        Self { receiver, importance: Importance::Notable, text }
+    }
+
     /// A hold has ended, and these values are back.
     pub(super) fn restored<'a>(
         receiver: Serial,

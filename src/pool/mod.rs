@@ -5,6 +5,7 @@
 //! each receiver is doing and returns the [`Action`]s that close the difference. So events may
 //! cross or repeat without harm, and a burst of changes costs the receiver one job.
 
+mod auto_gain;
 mod channels;
 mod decision;
 mod holds;
@@ -26,6 +27,7 @@ mod tests;
 
 use std::collections::{BTreeMap, BTreeSet};
 
+pub use auto_gain::{AdcReading, READING_INTERVAL};
 pub use decision::{Decision, Importance};
 pub use lock::Caller;
 pub use persistent::PersistentState;
@@ -50,6 +52,8 @@ pub enum Event {
     Shortfall(Serial, f64),
     /// All the channels that are paused for want of CPU time.
     Overloaded(BTreeSet<StreamId>),
+    /// For automatic gain; `None` while the level is not known.
+    AdcRead(Serial, Option<AdcReading>),
     /// The whole configuration file.
     Configured(BTreeMap<Serial, Profile>),
     /// The daemon is on the bus, so readers from before a restart can reopen their channels.
@@ -115,6 +119,12 @@ impl Pool {
                 for (id, stream) in &mut self.streams {
                     stream.is_overloaded = paused.contains(id);
                 }
+            }
+            Event::AdcRead(serial, reading) => {
+                let step =
+                    self.receivers.get_mut(&serial).and_then(|receiver| receiver.steer_gain(now, reading));
+                self.actions
+                    .extend(step.map(|step| Action::Log(Decision::notable(serial, step.to_string()))));
             }
             Event::Configured(profiles) => self.read_file(profiles),
             Event::Serving => self.restart_hold_timers(),

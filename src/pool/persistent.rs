@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::lock::Caller;
-use crate::model::{Capabilities, Layers, Serial};
+use crate::model::{Capabilities, Key, Layers, Refusal, Serial, Settings};
 
 /// It is stored in the state file, so a later version must read it: add only fields with defaults.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -17,4 +17,36 @@ pub struct PersistentState {
     pub lock: Option<Caller>,
     /// The receiver that this spare took over from, for as long as the pool holds its tuning.
     pub stands_in_for: Option<Serial>,
+    /// The linearity preset that automatic gain has come to.
+    pub auto_gain_step: Option<i64>,
+}
+
+impl PersistentState {
+    /// The settings in force, and the choices that the receiver cannot take.
+    pub(super) fn resolve(&self) -> (Settings, Vec<(Key, Refusal)>) {
+        let mut choices = self.layers.effective();
+        if let Some(step) = self.auto_gain_step {
+            choices = choices.with_linearity(step);
+        }
+        Settings::resolve(&choices, self.capabilities.as_ref())
+    }
+
+    /// This state after an edit of its layers, and after what follows from that.
+    pub(super) fn edited(&self, edit: impl FnOnce(&mut Layers)) -> Self {
+        let mut state = self.clone();
+        edit(&mut state.layers);
+        let (before, after) = (self.layers.effective(), state.layers.effective());
+        if before.gains() != after.gains() {
+            state.auto_gain_step = None;
+        }
+        let is_only_the_offset_new = before.converter_offset() != after.converter_offset()
+            && before.get(Key::Frequency) == after.get(Key::Frequency);
+        if is_only_the_offset_new
+            && state.resolve().1.iter().any(|&(key, _)| key == Key::Frequency)
+            && let Some(nearest) = Settings::nearest_tunable(&after, state.capabilities.as_ref())
+        {
+            state.layers.move_frequency(nearest);
+        }
+        state
+    }
 }

@@ -2,6 +2,7 @@
 //! settings, its lock, and its [`Lifecycle`] on USB.
 
 use super::{
+    auto_gain::{AdcReading, AutoGain, GainStep},
     lifecycle::{Lifecycle, Target},
     lock::Lock,
     persistent::PersistentState,
@@ -34,12 +35,12 @@ pub struct Receiver {
     /// Choices that this receiver turned out unable to take.
     misfits: Vec<(Key, Refusal)>,
     shortfall: Option<f64>,
+    auto_gain: AutoGain,
 }
 
 impl Receiver {
     pub(super) fn new(serial: Serial, persistent: PersistentState) -> Self {
-        let (settings, misfits) =
-            Settings::resolve(&persistent.layers.effective(), persistent.capabilities.as_ref());
+        let (settings, misfits) = persistent.resolve();
         Self {
             serial,
             persistent,
@@ -51,13 +52,21 @@ impl Receiver {
             settings,
             misfits,
             shortfall: None,
+            auto_gain: AutoGain::default(),
         }
     }
 
     /// Changes its layers of settings, whether or not the receiver can take the outcome.
     pub(super) fn update(&mut self, edit: impl FnOnce(&mut Layers)) {
-        edit(&mut self.persistent.layers);
-        (self.settings, self.misfits) = Settings::resolve(&self.layers().effective(), self.capabilities());
+        let (before, edited) = (self.settings.frequency(), self.persistent.edited(edit));
+        self.persistent = edited;
+        (self.settings, self.misfits) = self.persistent.resolve();
+        // What automatic gain has learnt holds for one band.
+        let width = self.settings.rate().map_or(0, |rate| rate.get().into());
+        if !self.settings.is_on(Key::AutoGain) || before.hz().abs_diff(self.settings.frequency().hz()) > width
+        {
+            self.auto_gain = AutoGain::default();
+        }
         if self.layers().held_by_pool().get(Key::Frequency).is_none() {
             (self.persistent.stands_in_for, self.locked_with) = (None, None);
         }
@@ -70,9 +79,9 @@ impl Receiver {
         is_given: impl Fn(Key) -> bool,
         edit: impl FnOnce(&mut Layers),
     ) -> Result<(), Refusal> {
-        let mut layers = self.layers().clone();
-        edit(&mut layers);
-        let (_, misfits) = Settings::resolve(&layers.effective(), self.capabilities());
+        let (_, mut misfits) = self.persistent.edited(edit).resolve();
+        // A wrong offset spoils the frequency too, and is the better thing to name.
+        misfits.sort_by_key(|&(key, _)| key != Key::ConverterOffset);
         let is_new = |key: Key| is_given(key) || self.misfits.iter().all(|(old, _)| *old != key);
         misfits.into_iter().find(|(key, _)| is_new(*key)).map_or(Ok(()), |(_, refusal)| Err(refusal))
     }
@@ -85,6 +94,23 @@ impl Receiver {
             self.persistent.capabilities = Some(capabilities);
             self.update(|_| ());
         }
+    }
+
+    /// Whether automatic gain wants readings.
+    pub fn steers_gain(&self) -> bool {
+        self.settings.is_on(Key::AutoGain) && self.lifecycle.is_streaming()
+    }
+
+    pub(super) fn steer_gain(&mut self, now: BootTime, reading: Option<AdcReading>) -> Option<GainStep> {
+        // While a job is under way, the samples may still be those of the last gain.
+        let Some(reading) = reading.filter(|_| self.steers_gain() && self.is_settled()) else {
+            self.auto_gain.interrupt();
+            return None;
+        };
+        let step = self.auto_gain.observe(now, self.settings.integer(Key::LinearityGain), reading)?;
+        self.persistent.auto_gain_step = Some(step.to);
+        self.update(|_| ());
+        Some(step)
     }
 
     /// The figure is kept until it halves or doubles, so that the reason does not change at every measurement.

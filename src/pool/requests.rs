@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::{Caller, Pool};
-use crate::model::{AfterHold, Change, Layers, Refusal, Serial, Value};
+use crate::model::{AfterHold, Change, Key, Layers, Refusal, Serial, Value};
 
 /// A retune that leaves placed channels out stands for so long, which gives whoever made it time
 /// to open a stream. After that the channels may take the receiver back, if it is unused.
@@ -40,7 +40,14 @@ impl Pool {
         if authority == Authority::Ordinary {
             receiver.check_control(&caller.name)?;
         }
-        let change = Change::parse(entries, receiver.capabilities().map(|known| known.family))?;
+        let mut change = Change::parse(entries, receiver.capabilities().map(|known| known.family))?;
+        // Switching automatic gain off leaves the gain where it is.
+        let gains = change.values.gains();
+        if let Some(step) = receiver.persistent.auto_gain_step
+            && gains.iter().eq([(Key::AutoGain, &Value::Switch(false))])
+        {
+            change.values = change.values.with_linearity(step);
+        }
         self.change(serial, &change, caller, lifetime)
     }
 

@@ -43,9 +43,9 @@ fn a_bad_file_is_reported_and_changes_nothing_even_across_a_crash() {
 #[test]
 fn a_bad_file_at_the_first_start_ends_the_daemon_or_under_systemd_has_it_wait_for_a_reload() {
     let rig = Rig::start(&["r2,serial=A1"]);
-    let station = Station::prepare(&[]).configured(&(slow(&["A1"]) + "gain = 3"));
+    let station = Station::prepare(&[]).configured(&(slow(&["A1"]) + "loudness = 3"));
     let mut station = station.rigged(rig.env()).started();
-    station.ctl("rx -o out").fails(1, &["airspyd.toml", "gain", "systemctl reload"]);
+    station.ctl("rx -o out").fails(1, &["airspyd.toml", "loudness", "systemctl reload"]);
     assert_eq!(rig.state(0)["claims"], 0);
     station.stop(Signal::TERM);
     station.start();
@@ -53,7 +53,7 @@ fn a_bad_file_at_the_first_start_ends_the_daemon_or_under_systemd_has_it_wait_fo
     station.busctl(RELOAD).ok();
     station.read(whole("rA1")).take::<u64>(1);
 
-    let mut by_hand = Station::prepare(&["r2"]).configured(&(slow(&["A1"]) + "gain = 3"));
+    let mut by_hand = Station::prepare(&["r2"]).configured(&(slow(&["A1"]) + "loudness = 3"));
     by_hand.launch.env_remove("NOTIFY_SOCKET").fails(1, &["airspyd.toml", "linearity-gain"]);
 }
 

@@ -150,7 +150,7 @@ fn profile(heading: &Spanned<String>, section: Section) -> Result<(Spanned<Seria
     let alias = heading.get_ref();
     check_alias(alias).map_err(|rule| Flaw::at(heading, format!("{alias:?} cannot be an alias; {rule}")))?;
     let mut profile = Profile { alias: alias.clone(), ..Profile::default() };
-    let (mut serial, mut seen) = (None, BTreeSet::new());
+    let (mut serial, mut seen, mut settings) = (None, BTreeSet::new(), Vec::new());
     for (key, value) in in_order(section) {
         let flaw = |message: String| Flaw::at(&key, message);
         let name = key.get_ref();
@@ -170,7 +170,19 @@ fn profile(heading: &Spanned<String>, section: Section) -> Result<(Spanned<Seria
             }
             "locked" => profile.locked = switch()?,
             "ignore" => profile.ignore = switch()?,
-            _ => add_setting(&mut profile, name, text).map_err(|refusal| flaw(refusal.message))?,
+            _ => {
+                let setting =
+                    add_setting(&mut profile, name, text).map_err(|refusal| flaw(refusal.message))?;
+                settings.push((setting, key));
+            }
+        }
+    }
+    // Only now, because what can be tuned depends on the converter, which may come later. It goes first.
+    settings.sort_by_key(|&(setting, _)| setting != Key::ConverterOffset);
+    for (setting, key) in settings {
+        if let Some(value) = profile.choices.get(setting) {
+            let offset = profile.choices.converter_offset();
+            setting.check_plausible(value, offset).map_err(|refusal| Flaw::at(&key, refusal.message))?;
         }
     }
     let Some(serial) = serial else {
@@ -184,17 +196,19 @@ fn profile(heading: &Spanned<String>, section: Section) -> Result<(Spanned<Seria
     Ok((serial, profile))
 }
 
-fn add_setting(profile: &mut Profile, name: &str, text: String) -> Result<(), Refusal> {
-    let key = Key::find(name, None).map_err(|refusal| {
+fn add_setting(profile: &mut Profile, name: &str, text: String) -> Result<Key, Refusal> {
+    let value = Value::Text(text);
+    let (key, value) = Key::find_for(name, &value, None).map_err(|refusal| {
+        if name.trim().eq_ignore_ascii_case("gain") {
+            return refusal;
+        }
         let begins_name = |key: &&str| name.to_ascii_lowercase().starts_with(&key[..4]);
         Refusal::invalid(match nearest(name, SECTION_KEYS).or(SECTION_KEYS.into_iter().find(begins_name)) {
             Some(key) => format!("there is no key {name:?}; did you mean {key}?"),
             None => format!("{refusal}, besides serial, locked and ignore"),
         })
     })?;
-    let value = key.accept(&Value::Text(text))?;
-    key.check_plausible(&value)?;
-    profile.choices.add(key, &value)
+    profile.choices.add(key, &value).map(|()| key)
 }
 
 /// A warning for each setting that an automatic gain overrides. A default value is no such choice.

@@ -31,6 +31,7 @@ pub fn setting_variant(key: Key, value: &Value) -> Variant<'static> {
     match (key.kind(), value) {
         (Kind::Frequency, &Value::Integer(hertz)) => (hertz as u64).into(),
         (Kind::Rate, &Value::Integer(rate)) => (rate as u32).into(),
+        (Kind::Offset, &Value::Integer(hertz)) => hertz.into(),
         (_, &Value::Integer(step)) => (step as i32).into(),
         _ => variant(value),
     }

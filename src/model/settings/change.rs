@@ -17,7 +17,8 @@ impl Change {
     pub fn parse(entries: &[(String, Value)], family: Option<Family>) -> Result<Self, Refusal> {
         let mut change = Self::default();
         for (name, value) in entries {
-            let key = Key::find(name, family)?;
+            let (key, value) = &Key::find_for(name, value, family)?;
+            let key = *key;
             match value {
                 Value::Text(word) if word.trim().eq_ignore_ascii_case(DEFAULT) => change.defaults.push(key),
                 _ => change.values.add(key, value)?,

@@ -8,7 +8,7 @@ use super::{
     Key, Value,
     presets::{self, AGCS, PRESETS, STAGES},
 };
-use crate::model::{Frequency, Refusal, SampleRate};
+use crate::model::{ConverterOffset, Frequency, Refusal, SampleRate};
 
 /// Accepted values that do not conflict with each other.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -39,6 +39,17 @@ impl Choices {
                 "{key} = {value} conflicts with {other} = {earlier}; {remedy}"
             )));
         }
+        let is_auto = |key: Key, value: &Value| key == Key::AutoGain && *value == Value::Switch(true);
+        let rivals_auto = |&(other, earlier): &(Key, &Value)| {
+            (is_auto(key, &value) && ends_auto_gain(other, earlier))
+                || (is_auto(other, earlier) && ends_auto_gain(key, &value))
+        };
+        if let Some((other, earlier)) = self.iter().find(rivals_auto) {
+            let remedy = "auto-gain takes only linearity-gain beside it, as its starting point";
+            return Err(Refusal::invalid(format!(
+                "{key} = {value} conflicts with {other} = {earlier}; {remedy}"
+            )));
+        }
         self.0.insert(key, value);
         Ok(())
     }
@@ -62,6 +73,11 @@ impl Choices {
         } else if later.has_any(&STAGES) {
             merged.retain(|key, _| !PRESETS.contains(key));
             merged.extend(STAGES.into_iter().zip(self.stages().map(Value::Integer)));
+        }
+        if later.is_on(Key::AutoGain) {
+            merged.retain(|&key, value| !ends_auto_gain(key, value));
+        } else if later.iter().any(|(key, value)| ends_auto_gain(key, value)) {
+            merged.remove(&Key::AutoGain);
         }
         merged.extend(later.0.clone());
         Self(merged)
@@ -108,6 +124,31 @@ impl Choices {
         std::array::from_fn(|stage| self.integer(STAGES[stage]).unwrap_or(preset[stage]))
     }
 
+    pub fn is_on(&self, key: Key) -> bool {
+        self.get(key) == Some(&Value::Switch(true))
+    }
+
+    pub fn converter_offset(&self) -> ConverterOffset {
+        ConverterOffset::from_hz(self.integer(Key::ConverterOffset).unwrap_or(0))
+    }
+
+    /// The choices of gain alone.
+    pub fn gains(&self) -> Self {
+        Self(
+            self.0
+                .iter()
+                .filter(|&(&key, _)| is_gain(key))
+                .map(|(&key, value)| (key, value.clone()))
+                .collect(),
+        )
+    }
+
+    /// With the linearity preset at this step, as automatic gain has it.
+    pub fn with_linearity(mut self, step: i64) -> Self {
+        self.0.insert(Key::LinearityGain, Value::Integer(step));
+        self
+    }
+
     /// The whole number chosen for `key`, if any.
     pub fn integer(&self, key: Key) -> Option<i64> {
         match self.get(key) {
@@ -126,7 +167,14 @@ fn is_same_key(a: Key, b: Key) -> bool {
 }
 
 fn is_gain(key: Key) -> bool {
-    PRESETS.contains(&key) || STAGES.contains(&key) || AGCS.contains(&key)
+    PRESETS.contains(&key) || STAGES.contains(&key) || AGCS.contains(&key) || key == Key::AutoGain
+}
+
+/// Whether a choice cannot stand beside automatic gain, which steps the linearity preset.
+fn ends_auto_gain(key: Key, value: &Value) -> bool {
+    key == Key::SensitivityGain
+        || STAGES.contains(&key)
+        || (AGCS.contains(&key) && *value == Value::Switch(true))
 }
 
 #[cfg(test)]

@@ -6,6 +6,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Change, Choices, Key};
+use crate::model::Frequency;
 
 /// Where a value comes from, the weakest first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -152,6 +153,22 @@ impl Layers {
         if after == AfterHold::LeaveBehind {
             self.left_behind = self.left_behind.overlaid(held);
         }
+    }
+
+    /// Moves a frequency that a new `converter-offset` has put out of range. The new value lasts no
+    /// longer than the offset. A file that contradicts itself is left to be reported.
+    pub fn move_frequency(&mut self, nearest: Frequency) {
+        let is_restored =
+            [Key::Frequency, Key::ConverterOffset].iter().any(|&key| self.held_to_restore.decides(key));
+        let layer = match (self.source(Key::Frequency), self.source(Key::ConverterOffset)) {
+            _ if is_restored => &mut self.held_to_restore,
+            (Source::HeldByProgram, _) | (_, Source::HeldByProgram) => &mut self.held_by_program,
+            (Source::HeldByPool, _) => &mut self.held_by_pool,
+            (Source::LeftBehind, _) => &mut self.left_behind,
+            (Source::Set, _) | (_, Source::Set) => &mut self.set,
+            _ => return,
+        };
+        *layer = layer.overlaid(&Choices::tuning(nearest, None));
     }
 
     /// Takes the file's choices. An edited key loses its set and left-behind values.

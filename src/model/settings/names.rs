@@ -1,6 +1,6 @@
 //! Finds a setting by the name that somebody typed.
 
-use super::Key;
+use super::{Key, Value};
 use crate::model::{Family, Refusal, list, nearest};
 
 /// What other SDR programs call our settings, without separators.
@@ -10,6 +10,7 @@ const SHORT_NAMES: &[(Key, &[&str])] = &[
     (Key::Ppm, &["ppmerror", "freqcorrection"]),
     (Key::BiasTee, &["bias", "biast"]),
     (Key::Bands, &["band"]),
+    (Key::ConverterOffset, &["converter", "upconverter"]),
     (Key::LinearityGain, &["linearity"]),
     (Key::SensitivityGain, &["sensitivity"]),
     (Key::LnaGain, &["lna"]),
@@ -33,6 +34,30 @@ impl Key {
                 let guess = guess.unwrap_or_default();
                 Err(Refusal::invalid(format!("there is no setting {name:?}{guess}; there are {}", valid())))
             }
+        }
+    }
+
+    /// As [`find`](Self::find), but also for `gain`, which stands for one setting or another by its
+    /// value. Returns the value for the setting found.
+    pub fn find_for(name: &str, value: &Value, family: Option<Family>) -> Result<(Self, Value), Refusal> {
+        if !name.trim().eq_ignore_ascii_case("gain") {
+            return Ok((Self::find(name, family)?, value.clone()));
+        }
+        let has = |key: &Self| family.is_none_or(|family| key.applies_to(family));
+        let automatic = [Self::AutoGain, Self::Agc].into_iter().find(has).unwrap_or(Self::AutoGain);
+        match value.to_string().trim().to_ascii_lowercase().as_str() {
+            "auto" => Ok((automatic, true.into())),
+            "default" => Ok((automatic, value.clone())),
+            text if !has(&Self::LinearityGain) => Err(Refusal::invalid(format!(
+                "gain cannot be {text:?} on this receiver; use auto, or agc=off with attenuation and preamp"
+            ))),
+            text => match Self::LinearityGain.accept(value) {
+                Ok(step) => Ok((Self::LinearityGain, step)),
+                Err(_) => Err(Refusal::invalid(format!(
+                    "gain cannot be {text:?}; it counts steps, not decibels, so use {}, or auto",
+                    Self::LinearityGain.kind()
+                ))),
+            },
         }
     }
 

@@ -5,9 +5,12 @@ use std::collections::BTreeMap;
 use super::{
     Choices, Key, Kind, Value,
     presets::{PRESETS, STAGES},
-    value::check_frequency,
+    value::{ANY_FAMILY_TUNES, check_frequency, check_offset},
 };
-use crate::model::{Band, Capabilities, Frequency, Mode, Refusal, SampleRate, list};
+use crate::model::{
+    Band, Capabilities, ConverterOffset, Frequency, Mode, Refusal, SampleRate, converter::TunerFrequency,
+    list,
+};
 
 /// A value for every setting of one receiver.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -23,7 +26,6 @@ impl Settings {
         let receiver = capabilities.map(|known| {
             (known, chosen_rate.and_then(|rate| known.mode(rate)).unwrap_or(&known.default_mode))
         });
-        let ppm = if let Some(&Value::Real(ppm)) = choices.get(Key::Ppm) { ppm } else { 0.0 };
         let has =
             |key: Key| capabilities.map_or(key.family().is_none(), |known| key.applies_to(known.family));
         let keys = Key::ALL.iter().copied().filter(|&key| has(key));
@@ -31,10 +33,14 @@ impl Settings {
         let mut misfits = Vec::new();
         for (key, value) in choices.iter() {
             let verdict = match receiver {
-                Some((capabilities, mode)) => check(key, value, capabilities, mode, ppm),
-                None => key.check_plausible(value),
+                Some((capabilities, mode)) => check(key, value, choices, capabilities, mode),
+                None => key.check_plausible(value, choices.converter_offset()),
             };
             match verdict {
+                // `all` is spelt as the range of every tuner, and behind a converter means the default.
+                Ok(())
+                    if *value == vec![ANY_FAMILY_TUNES].into()
+                        && choices.converter_offset() != ConverterOffset::NONE => {}
                 Ok(()) if has(key) => drop(values.insert(key, value.clone())),
                 Ok(()) => {}
                 Err(refusal) => misfits.push((key, refusal)),
@@ -58,6 +64,26 @@ impl Settings {
     /// The centre frequency; zero for a receiver that has not been seen or configured.
     pub fn frequency(&self) -> Frequency {
         Frequency::from_hz(self.integer(Key::Frequency) as u64)
+    }
+
+    pub fn converter_offset(&self) -> ConverterOffset {
+        ConverterOffset::from_hz(self.integer(Key::ConverterOffset))
+    }
+
+    /// The centre at the receiver's input, behind any converter.
+    pub fn tuner_frequency(&self) -> TunerFrequency {
+        self.converter_offset().to_tuner(self.frequency())
+    }
+
+    /// The centre nearest to the chosen one that can be tuned.
+    pub fn nearest_tunable(choices: &Choices, capabilities: Option<&Capabilities>) -> Option<Frequency> {
+        let (settings, _) = Self::resolve(choices, capabilities);
+        let mode = capabilities.zip(settings.rate()).and_then(|(known, rate)| known.mode(rate));
+        let ranges = mode.map_or(vec![ANY_FAMILY_TUNES], |mode| mode.rated(ppm(choices)));
+        nearest(
+            Frequency::from_hz(choices.integer(Key::Frequency)? as u64),
+            &choices.converter_offset().to_antenna(&ranges),
+        )
     }
 
     /// The IQ rate, unless the receiver has not been seen or configured.
@@ -94,11 +120,33 @@ impl Settings {
     }
 }
 
+fn ppm(choices: &Choices) -> f64 {
+    if let Some(&Value::Real(ppm)) = choices.get(Key::Ppm) { ppm } else { 0.0 }
+}
+
+fn nearest(wanted: Frequency, ranges: &[Band]) -> Option<Frequency> {
+    let within = ranges.iter().map(|range| wanted.clamp(range.low, range.high));
+    within.min_by_key(|frequency| frequency.hz().abs_diff(wanted.hz()))
+}
+
+/// Behind a converter the receiver's own default may be out of range, or far from what was meant.
+fn default_frequency(choices: &Choices, known: &Capabilities, mode: &Mode) -> Frequency {
+    let offset = choices.converter_offset();
+    let chosen = choices.integer(Key::Frequency).filter(|_| offset != ConverterOffset::NONE);
+    let wanted = chosen.map_or(known.default_frequency, |hertz| Frequency::from_hz(hertz as u64));
+    nearest(wanted, &offset.to_antenna(&mode.rated(ppm(choices)))).unwrap_or(known.default_frequency)
+}
+
 fn default(key: Key, choices: &Choices, receiver: Option<(&Capabilities, &Mode)>) -> Value {
+    let tuner_ranges = || receiver.map_or(vec![ANY_FAMILY_TUNES], |(_, mode)| mode.ranges.clone());
     match key.kind() {
-        Kind::Frequency => receiver.map(|(known, _)| known.default_frequency).unwrap_or_default().into(),
+        Kind::Frequency => {
+            receiver.map(|(known, mode)| default_frequency(choices, known, mode)).unwrap_or_default().into()
+        }
+        Kind::Offset => Value::Integer(0),
         Kind::Rate => receiver.map_or(0.into(), |(known, _)| known.default_mode.rate.into()),
-        Kind::Bands => receiver.map(|(_, mode)| mode.ranges.clone()).unwrap_or_default().into(),
+        Kind::Bands if receiver.is_none() && choices.get(Key::Bands).is_none() => Vec::new().into(),
+        Kind::Bands => choices.converter_offset().to_antenna(&tuner_ranges()).into(),
         Kind::Switch { default } => {
             (default && receiver.is_none_or(|(known, _)| !known.lacks.contains(&key))).into()
         }
@@ -113,8 +161,19 @@ fn default(key: Key, choices: &Choices, receiver: Option<(&Capabilities, &Mode)>
     }
 }
 
-fn check(key: Key, value: &Value, receiver: &Capabilities, mode: &Mode, ppm: f64) -> Result<(), Refusal> {
+fn check(
+    key: Key,
+    value: &Value,
+    choices: &Choices,
+    receiver: &Capabilities,
+    mode: &Mode,
+) -> Result<(), Refusal> {
     let model = &receiver.model;
+    let (ppm, offset) = (ppm(choices), choices.converter_offset());
+    // That is how `gain = auto` is kept while the family is not known. The AGC is on by default.
+    if key == Key::AutoGain && choices.is_on(key) && Key::Agc.applies_to(receiver.family) {
+        return Ok(());
+    }
     Key::find(key.name(), Some(receiver.family))?;
     if receiver.lacks.contains(&key) && *value != default(key, &Choices::default(), Some((receiver, mode))) {
         let firmware = &receiver.firmware;
@@ -126,11 +185,14 @@ fn check(key: Key, value: &Value, receiver: &Capabilities, mode: &Mode, ppm: f64
     match (key, value) {
         (Key::Frequency, &Value::Integer(hertz)) => {
             let frequency = Frequency::from_hz(hertz as u64);
-            if mode.tunable(ppm).iter().any(|band| band.contains(frequency)) {
+            if offset.to_antenna(&mode.tunable(ppm)).iter().any(|band| band.contains(frequency)) {
                 return Ok(());
             }
-            check_frequency(frequency, &mode.rated(ppm), &format!("at {} an {model} tunes", mode.rate))
+            let behind = if offset == ConverterOffset::NONE { "" } else { " behind this converter" };
+            let who = format!("at {} an {model}{behind} tunes", mode.rate);
+            check_frequency(frequency, &offset.to_antenna(&mode.rated(ppm)), &who)
         }
+        (Key::ConverterOffset, _) => check_offset(offset, &mode.ranges),
         (Key::SampleRate, _) if *value != mode.rate.into() => {
             let (listed, unlisted) = (list(receiver.rates(), "or"), list(receiver.unlisted_rates(), "or"));
             not_among(if receiver.unlisted_modes.is_empty() {

@@ -15,6 +15,8 @@ pub enum Kind {
     Rate,
     /// A list of frequency ranges.
     Bands,
+    /// Hertz of either sign; zero by default.
+    Offset,
     /// On or off.
     Switch { default: bool },
     /// A gain step from 0 to `most`.
@@ -67,6 +69,8 @@ settings! {
     BiasTee, "bias-tee", ANY, OFF, "power on the antenna port";
     KeepRunning, "keep-running", ANY, OFF, "stream with no reader, to have a past to rewind into";
     Bands, "bands", ANY, Kind::Bands, "where the pool may place channels";
+    ConverterOffset, "converter-offset", ANY, Kind::Offset, "what a converter adds to the antenna's frequency";
+    AutoGain, "auto-gain", R2_MINI, OFF, "airspyd steps linearity-gain by the ADC's level";
     LinearityGain, "linearity-gain", R2_MINI, Kind::Step { most: 21 }, "gain preset for strong signals";
     SensitivityGain, "sensitivity-gain", R2_MINI, Kind::Step { most: 21 }, "gain preset for weak signals";
     LnaGain, "lna-gain", R2_MINI, Kind::Step { most: 14 }, "first gain stage; ends a preset";
@@ -113,6 +117,7 @@ impl fmt::Display for Kind {
             Self::Frequency => f.write_str("a frequency such as 851.0125M"),
             Self::Rate => f.write_str("one of the receiver's rates, such as 2.5M"),
             Self::Bands => f.write_str("ranges such as 851M-869M,935M-940M, or none, or all"),
+            Self::Offset => f.write_str("an offset such as 120M, or -9750M for a down-converter"),
             Self::Switch { .. } => f.write_str("on or off"),
             Self::Step { most } => write!(f, "0 to {most}"),
             Self::Word(words) => f.write_str(&list(words, "or")),

@@ -5,10 +5,12 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use super::{Key, Kind};
-use crate::model::{Band, Frequency, ParseError, Refusal, SampleRate, parse_count, parse_number};
+use crate::model::{
+    Band, ConverterOffset, Frequency, ParseError, Refusal, SampleRate, parse_count, parse_number,
+};
 
 /// No family tunes outside this. Until a receiver has been seen it is all that can be checked.
-const ANY_FAMILY_TUNES: Band = Band::from_hz(9_000, 1_750_000_000);
+pub(super) const ANY_FAMILY_TUNES: Band = Band::from_hz(9_000, 1_750_000_000);
 const MOST_BANDS: usize = 64;
 
 /// The value of a setting. Any setting can be given as text, in the spelling of `airspyctl set`.
@@ -113,6 +115,7 @@ impl Key {
                 let rate = parse_count(text, "a sample rate").map_err(unreadable)?;
                 Ok(Value::Integer(rate as i64))
             }
+            Kind::Offset => Ok(Value::Integer(ConverterOffset::parse(text).map_err(unreadable)?.hz())),
             Kind::Switch { .. } => parse_switch(text).map(Value::Switch).ok_or_else(refusal),
             Kind::Step { .. } if text.to_ascii_lowercase().ends_with("db") => Err(Refusal::invalid(format!(
                 "{self} cannot be {text:?}; it counts the tuner's steps, not decibels, so use {kind}"
@@ -150,12 +153,14 @@ impl Key {
         }
     }
 
-    /// Refuses an accepted value that no receiver of any family could take.
-    pub fn check_plausible(self, value: &Value) -> Result<(), Refusal> {
+    /// Refuses an accepted value that no receiver of any family could take behind this converter.
+    pub fn check_plausible(self, value: &Value, offset: ConverterOffset) -> Result<(), Refusal> {
         match (self.kind(), value) {
             (Kind::Frequency, &Value::Integer(hertz)) => {
-                check_frequency(Frequency::from_hz(hertz as u64), &[ANY_FAMILY_TUNES], "receivers tune")
+                let ranges = offset.to_antenna(&[ANY_FAMILY_TUNES]);
+                check_frequency(Frequency::from_hz(hertz as u64), &ranges, "receivers tune")
             }
+            (Kind::Offset, _) => check_offset(offset, &[ANY_FAMILY_TUNES]),
             (Kind::Rate, &Value::Integer(rate)) if !(10_000..=100_000_000).contains(&rate) => {
                 Err(Refusal::invalid(format!("{self} cannot be {rate}; use {}", Kind::Rate)))
             }
@@ -171,10 +176,21 @@ impl Key {
                 let known = u32::try_from(rate).ok().and_then(SampleRate::new);
                 known.map_or_else(|| rate.to_string(), |rate| rate.to_string())
             }
+            (Kind::Offset, &Value::Integer(hertz)) => ConverterOffset::from_hz(hertz).to_string(),
             (Kind::Real { unit, .. }, _) => format!("{value} {unit}"),
             _ => value.to_string(),
         }
     }
+}
+
+pub(super) fn check_offset(offset: ConverterOffset, tuner_ranges: &[Band]) -> Result<(), Refusal> {
+    if offset.to_antenna(tuner_ranges).is_empty() {
+        let remedy = "it is what the converter adds, so a down-converter's is negative";
+        return Err(Refusal::invalid(format!(
+            "a converter-offset of {offset} leaves nothing to tune; {remedy}"
+        )));
+    }
+    Ok(())
 }
 
 /// Refuses a frequency outside `ranges`, guessing at a forgotten unit.
