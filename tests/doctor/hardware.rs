@@ -30,7 +30,9 @@ fn examine(station: &Station) -> Report {
 
 #[test]
 fn a_mini_is_measured_at_each_rate_packed_and_unpacked_and_gets_its_settings_back() {
-    let station = Station::simulating(&["mini,serial=A1,tone=100.2M@-25"]);
+    let station = Station::simulating(&[
+        "mini,serial=A1,tone=100.2M@-25,tone=97.5M@-25,quirk=held-block,quirk=stale-if",
+    ]);
     station.ctl("set sample-rate=3M vga-gain=3 lna-agc=on").ok();
     let report = examine(&station);
     // Whether they pass is up to the load on this machine.
@@ -42,6 +44,9 @@ fn a_mini_is_measured_at_each_rate_packed_and_unpacked_and_gets_its_settings_bac
         "ok",
         &[],
     );
+    assert_eq!(report.all("unlisted-rate").len(), 2);
+    report.has("packing-switch", "ok", &["0 stalls"]).has("alignment", "ok", &[]);
+    report.has("low-tuning", "ok", &["24.96 MHz"]).has("high-tuning", "ok", &["1760 MHz"]);
     assert_eq!(report.0["about"]["model"], "Airspy Mini");
 }
 
@@ -53,6 +58,13 @@ fn an_hf_plus_that_loses_samples_fails_at_every_rate() {
     let gain = &report.has("gain", "ok", &[]).all("gain")[0]["figures"];
     let span = gain["attenuation=0"].as_f64().unwrap() - gain["attenuation=24"].as_f64().unwrap();
     assert!((span - 24.0).abs() < 0.5, "{gain}");
+}
+
+#[test]
+fn the_pause_of_an_hf_plus_is_measured() {
+    let report = examine(&Station::simulating(&["hf,serial=A1,firmware=r3,tone=10.02M,agc-pause=0.9"]));
+    let seconds = &report.has("agc-pause", "ok", &[]).all("agc-pause")[0]["figures"]["seconds"];
+    assert!((0.8..1.5).contains(&seconds.as_f64().unwrap()), "{seconds}");
 }
 
 #[test]

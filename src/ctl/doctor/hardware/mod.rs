@@ -1,18 +1,20 @@
-//! `airspyctl doctor --hardware`: [`bench`] measures a receiver, and [`verdicts`] judges.
+//! `airspyctl doctor --hardware`: [`probe`] measures a receiver, and [`verdicts`] judges. [`firmware`]
+//! has the tests of what only a real receiver can settle about its firmware.
 
-mod bench;
+mod firmware;
+mod probe;
 mod verdicts;
 
 use std::{fs, time::Duration};
 
 use anyhow::{Context, ensure};
 
-use self::bench::Bench;
+use self::probe::Probe;
 use super::finding::Finding;
 use crate::{
     client::{Device, blocking::Client},
-    ctl::{status, stop::Stop, terminal},
-    model::{Family, Key, State, Value, printable},
+    ctl::{stop::Stop, terminal},
+    model::{Family, GapCause, Key, State, Value, printable},
 };
 
 /// The daemon measures a rate over three seconds.
@@ -54,19 +56,19 @@ pub fn test(client: &Client, device: &Device) -> anyhow::Result<Vec<Finding>> {
     // Long enough to put the settings back.
     let stop = Stop::on_signals(Duration::from_secs(10))?;
     client.lock(serial)?;
-    let bench = Bench { client, serial, stop };
-    let findings = measure(&bench, device);
-    bench
-        .set(&present_settings(device))
-        .with_context(|| format!("cannot put the settings of {name} back"))?;
+    let probe = Probe { client, serial, stop };
+    let findings = measure(&probe, device);
+    client.unlock(serial).with_context(|| format!("cannot put the settings of {name} back"))?;
     Ok(findings?.into_iter().map(|finding| finding.about(serial)).collect())
 }
 
-fn measure(bench: &Bench<'_>, device: &Device) -> anyhow::Result<Vec<Finding>> {
+fn measure(probe: &Probe<'_>, device: &Device) -> anyhow::Result<Vec<Finding>> {
     let mut findings = Vec::new();
     let gains = gain_steps(device);
     // At the least gain the receiver's own noise prevails, which holds still from one run to the next.
-    gains.first().map(|(_, least)| bench.set(least)).transpose()?;
+    if let Some((_, least)) = gains.first() {
+        probe.set(least)?;
+    }
     let has_packing = device.setting(Key::Packing.name()).is_some();
     let packings: &[_] = if has_packing { &[Some(true), Some(false)] } else { &[None] };
     let mut rates = device.sample_rates.clone();
@@ -78,11 +80,11 @@ fn measure(bench: &Bench<'_>, device: &Device) -> anyhow::Result<Vec<Finding>> {
             let mut changes = vec![(Key::SampleRate, rate.into())];
             changes.extend(packing.map(|on| (Key::Packing, on.into())));
             // An HF+ tunes less far down at some rates.
-            if let Err(refusal) = bench.set(&changes) {
+            if let Err(refusal) = probe.set(&changes) {
                 findings.push(Finding::skipped("throughput", format!("{rate}: {refusal}")));
                 continue;
             }
-            let reading = bench.listen(RATE_DWELL)?;
+            let reading = probe.listen(RATE_DWELL)?;
             findings.push(verdicts::throughput(rate, packing, &reading));
             levels.extend(reading.dbfs);
         }
@@ -91,14 +93,24 @@ fn measure(bench: &Bench<'_>, device: &Device) -> anyhow::Result<Vec<Finding>> {
         }
     }
 
+    findings.extend(firmware::unlisted_rates(probe, device, RATE_DWELL)?);
+    findings.extend(firmware::packing_switches(probe, device)?);
+
     terminal::note("Measuring the response to gain");
-    let mut levels = Vec::new();
+    let (mut levels, mut stalls) = (Vec::new(), 0);
     for (label, changes) in gains {
-        bench.set(&changes)?;
-        levels.extend(bench.listen(GAIN_DWELL)?.dbfs.map(|dbfs| (label, dbfs)));
+        probe.set(&changes)?;
+        let reading = probe.listen(GAIN_DWELL)?;
+        stalls += reading.gaps.iter().filter(|&&cause| cause == GapCause::Stall).count() as u64;
+        levels.extend(reading.dbfs.map(|dbfs| (label, dbfs)));
     }
     findings.push(verdicts::gain(&levels));
-    findings.push(verdicts::replug(bench.replug()?));
+    if has_packing {
+        findings.push(verdicts::alignment(stalls));
+    }
+    findings.extend(firmware::agc_pause(probe, device)?);
+    findings.extend(firmware::tuning(probe, device)?);
+    findings.push(verdicts::replug(probe.replug()?));
     Ok(findings)
 }
 
@@ -108,24 +120,11 @@ fn gain_steps(device: &Device) -> Vec<(String, Changes)> {
     if device.family == Some(Family::R2Mini) {
         return [0, 7, 14, 21].map(|index| step(Key::LinearityGain, index.into())).into();
     }
-    let is_adjustable = [Key::Agc, Key::Attenuation].iter().all(|key| device.setting(key.name()).is_some());
+    let is_adjustable = device.setting(Key::Attenuation.name()).is_some();
     let attenuations = device.attenuation_steps.iter().rev().step_by(2).filter(|_| is_adjustable);
     let mut steps = Vec::from_iter(attenuations.map(|&db| step(Key::Attenuation, db.into())));
-    steps.iter_mut().for_each(|(_, changes)| changes.push((Key::Agc, false.into())));
+    for (_, changes) in &mut steps {
+        changes.extend(device.setting(Key::Agc.name()).map(|_| (Key::Agc, false.into())));
+    }
     steps
-}
-
-/// Whatever the test changes, as it is now.
-fn present_settings(device: &Device) -> Changes {
-    use Key::*;
-    let chosen = || device.keyed_settings().filter(|&(key, value)| status::is_set(key, value));
-    let has_preset = chosen().any(|(key, _)| matches!(key, LinearityGain | SensitivityGain));
-    let is_changed = |key| match key {
-        LnaGain | MixerGain | VgaGain => !has_preset,
-        SampleRate | Packing | LinearityGain | SensitivityGain | LnaAgc | MixerAgc | Agc | Attenuation => {
-            true
-        }
-        _ => false,
-    };
-    chosen().filter(|&(key, _)| is_changed(key)).map(|(key, value)| (key, value.clone())).collect()
 }

@@ -2,10 +2,14 @@
 
 use serde_json::{Value as Json, json};
 
-use super::bench::{Reading, Replug};
+use super::probe::{Reading, Replug, Transition};
 use crate::{
-    ctl::doctor::{checks::MEND_THE_LINK, counted, finding::Finding},
-    model::{GapCause, SampleRate},
+    ctl::doctor::{
+        checks::MEND_THE_LINK,
+        counted,
+        finding::{Finding, Verdict},
+    },
+    model::{Frequency, GapCause, SampleRate},
 };
 
 /// Far beyond any crystal's error.
@@ -53,6 +57,100 @@ pub fn packing(rate: SampleRate, packed: f64, unpacked: f64) -> Finding {
     finding.measured(json!({ "sample-rate": rate, "packed-dbfs": packed, "unpacked-dbfs": unpacked }))
 }
 
+/// Nobody has promised these rates, so one that fails is no fault of the receiver's.
+pub fn unlisted_rate(rate: SampleRate, reading: &Reading) -> Finding {
+    let Finding { verdict, message, figures, .. } = throughput(rate, None, reading);
+    let finding = match verdict {
+        Verdict::Ok => Finding::ok("unlisted-rate", message),
+        _ => {
+            Finding::warning("unlisted-rate", message, "do not use this rate with this receiver and machine")
+        }
+    };
+    Finding { figures, ..finding }
+}
+
+/// A stream that starts misaligned is restarted as a stall, or else reads as loud noise.
+pub fn packing_switches(switches: &[Transition]) -> Finding {
+    let stalls: u64 = switches.iter().map(|switch| switch.stalls + u64::from(switch.dbfs.is_none())).sum();
+    let levels = || switches.iter().filter_map(|switch| switch.dbfs);
+    let spread = (levels().fold(f64::MIN, f64::max) - levels().fold(f64::MAX, f64::min)).max(0.0);
+    let message =
+        format!("{} switches: {}, levels within {spread:.1} dB", switches.len(), counted(stalls, "stall"));
+    let finding = if stalls == 0 && spread <= SAME_LEVEL_DB {
+        Finding::ok("packing-switch", message)
+    } else {
+        Finding::warning("packing-switch", message, SEND_IT)
+    };
+    finding.measured(json!({ "stalls": stalls, "spread-db": spread }))
+}
+
+/// `stalls` came while real signals, up to clipping, went through the check for misalignment.
+pub fn alignment(stalls: u64) -> Finding {
+    if stalls == 0 {
+        return Finding::ok("alignment", "the packed stream was never restarted, at any gain");
+    }
+    let fix = "set packing=off, and send the report and `journalctl -u airspyd` to the developers";
+    Finding::warning(
+        "alignment",
+        format!("the packed stream had {} as the gain rose", counted(stalls, "stall")),
+        fix,
+    )
+}
+
+pub fn agc_pause(switches: &[Transition]) -> Finding {
+    let seconds = switches.iter().map(|switch| switch.silence.as_secs_f64()).fold(0.0, f64::max);
+    let message = format!("switching the AGC stops the samples for up to {seconds:.2} s");
+    let finding = if switches.iter().all(|switch| switch.starts == 0 && switch.dbfs.is_some()) {
+        Finding::ok("agc-pause", message)
+    } else {
+        let fix = "avoid switching it while programs read, and send the report to the developers";
+        Finding::warning("agc-pause", format!("{message}, which airspyd takes for a stall"), fix)
+    };
+    finding.measured(json!({ "seconds": seconds }))
+}
+
+/// A tuner that missed the frequency at the start hears something else once it is sent again.
+pub fn low_tuning(centre: Frequency, at_old_centre: Option<f64>, levels: Option<(f64, f64)>) -> Finding {
+    let (Some(old), Some((at_start, retuned))) = (at_old_centre, levels) else {
+        return Finding::skipped("low-tuning", "no samples came");
+    };
+    let message =
+        format!("{centre}: {at_start:.1} dBFS after a change of rate, {retuned:.1} dBFS after a retune");
+    let finding = if (at_start - retuned).abs() > SAME_LEVEL_DB {
+        Finding::warning(
+            "low-tuning",
+            message,
+            "run the test again; if this stays, send the report to the developers",
+        )
+    } else if (old - retuned).abs() <= SAME_LEVEL_DB {
+        Finding::skipped(
+            "low-tuning",
+            format!("{message}; the old frequency sounds the same, so put an antenna on"),
+        )
+    } else {
+        Finding::ok("low-tuning", message)
+    };
+    finding.measured(json!({ "old-dbfs": old, "start-dbfs": at_start, "retuned-dbfs": retuned }))
+}
+
+/// The firmware does not report whether the tuner locks. Its noise is the only hint.
+pub fn high_tuning(centre: Frequency, levels: Option<(f64, f64)>) -> Finding {
+    let Some((at_the_end, beyond)) = levels else {
+        return Finding::skipped("high-tuning", "no samples came");
+    };
+    let message = format!("{beyond:.1} dBFS at {centre}, {at_the_end:.1} dBFS at the end of the rated range");
+    let finding = if (at_the_end - beyond).abs() <= SAME_LEVEL_DB {
+        Finding::ok("high-tuning", message)
+    } else {
+        Finding::warning(
+            "high-tuning",
+            message,
+            "a signal is there, or the tuner does not lock: keep within the rated range",
+        )
+    };
+    finding.measured(json!({ "rated-dbfs": at_the_end, "beyond-dbfs": beyond }))
+}
+
 /// `levels` run from the least gain to the most.
 pub fn gain(levels: &[(String, f64)]) -> Finding {
     let [(_, least), .., (_, most)] = levels else {
@@ -93,8 +191,9 @@ pub fn replug(replug: Replug) -> Finding {
 
 #[cfg(test)]
 mod tests {
+    use std::time::Duration;
+
     use super::*;
-    use crate::ctl::doctor::finding::Verdict;
 
     #[test]
     fn only_a_whole_and_unbroken_stream_passes() {
@@ -108,6 +207,29 @@ mod tests {
         {
             assert_eq!(verdict(rate, gaps), Verdict::Problem);
         }
+    }
+
+    #[test]
+    fn firmware_that_is_worse_than_we_believe_is_pointed_out() {
+        let switch = |stalls, starts, dbfs| Transition { silence: Duration::ZERO, stalls, starts, dbfs };
+        let sound = || switch(0, 0, Some(-60.0));
+        let centre = Frequency::from_hz(1);
+        for finding in [
+            packing_switches(&[sound(), switch(1, 1, Some(-60.0))]),
+            packing_switches(&[sound(), switch(0, 1, Some(-5.0))]),
+            packing_switches(&[sound(), switch(0, 0, None)]),
+            agc_pause(&[sound(), switch(1, 1, Some(-60.0))]),
+            alignment(1),
+            low_tuning(centre, Some(-30.0), Some((-30.0, -55.0))),
+            high_tuning(centre, Some((-55.0, -70.0))),
+            unlisted_rate(
+                SampleRate::literal(1000),
+                &Reading { rate: Some(900.0), dbfs: None, gaps: Vec::new() },
+            ),
+        ] {
+            assert_eq!(finding.verdict, Verdict::Warning, "{finding:?}");
+        }
+        assert_eq!(low_tuning(centre, Some(-55.0), Some((-55.0, -55.0))).verdict, Verdict::Skipped);
     }
 
     #[test]

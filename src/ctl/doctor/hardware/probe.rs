@@ -1,4 +1,4 @@
-//! Measurements of one receiver, made through the daemon as any client would.
+//! A [`Probe`] measures one receiver through the daemon as any client would.
 
 use std::time::{Duration, Instant};
 
@@ -6,11 +6,11 @@ use anyhow::ensure;
 
 use crate::{
     client::{
-        self, Event,
+        self, Block, Device, Event,
         blocking::{Client, Stream},
     },
     ctl::{stop::Stop, terminal},
-    model::{GapCause, Key, Serial, StreamRequest, Value},
+    model::{BootTime, GapCause, Key, Serial, StreamRequest, Value},
 };
 
 /// For the tuner and the filters to settle after a change.
@@ -29,22 +29,79 @@ pub struct Reading {
     pub gaps: Vec<GapCause>,
 }
 
+/// What a change did to a running stream.
+pub struct Transition {
+    /// The longest time without samples.
+    pub silence: Duration,
+    /// How many gaps had the cause `stall`.
+    pub stalls: u64,
+    /// How often the receiver was started anew.
+    pub starts: u64,
+    /// The mean power afterwards, unless nothing came.
+    pub dbfs: Option<f64>,
+}
+
 pub enum Replug {
     NotUnplugged,
     NotBack,
     Resumed { after: Duration, levels: Option<(f64, f64)> },
 }
 
-pub struct Bench<'a> {
+pub struct Probe<'a> {
     pub client: &'a Client,
     pub serial: Serial,
     pub stop: Stop,
 }
 
-impl Bench<'_> {
+impl Probe<'_> {
+    /// Changes settings until the receiver is unlocked or this program ends, however it ends.
     pub fn set(&self, changes: &[(Key, Value)]) -> Result<(), client::Error> {
         let named = changes.iter().map(|(key, value)| (key.name(), value.clone()));
-        self.client.configure(self.serial, &Vec::from_iter(named))
+        let lifetime = [("hold", true.into()), ("restore", true.into())];
+        self.client.configure(self.serial, &Vec::from_iter(named.chain(lifetime)))
+    }
+
+    /// The receiver as it is now.
+    pub fn device(&self) -> Result<Device, client::Error> {
+        self.client.device(&self.serial.unambiguous())
+    }
+
+    /// Makes a change while the receiver streams, and watches what that does.
+    pub fn change_while_streaming(
+        &self,
+        changes: &[(Key, Value)],
+        dwell: Duration,
+    ) -> anyhow::Result<Transition> {
+        let mut stream = self.open()?;
+        let end_of =
+            |block: &Block<'_>| block.time() + block.sample_rate().duration_of(block.sample_count() as u64);
+        let mut last_end = None;
+        self.follow(&mut stream, START, |event| {
+            if let Event::Samples(block) = event {
+                last_end = Some(end_of(&block));
+            }
+            last_end.is_some()
+        })?;
+        let epoch = self.device()?.epoch;
+        self.set(changes)?;
+        let changed = BootTime::now();
+        let (mut silence, mut stalls) = (Duration::ZERO, 0);
+        // A pause may begin a little after the change, so one block from after it proves nothing.
+        self.follow(&mut stream, START, |event| match event {
+            Event::Samples(block) => {
+                if let Some(last_end) = last_end.replace(end_of(&block)) {
+                    silence = silence.max(block.time().since(last_end));
+                }
+                block.time() > changed + SETTLING
+            }
+            Event::Gap(gap) => {
+                stalls += u64::from(gap.cause == GapCause::Stall);
+                false
+            }
+            _ => false,
+        })?;
+        let starts = self.device()?.epoch.saturating_sub(epoch);
+        Ok(Transition { silence, stalls, starts, dbfs: self.read(&mut stream, dwell)?.dbfs })
     }
 
     pub fn listen(&self, dwell: Duration) -> anyhow::Result<Reading> {
