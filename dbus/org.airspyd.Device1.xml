@@ -67,10 +67,14 @@
     <property name="Epoch" type="t" access="read"/>
 
     <!-- SampleRates: The IQ rates that it offers, in its own order. -->
-    <property name="SampleRates" type="au" access="read"/>
+    <property name="SampleRates" type="au" access="read">
+      <annotation name="org.qtproject.QtDBus.QtTypeName" value="QList&lt;uint&gt;"/>
+    </property>
 
     <!-- UnlistedSampleRates: Further IQ rates that its firmware takes, though the maker does not list them. -->
-    <property name="UnlistedSampleRates" type="au" access="read"/>
+    <property name="UnlistedSampleRates" type="au" access="read">
+      <annotation name="org.qtproject.QtDBus.QtTypeName" value="QList&lt;uint&gt;"/>
+    </property>
 
     <!-- UsableBandwidth: The width in Hz that its analogue filters leave clean at the present rate. -->
     <property name="UsableBandwidth" type="u" access="read"/>
@@ -81,7 +85,9 @@
       Where it is rated to tune at the present rate, in Hz, both ends included. Frequency also takes what the
       firmware can tune beyond that.
     -->
-    <property name="FrequencyRanges" type="a(tt)" access="read"/>
+    <property name="FrequencyRanges" type="a(tt)" access="read">
+      <annotation name="org.qtproject.QtDBus.QtTypeName" value="QList&lt;QPair&lt;qulonglong,qulonglong&gt;&gt;"/>
+    </property>
 
     <!-- UnsupportedSettings: The keys of its family that this model or firmware lacks. -->
     <property name="UnsupportedSettings" type="as" access="read"/>
@@ -102,7 +108,9 @@
     <property name="KeepRunning" type="b" access="readwrite"/>
 
     <!-- Bands: Where the pool may place channels on it, in Hz. Empty means never. -->
-    <property name="Bands" type="a(tt)" access="readwrite"/>
+    <property name="Bands" type="a(tt)" access="readwrite">
+      <annotation name="org.qtproject.QtDBus.QtTypeName" value="QList&lt;QPair&lt;qulonglong,qulonglong&gt;&gt;"/>
+    </property>
 
     <!--
       ConverterOffset:
@@ -128,6 +136,7 @@
     -->
     <method name="Configure">
       <arg name="settings" type="a{sv}" direction="in"/>
+      <annotation name="org.qtproject.QtDBus.QtTypeName.In0" value="QVariantMap"/>
     </method>
 
     <!--
@@ -192,6 +201,7 @@
     -->
     <method name="GetStatistics">
       <arg name="statistics" type="a{sv}" direction="out"/>
+      <annotation name="org.qtproject.QtDBus.QtTypeName.Out0" value="QVariantMap"/>
     </method>
 
     <!--
@@ -202,10 +212,66 @@
       What its owner chose, also while it has never been seen.
     -->
     <method name="GetConfiguration">
-      <annotation name="org.qtproject.QtDBus.QtTypeName.Out0" value="QVariantMap"/>
-      <annotation name="org.qtproject.QtDBus.QtTypeName.Out1" value="QVariantMap"/>
       <arg name="section" type="a{sv}" direction="out"/>
       <arg name="settings" type="a{sv}" direction="out"/>
+      <annotation name="org.qtproject.QtDBus.QtTypeName.Out0" value="QVariantMap"/>
+      <annotation name="org.qtproject.QtDBus.QtTypeName.Out1" value="QVariantMap"/>
+    </method>
+
+    <!--
+      GetSpectrum:
+      @options: See below. An unknown one is refused.
+      @centre: The frequency of bin number bins / 2, in Hz.
+      @rate: The receiver's rate. Each bin is rate / bins wide.
+      @dbfs: Each bin's level, lowest frequency first. A tone reads its own level, or up to 0.83 dB less
+        between two bins. Noise reads the power in 2.0 bins. The least is -200.
+
+      Measures the whole band from the moment of the call on, under one tuning. Needs the right to receive.
+      The receiver is started if need be, and runs on for 2 s as after a passive reader. It fails at once
+      while the receiver is absent (org.airspyd.Error.NoSuchDevice), released, busy, denied or failed.
+
+      "bins" (u): from 8 to 65536; 1024 by default.
+
+      "average-ms" (u): up to 5000; 20 by default. At least one transform is made. Above 1 MS/s only the
+      start of each block of 5 ms is analysed, a million samples a second, so a shorter pulse can be missed.
+    -->
+    <method name="GetSpectrum">
+      <arg name="options" type="a{sv}" direction="in"/>
+      <arg name="centre" type="t" direction="out"/>
+      <arg name="rate" type="u" direction="out"/>
+      <arg name="dbfs" type="ad" direction="out"/>
+      <annotation name="org.qtproject.QtDBus.QtTypeName.In0" value="QVariantMap"/>
+      <annotation name="org.qtproject.QtDBus.QtTypeName.Out2" value="QList&lt;double&gt;"/>
+    </method>
+
+    <!--
+      DescribeSettings:
+      @settings: A description for each key that this receiver has.
+
+      What an app needs to build its controls. Ask again when FrequencyRanges or Firmware changes. Entries
+      may be added. Every setting has these:
+
+      "type" (s): the signature of its property, which "default", "minimum", "maximum" and the choices
+      have too.
+
+      "default"; "unit" (s), which may be empty; "help" (s), one line.
+
+      "interface", "property" (s): where its value is read and signalled.
+
+      "order" (u): its place in a list, from 0. "restarts" (b): whether a change restarts the stream.
+
+      Unless it is a switch, it also has one of these:
+
+      "minimum", "maximum": a number's range, ends included. A gain preset also has "unused", the value
+      that it reads while it is not in force.
+
+      "choices": an array of the valid values. "sample-rate" also has "unlisted-choices".
+
+      "ranges" (a(tt)): where a frequency or a band may lie, at the present rate.
+    -->
+    <method name="DescribeSettings">
+      <arg name="settings" type="a{sa{sv}}" direction="out"/>
+      <annotation name="org.qtproject.QtDBus.QtTypeName.Out0" value="QMap&lt;QString,QVariantMap&gt;"/>
     </method>
   </interface>
 </node>

@@ -9,7 +9,9 @@
   -->
   <interface name="org.airspyd.HfPlus1">
     <!-- AttenuationSteps: The steps of its attenuator, in dB. -->
-    <property name="AttenuationSteps" type="ad" access="read"/>
+    <property name="AttenuationSteps" type="ad" access="read">
+      <annotation name="org.qtproject.QtDBus.QtTypeName" value="QList&lt;double&gt;"/>
+    </property>
 
     <!-- Agc: Automatic gain. -->
     <property name="Agc" type="b" access="readwrite"/>

@@ -14,7 +14,7 @@
     <!--
       FindDevice:
       @name: An alias; a serial in either case, with or without leading zeros ("0x" before it rules out an
-        alias); or empty for the only receiver, not counting those that ForgetDevice could drop.
+        alias); its object path; or empty for the only receiver, not counting those that ForgetDevice could drop.
       @device: The receiver.
 
       Fails with org.airspyd.Error.NoSuchDevice or AmbiguousDevice, whose text lists the receivers.
@@ -34,7 +34,7 @@
       Opens a stream, which lasts until @wake is closed. Needs the right to receive. With no options it is the
       whole band of the only receiver, as cf32. A receiver that is known but absent is waited for.
 
-      "device" (s): a name as for FindDevice. Without it the pool places a channel on a receiver that can
+      "device" (s or o): a name as for FindDevice. Without it the pool places a channel on a receiver that can
       cover it, and moves it to a spare when that receiver is lost.
 
       "format" (s): cf32 (the default), cs16, cu8, or raw for the ADC codes of an R2 or Mini.
@@ -61,6 +61,8 @@
       <arg name="stream" type="o" direction="out"/>
       <arg name="ring" type="h" direction="out"/>
       <arg name="wake" type="h" direction="out"/>
+      <annotation name="org.gtk.GDBus.C.UnixFD" value="true"/>
+      <annotation name="org.qtproject.QtDBus.QtTypeName.In0" value="QVariantMap"/>
     </method>
 
     <!--

@@ -7,10 +7,18 @@
     The settings of an R2 or Mini. It joins org.airspyd.Device1 once the receiver has been seen.
   -->
   <interface name="org.airspyd.R2Mini1">
-    <!-- LinearityGain: The preset for strong signals, 0 to 21; -1 when it is not in force. -->
+    <!--
+      LinearityGain:
+
+      The preset for strong signals, 0 to 21; -1 when it is not in force. Writing -1 changes nothing.
+    -->
     <property name="LinearityGain" type="i" access="readwrite"/>
 
-    <!-- SensitivityGain: The preset for weak signals, 0 to 21; -1 when it is not in force. -->
+    <!--
+      SensitivityGain:
+
+      The preset for weak signals, 0 to 21; -1 when it is not in force. Writing -1 changes nothing.
+    -->
     <property name="SensitivityGain" type="i" access="readwrite"/>
 
     <!-- LnaGain: The first stage, 0 to 14. Stages read back what a preset chose; writing one ends it. -->

@@ -55,6 +55,17 @@
     </method>
 
     <!--
+      SetBandwidth:
+      @bandwidth: The width to keep, from 200 Hz up to the stream's rate.
+
+      Changes a channel's width, in the same ring and at the same rate, with at most one retune gap. A
+      channel that no longer fits is treated as by Tune. A whole-band stream is refused.
+    -->
+    <method name="SetBandwidth">
+      <arg name="bandwidth" type="u" direction="in"/>
+    </method>
+
+    <!--
       Close:
 
       Ends the stream, as closing its wake descriptor does.

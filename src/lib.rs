@@ -41,8 +41,8 @@ mod stream;
 mod usb;
 
 pub use model::{
-    Band, BootTime, Bus, ErrorKind, Family, Filter, Format, Frequency, Gap, GapCause, ParseError, SampleRate,
-    Serial, State, Statistics, StreamRequest, Value,
+    Band, BootTime, Bus, ErrorKind, Family, Filter, Format, Frequency, Gap, GapCause, ParseError,
+    PowerSpectrum, SampleRate, Serial, State, Statistics, StreamRequest, Value,
 };
 pub use num_complex::{Complex, Complex32};
 

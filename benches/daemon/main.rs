@@ -14,11 +14,13 @@ mod support;
 mod cost;
 mod latency;
 mod placement;
+mod spectra;
 
 fn main() {
     cost::channels();
     cost::readers();
     cost::footprint();
+    spectra::twenty_a_second();
     latency::wake_up();
     latency::open_stream();
     latency::replug();

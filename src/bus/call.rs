@@ -5,7 +5,10 @@ use std::os::fd::OwnedFd;
 use tokio::sync::oneshot;
 
 use crate::{
-    model::{Frequency, Refusal, Serial, Statistics, StreamId, StreamRequest, Value},
+    model::{
+        Frequency, PowerSpectrum, Refusal, Serial, SpectrumRequest, Statistics, StreamId, StreamRequest,
+        Value,
+    },
     pool::{Authority, Caller, Lifetime},
 };
 
@@ -41,7 +44,9 @@ pub enum Request {
     Release(Serial, bool),
     Restart(Serial),
     GetStatistics(Serial),
+    GetSpectrum(Serial, SpectrumRequest),
     Tune(StreamId, Frequency),
+    SetBandwidth(StreamId, Frequency),
     Close(StreamId),
 }
 
@@ -57,5 +62,6 @@ pub enum Answer {
     Done,
     Device(Serial),
     Statistics(Statistics),
+    Spectrum(PowerSpectrum),
     Stream { id: StreamId, ring: OwnedFd, wake: OwnedFd },
 }

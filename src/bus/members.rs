@@ -65,8 +65,11 @@ methods! {
     Restart, DEVICE, Right::Administer, NONE, NONE;
     GetStatistics, DEVICE, Right::Read, NONE, &[("statistics", "a{sv}")];
     GetConfiguration, DEVICE, Right::Read, NONE, &[("section", "a{sv}"), ("settings", "a{sv}")];
+    GetSpectrum, DEVICE, Right::Receive, &[("options", "a{sv}")], &[("centre", "t"), ("rate", "u"), ("dbfs", "ad")];
+    DescribeSettings, DEVICE, Right::Read, NONE, &[("settings", "a{sa{sv}}")];
 
     Tune, STREAM, Right::Administer, &[("frequency", "t")], NONE;
+    SetBandwidth, STREAM, Right::Administer, &[("bandwidth", "u")], NONE;
     Close, STREAM, Right::Administer, NONE, NONE;
 }
 

@@ -9,6 +9,7 @@
 //! [`Server::publish`]; it never waits for the bus.
 
 mod call;
+mod descriptions;
 mod dispatch;
 mod introspection;
 mod members;

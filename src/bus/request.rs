@@ -1,15 +1,15 @@
 //! From a message to what it asks, and from the answer to a reply.
 
-use zbus::{Message, OwnedVariant, Variant, message::Header};
+use zbus::{Message, ObjectPath, OwnedVariant, Variant, message::Header};
 
 use super::{
     call::{Answer, Request, SimulatedFault},
-    introspection,
+    descriptions, introspection,
     members::{Method, PEER},
     objects::{self, Interfaces, Objects},
 };
 use crate::model::{
-    AfterHold, ErrorKind, Frequency, Refusal, Serial, StreamRequest,
+    AfterHold, ErrorKind, Frequency, Refusal, Serial, SpectrumRequest, StreamRequest,
     dbus::{self, Dictionary, Received},
     list, parse_switch,
 };
@@ -22,6 +22,9 @@ impl Answer {
             Self::Done => reply.build(&()),
             Self::Device(serial) => reply.build(&dbus::device_path(serial)),
             Self::Statistics(statistics) => reply.build(&statistics.to_dictionary()),
+            Self::Spectrum(spectrum) => {
+                reply.build(&(spectrum.centre.hz(), spectrum.rate.get(), spectrum.dbfs))
+            }
             Self::Stream { id, ring, wake } => {
                 reply.build(&(dbus::stream_path(id), zbus::Fd::from(ring), zbus::Fd::from(wake)))
             }
@@ -97,6 +100,9 @@ pub(super) fn decode(message: &Message, objects: &Objects) -> Result<Decoded, Re
                 lifetime: Lifetime::Set,
             }
         }
+        Method::FindDevice if *header.signature() == "o" => {
+            Request::FindDevice(body.deserialize::<ObjectPath<'_>>()?.to_string())
+        }
         Method::FindDevice => Request::FindDevice(body.deserialize()?),
         Method::OpenStream => Request::OpenStream(StreamRequest::from_options(&body.deserialize()?)?),
         Method::Reload => Request::Reload,
@@ -114,6 +120,16 @@ pub(super) fn decode(message: &Message, objects: &Objects) -> Result<Decoded, Re
         Method::Release => Request::Release(serial()?, body.deserialize()?),
         Method::Restart => Request::Restart(serial()?),
         Method::GetStatistics => Request::GetStatistics(serial()?),
+        Method::GetSpectrum => {
+            Request::GetSpectrum(serial()?, SpectrumRequest::from_options(&body.deserialize()?)?)
+        }
+        Method::DescribeSettings => {
+            let view = objects.devices.get(&serial()?).ok_or_else(nothing_there)?;
+            return answered(reply.build(&descriptions::describe_settings(serial()?, view)));
+        }
+        Method::SetBandwidth => {
+            Request::SetBandwidth(stream()?, Frequency::from_hz(body.deserialize::<u32>()?.into()))
+        }
         Method::Tune => Request::Tune(stream()?, Frequency::from_hz(body.deserialize()?)),
         Method::Close => Request::Close(stream()?),
     };
@@ -148,7 +164,8 @@ fn find_method(
     })?;
     let expected: String = method.inputs().iter().map(|(_, signature)| *signature).collect();
     let given = header.signature().to_string_no_parens();
-    if given != expected {
+    // Some bindings send an object path as that type, whatever the introspection data says.
+    if given != expected && (method, given.as_str()) != (Method::FindDevice, "o") {
         return Err(
             Refusal::invalid(format!("{member} takes the arguments {expected:?}, not {given:?}")).into()
         );

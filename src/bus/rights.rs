@@ -33,7 +33,7 @@ pub fn needed(method: Method, request: &Request, caller: &str, objects: &Objects
         Request::Close(id) if opened(id) => Right::Read,
         // That retunes the receiver.
         Request::Tune(id, _) if opened(id) && objects.streams[id].is_whole_band => Right::Tune,
-        Request::Tune(id, _) if opened(id) => Right::Receive,
+        Request::Tune(id, _) | Request::SetBandwidth(id, _) if opened(id) => Right::Receive,
         _ => method.right(),
     }
 }

@@ -13,7 +13,9 @@ use std::{
 use tokio::{runtime::Handle, sync::oneshot};
 
 use super::{Device, Error, Event, Options, StreamInfo, stream::Ready};
-use crate::model::{Bus, ErrorKind, Frequency, SampleRate, Serial, Statistics, StreamRequest, Value};
+use crate::model::{
+    Bus, ErrorKind, Frequency, PowerSpectrum, SampleRate, Serial, Statistics, StreamRequest, Value,
+};
 
 struct Runtime {
     handle: Handle,
@@ -82,6 +84,7 @@ impl Client {
         fn unlock(device: Serial) -> ();
         fn release(device: Serial, released: bool) -> ();
         fn restart(device: Serial) -> ();
+        fn spectrum(device: Serial, bins: u32, average: Duration) -> PowerSpectrum;
     }
 
     /// See [`Client::open`](super::Client::open).
@@ -107,6 +110,7 @@ pub struct Tuner {
 impl Tuner {
     forward! { "Tuner";
         fn tune(frequency: Frequency) -> ();
+        fn set_bandwidth(bandwidth: Frequency) -> ();
         fn info() -> StreamInfo;
     }
 

@@ -12,6 +12,7 @@ mod error;
 mod link;
 mod objects;
 mod proxies;
+mod spectrum;
 mod stream;
 mod tuner;
 pub(crate) mod virtual_tuner;

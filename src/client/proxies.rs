@@ -35,6 +35,11 @@ pub trait Device {
 
     fn get_statistics(&self) -> zbus::Result<Received>;
 
+    /// Returns the centre, the rate and the levels.
+    fn get_spectrum(&self, options: &Dictionary) -> zbus::Result<(u64, u32, Vec<f64>)>;
+
+    fn describe_settings(&self) -> zbus::Result<HashMap<String, Received>>;
+
     /// Returns its section of the file, and all its settings as its owner chose them.
     fn get_configuration(&self) -> zbus::Result<(Received, Received)>;
 }
@@ -42,6 +47,8 @@ pub trait Device {
 #[proxy(interface = "org.airspyd.Stream1", assume_defaults = false)]
 pub trait Stream {
     fn tune(&self, frequency: u64) -> zbus::Result<()>;
+
+    fn set_bandwidth(&self, bandwidth: u32) -> zbus::Result<()>;
 }
 
 #[proxy(interface = "org.airspyd.Simulator1", assume_defaults = false)]

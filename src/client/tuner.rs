@@ -77,6 +77,21 @@ impl Tuner {
         Ok(())
     }
 
+    /// Changes a channel's width within its rate, in the same stream, with at most one gap.
+    pub async fn set_bandwidth(&self, bandwidth: Frequency) -> Result<(), Error> {
+        let mut binding = self.binding.lock().await;
+        // Without a rate of its own, the request would be given one to suit the new width.
+        let rate = match binding.request.rate {
+            Some(rate) => Some(rate),
+            None => binding.info().await?.sample_rate,
+        };
+        let Binding { request, daemon, path, .. } = &mut *binding;
+        let stream: StreamProxy<'_> = daemon.proxy(path).await?;
+        daemon.call(stream.set_bandwidth(u32::try_from(bandwidth.hz()).unwrap_or(u32::MAX))).await?;
+        (request.rate, request.bandwidth) = (rate, Some(bandwidth));
+        Ok(())
+    }
+
     /// The stream as it is now.
     pub async fn info(&self) -> Result<StreamInfo, Error> {
         self.binding.lock().await.info().await

@@ -57,8 +57,12 @@ pub fn carry_out(station: &mut Station, request: Request, caller: Caller) -> Res
             pool.tune(id, frequency, &caller)?;
             Outcome { awaited: station.route(id).and_then(|route| route.device), ..done }
         }
-        // The control loop, which has the configuration file, takes this one itself.
-        Request::Reload => done,
+        Request::SetBandwidth(id, bandwidth) => {
+            pool.set_bandwidth(id, bandwidth)?;
+            Outcome { awaited: station.route(id).and_then(|route| route.device), ..done }
+        }
+        // The control loop takes these itself: it has the configuration file, and hands on the reply.
+        Request::Reload | Request::GetSpectrum(..) => done,
         Request::Close(id) => {
             station.tell(Event::StreamEnded(id));
             done

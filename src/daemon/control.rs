@@ -145,6 +145,14 @@ impl Daemon {
     fn take_call(&mut self, Call { request, caller, reply }: Call) {
         let outcome = match request {
             Request::Reload => self.reload().map(|()| Answer::Done.into()),
+            Request::GetSpectrum(serial, request) => {
+                let configured = self.check_configured();
+                let Station { spectra, pool, receivers, .. } = &mut self.station;
+                match configured.and_then(|()| spectra.admit(pool, receivers, serial, request, caller.uid)) {
+                    Ok(call) => return spectra.start(call, reply),
+                    Err(refusal) => Err(refusal),
+                }
+            }
             request => {
                 self.check_configured().and_then(|()| calls::carry_out(&mut self.station, request, caller))
             }

@@ -14,6 +14,7 @@ mod overload_log;
 mod receivers;
 mod replies;
 mod source;
+mod spectra;
 mod state_file;
 mod station;
 mod store;

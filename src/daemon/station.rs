@@ -5,7 +5,7 @@ use std::{collections::BTreeSet, io, time::Duration};
 
 use tokio::{sync::mpsc, task::JoinSet, time::timeout};
 
-use super::{receivers::Receivers, source::Source};
+use super::{receivers::Receivers, source::Source, spectra::Spectra};
 use crate::{
     bus::Answer,
     hotplug::Sighting,
@@ -27,6 +27,7 @@ pub struct Station {
     pub pool: Pool,
     pub source: Source,
     pub receivers: Receivers,
+    pub spectra: Spectra,
     router: StreamRouter,
     governor: Governor,
     /// Each ends when its stream's reader has gone.
@@ -46,6 +47,7 @@ impl Station {
             pool,
             source,
             receivers,
+            spectra: Spectra::default(),
             router,
             governor,
             readers,
@@ -113,6 +115,8 @@ impl Station {
         {
             self.tell(Event::Sighted(serial, plug));
         }
+        let watched = self.spectra.watched(now);
+        self.tell(Event::Watched(watched));
         self.update_parts(now);
         while let actions = self.pool.advance(now)
             && !actions.is_empty()
@@ -131,7 +135,9 @@ impl Station {
             let receiver = &self.pool.receivers()[&serial];
             parts.outputs.resize(receiver.highest_rate());
             parts.outputs.set_pause(receiver.pause());
-            if let Err(error) = parts.outputs.keep_history(receiver.settings().is_on(Key::KeepRunning)) {
+            let needs_history =
+                receiver.settings().is_on(Key::KeepRunning) || self.spectra.needs_history(serial);
+            if let Err(error) = parts.outputs.keep_history(needs_history) {
                 parts.log.trouble(now, format!("cannot keep a history: {error}"));
             }
         }
@@ -269,6 +275,7 @@ impl Station {
         summaries
             .chain(self.pool.deadline(now))
             .chain(steers_gain.then_some(self.next_gain_reading))
+            .chain(self.spectra.deadline(now))
             .chain(streaming.then_some(self.next_measurement))
             .min()
     }

@@ -26,7 +26,7 @@ impl ConverterOffset {
     /// A smaller number is megahertz without their unit, such as an LNB's 10600.
     const SMALLEST: u64 = 100_000;
     /// The top of the radio spectrum.
-    const LARGEST: u64 = 300_000_000_000;
+    pub const LARGEST: u64 = 300_000_000_000;
 
     pub const fn from_hz(hertz: i64) -> Self {
         Self(hertz)

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::{PersistentState, Pool, Receiver};
-use crate::model::{ErrorKind, Profile, Refusal, Serial, list};
+use crate::model::{ErrorKind, Profile, Refusal, Serial, dbus, list};
 
 impl Pool {
     pub(super) fn add(&mut self, serial: Serial) -> &mut Receiver {
@@ -36,7 +36,12 @@ impl Pool {
             found.next().filter(|_| found.next().is_none()).map(|receiver| receiver.serial)
         };
         with_alias(&|alias| alias == name)
-            .or_else(|| name.parse().ok().filter(|serial| self.receivers.contains_key(serial)))
+            .or_else(|| {
+                name.parse()
+                    .ok()
+                    .or(dbus::device_at(name))
+                    .filter(|serial| self.receivers.contains_key(serial))
+            })
             .or_else(|| with_alias(&|alias| alias.to_lowercase() == name.to_lowercase()))
             .ok_or_else(|| {
                 let remedy = if self.receivers.is_empty() {

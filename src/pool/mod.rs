@@ -61,6 +61,8 @@ pub enum Event {
     /// A bus name is gone.
     CallerLeft(String),
     StreamEnded(StreamId),
+    /// The receivers whose spectrum is being measured. They run as for a passive reader.
+    Watched(BTreeSet<Serial>),
     ShuttingDown,
 }
 
@@ -87,6 +89,7 @@ pub struct Pool {
     shutting_down: bool,
     /// Receivers that are started so that their channels can come home from a spare.
     recalled: BTreeSet<Serial>,
+    watched: BTreeSet<Serial>,
     /// The last search that found no receiver, so that it is not repeated while nothing changes.
     unserved: Unserved,
     actions: Vec<Action>,
@@ -130,6 +133,7 @@ impl Pool {
             Event::Serving => self.restart_hold_timers(),
             Event::CallerLeft(name) => self.unlock_all(&name),
             Event::StreamEnded(id) => self.close(id),
+            Event::Watched(serials) => self.watched = serials,
             Event::ShuttingDown => self.shutting_down = true,
         }
     }
@@ -146,7 +150,7 @@ impl Pool {
         }
         let read = BTreeSet::from_iter(self.streams.values().filter_map(|stream| stream.device));
         for (&serial, receiver) in &mut self.receivers {
-            let is_wanted = read.contains(&serial) || self.recalled.contains(&serial);
+            let is_wanted = [&read, &self.recalled, &self.watched].iter().any(|set| set.contains(&serial));
             let job = receiver.next_job(now, is_wanted, self.shutting_down);
             self.actions.extend(job.map(|job| Action::Work(serial, job)));
         }

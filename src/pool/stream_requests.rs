@@ -1,6 +1,10 @@
 //! Opening, tuning and closing streams. A refusal changes nothing.
 
-use super::{Action, Caller, Lifetime, Pool, Receiver, Stream, placement::Demand, stream::LOWEST_RATE};
+use super::{
+    Action, Caller, Lifetime, Pool, Receiver, Stream,
+    placement::Demand,
+    stream::{LOWEST_RATE, check_channel},
+};
 use crate::model::{
     AfterHold, ChannelParams, Choices, ErrorKind, Format, Frequency, Refusal, Serial, StreamId, StreamKind,
     StreamRequest,
@@ -42,6 +46,16 @@ impl Pool {
             Some(params) => self.change_channel(id, ChannelParams { centre: Some(frequency), ..params }),
             None => self.tune_whole_band(id, frequency, caller),
         }
+    }
+
+    /// Changes a channel's width. Its rate stays.
+    pub fn set_bandwidth(&mut self, id: StreamId, bandwidth: Frequency) -> Result<(), Refusal> {
+        let params = self.stream(id)?.kind.channel().ok_or_else(|| {
+            Refusal::invalid("a whole-band stream has no bandwidth to set; open a channel instead")
+        })?;
+        let params = ChannelParams { bandwidth: Some(bandwidth), ..params };
+        check_channel(params)?;
+        self.change_channel(id, params)
     }
 
     /// Gives a channel another centre or width, on another receiver if need be.

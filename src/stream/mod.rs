@@ -19,6 +19,7 @@
 
 mod active_channel;
 mod allocator;
+mod analyser;
 mod channel_ring;
 mod channel_worker;
 mod channel_workers;
@@ -37,6 +38,7 @@ mod shared;
 mod transfer_decoder;
 mod usb_reader;
 
+pub use analyser::{Analyser, NoSpectrum};
 pub use overload::Governor;
 pub use receiver_outputs::{ReceiverOutputs, balance};
 pub use router::{Opened, OutputsBySerial, Route, StreamRouter, Timing};

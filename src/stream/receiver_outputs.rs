@@ -9,7 +9,10 @@ use super::{
     overload::{Governor, Machine},
     shared::Shared,
 };
-use crate::model::{BootTime, GapCause, SampleRate, Serial, Statistics, StreamId};
+use crate::{
+    model::{BootTime, GapCause, SampleRate, Serial, Statistics, StreamId},
+    ring::Reader,
+};
 
 pub struct ReceiverOutputs {
     pub(super) rings: FullRateRings,
@@ -38,6 +41,11 @@ impl ReceiverOutputs {
     /// Keeps a past to rewind into, even while there is no channel.
     pub fn keep_history(&mut self, keep: bool) -> io::Result<()> {
         self.rings.keep_history(keep)
+    }
+
+    /// The history, for an [`Analyser`](super::Analyser). It is written only while it is kept or read.
+    pub fn read_history(&mut self) -> io::Result<Reader> {
+        self.rings.history()
     }
 
     /// Fits every channel to the rate that the receiver is about to start at.

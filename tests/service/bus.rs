@@ -20,20 +20,16 @@ const ROOT: &str = "/org/airspyd/Daemon1";
 
 /// Our interfaces in introspection data, each with its members spelled out in a fixed order.
 fn interfaces(xml: &str) -> BTreeMap<String, Vec<String>> {
-    // Annotations are for generators of bindings, which read the files.
-    fn is_member(node: &Node) -> bool {
-        node.is_element() && !node.has_tag_name("annotation")
-    }
     fn spell(node: Node) -> String {
-        let attributes = ["name", "type", "access", "direction"].map(|name| node.attribute(name));
-        let arguments = Vec::from_iter(node.children().filter(is_member).map(spell));
+        let attributes = ["name", "type", "access", "direction", "value"].map(|name| node.attribute(name));
+        let arguments = Vec::from_iter(node.children().filter(Node::is_element).map(spell));
         format!("{} {attributes:?} {arguments:?}", node.tag_name().name())
     }
     let document =
         Document::parse_with_options(xml, ParsingOptions { allow_dtd: true, ..Default::default() });
     let document = document.unwrap();
     let ours = document.descendants().filter(|node| node.has_tag_name("interface")).filter_map(|interface| {
-        let mut members = Vec::from_iter(interface.children().filter(is_member).map(spell));
+        let mut members = Vec::from_iter(interface.children().filter(Node::is_element).map(spell));
         members.sort();
         Some((interface.attribute("name")?.strip_prefix("org.airspyd.")?.to_owned(), members))
     });

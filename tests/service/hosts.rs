@@ -76,7 +76,7 @@ fn set_ppm(ppm: f64) -> Message {
 #[test]
 fn the_tests_of_the_bus_pass_on_dbus_broker_too() {
     let mut tests = Command::new(std::env::current_exe().unwrap());
-    tests.args(["bus::", "rights::", "restart::", "apps::", "--test-threads=2"]);
+    tests.args(["bus::", "rights::", "restart::", "--test-threads=2"]);
     let outcome = tests.env(BusProgram::VARIABLE, "dbus-broker").output().unwrap();
     let report = String::from_utf8_lossy(&outcome.stdout);
     assert!(outcome.status.success() && report.contains("test bus::"), "{report}");

@@ -34,6 +34,9 @@ fn strangers_may_look_plugdev_may_tune_and_the_rest_is_for_administrators() {
         ctl(NOBODY, refused).fails(1, &["user 65534 may not", "plugdev"]);
     }
     busctl(NOBODY, write_ppm()).fails(1, &["denied"]);
+    let call = |method: &str| format!("call org.airspyd.Daemon1 {A1_PATH} org.airspyd.Device1 {method}");
+    busctl(NOBODY, call("DescribeSettings")).ok();
+    busctl(NOBODY, call("GetSpectrum a{sv} 0")).fails(1, &["denied"]);
     assert_eq!(station.status("A1"), before);
 
     let member = plugdev.gid.as_raw();
@@ -46,4 +49,6 @@ fn strangers_may_look_plugdev_may_tune_and_the_rest_is_for_administrators() {
     }
     let close = "call org.airspyd.Daemon1 /org/airspyd/Daemon1/streams/1 org.airspyd.Stream1 Close";
     busctl(member, close.to_owned()).fails(1, &["denied"]);
+    busctl(member, close.replace("Close", "SetBandwidth u 5000")).fails(1, &["denied"]);
+    busctl(member, call("GetSpectrum a{sv} 0")).ok();
 }

@@ -23,6 +23,13 @@ impl Process {
         figure(&format!("/proc/{}/status", self.id()), name).unwrap()
     }
 
+    /// User and system time, of threads that have ended too.
+    pub fn cpu_time(&self) -> Duration {
+        let stat = fs::read_to_string(format!("/proc/{}/stat", self.id())).unwrap();
+        let ticks = stat.rsplit_once(") ").unwrap().1.split(' ').skip(11).take(2);
+        Duration::from_millis(10 * ticks.map(|ticks| ticks.parse::<u64>().unwrap()).sum::<u64>())
+    }
+
     pub fn threads(&self) -> Vec<Thread> {
         let read = |task: fs::DirEntry| {
             let task = task.path().display().to_string();

@@ -50,6 +50,7 @@ pub fn value(variant: &Variant<'_>) -> Option<Value> {
         &Variant::U64(number) => number.try_into().map_or(Value::Real(number as f64), Value::Integer),
         &Variant::F64(number) => Value::Real(number),
         Variant::Str(text) => text.as_str().into(),
+        Variant::ObjectPath(path) => path.as_str().into(),
         Variant::Variant(inner) => value(inner)?,
         Variant::Array(_) => {
             let pairs = Vec::<(u64, u64)>::try_from(variant.try_clone().ok()?).ok();

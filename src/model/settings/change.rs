@@ -16,8 +16,11 @@ impl Change {
     /// Reads the entries of a call to a receiver of `family`.
     pub fn parse(entries: &[(String, Value)], family: Option<Family>) -> Result<Self, Refusal> {
         let mut change = Self::default();
-        for (name, value) in entries {
-            let (key, value) = &Key::find_for(name, value, family)?;
+        let found = entries.iter().map(|(name, value)| Key::find_for(name, value, family));
+        let mut entries: Vec<_> = found.collect::<Result<_, _>>()?;
+        // Presets first, so that the stage gains which agree with one conflict with nothing else.
+        entries.sort_by_key(|(key, _)| !key.is_preset());
+        for (key, value) in &entries {
             let key = *key;
             match value {
                 Value::Text(word) if word.trim().eq_ignore_ascii_case(DEFAULT) => change.defaults.push(key),

@@ -26,18 +26,25 @@ impl Choices {
         self.0.is_empty()
     }
 
-    /// Adds a choice made together with those already here.
+    /// Adds a choice made together with those already here. Settings as they were read can be added
+    /// again: a preset that is not in force is passed over, and one that is takes the place
+    /// of the stage gains that agree with it.
     pub fn add(&mut self, key: Key, value: &Value) -> Result<(), Refusal> {
+        if key.is_preset() && value.to_string().trim().parse() == Ok(Key::UNUSED_PRESET) {
+            return Ok(());
+        }
         let value = key.accept(value)?;
-        let rival = |other: Key| {
-            let gains = |a, b| PRESETS.contains(&a) && (PRESETS.contains(&b) || STAGES.contains(&b));
-            other == key || gains(key, other) || gains(other, key)
-        };
-        if let Some((other, earlier)) = self.iter().find(|&(other, _)| rival(other)) {
+        if let Some((other, earlier)) = self.iter().find(|&earlier| disagree((key, &value), earlier)) {
             let remedy = if other == key { "give it once" } else { "give either one preset or stage gains" };
             return Err(Refusal::invalid(format!(
                 "{key} = {value} conflicts with {other} = {earlier}; {remedy}"
             )));
+        }
+        if STAGES.contains(&key) && self.has_any(&PRESETS) {
+            return Ok(());
+        }
+        if key.is_preset() {
+            self.0.retain(|other, _| !(other.is_preset() || STAGES.contains(other)));
         }
         let is_auto = |key: Key, value: &Value| key == Key::AutoGain && *value == Value::Switch(true);
         let rivals_auto = |&(other, earlier): &(Key, &Value)| {
@@ -160,6 +167,17 @@ impl Choices {
     fn has_any(&self, keys: &[Key]) -> bool {
         keys.iter().any(|key| self.0.contains_key(key))
     }
+}
+
+/// Whether two choices give one key, or one gain stage, different values.
+fn disagree(a: (Key, &Value), b: (Key, &Value)) -> bool {
+    let stages = |(key, value): (Key, &Value)| match *value {
+        Value::Integer(index) if key.is_preset() => presets::stages((key, index)).map(Some),
+        Value::Integer(step) => STAGES.map(|stage| (stage == key).then_some(step)),
+        _ => [None; 3],
+    };
+    let differs = |(a, b): (Option<i64>, Option<i64>)| a.zip(b).is_some_and(|(a, b)| a != b);
+    (a.0 == b.0 && a.1 != b.1) || stages(a).into_iter().zip(stages(b)).any(differs)
 }
 
 fn is_same_key(a: Key, b: Key) -> bool {

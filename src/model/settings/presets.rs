@@ -11,6 +11,15 @@ pub const AGCS: [Key; 2] = [Key::LnaAgc, Key::MixerAgc];
 /// The preset in force until somebody chooses a gain.
 pub const DEFAULT: (Key, i64) = (Key::LinearityGain, 12);
 
+impl Key {
+    /// What a preset reads while it is not in force. Written, it leaves the gain as it is.
+    pub const UNUSED_PRESET: i64 = -1;
+
+    pub fn is_preset(self) -> bool {
+        PRESETS.contains(&self)
+    }
+}
+
 const LINEARITY: [[u8; 22]; 3] = [
     [0, 0, 0, 0, 0, 0, 0, 1, 3, 5, 6, 8, 9, 8, 9, 9, 10, 12, 13, 14, 14, 14],
     [0, 0, 1, 1, 1, 1, 2, 2, 0, 0, 1, 0, 0, 5, 6, 6, 7, 8, 9, 11, 12, 12],

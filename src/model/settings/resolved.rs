@@ -151,7 +151,10 @@ fn default(key: Key, choices: &Choices, receiver: Option<(&Capabilities, &Mode)>
             (default && receiver.is_none_or(|(known, _)| !known.lacks.contains(&key))).into()
         }
         Kind::Step { .. } if PRESETS.contains(&key) => Value::Integer(
-            choices.preset().filter(|&(preset, _)| preset == key).map_or(-1, |(_, index)| index),
+            choices
+                .preset()
+                .filter(|&(preset, _)| preset == key)
+                .map_or(Key::UNUSED_PRESET, |(_, index)| index),
         ),
         Kind::Step { .. } => Value::Integer(
             STAGES.iter().position(|&stage| stage == key).map_or(0, |stage| choices.stages()[stage]),

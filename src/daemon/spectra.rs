@@ -1,0 +1,154 @@
+//! [`Spectra`] serves `GetSpectrum`. Each call is measured on a thread of its own, below the
+//! priority of those that carry samples, and that thread sends the reply.
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    io,
+    sync::{Arc, Weak},
+    thread,
+    time::Duration,
+};
+
+use parking_lot::Mutex;
+use tokio::sync::oneshot;
+
+use super::receivers::Receivers;
+use crate::{
+    bus::Answer,
+    model::{BootTime, ErrorKind, Refusal, Serial, SpectrumRequest, State},
+    pool::{DeviceView, Pool},
+    ring::Reader,
+    stream::{Analyser, NoSpectrum, OutputsBySerial},
+};
+
+/// A connection's calls are served in turn, so this takes as many connections.
+const MOST_CALLS_PER_USER: usize = 64;
+/// A receiver's history is kept so long after its last call, so that the next need not make it anew.
+const HISTORY_LINGER: Duration = Duration::from_secs(2);
+/// How often the control loop looks whether the calls have ended.
+const CHECK_INTERVAL: Duration = Duration::from_millis(250);
+const MOST_SPARE_ANALYSERS: usize = 4;
+const NICENESS: i32 = 15;
+
+pub type Reply = oneshot::Sender<Result<Answer, Refusal>>;
+
+/// A call that has been admitted. It counts as under way until it is dropped.
+pub struct SpectrumCall {
+    uid: u32,
+    serial: Serial,
+    request: SpectrumRequest,
+    asked: BootTime,
+    ring: Reader,
+}
+
+#[derive(Default)]
+pub struct Spectra {
+    calls: Vec<Weak<SpectrumCall>>,
+    /// When each receiver last had a call under way, if that was lately.
+    last_asked: BTreeMap<Serial, BootTime>,
+    spare_analysers: Arc<Mutex<Vec<Analyser>>>,
+}
+
+impl Spectra {
+    /// Checks a call, and has the receiver keep a history for it.
+    pub fn admit(
+        &mut self,
+        pool: &Pool,
+        receivers: &mut Receivers,
+        serial: Serial,
+        request: SpectrumRequest,
+        uid: u32,
+    ) -> Result<Arc<SpectrumCall>, Refusal> {
+        if let Some(receiver) = pool.receivers().get(&serial) {
+            check_available(serial, &receiver.view())?;
+        }
+        if self.under_way().filter(|call| call.uid == uid).count() >= MOST_CALLS_PER_USER {
+            let message =
+                format!("user {uid} has {MOST_CALLS_PER_USER} spectra under way; wait for one of them");
+            return Err(Refusal::new(ErrorKind::LimitsExceeded, message));
+        }
+        let ring =
+            receivers.outputs(serial).and_then(|outputs| outputs.read_history()).map_err(out_of_resources)?;
+        let call = Arc::new(SpectrumCall { uid, serial, request, asked: BootTime::now(), ring });
+        self.calls.push(Arc::downgrade(&call));
+        self.last_asked.insert(serial, call.asked);
+        Ok(call)
+    }
+
+    pub fn start(&self, call: Arc<SpectrumCall>, reply: Reply) {
+        let spares = self.spare_analysers.clone();
+        // The reply is handed over once there is a thread, so that a failure to start one can be told.
+        let (hand_over, handed) = oneshot::channel::<Reply>();
+        let measure = move || {
+            // Where that is not allowed, the limits on each call still hold.
+            let _ = rustix::process::nice(NICENESS);
+            let outcome = measure(&call, &spares);
+            drop(call);
+            if let Ok(reply) = handed.blocking_recv() {
+                let _ = reply.send(outcome);
+            }
+        };
+        match thread::Builder::new().name("spectrum".to_owned()).spawn(measure) {
+            Ok(_) => drop(hand_over.send(reply)),
+            Err(error) => drop(reply.send(Err(out_of_resources(error)))),
+        }
+    }
+
+    /// Forgets the calls that have ended, and returns the receivers that still have one.
+    pub fn watched(&mut self, now: BootTime) -> BTreeSet<Serial> {
+        self.calls.retain(|call| call.strong_count() > 0);
+        let watched = BTreeSet::from_iter(self.under_way().map(|call| call.serial));
+        self.last_asked.extend(watched.iter().map(|&serial| (serial, now)));
+        self.last_asked.retain(|_, last| now.since(*last) < HISTORY_LINGER);
+        if self.last_asked.is_empty() {
+            self.spare_analysers.lock().clear();
+        }
+        watched
+    }
+
+    pub fn needs_history(&self, serial: Serial) -> bool {
+        self.last_asked.contains_key(&serial)
+    }
+
+    pub fn deadline(&self, now: BootTime) -> Option<BootTime> {
+        (!self.last_asked.is_empty()).then(|| now + CHECK_INTERVAL)
+    }
+
+    fn under_way(&self) -> impl Iterator<Item = Arc<SpectrumCall>> {
+        self.calls.iter().filter_map(Weak::upgrade)
+    }
+}
+
+fn measure(call: &SpectrumCall, spares: &Mutex<Vec<Analyser>>) -> Result<Answer, Refusal> {
+    let SpectrumCall { serial, request, asked, ring, .. } = call;
+    let spare = spares.lock().extract_if(.., |spare| spare.bins() == request.bins).next();
+    let mut analyser = spare.unwrap_or_else(|| Analyser::new(request.bins));
+    let outcome = analyser.measure(ring, *request, *asked);
+    let mut spares = spares.lock();
+    spares.insert(0, analyser);
+    spares.truncate(MOST_SPARE_ANALYSERS);
+    outcome.map(Answer::Spectrum).map_err(|cause| {
+        let message = match cause {
+            NoSpectrum::Silence(Some(cause)) => format!("{serial} sends no samples ({cause}); see its State"),
+            NoSpectrum::Silence(None) => format!("{serial} sends no samples; see its State"),
+            NoSpectrum::Retuning => format!("{serial} is retuned too often for so many bins; ask for fewer"),
+        };
+        Refusal::new(ErrorKind::Failed, message)
+    })
+}
+
+/// Refuses at once what would only wait in vain.
+fn check_available(serial: Serial, view: &DeviceView) -> Result<(), Refusal> {
+    let (kind, reason) = match view.state {
+        State::Absent => (ErrorKind::NoSuchDevice, "plug it in".to_owned()),
+        State::Released => (ErrorKind::Released, view.reason()),
+        State::Busy | State::Denied | State::Failed => (ErrorKind::Failed, view.reason()),
+        _ => return Ok(()),
+    };
+    Err(Refusal::new(kind, format!("{serial} has no spectrum while it is {}: {reason}", view.state)))
+}
+
+fn out_of_resources(error: io::Error) -> Refusal {
+    let remedy = "close streams, or raise the service's limits on memory, files and tasks";
+    Refusal::new(ErrorKind::Failed, format!("airspyd cannot measure a spectrum: {error}; {remedy}"))
+}
