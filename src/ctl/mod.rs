@@ -9,6 +9,7 @@ mod flag_hints;
 mod forget;
 mod json;
 mod list;
+mod listen;
 mod monitor;
 mod output_file;
 mod progress;
@@ -106,7 +107,9 @@ enum Command {
     Rx(rx::Arguments),
     /// Record samples as SigMF, with their settings, retunes and gaps
     Record(record::Arguments),
-    /// Measure an averaged spectrum, as CSV or as a picture
+    /// Demodulate a station, and play it or write its audio
+    Listen(listen::Arguments),
+    /// Measure an averaged spectrum or sweep a range, as CSV or as a picture
     Spectrum(spectrum::Arguments),
     /// Watch and tune the receivers, with a live spectrum and waterfall
     Monitor(monitor::Arguments),
@@ -143,6 +146,7 @@ pub fn main() -> ExitCode {
         Command::Restart(target) => restart::run(&context, &target),
         Command::Rx(arguments) => rx::run(&context, &arguments),
         Command::Record(arguments) => record::run(&context, &arguments),
+        Command::Listen(arguments) => listen::run(&context, &arguments),
         Command::Spectrum(arguments) => spectrum::run(&context, &arguments),
         Command::Monitor(arguments) => monitor::run(&context, &arguments),
         Command::Run(arguments) => run::run(&context, &arguments),

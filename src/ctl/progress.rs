@@ -50,13 +50,19 @@ impl Progress {
     }
 
     /// Says what the samples are, as the first of them are written.
-    pub fn start(&self, centre: Frequency, rate: SampleRate, format: Format) {
+    pub fn start(&self, centre: Frequency, rate: SampleRate, format: Format, text: Option<String>) {
         let json =
             json!({ "event": "start", "frequency": centre, "sample-rate": rate, "format": format.name() });
-        self.note(json, format!("receiving {centre} at {rate} as {format}"));
+        self.note(json, text.unwrap_or_else(|| format!("receiving {centre} at {rate} as {format}")));
     }
 
-    pub fn wrote(&mut self, samples: u64, format: Format, rate: SampleRate) {
+    pub fn wrote(
+        &mut self,
+        samples: u64,
+        format: Format,
+        rate: SampleRate,
+        status: impl FnOnce() -> Option<String>,
+    ) {
         let tally = &mut self.tally;
         tally.samples += samples;
         if tally.rate != Some(rate) {
@@ -66,10 +72,9 @@ impl Progress {
         if !self.line.is_hidden() {
             let (seconds, size) =
                 (tally.time().as_secs_f64(), HumanBytes(tally.samples * format.bytes_per_sample() as u64));
-            self.line.set_message(format!(
-                "{seconds:.1} s of {format} at {rate}, {size}, {} samples lost",
-                tally.lost_samples
-            ));
+            let lost = tally.lost_samples;
+            let amount = || format!("{seconds:.1} s of {format} at {rate}, {size}, {lost} samples lost");
+            self.line.set_message(status().unwrap_or_else(amount));
         }
     }
 

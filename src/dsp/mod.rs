@@ -9,6 +9,7 @@ mod channel;
 mod channelizer;
 mod converter;
 mod decimator;
+mod demodulator;
 mod equiripple;
 mod iq_corrector;
 mod isa;
@@ -32,6 +33,7 @@ pub use channel::{Channel, ChannelKind, ChannelOutput, ChannelSpec, MAX_INPUT, S
 pub use channelizer::{Channelizer, ChannelizerBuilder, ChannelizerError};
 pub use converter::Converter;
 pub use decimator::{Decimator, DecimatorError};
+pub(crate) use demodulator::{Demodulator, DemodulatorSpec, Modulation};
 #[doc(hidden)]
 pub use iq_corrector::IqCorrector;
 #[doc(hidden)]

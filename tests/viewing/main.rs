@@ -1,14 +1,16 @@
-//! Seeing and recording the band: `record`, `spectrum`, `monitor` and the Python example.
+//! Seeing and recording the band: `record`, `listen`, `spectrum`, `monitor` and the Python example.
 
 #[path = "../support/mod.rs"]
 mod support;
 
 mod fill;
+mod listen;
 mod monitor;
 mod pty;
 mod python;
 mod record;
 mod spectrum;
+mod sweep;
 
 use std::{
     thread,

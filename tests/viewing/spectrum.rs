@@ -11,23 +11,23 @@ use crate::{
 };
 
 /// A line of CSV, read as rtl_power's readers do.
-struct Sweep {
-    time: jiff::civil::DateTime,
-    low: f64,
-    high: f64,
-    step: f64,
-    levels: Vec<f64>,
+pub struct CsvLine {
+    pub time: jiff::civil::DateTime,
+    pub low: f64,
+    pub high: f64,
+    pub step: f64,
+    pub levels: Vec<f64>,
 }
 
-impl Sweep {
-    fn read(line: &str) -> Self {
+impl CsvLine {
+    pub fn read(line: &str) -> Self {
         let fields = Vec::from_iter(line.trim_end().split(", "));
         let numbers = Vec::from_iter(fields[2..].iter().map(|field| field.parse::<f64>().unwrap()));
         let time = jiff::civil::DateTime::strptime("%Y-%m-%d %H:%M:%S", fields[..2].join(" ")).unwrap();
-        let sweep =
+        let spectrum =
             Self { time, low: numbers[0], high: numbers[1], step: numbers[2], levels: numbers[4..].to_vec() };
-        assert!((sweep.low + sweep.step * sweep.levels.len() as f64 - sweep.high).abs() <= 1.0);
-        sweep
+        assert!((spectrum.low + spectrum.step * spectrum.levels.len() as f64 - spectrum.high).abs() <= 1.0);
+        spectrum
     }
 
     #[track_caller]
@@ -50,7 +50,7 @@ impl Sweep {
 fn the_csv_has_a_tone_at_its_frequency_and_level_and_noise_that_follows_the_bin_width() {
     let station = r2();
     let measure = |bins: &str| {
-        Sweep::read(&station.ctl(&format!("spectrum --average 200ms {bins}")).env("TZ", "UTC0").ok())
+        CsvLine::read(&station.ctl(&format!("spectrum --average 200ms {bins}")).env("TZ", "UTC0").ok())
     };
     let (fine, coarse, odd) =
         (measure("--bin-width 1k"), measure("--bin-width 10k"), measure("--bin-width 777"));
@@ -67,16 +67,16 @@ fn the_csv_has_a_tone_at_its_frequency_and_level_and_noise_that_follows_the_bin_
 #[test]
 fn a_channel_or_a_span_narrows_the_view() {
     let station = r2();
-    let channel = Sweep::read(
+    let channel = CsvLine::read(
         &station.ctl("spectrum --channel 100.305M --span 20k --bin-width 50 --average 200ms").ok(),
     );
     assert_eq!((channel.low, channel.high), (100.295e6, 100.315e6));
     channel.has_peak(100.3e6, -26.02, 0.15);
-    let middle = Sweep::read(&station.ctl("spectrum --span 1M --average 50ms").ok());
+    let middle = CsvLine::read(&station.ctl("spectrum --span 1M --average 50ms").ok());
     assert_eq!((middle.low, middle.high, middle.step), (99.5e6, 100.5e6, 500.0));
 
     station.ctl("set frequency=100300020").ok();
-    let close = Sweep::read(&station.ctl("spectrum --span 100 --bin-width 5 --average 400ms").ok());
+    let close = CsvLine::read(&station.ctl("spectrum --span 100 --bin-width 5 --average 400ms").ok());
     assert_eq!((close.low, close.levels.len()), (100_299_970.0, 20));
     close.has_peak(100.3e6, -26.02, 0.5);
 }
@@ -102,7 +102,7 @@ fn lines_go_on_through_a_replug_and_follow_a_retune_until_ctrl_c() {
     station.ctl("set frequency=10.05M").ok();
     station.ctl("sim plug").ok();
     lines.expect(", 9954000, ");
-    Sweep::read(&lines.expect(", 9954000, ")).has_peak(10.02e6, -20.0, 0.1);
+    CsvLine::read(&lines.expect(", 9954000, ")).has_peak(10.02e6, -20.0, 0.1);
     spectrum.signal(Signal::INT);
     assert!(spectrum.wait().success());
 }

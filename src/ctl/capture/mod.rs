@@ -1,4 +1,4 @@
-//! What `rx` and `record` share: their [`Options`], and the [`Capture`] that reads a stream into a [`Sink`].
+//! What `rx`, `record` and `listen` share: their [`Options`], and the [`Capture`] that reads a stream into a [`Sink`].
 
 mod fill;
 
@@ -37,27 +37,27 @@ const UNANNOUNCED_FILL_LAG: Duration = Duration::from_secs(2);
 /// The most samples of silence that are written at once.
 const SILENCE_CHUNK: u64 = 16_384;
 
-#[derive(clap::Args)]
+#[derive(Default, clap::Args)]
 pub struct Options {
     /// Take a channel centred here; without DEV, from any receiver that can cover it
     #[arg(long, value_name = "F")]
-    channel: Option<Frequency>,
+    pub channel: Option<Frequency>,
 
     /// Samples a second [default: what --bandwidth needs; without it 48k for a channel, or else the receiver's]
     #[arg(long, value_name = "R")]
-    rate: Option<SampleRate>,
+    pub rate: Option<SampleRate>,
 
     /// The width to keep [default: 0.8 of the rate]
     #[arg(long, value_name = "B")]
-    bandwidth: Option<Frequency>,
+    pub bandwidth: Option<Frequency>,
 
     /// Start this far in the past, up to 500ms
     #[arg(long, value_name = "T", value_parser = parse_duration)]
-    rewind: Option<Duration>,
+    pub rewind: Option<Duration>,
 
     /// Take samples only this often, up to 250ms; 40ms saves most of a channel's CPU time
     #[arg(long, value_name = "T", value_parser = parse_duration)]
-    latency: Option<Duration>,
+    pub latency: Option<Duration>,
 
     /// cf32, cs16, cu8, or raw for the ADC codes of an R2 or Mini [default: cf32; for rx, what FILE ends in]
     #[arg(long)]
@@ -69,15 +69,15 @@ pub struct Options {
 
     /// Stop after writing so many samples
     #[arg(long, value_name = "N", value_parser = |text: &str| parse_count(text, "a number of samples"))]
-    samples: Option<u64>,
+    pub samples: Option<u64>,
 
     /// Stop after writing this much time, such as 10s or 2min
     #[arg(long, value_name = "T", value_parser = parse_duration, conflicts_with = "samples")]
-    duration: Option<Duration>,
+    pub duration: Option<Duration>,
 
     /// Write silence for the samples that are lost, in real time during an outage
     #[arg(long)]
-    fill: bool,
+    pub fill: bool,
 }
 
 impl Options {
@@ -147,6 +147,16 @@ pub trait Sink {
 
     /// Hears of a gap before the samples that follow it. Some of its silence may have come already.
     fn gap(&mut self, _gap: Gap) {}
+
+    /// What to say at the start, if not what the samples are.
+    fn introduction(&self) -> Option<String> {
+        None
+    }
+
+    /// What to show on a terminal, if not how much has been written.
+    fn status(&self) -> Option<String> {
+        None
+    }
 }
 
 pub struct Capture<'a> {
@@ -318,11 +328,11 @@ impl State<'_> {
             return Ok(());
         }
         if self.progress.tally.samples == 0 {
-            self.progress.start(position.frequency, position.rate, format);
+            self.progress.start(position.frequency, position.rate, format, sink.introduction());
         }
         sink.write(chunk)?;
         let samples = (bytes.len() / format.bytes_per_sample()) as u64;
-        self.progress.wrote(samples, format, position.rate);
+        self.progress.wrote(samples, format, position.rate, || sink.status());
         self.next = Some(position.after(samples));
         Ok(())
     }

@@ -12,17 +12,17 @@ use crate::{
 };
 
 const FEWEST_BINS: u64 = 8;
-const MOST_BINS: u64 = 1 << 22;
+pub const MOST_BINS: u64 = 1 << 22;
 
 /// What the user chose.
 #[derive(Clone, Copy)]
-pub struct Recipe {
+pub struct AverageSpec {
     pub bin_width: Option<Frequency>,
     pub span: Option<Frequency>,
     pub time: Duration,
 }
 
-impl Recipe {
+impl AverageSpec {
     /// The size of the transform.
     pub fn bins(self, rate: SampleRate) -> anyhow::Result<usize> {
         let hertz = u64::from(rate.get());
@@ -46,7 +46,7 @@ pub struct Average {
     /// The time of its first sample, by both clocks.
     pub began: BootTime,
     pub utc: SystemTime,
-    /// The time that its samples add up to.
+    /// The time that its samples add up to; for a sweep, all the time that it took.
     pub length: Duration,
     /// How many transforms it is the mean of.
     pub transforms: u64,
@@ -60,23 +60,24 @@ pub struct Averager {
     spectrum: Spectrum,
     wanted: u64,
     taken: u64,
-    began: (BootTime, SystemTime),
+    began: BootTime,
+    began_utc: SystemTime,
 }
 
 impl Averager {
     /// For blocks that are tuned like this one.
-    pub fn new(recipe: Recipe, block: &Block<'_>) -> anyhow::Result<Self> {
+    pub fn new(bins: usize, span: Option<Frequency>, time: Duration, block: &Block<'_>) -> Self {
         let (centre, rate) = (block.frequency(), block.sample_rate());
-        let bins = recipe.bins(rate)?;
-        Ok(Self {
+        Self {
             centre,
             rate,
-            span: recipe.span,
+            span,
             spectrum: Spectrum::new(bins),
-            wanted: rate.samples_in(recipe.time).max(bins as u64),
+            wanted: rate.samples_in(time).max(bins as u64),
             taken: 0,
-            began: (block.time(), block.utc()),
-        })
+            began: block.time(),
+            began_utc: block.utc(),
+        }
     }
 
     pub fn suits(&self, block: &Block<'_>) -> bool {
@@ -93,14 +94,14 @@ impl Averager {
         self.spectrum.interrupt();
     }
 
-    /// The averages that this block finishes.
+    /// The averages that this block finishes. Samples that may predate a retune are left out.
     pub fn push(&mut self, block: &Block<'_>) -> Vec<Average> {
         let (samples, mut finished) = (block.cf32().unwrap_or_default(), Vec::new());
-        let mut done = 0;
+        let mut done = block.unsettled_samples();
         while done < samples.len() {
             if self.taken == 0 {
                 let into_block = self.rate.duration_of(done as u64);
-                self.began = (block.time() + into_block, block.utc() + into_block);
+                (self.began, self.began_utc) = (block.time() + into_block, block.utc() + into_block);
             }
             let count = (self.wanted - self.taken).min((samples.len() - done) as u64);
             self.spectrum.process(&samples[done..][..count as usize]);
@@ -121,8 +122,8 @@ impl Averager {
         self.taken = 0;
         (transforms > 0).then_some(Average {
             trace,
-            began: self.began.0,
-            utc: self.began.1,
+            began: self.began,
+            utc: self.began_utc,
             length,
             transforms,
         })

@@ -33,7 +33,11 @@ impl Canvas {
     }
 
     pub fn fill(&mut self, xs: Range<i32>, ys: Range<i32>, colour: Colour) {
-        ys.for_each(|y| xs.clone().for_each(|x| self.tint(x, y, colour, 1.0)));
+        for y in ys {
+            for x in xs.clone() {
+                self.tint(x, y, colour, 1.0);
+            }
+        }
     }
 
     /// A smooth line through one height for each column from `left` on.

@@ -1,4 +1,7 @@
 //! `airspyctl spectrum`
+//!
+//! A [`Session`] reads a stream into an [`Averager`], or lets a [`Sweeper`] step it across a range. Each
+//! [`Average`] goes to the [`Output`], which writes lines or gathers a picture.
 
 mod averager;
 mod canvas;
@@ -6,14 +9,16 @@ mod output;
 mod picture;
 pub mod scale;
 mod survey;
+mod sweep;
 mod text;
 pub mod trace;
 
-use std::{num::NonZeroU64, path::PathBuf, time::Duration};
+use std::{fmt, num::NonZeroU64, path::PathBuf, time::Duration};
 
 use self::{
-    averager::{Average, Averager, Recipe},
+    averager::{Average, AverageSpec, Averager},
     output::{Output, Style},
+    sweep::Sweeper,
 };
 use super::{
     Context, Target,
@@ -28,13 +33,15 @@ use crate::{
         Event,
         blocking::{Client, Stream},
     },
-    model::{Frequency, StreamRequest, parse_duration},
+    model::{Band, Frequency, Gap, StreamRequest, parse_duration},
 };
 
 /// Every receiver can serve a channel this wide, at any of its rates.
 const CHANNEL_SPAN: Frequency = Frequency::from_hz(100_000);
 const NARROWEST_CUT: Frequency = Frequency::from_hz(1_000);
 const SHORTEST_AVERAGE: Duration = Duration::from_millis(1);
+const DEFAULT_AVERAGE: Duration = Duration::from_secs(1);
+const DEFAULT_SWEEP_AVERAGE: Duration = Duration::from_millis(50);
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -45,9 +52,17 @@ pub struct Arguments {
     #[arg(long, value_name = "B")]
     bin_width: Option<Frequency>,
 
-    /// The time that each spectrum is averaged over
-    #[arg(long, value_name = "T", default_value = "1s", value_parser = parse_duration)]
-    average: Duration,
+    /// The time that each spectrum, or each tuning of a sweep, is averaged over [default: 1s; in a sweep 50ms]
+    #[arg(long, value_name = "T", value_parser = parse_duration)]
+    average: Option<Duration>,
+
+    /// Sweep from this frequency, with a receiver that nobody uses
+    #[arg(long, value_name = "F", requires = "to", conflicts_with_all = ["channel", "span"])]
+    from: Option<String>,
+
+    /// Sweep up to this frequency
+    #[arg(long, value_name = "F", requires = "from")]
+    to: Option<String>,
 
     /// Look around this frequency; without DEV, with any receiver that can cover it
     #[arg(long, value_name = "F")]
@@ -57,7 +72,7 @@ pub struct Arguments {
     #[arg(long, value_name = "S")]
     span: Option<Frequency>,
 
-    /// Measure so many spectra [default: 1]
+    /// Measure so many spectra or sweeps [default: 1]
     #[arg(long, value_name = "N", group = "end")]
     count: Option<NonZeroU64>,
 
@@ -79,15 +94,26 @@ pub struct Arguments {
 }
 
 impl Arguments {
-    fn recipe(&self) -> anyhow::Result<Recipe> {
-        if self.average < SHORTEST_AVERAGE {
+    fn average(&self) -> Duration {
+        self.average.unwrap_or(if self.from.is_some() { DEFAULT_SWEEP_AVERAGE } else { DEFAULT_AVERAGE })
+    }
+
+    /// The range to sweep. Its ends are read together, so that a unit at one serves both.
+    fn sweep_band(&self) -> anyhow::Result<Option<Band>> {
+        let ends = self.from.as_ref().zip(self.to.as_ref());
+        let band = ends.map(|(from, to)| format!("{from} to {to}").parse()).transpose();
+        band.map_err(|error| usage_error(format_args!("--from and --to: {error}")))
+    }
+
+    fn spec(&self) -> anyhow::Result<AverageSpec> {
+        if self.average() < SHORTEST_AVERAGE {
             return Err(usage_error("--average is too short; give 1ms or more"));
         }
         if [self.bin_width, self.span].contains(&Some(Frequency::from_hz(0))) {
             return Err(usage_error("--bin-width and --span must be 1 Hz or more"));
         }
         let span = self.span.or(self.channel.map(|_| CHANNEL_SPAN));
-        Ok(Recipe { bin_width: self.bin_width, span, time: self.average })
+        Ok(AverageSpec { bin_width: self.bin_width, span, time: self.average() })
     }
 
     /// A narrow span is cut out by the daemon, which spares a transform of millions of bins.
@@ -105,25 +131,32 @@ impl Arguments {
         match (self.count, self.duration) {
             (Some(count), _) => averages >= count.get(),
             // Lengths are rounded to whole samples, which must not cost a further average.
-            (_, Some(duration)) => time + self.average / 4 >= duration,
+            (_, Some(duration)) => time + self.average() / 4 >= duration,
             _ => !self.continuous,
         }
     }
 }
 
 pub fn run(context: &Context, arguments: &Arguments) -> anyhow::Result<()> {
-    let (recipe, path) = (arguments.recipe()?, &arguments.output);
+    let (spec, band, path) = (arguments.spec()?, arguments.sweep_band()?, &arguments.output);
     check_not_sigmf(path)?;
     let style = Style::choose(arguments.format, path, context.json)?;
     let stop = Stop::on_signals(Duration::from_secs(10))?;
     let stop = if path == "-" { stop.or_closed_output()? } else { stop };
-    let request = arguments.request(recipe.span);
     let (client, progress) = (context.connect()?, Progress::new(context.json));
+    let sweeper = band.map(|band| Sweeper::claim(&client, arguments, band, style)).transpose()?;
+    let request = match &sweeper {
+        Some(sweeper) => {
+            StreamRequest { passive: true, ..StreamRequest::new().device(sweeper.serial.unambiguous()) }
+        }
+        None => arguments.request(spec.span),
+    };
     let Some(stream) = open_when_present(&client, &request, || stop.is_asked(), &progress)? else {
         return Ok(());
     };
     let mut session = Session {
         arguments,
+        spec,
         client,
         stream,
         stop,
@@ -133,16 +166,20 @@ pub fn run(context: &Context, arguments: &Arguments) -> anyhow::Result<()> {
         time: Duration::ZERO,
     };
     // Bins that do not suit the rate are refused before an older file is lost.
-    if let Some(rate) = session.stream.tuner().info()?.sample_rate {
-        recipe.bins(rate)?;
+    if let Some(rate) = session.stream.tuner().info()?.sample_rate.filter(|_| sweeper.is_none()) {
+        spec.bins(rate)?;
     }
     let mut output = Output::create(style, path)?;
-    let measured = session.measure(recipe, &mut output);
+    let measured = match sweeper {
+        Some(sweeper) => sweeper.run(&mut session, &mut output),
+        None => session.measure(&mut output),
+    };
     measured.and(output.finish(&session.title))
 }
 
 struct Session<'a> {
     arguments: &'a Arguments,
+    spec: AverageSpec,
     client: Client,
     stream: Stream,
     stop: Stop,
@@ -153,26 +190,35 @@ struct Session<'a> {
 }
 
 impl Session<'_> {
-    fn measure(&mut self, recipe: Recipe, output: &mut Output) -> anyhow::Result<()> {
-        let mut present: Option<Averager> = None;
+    /// Averages the stream as it is tuned.
+    fn measure(&mut self, output: &mut Output) -> anyhow::Result<()> {
+        let (spec, mut current) = (self.spec, None::<Averager>);
         while !self.stop.is_asked() {
             match self.stream.read_timeout(POLL)? {
                 Some(Event::Samples(block)) => {
-                    // What was gathered at another tuning is less than was asked for, and is dropped.
-                    let averager = match &mut present {
+                    // An unfinished average of another tuning is dropped.
+                    let averager = match &mut current {
                         Some(averager) if averager.suits(&block) => averager,
-                        stale => stale.insert(Averager::new(recipe, &block)?),
+                        stale => stale.insert(Averager::new(
+                            spec.bins(block.sample_rate())?,
+                            spec.span,
+                            spec.time,
+                            &block,
+                        )),
                     };
                     for average in averager.push(&block) {
-                        if self.deliver(&average, output)? {
+                        output.add(&average)?;
+                        if self.count(&average) {
                             return Ok(());
                         }
                     }
-                    self.show(averager.progress());
+                    self.show_time(self.time + spec.time.mul_f64(averager.progress()));
                 }
                 Some(Event::Gap(gap)) => {
-                    present.iter_mut().for_each(Averager::interrupt);
-                    self.stream.sample_rate().into_iter().for_each(|rate| self.progress.gap(gap, rate));
+                    if let Some(averager) = &mut current {
+                        averager.interrupt();
+                    }
+                    self.report_gap(gap);
                 }
                 Some(Event::Paused(cause)) => {
                     self.progress.pause(cause, &explain_pause(&self.client, &self.stream, cause));
@@ -181,35 +227,44 @@ impl Session<'_> {
             }
         }
         // Part of an average is better than none at all.
-        let part = present.filter(|_| self.averages == 0).and_then(|mut averager| averager.finish());
-        part.map_or(Ok(()), |average| self.deliver(&average, output).map(drop))
+        if let Some(part) = current.filter(|_| self.averages == 0).and_then(|mut averager| averager.finish())
+        {
+            output.add(&part)?;
+            self.count(&part);
+        }
+        Ok(())
     }
 
-    /// Returns whether that was the last.
-    fn deliver(&mut self, average: &Average, output: &mut Output) -> anyhow::Result<bool> {
-        output.add(average)?;
+    fn report_gap(&mut self, gap: Gap) {
+        if let Some(rate) = self.stream.sample_rate() {
+            self.progress.gap(gap, rate);
+        }
+    }
+
+    /// Counts a finished average, and returns whether it was the last.
+    fn count(&mut self, average: &Average) -> bool {
         // By now the receiver has been seen, and at the end the daemon may be gone.
         if self.averages == 0 {
-            self.title = self.receiver_in_words();
+            self.title = self.describe_receiver();
         }
         self.averages += 1;
         self.time += average.length;
-        let is_last = self.arguments.is_enough(self.averages, self.time);
-        if is_last {
-            self.show(0.0);
-        }
-        Ok(is_last)
+        self.show_time(self.time);
+        self.arguments.is_enough(self.averages, self.time)
+    }
+
+    fn show_time(&self, time: Duration) {
+        self.show(format_args!("{:.1} s measured", time.as_secs_f64()));
     }
 
     /// Standard output may be the same terminal, and then its lines are progress enough.
-    fn show(&self, share: f64) {
+    fn show(&self, status: fmt::Arguments<'_>) {
         if self.arguments.output != *"-" {
-            let seconds = self.time.as_secs_f64() + share * self.arguments.average.as_secs_f64();
-            self.progress.show(format!("{seconds:.1} s measured"));
+            self.progress.show(status.to_string());
         }
     }
 
-    fn receiver_in_words(&self) -> String {
+    fn describe_receiver(&self) -> String {
         let device = || self.client.device(&self.stream.tuner().info()?.device.unambiguous());
         device()
             .map_or("Spectrum".to_owned(), |device| format!("{} · {}", device.model, terminal::name(&device)))

@@ -62,6 +62,10 @@ impl Output {
         Ok(Self { style, name, destination, survey: None })
     }
 
+    pub fn style(&self) -> Style {
+        self.style
+    }
+
     pub fn add(&mut self, average: &Average) -> anyhow::Result<()> {
         match (self.style, &mut self.survey) {
             (Style::Csv, _) => self.write(text::csv(average).as_bytes())?,

@@ -59,15 +59,19 @@ impl Survey {
         self.transforms += transforms;
         self.length += *length;
 
-        let middle = began.since(self.origin) + self.average_time / 2;
-        while middle >= self.row_time * MOST_ROWS as u32 {
+        // Sweeps differ in length, and a long one fills every row that it lasts through.
+        let (start, half) = (began.since(self.origin), self.average_time / 2);
+        let (first, last) = (start + half, start + half.max(length.saturating_sub(half)));
+        while last >= self.row_time * MOST_ROWS as u32 {
             self.rows = self.rows.chunks(2).map(|pair| merged(&pair[0], &pair[pair.len() - 1])).collect();
             self.row_time *= 2;
         }
-        let place = middle.div_duration_f64(self.row_time) as usize;
-        self.rows.resize(self.rows.len().max(place + 1), Row::new());
-        let row = Vec::from_iter(trace.columns(&trace.extent(), COLUMNS).flatten());
-        self.rows[place] = merged(&self.rows[place], &row);
+        let [first, last] = [first, last].map(|time| time.div_duration_f64(self.row_time) as usize);
+        self.rows.resize(self.rows.len().max(last + 1), Row::new());
+        let levels = Vec::from_iter(trace.columns(&trace.extent(), COLUMNS).flatten());
+        for row in &mut self.rows[first..=last] {
+            *row = merged(row, &levels);
+        }
     }
 
     pub fn mean(&self) -> Trace {

@@ -41,6 +41,11 @@ impl Trace {
         Self { first: centre - below as f64 * step, step, powers }
     }
 
+    /// The same grid, for the caller to fill with bins.
+    pub fn emptied(&self) -> Self {
+        Self { powers: Vec::new(), ..*self }
+    }
+
     pub fn frequency_of(&self, bin: usize) -> f64 {
         self.first + bin as f64 * self.step
     }

@@ -31,6 +31,11 @@ impl WavFormat {
         }
     }
 
+    /// Mono 16-bit audio.
+    pub fn audio(rate: SampleRate) -> Self {
+        Self { tag: PCM, channels: 1, frame_bytes: 2, rate, centre: None }
+    }
+
     /// The header for so many bytes of samples, or for an unknown number. Its own length is the same for
     /// any, so the final header can overwrite the first.
     pub fn header(&self, data_bytes: Option<u64>) -> Vec<u8> {
