@@ -21,10 +21,7 @@ pub fn run(context: &Context) -> anyhow::Result<()> {
         loop {
             let (change, now) = (watcher.next().await, jiff::Zoned::now());
             if context.json {
-                let (event, object) = as_json(&change);
-                let mut line = json!({ "time": now.timestamp().to_string(), "event": event });
-                object.into_iter().for_each(|(key, object)| line[key] = object);
-                terminal::print(line)?;
+                terminal::print(as_json(&change, now.timestamp()))?;
             } else {
                 terminal::print(format_args!("{}  {}", now.strftime("%F %T%.3f"), as_text(&change)))?;
             }
@@ -32,13 +29,20 @@ pub fn run(context: &Context) -> anyhow::Result<()> {
     })
 }
 
-fn as_json(change: &Change) -> (&'static str, Option<(&'static str, Json)>) {
+fn as_json(change: &Change, time: jiff::Timestamp) -> Json {
+    let time = time.to_string();
     match change {
-        Change::Device(_, device) => ("device", Some(("device", json::device(device)))),
-        Change::Stream(_, stream) => ("stream", Some(("stream", json::stream(stream)))),
-        Change::StreamClosed(stream) => ("stream-closed", Some(("stream", json::stream(stream)))),
-        Change::DaemonLeft => ("daemon-left", None),
-        Change::DaemonReturned => ("daemon-returned", None),
+        Change::Device(_, device) => {
+            json!({ "time": time, "event": "device", "device": json::device(device) })
+        }
+        Change::Stream(_, stream) => {
+            json!({ "time": time, "event": "stream", "stream": json::stream(stream) })
+        }
+        Change::StreamClosed(stream) => {
+            json!({ "time": time, "event": "stream-closed", "stream": json::stream(stream) })
+        }
+        Change::DaemonLeft => json!({ "time": time, "event": "daemon-left" }),
+        Change::DaemonReturned => json!({ "time": time, "event": "daemon-returned" }),
     }
 }
 

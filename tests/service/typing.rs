@@ -14,7 +14,7 @@ fn set_takes_short_keys_and_values_with_spaces_with_or_without_the_equals_sign()
         ("frequency=102 MHz", "frequency", json!(102_000_000)),
         ("A1 freq 851,012,500 lna 3", "frequency", json!(851_012_500)),
         ("vga = 5", "vga-gain", json!(5)),
-        ("rA1 bias on", "bias-tee", json!(true)),
+        ("ra1 bias on", "bias-tee", json!(true)),
         ("ppm -1.5 ppm", "ppm", json!(-1.5)),
         ("bands=144000-146000k", "bands", json!([[144_000_000, 146_000_000]])),
         (

@@ -41,7 +41,7 @@ impl History {
             Row::Measured { floor, peak, .. } => (floor.min(lowest), peak.max(highest)),
             Row::Gap => (lowest, highest),
         });
-        // A range that followed every decibel would never stand still.
+        // The range has hysteresis, so that the axis does not jump with every decibel.
         let still_suits = |levels: &Levels| {
             let fresh = Levels::around(floor, peak);
             (2.0..20.0).contains(&(floor - levels.bottom)) && (peak..=fresh.top + 10.0).contains(&levels.top)

@@ -4,7 +4,7 @@ use ratatui::crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
 
 use super::{
     adjustment::Adjustment,
-    state::{Mode, Order, Prompt, State},
+    state::{Action, Mode, Prompt, State},
 };
 use crate::{
     ctl::{
@@ -34,13 +34,13 @@ pub const KEYS: [(&str, &str); 12] = [
 ];
 
 impl State {
-    pub(super) fn press(&mut self, key: KeyEvent) -> Option<Order> {
-        self.complaint = None;
+    pub(super) fn press(&mut self, key: KeyEvent) -> Option<Action> {
+        self.error = None;
         if key.modifiers.contains(KeyModifiers::CONTROL) {
             return match key.code {
-                KeyCode::Char('c') => Some(Order::Quit),
-                KeyCode::Char('z') => Some(Order::Suspend),
-                KeyCode::Char('l') => Some(Order::Redraw),
+                KeyCode::Char('c') => Some(Action::Quit),
+                KeyCode::Char('z') => Some(Action::Suspend),
+                KeyCode::Char('l') => Some(Action::Redraw),
                 // Some terminals send these for Backspace and Enter.
                 KeyCode::Char('h') => self.press(KeyCode::Backspace.into()),
                 KeyCode::Char('j') => self.press(KeyCode::Enter.into()),
@@ -49,11 +49,11 @@ impl State {
         }
         let adjustment = match (std::mem::take(&mut self.mode), key.code) {
             (Mode::Typing(prompt, line), code) => self.type_on(prompt, line, code),
-            (_, KeyCode::Char('q' | 'Q')) => return Some(Order::Quit),
+            (_, KeyCode::Char('q' | 'Q')) => return Some(Action::Quit),
             (Mode::Help, _) => None,
             (Mode::Watching, code) => self.command(code),
         };
-        Some(Order::Adjust(self.selected?, adjustment?))
+        Some(Action::Adjust(self.selected?, adjustment?))
     }
 
     /// How far an arrow tunes: a round twenty-fifth or so of what is in view.
@@ -81,7 +81,7 @@ impl State {
             KeyCode::Up | KeyCode::BackTab => self.select_next(-1),
             KeyCode::Down | KeyCode::Tab => self.select_next(1),
             KeyCode::Char(' ') => {
-                (self.is_held, self.outage) = (!self.is_held, None);
+                (self.is_paused, self.outage) = (!self.is_paused, None);
                 self.history.add_gap();
             }
             KeyCode::Char('?' | 'h') | KeyCode::F(1) => self.mode = Mode::Help,
@@ -102,7 +102,7 @@ impl State {
             }
             (KeyCode::Enter, Prompt::Settings) => {
                 let typed = assignments::parse(line.split_whitespace());
-                return typed.map(Adjustment::Set).map_err(|why| self.complaint = Some(why)).ok();
+                return typed.map(Adjustment::Set).map_err(|why| self.error = Some(why)).ok();
             }
             (KeyCode::Backspace, _) => drop(line.pop()),
             (KeyCode::Char(letter), _) if line.len() < LONGEST_LINE => line.push(letter),

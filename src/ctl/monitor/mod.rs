@@ -1,6 +1,6 @@
 //! `airspyctl monitor`
 //!
-//! [`State`] takes messages and returns orders, and [`view`] draws it. Whatever can wait for the bus
+//! [`State`] takes messages and returns actions, and [`view`] draws it. Whatever can wait for the bus
 //! or for samples runs in [`workers`], so the keys answer even while the daemon is frozen.
 
 mod adjustment;
@@ -19,7 +19,7 @@ use std::{
 
 use self::{
     screen::Screen,
-    state::{Order, State},
+    state::{Action, State},
     view::Paint,
     workers::Workers,
 };
@@ -45,9 +45,9 @@ pub fn run(context: &Context, Arguments { target }: &Arguments) -> anyhow::Resul
     let first = target.device.as_deref().map(|name| client.device(name)).transpose()?;
     let stop = Stop::on_signals(Duration::from_secs(2))?.or_hang_up()?.or_closed_output()?;
     let (mut state, paint) = (State::new(first.map(|device| device.serial)), Paint::from_environment());
-    let (outbox, inbox) = mpsc::sync_channel(64);
+    let (messages, inbox) = mpsc::sync_channel(64);
     let mut screen = Screen::enter()?;
-    let workers = Workers::start(&client, outbox)?;
+    let workers = Workers::start(&client, messages)?;
 
     let (mut is_stale, mut next_frame) = (true, Instant::now());
     while !stop.is_asked() {
@@ -58,13 +58,13 @@ pub fn run(context: &Context, Arguments { target }: &Arguments) -> anyhow::Resul
         let patience = if is_stale { next_frame.saturating_duration_since(Instant::now()) } else { POLL };
         let Ok(message) = inbox.recv_timeout(patience) else { continue };
         match state.update(message, jiff::Zoned::now().time()) {
-            Some(Order::Quit) => break,
-            Some(Order::Suspend) => screen.suspend()?,
-            Some(Order::Redraw) => screen.forget()?,
-            Some(Order::Adjust(serial, adjustment)) => workers.adjust(serial, adjustment),
+            Some(Action::Quit) => break,
+            Some(Action::Suspend) => screen.suspend()?,
+            Some(Action::Redraw) => screen.forget()?,
+            Some(Action::Adjust(serial, adjustment)) => workers.adjust(serial, adjustment),
             None => {}
         }
-        workers.listen_to(state.wanted());
+        workers.read_from(state.wanted());
         is_stale = true;
     }
     Ok(())

@@ -21,19 +21,19 @@ pub enum Message {
     /// With the name of the process, if it is about a stream.
     Change(Change, String),
     Statistics(BTreeMap<Serial, Statistics>),
-    Heard(Serial, Heard),
+    StreamEvent(Serial, StreamEvent),
     Refused(String),
 }
 
-/// News of the monitor's own stream.
-pub enum Heard {
+/// What happened on the monitor's own stream.
+pub enum StreamEvent {
     Spectrum(Trace),
     Gap(Gap, SampleRate),
     /// Why nothing comes.
     Outage(String),
 }
 
-pub enum Order {
+pub enum Action {
     Adjust(Serial, Adjustment),
     Redraw,
     Suspend,
@@ -72,11 +72,11 @@ pub struct State {
     pub history: History,
     pub outage: Option<String>,
     /// Whether the user has stopped the reading of samples.
-    pub is_held: bool,
+    pub is_paused: bool,
     pub zoom: u32,
     pub mode: Mode,
     /// Shown until the next key.
-    pub complaint: Option<String>,
+    pub error: Option<String>,
 }
 
 pub fn short_name(device: &Device) -> String {
@@ -88,23 +88,25 @@ impl State {
         Self { selected, zoom: 1, ..Self::default() }
     }
 
-    pub fn update(&mut self, message: Message, now: Time) -> Option<Order> {
+    pub fn update(&mut self, message: Message, now: Time) -> Option<Action> {
         match message {
             Message::Key(key) => return self.press(key),
-            Message::TerminalGone => return Some(Order::Quit),
+            Message::TerminalGone => return Some(Action::Quit),
             Message::Resized => {}
             Message::Change(change, reader) => self.apply(change, reader, now),
             Message::Statistics(statistics) => self.statistics = statistics,
-            Message::Heard(serial, heard) if Some(serial) == self.wanted() => self.hear(heard, now),
-            Message::Heard(..) => {}
-            Message::Refused(why) => self.complaint = Some(why),
+            Message::StreamEvent(serial, event) if Some(serial) == self.wanted() => {
+                self.apply_stream_event(event, now)
+            }
+            Message::StreamEvent(..) => {}
+            Message::Refused(why) => self.error = Some(why),
         }
         None
     }
 
     /// The receiver whose samples are to be read.
     pub fn wanted(&self) -> Option<Serial> {
-        self.selected.filter(|_| !self.is_held)
+        self.selected.filter(|_| !self.is_paused)
     }
 
     pub fn device(&self) -> Option<&Device> {
@@ -155,16 +157,16 @@ impl State {
         }
     }
 
-    fn hear(&mut self, heard: Heard, now: Time) {
-        match heard {
-            Heard::Spectrum(trace) => {
+    fn apply_stream_event(&mut self, event: StreamEvent, now: Time) {
+        match event {
+            StreamEvent::Spectrum(trace) => {
                 self.outage = None;
                 self.history.add(trace);
             }
-            Heard::Outage(why) => self.outage = Some(why),
-            // The monitor's own lag is no news about the receiver.
-            Heard::Gap(Gap { cause: GapCause::SlowReader, .. }, _) => self.history.add_gap(),
-            Heard::Gap(Gap { cause, samples, .. }, rate) => {
+            StreamEvent::Outage(why) => self.outage = Some(why),
+            // The monitor's own lag says nothing about the receiver, so it is not logged.
+            StreamEvent::Gap(Gap { cause: GapCause::SlowReader, .. }, _) => self.history.add_gap(),
+            StreamEvent::Gap(Gap { cause, samples, .. }, rate) => {
                 self.history.add_gap();
                 self.log(
                     now,

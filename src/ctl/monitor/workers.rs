@@ -15,7 +15,7 @@ use tokio::sync::watch;
 
 use super::{
     adjustment::Adjustment,
-    state::{Heard, Message},
+    state::{Message, StreamEvent},
 };
 use crate::{
     client::{
@@ -34,13 +34,13 @@ use crate::{
 
 const BINS: usize = 4096;
 const ROW_TIME: Duration = Duration::from_millis(100);
-/// How much of each block is looked at. That spares a small board most of 10 MS/s, and still shows
-/// any burst of 5 ms.
-const GLIMPSE: usize = 2 * BINS;
+/// The most samples of each block that are transformed. That saves most of the work at 10 MS/s, and
+/// still catches any burst of 5 ms.
+const SAMPLES_PER_BLOCK: usize = 2 * BINS;
 const STATISTICS_TIME: Duration = Duration::from_millis(500);
 const RETRY: Duration = Duration::from_millis(500);
 
-type Outbox = SyncSender<Message>;
+type MessageSender = SyncSender<Message>;
 
 pub struct Workers {
     adjustments: SyncSender<(Serial, Adjustment)>,
@@ -48,23 +48,23 @@ pub struct Workers {
 }
 
 impl Workers {
-    pub fn start(client: &Client, outbox: Outbox) -> anyhow::Result<Self> {
-        let ((adjustments, queue), (wanted, wishes)) = (mpsc::sync_channel(16), watch::channel(None));
+    pub fn start(client: &Client, messages: MessageSender) -> anyhow::Result<Self> {
+        let ((adjustments, queue), (wanted, selection)) = (mpsc::sync_channel(16), watch::channel(None));
         let watcher = client.run(Watcher::new)?;
-        spawn(client, &outbox, |_, outbox| read_keys(outbox))?;
-        spawn(client, &outbox, |client, outbox| follow_changes(client, watcher, outbox))?;
-        spawn(client, &outbox, poll_statistics)?;
-        spawn(client, &outbox, |client, outbox| carry_out(client, queue, outbox))?;
-        spawn(client, &outbox, |client, outbox| listen(client, wishes, outbox))?;
+        spawn(client, &messages, |_, messages| read_keys(messages))?;
+        spawn(client, &messages, |client, messages| follow_changes(client, watcher, messages))?;
+        spawn(client, &messages, poll_statistics)?;
+        spawn(client, &messages, |client, messages| apply_adjustments(client, queue, messages))?;
+        spawn(client, &messages, |client, messages| read_selected(client, selection, messages))?;
         Ok(Self { adjustments, wanted })
     }
 
-    /// A key that is held down faster than the receiver follows loses presses, rather than run on.
+    /// A key that is held down faster than the receiver follows loses presses, so that the tuning stops when the key is let go.
     pub fn adjust(&self, serial: Serial, adjustment: Adjustment) {
         let _ = self.adjustments.try_send((serial, adjustment));
     }
 
-    pub fn listen_to(&self, serial: Option<Serial>) {
+    pub fn read_from(&self, serial: Option<Serial>) {
         self.wanted.send_replace(serial);
     }
 }
@@ -72,14 +72,14 @@ impl Workers {
 /// The work returns `None` once nobody takes its messages.
 fn spawn(
     client: &Client,
-    outbox: &Outbox,
-    work: impl FnOnce(&Client, &Outbox) -> Option<()> + Send + 'static,
+    messages: &MessageSender,
+    work: impl FnOnce(&Client, &MessageSender) -> Option<()> + Send + 'static,
 ) -> io::Result<()> {
-    let (client, outbox) = (client.clone(), outbox.clone());
-    thread::Builder::new().spawn(move || work(&client, &outbox)).map(drop)
+    let (client, messages) = (client.clone(), messages.clone());
+    thread::Builder::new().spawn(move || work(&client, &messages)).map(drop)
 }
 
-fn read_keys(outbox: &Outbox) -> Option<()> {
+fn read_keys(messages: &MessageSender) -> Option<()> {
     loop {
         let message = match event::read() {
             Ok(event::Event::Key(key)) if key.kind != KeyEventKind::Release => Message::Key(key),
@@ -87,11 +87,11 @@ fn read_keys(outbox: &Outbox) -> Option<()> {
             Ok(_) => continue,
             Err(_) => Message::TerminalGone,
         };
-        outbox.send(message).ok()?;
+        messages.send(message).ok()?;
     }
 }
 
-fn follow_changes(client: &Client, mut watcher: Watcher, outbox: &Outbox) -> Option<()> {
+fn follow_changes(client: &Client, mut watcher: Watcher, messages: &MessageSender) -> Option<()> {
     loop {
         let change = client.run(async |_| watcher.next().await);
         let reader = match &change {
@@ -99,37 +99,45 @@ fn follow_changes(client: &Client, mut watcher: Watcher, outbox: &Outbox) -> Opt
             Change::Stream(_, stream) => terminal::process(stream.client_pid),
             _ => String::new(),
         };
-        outbox.send(Message::Change(change, reader)).ok()?;
+        messages.send(Message::Change(change, reader)).ok()?;
     }
 }
 
-fn poll_statistics(client: &Client, outbox: &Outbox) -> Option<()> {
+fn poll_statistics(client: &Client, messages: &MessageSender) -> Option<()> {
     loop {
         let serials = client.devices().unwrap_or_default().into_iter().map(|device| device.serial);
         let all = serials.filter_map(|serial| Some((serial, client.statistics(serial).ok()?)));
-        outbox.send(Message::Statistics(BTreeMap::from_iter(all))).ok()?;
+        messages.send(Message::Statistics(BTreeMap::from_iter(all))).ok()?;
         thread::sleep(STATISTICS_TIME);
     }
 }
 
-fn carry_out(client: &Client, queue: Receiver<(Serial, Adjustment)>, outbox: &Outbox) -> Option<()> {
+fn apply_adjustments(
+    client: &Client,
+    queue: Receiver<(Serial, Adjustment)>,
+    messages: &MessageSender,
+) -> Option<()> {
     let attempt = |serial: Serial, adjustment: Adjustment| {
         let device = client.device(&serial.unambiguous()).map_err(|error| error.to_string())?;
         client.configure(serial, &adjustment.settings(&device)?).map_err(|error| error.to_string())
     };
     let mut refusals = queue.into_iter().filter_map(|(serial, adjustment)| attempt(serial, adjustment).err());
-    refusals.try_for_each(|why| outbox.send(Message::Refused(why)).ok())
+    refusals.try_for_each(|why| messages.send(Message::Refused(why)).ok())
 }
 
-fn listen(client: &Client, wishes: watch::Receiver<Option<Serial>>, outbox: &Outbox) -> Option<()> {
-    while wishes.has_changed().is_ok() {
-        let Some(serial) = *wishes.borrow() else {
+fn read_selected(
+    client: &Client,
+    selection: watch::Receiver<Option<Serial>>,
+    messages: &MessageSender,
+) -> Option<()> {
+    while selection.has_changed().is_ok() {
+        let Some(serial) = *selection.borrow() else {
             thread::sleep(POLL);
             continue;
         };
-        let tell = |heard| drop(outbox.send(Message::Heard(serial, heard)));
-        if let Err(error) = read(client, serial, || *wishes.borrow() == Some(serial), tell) {
-            tell(Heard::Outage(error.to_string()));
+        let tell = |event| drop(messages.send(Message::StreamEvent(serial, event)));
+        if let Err(error) = read(client, serial, || *selection.borrow() == Some(serial), tell) {
+            tell(StreamEvent::Outage(error.to_string()));
             thread::sleep(RETRY);
         }
     }
@@ -140,47 +148,54 @@ fn read(
     client: &Client,
     serial: Serial,
     is_wanted: impl Fn() -> bool,
-    tell: impl Fn(Heard),
+    tell: impl Fn(StreamEvent),
 ) -> Result<(), Error> {
-    let mut stream = client.open(&StreamRequest::new().device(serial.unambiguous()))?;
-    let (mut rows, mut pause) = (Rows { spectrum: Spectrum::new(BINS), tuning: None, samples: 0 }, None);
+    let mut stream =
+        client.open(&StreamRequest { passive: true, ..StreamRequest::new().device(serial.unambiguous()) })?;
+    let (mut rows, mut pause) =
+        (RowBuilder { spectrum: Spectrum::new(BINS), tuning: None, samples: 0 }, None);
     while is_wanted() {
         match stream.read_timeout(if pause.is_some() { RETRY } else { POLL })? {
             Some(Event::Samples(block)) => {
                 pause = None;
-                rows.push(&block).map(Heard::Spectrum).into_iter().for_each(&tell);
+                if let Some(trace) = rows.push(&block) {
+                    tell(StreamEvent::Spectrum(trace));
+                }
             }
             Some(Event::Gap(gap)) => {
                 rows.spectrum.interrupt();
-                stream.sample_rate().map(|rate| Heard::Gap(gap, rate)).into_iter().for_each(&tell);
+                if let Some(rate) = stream.sample_rate() {
+                    tell(StreamEvent::Gap(gap, rate));
+                }
             }
             Some(Event::Paused(cause)) => pause = Some(cause),
             None => {}
         }
         // The reason can change while the cause stays, as from `busy` to `denied`.
         if let Some(cause) = pause {
-            tell(Heard::Outage(explain_pause(client, &stream, cause)));
+            tell(StreamEvent::Outage(explain_pause(client, &stream, cause)));
         }
     }
     Ok(())
 }
 
 /// Makes a row of the waterfall from each [`ROW_TIME`] of samples.
-struct Rows {
+struct RowBuilder {
     spectrum: Spectrum,
     tuning: Option<(Frequency, SampleRate)>,
     samples: u64,
 }
 
-impl Rows {
+impl RowBuilder {
     fn push(&mut self, block: &Block<'_>) -> Option<Trace> {
         let (centre, rate, samples) = (block.frequency(), block.sample_rate(), block.cf32()?);
         if self.tuning.replace((centre, rate)) != Some((centre, rate)) {
             self.spectrum.interrupt();
             self.spectrum.clear();
         }
-        self.spectrum.process(&samples[..samples.len().min(GLIMPSE)]);
-        if samples.len() > GLIMPSE {
+        let samples = &samples[block.unsettled_samples().min(samples.len())..];
+        self.spectrum.process(&samples[..samples.len().min(SAMPLES_PER_BLOCK)]);
+        if samples.len() > SAMPLES_PER_BLOCK {
             self.spectrum.interrupt();
         }
         self.samples += samples.len() as u64;

@@ -48,7 +48,7 @@ pub fn draw(frame: &mut Frame<'_>, area: Rect, state: &State, paint: Paint) {
     let inside = Rect { y: inside.y + above, height: inside.height - above, ..inside };
     match &state.outage {
         Some(why) => banner(frame, inside, why, WARNING),
-        None if state.is_held => banner(frame, inside, "held: no samples are read; Space goes on", ACCENT),
+        None if state.is_paused => banner(frame, inside, "held: no samples are read; Space goes on", ACCENT),
         None if state.selected.is_none() => banner(frame, inside, NO_RECEIVER, WARNING),
         None => {}
     }
@@ -134,13 +134,17 @@ impl<'a> Plot<'a> {
     }
 
     fn frequencies(&self, buffer: &mut Buffer, ruler: Rect, numbers: Rect) {
-        ruler.positions().for_each(|position| _ = buffer[position].set_char('─').set_style(FAINT));
+        for position in ruler.positions() {
+            buffer[position].set_char('─').set_style(FAINT);
+        }
         buffer.set_string(numbers.x - MARGIN + 1, numbers.y, self.axis.unit, FAINT);
         for (hertz, number) in self.axis.ticks(numbers.width.into()) {
             let (x, length) = (self.column(hertz, numbers), number.len() as u16);
             if x >= numbers.x + length / 2 && x + length.div_ceil(2) <= numbers.right() {
                 buffer.set_string(x - length / 2, numbers.y, number, Style::new());
-                ruler.rows().for_each(|line| _ = buffer[(x, line.y)].set_char('┬'));
+                for line in ruler.rows() {
+                    buffer[(x, line.y)].set_char('┬');
+                }
             }
         }
     }

@@ -28,7 +28,7 @@ const ROOMY_BAND: u16 = 13;
 
 pub fn draw(frame: &mut Frame<'_>, state: &State, paint: Paint) {
     let area = frame.area();
-    let foot = state.complaint.as_ref().map_or(1, |text| lines_for(text, area.width).min(4));
+    let foot = state.error.as_ref().map_or(1, |text| lines_for(text, area.width).min(4));
     let table = (state.devices.len().max(1) as u16 + 1).min((area.height / 3).max(2));
     let panels = if area.height > table + ROOMY_BAND + PANEL_HEIGHT { PANEL_HEIGHT } else { 0 };
     let [table, band, panels, foot] = Layout::vertical([
@@ -78,9 +78,9 @@ fn banner(frame: &mut Frame<'_>, area: Rect, text: &str, style: Style) {
 }
 
 fn footer(frame: &mut Frame<'_>, area: Rect, state: &State) {
-    if let Some(complaint) = &state.complaint {
+    if let Some(error) = &state.error {
         return frame
-            .render_widget(Paragraph::new(complaint.as_str()).style(ALARM).wrap(Wrap { trim: true }), area);
+            .render_widget(Paragraph::new(error.as_str()).style(ALARM).wrap(Wrap { trim: true }), area);
     }
     let Mode::Typing(prompt, typed) = &state.mode else {
         return frame.render_widget(hints(state, area.width), area);
@@ -113,7 +113,7 @@ fn hints(state: &State, width: u16) -> Line<'static> {
         ("zZ", "zoom"),
         ("r", "rate"),
         ("s", "set"),
-        ("Space", if state.is_held { "go on" } else { "hold" }),
+        ("Space", if state.is_paused { "go on" } else { "hold" }),
     ];
     let mut line = Line::default();
     for (key, effect) in hints {
@@ -153,7 +153,7 @@ mod tests {
         for (turn, (width, height)) in
             sizes.into_iter().flat_map(|width| sizes.map(|height| (width, height))).enumerate()
         {
-            state.complaint = (turn % 3 == 0).then(|| "no ".repeat(40));
+            state.error = (turn % 3 == 0).then(|| "no ".repeat(40));
             state.mode =
                 if turn % 7 == 0 { Mode::Help } else { Mode::Typing(Prompt::Settings, "ｘ".repeat(30)) };
             let mut terminal = Terminal::new(TestBackend::new(width, height)).unwrap();

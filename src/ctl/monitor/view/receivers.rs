@@ -22,37 +22,44 @@ use crate::{
 };
 
 const SPACING: usize = 2;
-/// Each heading, how soon its column is given up for want of room, and the width that it keeps so
-/// that changing figures do not shift the others.
-const COLUMNS: [(&str, u8, usize); 10] = [
-    ("RECEIVER", 0, 0),
-    ("MODEL", 9, 0),
-    ("STATE", 1, 9),
-    ("FREQUENCY", 2, 0),
-    ("RATE", 8, 0),
-    ("GAIN", 7, 0),
-    ("READERS", 6, 0),
-    ("LEVEL", 3, 10),
-    ("CLIP", 4, 4),
-    ("LOST", 5, 0),
+
+struct Column {
+    heading: &'static str,
+    /// When room is short, the column with the highest goes first.
+    drop_rank: u8,
+    /// Keeps changing figures from shifting the other columns.
+    least_width: usize,
+}
+
+const COLUMNS: [Column; 10] = [
+    Column { heading: "RECEIVER", drop_rank: 0, least_width: 0 },
+    Column { heading: "MODEL", drop_rank: 9, least_width: 0 },
+    Column { heading: "STATE", drop_rank: 1, least_width: 9 },
+    Column { heading: "FREQUENCY", drop_rank: 2, least_width: 0 },
+    Column { heading: "RATE", drop_rank: 8, least_width: 0 },
+    Column { heading: "GAIN", drop_rank: 7, least_width: 0 },
+    Column { heading: "READERS", drop_rank: 6, least_width: 0 },
+    Column { heading: "LEVEL", drop_rank: 3, least_width: 10 },
+    Column { heading: "CLIP", drop_rank: 4, least_width: 4 },
+    Column { heading: "LOST", drop_rank: 5, least_width: 0 },
 ];
 
 pub fn draw(frame: &mut Frame<'_>, area: Rect, state: &State) {
     let rows = Vec::from_iter(state.devices.values().map(|device| row(device, state)));
     let width = |column: usize| {
-        let (heading, _, least) = COLUMNS[column];
-        rows.iter().map(|row| row[column].width()).fold(heading.len().max(least), usize::max)
+        let Column { heading, least_width, .. } = COLUMNS[column];
+        rows.iter().map(|row| row[column].width()).fold(heading.len().max(least_width), usize::max)
     };
     let mut shown = Vec::from_iter(0..COLUMNS.len());
     while shown.len() > 2
         && shown.iter().map(|&column| width(column) + SPACING).sum::<usize>() > area.width.into()
     {
-        let last = shown.iter().map(|&column| COLUMNS[column].1).max();
-        shown.retain(|&column| Some(COLUMNS[column].1) != last);
+        let last = shown.iter().map(|&column| COLUMNS[column].drop_rank).max();
+        shown.retain(|&column| Some(COLUMNS[column].drop_rank) != last);
     }
     let lines = rows.iter().map(|row| Row::new(shown.iter().map(|&column| row[column].clone())));
     let table = Table::new(lines, shown.iter().map(|&column| Constraint::Length(width(column) as u16)))
-        .header(Row::new(shown.iter().map(|&column| COLUMNS[column].0)).style(FAINT))
+        .header(Row::new(shown.iter().map(|&column| COLUMNS[column].heading)).style(FAINT))
         .column_spacing(SPACING as u16)
         .highlight_symbol(Line::styled("▶ ", ACCENT))
         .highlight_spacing(HighlightSpacing::Always)
