@@ -46,7 +46,8 @@ pub fn parse<'a>(words: impl IntoIterator<Item = &'a str>) -> Result<Vec<Assignm
 }
 
 fn is_key(word: &str) -> bool {
-    Key::find(word, None).is_ok()
+    // `gain` is a key only together with a value, which says what it stands for.
+    Key::find_for(word, &0.into(), None).is_ok()
 }
 
 /// `ppm` is both a key and its unit.
@@ -81,12 +82,26 @@ mod tests {
     #[test]
     fn the_receiver_is_told_from_a_key_even_if_it_is_named_like_one() {
         let begins = |line: &str| begins_with_receiver(&Vec::from_iter(line.split(' ').map(str::to_owned)));
-        for line in
-            ["north ppm=1", "north ppm 1", "north frequncy 100M", "lna freq=1M", "lna freq 1M", "A1 ppm"]
-        {
+        for line in [
+            "north ppm=1",
+            "north ppm 1",
+            "north gain 14",
+            "north frequncy 100M",
+            "lna freq=1M",
+            "lna freq 1M",
+            "A1 ppm",
+        ] {
             assert!(begins(line), "{line}");
         }
-        for line in ["ppm=1", "ppm 1", "ppm = 1", "bias on ppm 1", "frequncy 100 MHz", "frequncy 100M"] {
+        for line in [
+            "ppm=1",
+            "ppm 1",
+            "ppm = 1",
+            "bias on ppm 1",
+            "gain auto ppm 1",
+            "frequncy 100 MHz",
+            "frequncy 100M",
+        ] {
             assert!(!begins(line), "{line}");
         }
     }

@@ -73,6 +73,8 @@ pub fn main() -> ExitCode {
 }
 
 fn check(config: &ConfigFile) -> anyhow::Result<()> {
+    // Loading logs a warning for each setting that has no effect.
+    logging::start(false);
     let receivers = config.load()?.len();
     let verdict = match receivers {
         _ if !config.exists() => "does not exist; every receiver gets the defaults".to_owned(),

@@ -13,6 +13,7 @@ fn set_takes_short_keys_and_values_with_spaces_with_or_without_the_equals_sign()
         ("frequency 101M", "frequency", json!(101_000_000)),
         ("frequency=102 MHz", "frequency", json!(102_000_000)),
         ("A1 freq 851,012,500 lna 3", "frequency", json!(851_012_500)),
+        ("freq 100M gain 14", "linearity-gain", json!(14)),
         ("vga = 5", "vga-gain", json!(5)),
         ("ra1 bias on", "bias-tee", json!(true)),
         ("ppm -1.5 ppm", "ppm", json!(-1.5)),

@@ -7,7 +7,7 @@ use rustix::process::Signal;
 use serde_json::Value as Json;
 
 use crate::{
-    hf,
+    hf, r2,
     spectrum::CsvLine,
     support::{Process, Run, Station},
 };
@@ -43,6 +43,19 @@ fn a_sweep_finds_each_of_five_tones_once_and_nothing_else_and_leaves_the_receive
     let status = station.status("A1");
     assert_eq!((&status["settings"], &status["locked-by"]), (&settings, &Json::from("")));
     assert_eq!(station.ctl("config").ok(), configuration);
+}
+
+#[test]
+fn automatic_gain_rests_during_a_sweep_and_is_on_again_after_it() {
+    let station = r2();
+    station.ctl("set gain=auto").ok();
+    let (mut sweeper, mut lines) =
+        Process::talking(&mut station.ctl("spectrum --from 90M --to 95M --continuous"));
+    lines.expect(", 90000000, ");
+    assert_eq!(station.status("A1")["settings"]["auto-gain"], false);
+    sweeper.signal(Signal::INT);
+    assert!(sweeper.wait().success());
+    assert_eq!(station.status("A1")["settings"]["auto-gain"], true);
 }
 
 #[test]

@@ -33,6 +33,8 @@ pub struct Sweeper {
     pub serial: Serial,
     name: String,
     plan: Plan,
+    /// If so, the sweep holds it off: levels from different gains could not be compared.
+    has_auto_gain: bool,
     readers_checked_at: BootTime,
 }
 
@@ -46,10 +48,15 @@ impl Sweeper {
         let (mut sweepers, mut refusals) = (Vec::new(), Vec::new());
         for device in &devices {
             let (serial, name) = (device.serial, terminal::name(device));
+            let has_auto_gain = device.setting(Key::AutoGain.name()) == Some(&true.into());
             match plan_for(device, &streams, arguments, band) {
-                Ok(plan) => {
-                    sweepers.push(Self { serial, name, plan, readers_checked_at: BootTime::default() })
-                }
+                Ok(plan) => sweepers.push(Self {
+                    serial,
+                    name,
+                    plan,
+                    has_auto_gain,
+                    readers_checked_at: BootTime::default(),
+                }),
                 Err(cause) => refusals.push(format!("with {name}: {cause}")),
             }
         }
@@ -165,8 +172,9 @@ impl Sweeper {
                 bail!("process {reader} has begun to use {}, so the sweep ends", self.name);
             }
         }
-        let settings =
-            [(Key::Frequency.name(), hop.centre.into()), ("hold", true.into()), ("restore", true.into())];
+        let mut settings =
+            vec![(Key::Frequency.name(), hop.centre.into()), ("hold", true.into()), ("restore", true.into())];
+        settings.extend(self.has_auto_gain.then_some((Key::AutoGain.name(), false.into())));
         match client.configure(self.serial, &settings) {
             Ok(()) => Ok(Some(BootTime::now())),
             Err(error) if is_away(&error) => {
