@@ -130,8 +130,8 @@ fn a_thousand_replugs_reach_udev_and_leak_nothing() {
         let monitor = monitor.listen().unwrap();
         eprint!("!");
         for action in ["add", "remove"].repeat(REPLUGS) {
-            let patience = Timespec { tv_sec: 20, tv_nsec: 0 };
-            poll(&mut [PollFd::new(&monitor, PollFlags::IN)], Some(&patience)).unwrap();
+            let timeout = Timespec { tv_sec: 20, tv_nsec: 0 };
+            poll(&mut [PollFd::new(&monitor, PollFlags::IN)], Some(&timeout)).unwrap();
             assert_eq!(monitor.iter().next().unwrap().action().unwrap(), action);
         }
         return;

@@ -321,6 +321,9 @@ impl Device {
             (Refusal::Unsupported, DataStage::In(_)) if self.quirks.contains(&Quirk::EmptyReplies) => {
                 Ok(Vec::new())
             }
+            (Refusal::Unsupported, DataStage::In(_)) if self.quirks.contains(&Quirk::NoReplies) => {
+                Err(UsbError::Timeout)
+            }
             _ => Err(UsbError::Stall),
         }
     }

@@ -15,6 +15,8 @@ pub(super) enum Quirk {
     NoAgc,
     /// A read that the firmware lacks is answered with no bytes, and does not stall.
     EmptyReplies,
+    /// A read that the firmware lacks times out. Behind a rig it stalls as usual.
+    NoReplies,
     /// Clearing the halt of an endpoint that is not halted stalls.
     NoClearHalt,
     /// While no transfer is queued, what does not fit the receiver's own buffer is lost.
@@ -29,6 +31,7 @@ impl Quirk {
         };
         let common = [
             ("empty-replies", Self::EmptyReplies),
+            ("no-replies", Self::NoReplies),
             ("no-clear-halt", Self::NoClearHalt),
             ("overrun", Self::Overrun),
         ];

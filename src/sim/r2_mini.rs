@@ -26,6 +26,8 @@ pub(super) struct Options {
     unlisted_rates: &'static [u32],
     /// The firmware's release candidate. The rate list came in 4, packing in 6, rates by value in 7.
     release: u8,
+    /// Built by its owner, without a release in its version string or the unlisted rate 6 MS/s.
+    is_home_built: bool,
 }
 
 impl Options {
@@ -34,22 +36,30 @@ impl Options {
         listed_rates: [10_000_000, 2_500_000],
         unlisted_rates: &[12_000_000, 6_000_000, 4_096_000],
         release: 10,
+        is_home_built: false,
     };
     pub const MINI: Self = Self {
         board: "MINI",
         listed_rates: [6_000_000, 3_000_000],
         unlisted_rates: &[10_000_000, 4_096_000],
         release: 10,
+        is_home_built: false,
     };
 
     pub fn set(&mut self, key: &str, value: &str) -> Result<(), ParseError> {
         if key != "firmware" {
             return Err(options::unknown_key(key, &["firmware"]));
         }
-        let releases = [("new", 10), ("rc5", 5), ("old", 3)];
-        // Without a rate list a host assumes the R2's rates, so no Mini can lack one.
+        let new = Self { release: 10, is_home_built: false, ..*self };
+        let releases = [
+            ("new", new),
+            ("rc5", Self { release: 5, ..new }),
+            ("old", Self { release: 3, ..new }),
+            ("home-built", Self { is_home_built: true, ..new }),
+        ];
+        // The Mini came after the rate list, and only the R2's home-built firmware is simulated.
         let known = if self.board == Self::MINI.board { &releases[..2] } else { &releases };
-        self.release = options::firmware(value, known)?;
+        *self = options::firmware(value, known)?;
         Ok(())
     }
 }
@@ -78,11 +88,12 @@ impl R2Mini {
     }
 
     fn rate(&self, index: u16) -> Option<u32> {
-        let Options { listed_rates, unlisted_rates, release, .. } = self.options;
+        let Options { listed_rates, unlisted_rates, release, is_home_built, .. } = self.options;
         if index < 64 || release < 7 {
             return listed_rates.get(usize::from(index)).copied();
         }
         let adc_rate = u32::from(index) * 1000;
+        let unlisted_rates = unlisted_rates.iter().filter(|&&rate| !(is_home_built && rate == 6_000_000));
         listed_rates.iter().chain(unlisted_rates).copied().find(|rate| 2 * rate == adc_rate)
     }
 
@@ -112,7 +123,7 @@ impl Firmware for R2Mini {
         Setup { request, value, index }: Setup,
         stage: DataStage<'_>,
     ) -> Result<Vec<u8>, Refusal> {
-        let Options { board, listed_rates, release, .. } = self.options;
+        let Options { board, listed_rates, release, is_home_built, .. } = self.options;
         let step = (index & 0x0F) as u8;
         match (request, stage) {
             (0 | 2 | 4 | 6 | 7 | 23 | 27, _) => return Err(Refusal::Forbidden),
@@ -122,7 +133,8 @@ impl Firmware for R2Mini {
                 return if end > FLASH_BYTES { Err(Refusal::Forbidden) } else { Ok(vec![0xFF; length]) };
             }
             (10, _) => {
-                let mut text = format!("AirSpy {board} v1.0.0-rc{release} simulated").into_bytes();
+                let tag = if is_home_built { "4008185".to_owned() } else { format!("v1.0.0-rc{release}") };
+                let mut text = format!("AirSpy {board} {tag} simulated").into_bytes();
                 text.resize((text.len() + 1).next_multiple_of(4), 0);
                 return Ok(text);
             }

@@ -1,4 +1,4 @@
-//! `usb-rig host`: a USB bus for programs on this machine, and the commands that work its cables.
+//! `usb-rig host`: a USB bus for programs on this machine, and the commands that plug and unplug it.
 
 use std::{
     env,
@@ -24,7 +24,7 @@ use tokio::{
 };
 
 use crate::{
-    converse,
+    answer_lines,
     preload::Caller,
     testbed::{PORTS, Place, Testbed},
     usbfs::Node,
@@ -62,7 +62,7 @@ impl Bus {
         Ok(())
     }
 
-    fn obey(&self, line: &str) -> Result<Option<Value>> {
+    fn run_command(&self, line: &str) -> Result<Option<Value>> {
         let mut words = line.splitn(3, ' ');
         let [verb, number, rest] = [(); 3].map(|()| words.next().unwrap_or_default());
         let number = number.parse::<usize>().ok().filter(|number| *number < PORTS);
@@ -141,7 +141,7 @@ pub fn run(devices: Vec<Spec>, command: &[OsString]) -> Result<ExitCode> {
     }
     let control = root.join("control");
     accept(UnixListener::bind(&control)?, &bus, |bus, stream| {
-        converse(BufReader::new(&stream), &stream, |line| bus.obey(line)).ok();
+        answer_lines(BufReader::new(&stream), &stream, |line| bus.run_command(line)).ok();
     });
     let watcher = bus.clone();
     thread::spawn(move || watcher.testbed.watch_listeners());
@@ -176,10 +176,14 @@ async fn supervise(
         });
         Some(pid)
     } else {
-        environment.iter().for_each(|(name, value)| println!("{name}={}", value.display()));
+        for (name, value) in &environment {
+            println!("{name}={}", value.display());
+        }
         println!();
         thread::spawn(move || {
-            done.send(converse(io::stdin().lock(), io::stdout(), |line| bus.obey(line)).map(|()| 0))
+            done.send(
+                answer_lines(io::stdin().lock(), io::stdout(), |line| bus.run_command(line)).map(|()| 0),
+            )
         });
         None
     };

@@ -1,7 +1,7 @@
 //! The rig's end of the socket over which umockdev's preload library forwards a program's `ioctl`s.
 //!
 //! Every message is three machine words: a command and two arguments. While a call waits for its
-//! result, the program lends us its memory.
+//! result, we can ask the program to read or write its memory.
 
 use std::{
     io::{self, Read, Write},

@@ -13,7 +13,7 @@ use airspyd::unstable::sim::{Fault, SAMPLE_ENDPOINT, Setup, Spec, State};
 use anyhow::{Context, Result, bail, ensure};
 
 use crate::{
-    converse,
+    answer_lines,
     gadget::{Gadget, PACKET_BYTES, Stall},
 };
 
@@ -191,7 +191,9 @@ impl Redirector {
             match events.recv_timeout(self.gadget.due_in().unwrap_or(Duration::MAX)) {
                 Ok(Event::Packet(packet)) => self.handle(packet)?,
                 Ok(Event::Command(fault, answer)) => {
-                    fault.into_iter().for_each(|fault| self.gadget.device.inject(fault));
+                    if let Some(fault) = fault {
+                        self.gadget.device.inject(fault);
+                    }
                     answer.send(self.gadget.device.state()).ok();
                 }
                 Ok(Event::End) | Err(RecvTimeoutError::Disconnected) => return Ok(()),
@@ -205,7 +207,7 @@ impl Redirector {
     }
 }
 
-fn obey(line: &str, events: &mpsc::Sender<Event>) -> Result<Option<serde_json::Value>> {
+fn run_command(line: &str, events: &mpsc::Sender<Event>) -> Result<Option<serde_json::Value>> {
     let fault = match line.split_once(' ') {
         Some(("fault", kind)) => Some(kind.parse()?),
         None if line == "state" => None,
@@ -233,7 +235,7 @@ pub fn run(path: &Path, spec: Spec) -> Result<()> {
         packets.send(Event::End)
     });
     thread::spawn(move || {
-        converse(io::stdin().lock(), io::stdout(), |line| obey(line, &commands)).ok();
+        answer_lines(io::stdin().lock(), io::stdout(), |line| run_command(line, &commands)).ok();
         commands.send(Event::End)
     });
     match redirector.serve(&events) {

@@ -24,7 +24,8 @@ enum Mode {
     /// Serve programs on this machine, through umockdev's preload library.
     ///
     /// The socket named by USB_RIG_CONTROL takes lines, and answers each with "ok", JSON or
-    /// "error: ...": plug PORT SPEC, unplug PORT, fault PORT KIND, deny PORT, allow PORT, state PORT.
+    /// "error: ...": plug PORT SPEC, unplug PORT, fault PORT KIND, deny PORT, allow PORT,
+    /// mute PORT, unmute PORT, state PORT.
     Host {
         /// A receiver to begin with; they take ports 0, 1 and so on
         #[arg(short, long = "device", value_name = "SPEC")]
@@ -48,13 +49,13 @@ fn main() -> anyhow::Result<ExitCode> {
 }
 
 /// Answers each line with one line, once it has been carried out.
-fn converse(
+fn answer_lines(
     input: impl BufRead,
     mut output: impl Write,
-    mut obey: impl FnMut(&str) -> anyhow::Result<Option<serde_json::Value>>,
+    mut run_command: impl FnMut(&str) -> anyhow::Result<Option<serde_json::Value>>,
 ) -> io::Result<()> {
     for line in input.lines() {
-        let answer = match obey(line?.trim()) {
+        let answer = match run_command(line?.trim()) {
             Ok(None) => "ok".to_owned(),
             Ok(Some(json)) => json.to_string(),
             Err(error) => format!("error: {error:#}"),

@@ -62,12 +62,12 @@ pub struct Urb {
 type Outcome = Result<Vec<u8>, Errno>;
 
 /// libusb polls the node until it is writable. Ours is a FIFO, kept full while there is nothing to reap.
-struct Gate {
+struct PollState {
     fifo: File,
     open: bool,
 }
 
-impl Gate {
+impl PollState {
     fn set(&mut self, open: bool) {
         let mut page = [0; 4096];
         if open != self.open {
@@ -82,7 +82,7 @@ pub struct Kernel {
     pub owner: Option<Client>,
     present: bool,
     finished: VecDeque<(Urb, Outcome)>,
-    gate: Gate,
+    poll_state: PollState,
 }
 
 impl Kernel {
@@ -165,9 +165,9 @@ impl Node {
     /// `fifo` is the node itself, open for reading and writing without blocking.
     pub fn start(spec: Spec, ordinal: usize, fifo: File) -> anyhow::Result<Arc<Self>> {
         let gadget = Gadget::new(spec, ordinal)?;
-        let mut gate = Gate { fifo, open: true };
-        gate.set(false);
-        let kernel = Kernel { gadget, owner: None, present: true, finished: VecDeque::new(), gate };
+        let mut poll_state = PollState { fifo, open: true };
+        poll_state.set(false);
+        let kernel = Kernel { gadget, owner: None, present: true, finished: VecDeque::new(), poll_state };
         let node = Arc::new(Self { kernel: Mutex::new(kernel), changed: Condvar::new() });
         let clock = node.clone();
         thread::spawn(move || clock.keep_time());
@@ -177,7 +177,7 @@ impl Node {
     pub fn with<T>(&self, change: impl FnOnce(&mut Kernel) -> T) -> T {
         let kernel = &mut *self.kernel.lock();
         let outcome = change(kernel);
-        kernel.gate.set(!kernel.finished.is_empty());
+        kernel.poll_state.set(!kernel.finished.is_empty());
         self.changed.notify_one();
         outcome
     }
@@ -198,7 +198,7 @@ impl Node {
         while kernel.present {
             if let Some((urb, data)) = kernel.gadget.complete() {
                 kernel.finished.push_back((urb, data.map_err(|Stall| Errno::PIPE)));
-                kernel.gate.set(true);
+                kernel.poll_state.set(true);
                 MutexGuard::bump(&mut kernel);
             } else if let Some(wait) = kernel.gadget.due_in() {
                 self.changed.wait_for(&mut kernel, wait);

@@ -5,7 +5,7 @@ use std::{
     fs,
     io::{BufRead, BufReader, Read, Write},
     os::unix::{fs::PermissionsExt, net::UnixStream, process::CommandExt},
-    process::{Command, Stdio},
+    process::Command,
 };
 
 use nix::unistd::Uid;
@@ -113,22 +113,11 @@ fn assert_works(ctl: impl Fn(&str) -> Command) {
     assert_eq!((code, samples.len()), (0, 4000), "{complaint}");
 }
 
-/// Starts `xdg-dbus-proxy` as Flatpak does, and returns its address.
-fn proxy(station: &Station, name: &str, rules: &[&str]) -> (Process, String) {
-    need(&["xdg-dbus-proxy"]);
-    let mut command = station.command("xdg-dbus-proxy");
-    command.args(["--fd=1", &station.address()]).arg(station.path(name)).arg("--filter").args(rules);
-    let mut proxy = Process::spawn(command.stdout(Stdio::piped()));
-    // It writes a byte once it listens.
-    proxy.0.stdout.as_mut().unwrap().read_exact(&mut [0]).unwrap();
-    (proxy, format!("unix:path={}", station.path(name).display()))
-}
-
 #[test]
 fn clients_work_behind_a_filtering_proxy_and_through_a_restart_of_the_daemon() {
     for program in [BusProgram::Daemon, BusProgram::Broker] {
         let mut station = one_r2_on(program);
-        let (_proxy, address) = proxy(&station, "open", &["--talk=org.airspyd.Daemon1"]);
+        let (_proxy, address) = station.proxy("open", &["--talk=org.airspyd.Daemon1"]);
         assert_works(|arguments| station.ctl(&format!("--bus {address} {arguments}")));
         let options = airspyd::client::Options::new(airspyd::Bus::Address(address));
         let client = airspyd::client::blocking::Client::connect_with(options).unwrap();
@@ -138,7 +127,7 @@ fn clients_work_behind_a_filtering_proxy_and_through_a_restart_of_the_daemon() {
         station.start();
         reading.cross(GapCause::Restart).take::<u64>(1);
 
-        let (_proxy, address) = proxy(&station, "closed", &[]);
+        let (_proxy, address) = station.proxy("closed", &[]);
         station
             .ctl(&format!("--bus {address} list"))
             .fails(1, &["sandbox must allow talking to org.airspyd.Daemon1"]);

@@ -90,6 +90,22 @@ fn an_hf_plus_that_pauses_after_each_write_to_its_agc_is_never_restarted() {
 }
 
 #[test]
+fn a_short_pause_after_switching_the_agc_is_one_gap_of_about_its_length() {
+    on_both_rigs("hf", "agc-pause=0.25", &[10_100_000], |station| {
+        let mut reading = station.read(whole("A1"));
+        reading.skip_until(|reading| reading.delivered > 768_000);
+        let earlier = reading.gaps.len();
+        station.ctl("set agc=off").ok();
+        let before = reading.cross(GapCause::Stall).delivered;
+        reading.skip_until(|reading| reading.delivered > before + 384_000);
+        let stalls = reading.gaps[earlier..].iter().filter(|gap| gap.cause == GapCause::Stall);
+        let seconds = Vec::from_iter(stalls.map(|gap| gap.samples as f64 / 768e3));
+        assert!(matches!(seconds[..], [only] if (0.2..0.4).contains(&only)), "{seconds:?}");
+        assert_eq!(reading.epoch, 1);
+    });
+}
+
+#[test]
 fn the_agc_of_a_running_hf_plus_is_written_only_when_it_changes() {
     let rig = Rig::start(&["hf,serial=A1"]);
     let station = Station::on_rig(rig.env());
@@ -136,6 +152,21 @@ fn an_hf_plus_that_answers_with_no_bytes_streams_and_says_what_it_does_not_repor
         let reason = station.status("A1")["state-reason"].take();
         assert_eq!(reason, "its firmware does not report its attenuation steps or bias-tee");
     });
+}
+
+#[test]
+fn an_hf_plus_that_lets_optional_requests_time_out_streams_too() {
+    let station = Station::simulating(&["hf,serial=A1,quirk=no-replies,tone=10.1M"]);
+    station.read(whole("A1")).tone(0.05).is_at(100e3, 0.5).has_level(-20.0, 0.1);
+    assert!(station.status("A1")["state-reason"].as_str().unwrap().contains("does not report"));
+}
+
+#[test]
+fn firmware_that_names_no_release_is_asked_which_rates_it_takes() {
+    let station = Station::simulating(&["r2,serial=A1,firmware=home-built,tone=100.3M"]);
+    assert_eq!(station.status("A1")["unlisted-sample-rates"], json!([12_000_000, 4_096_000]));
+    station.ctl("set sample-rate=2.5M").ok();
+    station.read(whole("A1")).tone(0.01).is_at(300e3, 1.0);
 }
 
 #[test]
@@ -252,5 +283,6 @@ fn rtl_433_decodes_the_soil_sensor_across_a_replug_and_changes_of_packing_with_e
     rig.tell(&format!("plug 1 {r2}"));
     station.await_state("A1", "streaming");
     decodes();
-    assert!(!station.log.so_far().concat().contains("misaligned"));
+    station.stop(Signal::TERM);
+    assert!(!station.log.all().concat().contains("misaligned"));
 }

@@ -3,6 +3,7 @@
 use std::{
     ffi::OsStr,
     fs,
+    io::Read,
     os::unix::{
         fs::PermissionsExt,
         net::{UnixDatagram, UnixStream},
@@ -19,7 +20,7 @@ use rustix::process::Signal;
 use serde_json::Value as Json;
 use tempfile::TempDir;
 
-use super::{Lines, Process, Reading, Run, broker};
+use super::{Lines, Process, Reading, Run, broker, need};
 
 /// The two implementations of the message bus.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -103,6 +104,17 @@ impl PrivateBus {
         }
         command.current_dir(self.directory.path()).stdin(Stdio::null());
         command
+    }
+
+    /// Starts `xdg-dbus-proxy` in front of this bus as Flatpak does, and returns its address too.
+    pub fn proxy(&self, name: &str, rules: &[&str]) -> (Process, String) {
+        need(&["xdg-dbus-proxy"]);
+        let mut command = self.command("xdg-dbus-proxy");
+        command.args(["--fd=1", &self.address()]).arg(self.path(name)).arg("--filter").args(rules);
+        let mut proxy = Process::spawn(command.stdout(Stdio::piped()));
+        // It writes a byte once it listens.
+        proxy.0.stdout.as_mut().unwrap().read_exact(&mut [0]).unwrap();
+        (proxy, format!("unix:path={}", self.path(name).display()))
     }
 
     /// `airspyctl` with these arguments, which are separated by spaces.

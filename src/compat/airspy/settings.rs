@@ -2,7 +2,7 @@
 
 use std::ffi::c_int;
 
-use airspyd::{Format, SampleRate, client::Device};
+use airspyd::{SampleRate, client::Device};
 use airspyd_compat::{
     Failure, Receiver,
     c::{self, Handle},
@@ -17,7 +17,7 @@ const LOWEST_RATE: u32 = 8_000;
 
 /// There are two real samples for each IQ sample.
 fn rate_factor(receiver: &Receiver) -> u32 {
-    if receiver.layout().format == Format::Raw { 2 } else { 1 }
+    receiver.layout().format.samples_per_iq_sample()
 }
 
 #[unsafe(no_mangle)]

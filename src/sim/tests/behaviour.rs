@@ -17,7 +17,7 @@ fn a_bad_spec_is_refused_with_the_valid_choices() {
         ("r2,tone=101M@loud", "from -200 to 60"),
         ("r2,noise=nan", "from -200 to 60"),
         ("r2,dc=-40", "clock or firmware"),
-        ("hf,quirk=stale-if", "no-agc, empty-replies, no-clear-halt or overrun"),
+        ("hf,quirk=stale-if", "no-agc, empty-replies, no-replies, no-clear-halt or overrun"),
         ("mini,firmware=old", "use new or rc5"),
         ("hf,packing=on", "filter-gain or delta"),
     ] {
@@ -183,7 +183,9 @@ fn data_comes_no_sooner_than_the_clock_allows_and_unplugging_ends_the_wait() {
     transport.claim(1).unwrap();
     let mut queue = transport.bulk_queue(2).unwrap();
     let twenty_milliseconds = 768 * 20 * 4;
-    (0..2).for_each(|_| queue.submit(vec![0; twenty_milliseconds].into()).unwrap());
+    for _ in 0..2 {
+        queue.submit(vec![0; twenty_milliseconds].into()).unwrap();
+    }
     assert!(queue.reap(Duration::from_millis(1)).is_none());
 
     let began = Instant::now();

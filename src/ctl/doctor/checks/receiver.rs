@@ -11,7 +11,7 @@ use crate::{
         },
         terminal,
     },
-    model::{Bus, Family, GapCause, State, Statistics, list},
+    model::{Bus, Family, Format, GapCause, State, Statistics, list},
 };
 
 const HIGH_SPEED: f64 = 480.0;
@@ -168,7 +168,10 @@ fn state(device: &Device, statistics: &Statistics, name: &str) -> Finding {
 fn clipping(device: &Device, statistics: &Statistics, name: &str) -> Finding {
     let (adc_samples, remedy) = match device.family {
         Some(Family::HfPlus) => (statistics.samples, "agc=on preamp=off`, or raise its attenuation"),
-        _ => (2 * statistics.samples, "linearity-gain=N` with a lower gain, or add a filter"),
+        _ => (
+            u64::from(Format::Raw.samples_per_iq_sample()) * statistics.samples,
+            "linearity-gain=N` with a lower gain, or add a filter",
+        ),
     };
     let fix = format!("run `airspyctl set {} {remedy}", device.serial);
     let (now, ever) = (statistics.clipping, statistics.clipped_samples as f64 / adc_samples as f64);
