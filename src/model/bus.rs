@@ -1,4 +1,4 @@
-//! The choice of message bus.
+//! [`Bus`] says which message bus the daemon is on.
 
 use std::{convert::Infallible, fmt, str::FromStr};
 

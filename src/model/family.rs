@@ -1,4 +1,5 @@
-//! The receiver families and how each is recognised on USB.
+//! A [`Family`] of receivers speaks one USB protocol. What the rest of the code needs to know of
+//! each, apart from its settings and its driver, is here.
 
 use std::fmt;
 

@@ -1,4 +1,4 @@
-//! What can go wrong with a receiver, sorted by what the pool does about it.
+//! A [`Fault`] is what went wrong with a receiver, sorted by what the pool does about it.
 
 /// Why a receiver could not be opened, set or kept streaming.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -1,4 +1,4 @@
-//! Sample formats, and the converter's choice of filter.
+//! The [`Format`] in which samples are delivered, and the converter's choice of [`Filter`].
 
 use std::{fmt, str::FromStr};
 

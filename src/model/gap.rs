@@ -1,4 +1,4 @@
-//! Breaks in a stream.
+//! A [`Gap`] is a break in a stream, and its [`GapCause`] says why samples are missing.
 
 use std::fmt;
 

@@ -1,4 +1,8 @@
-//! The vocabulary that every other part shares: units, formats and the table of settings.
+//! The vocabulary that every other part shares. It does no I/O, but for reading the clock.
+//!
+//! Quantities are [`Frequency`], [`SampleRate`] and [`BootTime`]. A receiver has a [`Serial`], its
+//! [`Capabilities`] and its [`Settings`]. A program asks with a [`StreamRequest`], and gets a stream
+//! of some [`StreamKind`], with its [`Gap`]s, or else a [`Refusal`]. [`dbus`] has their names on the bus.
 
 mod adc_rate;
 mod bus;
@@ -9,7 +13,6 @@ mod family;
 mod fault;
 mod format;
 mod gap;
-mod plan;
 mod plug;
 mod profile;
 mod quantity;
@@ -20,6 +23,7 @@ mod settings;
 mod spectrum;
 mod state;
 mod statistics;
+mod stream;
 mod text;
 mod units;
 
@@ -34,7 +38,6 @@ pub use family::Family;
 pub use fault::Fault;
 pub use format::{Filter, Format, standard_format_name};
 pub use gap::{Gap, GapCause};
-pub use plan::{ChannelParams, Encoding, StreamId, StreamKind};
 pub use plug::Plug;
 pub use profile::Profile;
 pub use quantity::{
@@ -47,5 +50,6 @@ pub use settings::{AfterHold, Change, Choices, Key, Kind, Layers, Settings, Sour
 pub use spectrum::{PowerSpectrum, SpectrumRequest};
 pub use state::State;
 pub use statistics::Statistics;
+pub use stream::{ChannelParams, Encoding, StreamId, StreamKind};
 pub use text::{list, nearest, printable};
 pub use units::{Band, BootTime, Frequency, SampleRate};

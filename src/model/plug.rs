@@ -1,4 +1,4 @@
-//! Where a receiver is plugged in.
+//! A [`Plug`] says where a receiver is plugged in.
 
 use super::Family;
 

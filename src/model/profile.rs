@@ -1,4 +1,4 @@
-//! A receiver's section of the configuration file.
+//! A [`Profile`] is one receiver's section of the configuration file.
 
 use serde::{Deserialize, Serialize};
 

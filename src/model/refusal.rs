@@ -1,4 +1,4 @@
-//! Why a request was turned down.
+//! A [`Refusal`] says why a request was turned down: its [`ErrorKind`] for programs, its text for people.
 
 /// The sort of an error, for programs to match on. Its message is for people.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

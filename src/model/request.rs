@@ -1,4 +1,4 @@
-//! What a program asks of a stream.
+//! A [`StreamRequest`] is what a program asks of a stream.
 
 use std::time::Duration;
 

@@ -1,4 +1,4 @@
-//! The identity of a receiver.
+//! A [`Serial`] is a receiver's identity, whichever port it is in.
 
 use std::{fmt, str::FromStr};
 

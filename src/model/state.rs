@@ -1,4 +1,4 @@
-//! The states in a receiver's life.
+//! A receiver's [`State`], as D-Bus names it.
 
 use std::fmt;
 

@@ -1,4 +1,4 @@
-//! A receiver's running figures.
+//! [`Statistics`] are a receiver's running figures.
 
 use std::collections::BTreeMap;
 

@@ -1,4 +1,4 @@
-//! Wording shared by every message.
+//! Helpers for the text of messages: escaping it, listing items, and guessing at a misspelt word.
 
 use std::fmt::Display;
 

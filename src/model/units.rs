@@ -1,4 +1,4 @@
-//! Frequencies, rates and instants, each a type of its own.
+//! [`Frequency`], [`SampleRate`], [`Band`] and [`BootTime`]: each quantity is a type of its own.
 
 use std::{fmt, num::NonZeroU32, ops::Add, str::FromStr, time::Duration};
 

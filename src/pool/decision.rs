@@ -105,7 +105,7 @@ impl Pool {
     ) -> Decision {
         let (channels, spare) = (self.name_channels(channels), self.receivers[&spare].name());
         let text = format!(
-            "return of {channels} from {spare}: their home is back, and the spare is needed elsewhere"
+            "return of {channels} from {spare}: this receiver is back, and the spare is needed elsewhere"
         );
         Decision { receiver: *home, importance: Importance::Notable, text }
     }

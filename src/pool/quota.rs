@@ -1,4 +1,4 @@
-//! What a user's streams make the daemon hold is charged to that user.
+//! Limits on each user's streams and on the memory of their rings.
 
 use super::{Pool, Stream};
 use crate::model::{Encoding, ErrorKind, Refusal, StreamKind};

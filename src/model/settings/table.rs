@@ -1,4 +1,4 @@
-//! The table of settings.
+//! The table of settings: a [`Key`] for each, with its [`Kind`] of value.
 
 use std::fmt;
 

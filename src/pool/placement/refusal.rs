@@ -16,9 +16,11 @@ pub fn explain(candidates: &[Candidate], demand: &Demand) -> Refusal {
             "there is no receiver; plug one in, or run `airspyctl doctor` if one is",
         );
     }
-    // Those whose bands rule the channel out come last, in case the message has to be cut short.
+    // The nearest to serving it come first, in case the message has to be cut short.
     let mut candidates = Vec::from_iter(candidates);
-    candidates.sort_by_key(|candidate| !candidate.allows(demand.params));
+    candidates.sort_by_key(|candidate| {
+        (!candidate.allows(demand.params), !candidate.window.covers(demand.params), !candidate.is_available())
+    });
     let obstacles =
         candidates.iter().map(|candidate| format!("{} {}", candidate.name, obstacle(candidate, demand)));
     let (frequency, width, rate) = (demand.frequency(), demand.params.width(), demand.params.rate);

@@ -1,10 +1,11 @@
-//! What a stream carries, once the pool has decided.
+//! What a stream carries: its [`StreamKind`], which for a channel has its [`ChannelParams`], in an
+//! [`Encoding`]. A [`StreamId`] names it.
 
 use std::{fmt, time::Duration};
 
 use super::{Band, Format, Frequency, SampleRate};
 
-/// The number in a stream's object path. Never used twice by one run of the daemon.
+/// The number in a stream's object path. It is not used again before the next boot.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct StreamId(pub u64);
 
