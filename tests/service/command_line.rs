@@ -22,7 +22,7 @@ fn a_wrong_setting_is_refused_with_the_valid_choices_and_changes_nothing() {
     for (arguments, parts) in [
         ("frequency=100", &["did you mean 100M?"][..]),
         ("ppm=3 frequency=2G", &["1750 MHz"]),
-        ("ppm=3 gain=5", &["\"gain\"", "linearity-gain"]),
+        ("ppm=3 colour=5", &["\"colour\"", "linearity-gain"]),
         ("sample-rate=7M", &["10 MS/s", "2.5 MS/s"]),
         ("lna-gain=15", &["0 to 14"]),
         ("filter=soft", &["sharp or classic"]),
