@@ -116,14 +116,14 @@ impl DemodulatorSpec {
         })
     }
 
-    /// The highest audio frequency that the signal holds.
+    /// The audio frequency above which all is filtered out.
     fn audio_edge_hz(&self) -> f64 {
         let width = self.bandwidth.hz() as f64;
         match self.modulation {
             Modulation::Wfm => BROADCAST_AUDIO_HZ,
             Modulation::Nfm | Modulation::Am => width / 2.0,
-            Modulation::Usb | Modulation::Lsb => SIDEBAND_EDGE_HZ as f64 + width,
-            Modulation::Cw => CW_PITCH_HZ as f64 + width / 2.0,
+            // The detector's own filter has limited these, so the resampler's can be wide and short.
+            Modulation::Usb | Modulation::Lsb | Modulation::Cw => f64::INFINITY,
         }
     }
 }
