@@ -39,7 +39,7 @@ install:
 test-desktop:
 	@.ci/need $(BUILD_PACKAGES) $(TEST_PACKAGES)
 	cargo build --workspace --lib --bins --examples
-	cargo test --workspace --no-fail-fast --test programs --test apps -- --ignored
+	cargo test --workspace --no-fail-fast --test programs --test apps --test serve -- --ignored
 
 test-vm:
 	@.ci/need $(BUILD_PACKAGES)

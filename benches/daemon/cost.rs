@@ -71,7 +71,7 @@ fn mebibytes(station: &Station, name: &str) -> f64 {
 }
 
 /// The percentage of a core that libairspy's float converter needs for 10 MS/s.
-fn libairspy() -> f64 {
+pub fn libairspy() -> f64 {
     const TRANSFER: usize = 65_536;
     let (wire, mut floats) = (codes(Packing::Unpacked, TRANSFER), vec![Complex32::ZERO; TRANSFER]);
     let mut peer = FloatConverter::load().expect("libairspy0 is installed");

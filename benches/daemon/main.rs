@@ -5,6 +5,9 @@
 #[path = "../support/airspy_libraries.rs"]
 #[allow(dead_code)]
 mod airspy_libraries;
+#[path = "../../tests/serve/clients.rs"]
+#[allow(dead_code)]
+mod clients;
 #[path = "../../tests/support/mod.rs"]
 mod harness;
 #[path = "../support/mod.rs"]
@@ -14,6 +17,7 @@ mod support;
 mod cost;
 mod latency;
 mod placement;
+mod serve;
 mod spectra;
 
 fn main() {
@@ -25,6 +29,7 @@ fn main() {
     latency::open_stream();
     latency::replug();
     placement::station_of_eight();
+    serve::network_clients();
 }
 
 fn one_r2() -> harness::Station {

@@ -1,5 +1,7 @@
 //! The calls that only `airspyctl` makes, about the configuration and the pool's list of receivers.
 
+use std::collections::HashMap;
+
 use super::{Client, Error};
 use crate::model::{
     Key, Serial, Value,
@@ -16,6 +18,12 @@ pub struct Configuration {
 }
 
 impl Client {
+    /// The entries of `DescribeSettings`, by key.
+    pub(crate) async fn describe_settings(&self, device: Serial) -> Result<HashMap<String, Received>, Error> {
+        let daemon = self.0.daemon()?;
+        daemon.call(daemon.device(device).await?.describe_settings()).await
+    }
+
     pub(crate) async fn reload(&self) -> Result<(), Error> {
         let daemon = self.0.daemon()?;
         daemon.call(daemon.manager().await?.reload()).await

@@ -20,6 +20,7 @@ mod reload;
 mod restart;
 mod run;
 mod rx;
+mod serve;
 mod set;
 mod sim;
 mod spectrum;
@@ -115,6 +116,8 @@ enum Command {
     Monitor(monitor::Arguments),
     /// Run a program that uses libairspy, libairspyhf or SoapySDR through airspyd
     Run(run::Arguments),
+    /// Serve a live page, metrics, rtl_tcp and SpyServer's protocol
+    Serve(serve::Arguments),
     /// Print the sources for trunk-recorder or OP25, from a list of frequencies
     Station(station::Arguments),
     /// Check the installation, and say how to fix what is wrong
@@ -150,6 +153,7 @@ pub fn main() -> ExitCode {
         Command::Spectrum(arguments) => spectrum::run(&context, &arguments),
         Command::Monitor(arguments) => monitor::run(&context, &arguments),
         Command::Run(arguments) => run::run(&context, &arguments),
+        Command::Serve(arguments) => serve::run(&context, &arguments),
         Command::Station(arguments) => station::run(&context, &arguments),
         Command::Doctor(arguments) => doctor::run(&context, &arguments),
         Command::Config => config::run(&context),

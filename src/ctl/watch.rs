@@ -46,7 +46,7 @@ fn as_json(change: &Change, time: jiff::Timestamp) -> Json {
     }
 }
 
-fn as_text(change: &Change) -> String {
+pub fn as_text(change: &Change) -> String {
     match change {
         Change::Device(None, device) => terminal::state(device),
         Change::Device(Some(old), new) => {

@@ -141,6 +141,22 @@ class Story:
         assert re.search(turns[0] + "".join(f".*{turn}.*streaming" for turn in turns[1:]), story, re.DOTALL)
         assert len(story.splitlines()) < 30
 
+    def the_network_server_is_off_until_enabled_and_then_sandboxed_on_loopback(self) -> None:
+        def get(path: str) -> str:
+            request = rf"printf 'GET {path} HTTP/1.0\r\nHost: localhost\r\n\r\n'"
+            return f'bash -c "exec 3<>/dev/tcp/127.0.0.1/8073; {request} >&3; cat <&3"'
+
+        assert self.guest.attempt("systemctl is-enabled airspyd-serve") == (1, "disabled")
+        self.guest.run("systemctl enable --now airspyd-serve")
+        self.guest.wait(f"{get('/metrics')} | grep '^airspyd_receiver_state.*{SERIAL}.*streaming.* 1$'")
+        assert "user airspyd-serve may receive and tune" in self.guest.run(get("/api/doctor"))
+        pid = self.guest.run("systemctl show --value --property MainPID airspyd-serve")
+        status = self.guest.run(f"cat /proc/{pid}/status").splitlines()
+        assert {"CapBnd:\t" + "0" * 16, "NoNewPrivs:\t1", "Seccomp:\t2"} <= set(status)
+        sockets = [line.split() for line in self.guest.run("cat /proc/net/tcp").splitlines()]
+        listening = {fields[1] for fields in sockets if fields[3] == "0A"}
+        assert listening == {f"0100007F:{port:04X}" for port in (8073, 1234, 5555)}, listening
+
     def the_watchdog_ends_a_daemon_that_hangs(self) -> None:
         assert self.unit("WatchdogUSec") == "30s"
         self.guest.run(
@@ -314,6 +330,7 @@ CHAPTERS = [
     Story.it_streams_sandboxed_and_not_as_root,
     Story.one_reader_lives_through_every_mishap,
     Story.the_journal_tells_that_story,
+    Story.the_network_server_is_off_until_enabled_and_then_sandboxed_on_loopback,
     Story.the_watchdog_ends_a_daemon_that_hangs,
     Story.an_upgrade_keeps_the_configuration_and_the_reader,
     Story.another_user_may_list_and_no_more,

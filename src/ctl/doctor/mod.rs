@@ -14,6 +14,7 @@ use self::{
     finding::{Finding, Verdict},
 };
 use super::{Context, json, terminal};
+use crate::model::Bus;
 
 #[derive(clap::Args)]
 #[command(
@@ -68,6 +69,11 @@ pub fn run(context: &Context, Arguments { hardware, device }: &Arguments) -> any
     }
     ensure!(problems == 0, "found {}", counted(problems as u64, "problem"));
     Ok(())
+}
+
+/// What `doctor --json` would print as its findings.
+pub fn findings_as_json(bus: &Bus) -> anyhow::Result<Json> {
+    Ok(checks::all(&Facts::gather(bus)?).iter().map(Finding::json).collect())
 }
 
 fn counted(count: u64, noun: &str) -> String {

@@ -1,0 +1,142 @@
+//! The metrics, and what the page asks of the server.
+
+use std::fs;
+
+use rustix::process::Signal;
+use serde_json::Value as Json;
+
+use crate::{
+    attic,
+    clients::{Server, eventually},
+    support::{Run, Station, hz, need},
+};
+
+const TOKEN: &str = "correct horse battery staple";
+const SETTINGS: &str = "POST /api/receivers/A1/settings";
+
+fn json(server: &Server, path: &str) -> Json {
+    let answer = server.get(path);
+    assert_eq!(answer.status, 200, "{}", answer.body);
+    serde_json::from_str(&answer.body).unwrap()
+}
+
+/// Each sample as `[name, labels, value]`, read by the parser of Prometheus's Python library.
+fn scrape(station: &Station, server: &Server) -> Vec<Json> {
+    const PARSE: &str = "import json, prometheus_client.parser as parser\n\
+        families = list(parser.text_string_to_metric_families(open('metrics').read()))\n\
+        assert all(family.type != 'unknown' and family.documentation for family in families)\n\
+        print(json.dumps([sample[:3] for family in families for sample in family.samples]))";
+    need(&["python3-prometheus-client"]);
+    fs::write(station.path("metrics"), server.get("/metrics").body).unwrap();
+    serde_json::from_str(&station.command("/usr/bin/python3").args(["-c", PARSE]).ok()).unwrap()
+}
+
+#[test]
+fn the_metrics_have_every_statistic_keep_an_alias_as_text_and_say_when_the_daemon_is_down() {
+    let alias = r#"<b>"roof"} 1 \x"#;
+    let file = format!(
+        "[device.'{alias}']\nserial = \"A1\"\nfrequency = \"100M\"\nsample-rate = \"2.5M\"\nkeep-running = true"
+    );
+    let mut station = Station::prepare(&["r2,serial=A1"]).configured(&file).started();
+    let server = Server::start(&station, "--http 0");
+    let request = airspyd::StreamRequest::new().device("A1").channel(hz("200M")).wait(true);
+    let _deaf = station.client().open(&request).unwrap();
+    eventually("the rate is measured", || server.get("/metrics").body.contains("measured_rate"));
+    let samples = scrape(&station, &server);
+    let value = |name: &str, state: &str| {
+        let is_it =
+            |it: &&Json| it[0] == format!("airspyd_{name}") && (state.is_empty() || it[1]["state"] == state);
+        let sample = samples.iter().find(is_it).unwrap_or_else(|| panic!("no {name} in {samples:?}"));
+        assert_eq!(sample[1]["alias"], alias);
+        sample[2].as_f64().unwrap()
+    };
+    let states = [("receiver_state", "streaming"), ("receiver_state", "absent"), ("streams", "out-of-band")];
+    assert_eq!(states.map(|(name, state)| value(name, state)), [1.0, 0.0, 1.0]);
+    assert!(value("receiver_samples_total", "") > 1e6 && value("receiver_frequency_hertz", "") == 100e6);
+    for key in station.status("A1")["statistics"].as_object().unwrap().keys() {
+        let name = format!("airspyd_receiver_{}", key.replace('-', "_"));
+        assert!(samples.iter().any(|sample| sample[0].as_str().unwrap().starts_with(&name)), "{name}");
+    }
+
+    station.stop(Signal::TERM);
+    eventually("it is down", || server.get("/metrics").body.ends_with("\nairspyd_up 0\n"));
+    assert_eq!(scrape(&station, &server).len(), 1);
+    station.start();
+    eventually("it is up", || server.get("/metrics").body.contains("airspyd_up 1"));
+}
+
+#[test]
+fn the_page_is_told_the_spectrum_the_readers_and_a_replug() {
+    let station = attic();
+    let server = Server::start(&station, "--http 0");
+    let spectrum = json(&server, "/api/receivers/A1/spectrum");
+    let levels =
+        Vec::from_iter(spectrum["dbfs"].as_array().unwrap().iter().map(|level| level.as_f64().unwrap()));
+    assert!(spectrum["centre"] == 433_400_000 && (levels[512 - 41] + 26.0).abs() < 0.2, "{spectrum}");
+    assert_eq!(server.get("/api/receivers/B7/spectrum").status, 404);
+
+    let _stream = station.client().open(&airspyd::StreamRequest::new()).unwrap();
+    station.ctl("sim unplug").ok();
+    eventually("the unplug is told", || {
+        let state = json(&server, "/api/state");
+        let receiver = &state["receivers"][0];
+        receiver["state"] == "absent"
+            && receiver["streams"][0]["state"] == "unplug"
+            && state["events"].to_string().contains("is absent")
+    });
+}
+
+#[test]
+fn only_the_token_changes_a_receiver_and_it_is_never_logged() {
+    let station = attic();
+    fs::write(station.path("token"), format!("{TOKEN}\n")).unwrap();
+    let (change, bearer) =
+        (r#"{"frequency": "434M", "vga-gain": 3}"#, format!("Authorization: Bearer {TOKEN}\r\n"));
+    assert_eq!(Server::start(&station, "--http 0").request(SETTINGS, &bearer, change).status, 403);
+
+    let mut server = Server::start(&station, "--http 0 --token-file token");
+    for (headers, body, status) in [
+        ("", change, 401),
+        ("Authorization: Bearer correct horse\r\n", change, 401),
+        (&format!("{bearer}Origin: http://elsewhere.example\r\n"), change, 403),
+        (&bearer, r#"{"frequency": "434M", "hold": true}"#, 400),
+        (&bearer, r#"{"frequency": "434M", "vga-gain": 99}"#, 400),
+        (&bearer, r#"{"frequency": "434M\u0000"}"#, 400),
+        (&bearer, "[", 400),
+        (&bearer, &" ".repeat(5000), 413),
+    ] {
+        assert_eq!(server.request(SETTINGS, headers, body).status, status, "{headers}{body}");
+    }
+    assert_eq!(station.status("attic")["settings"]["frequency"], 433_400_000);
+    assert_eq!(server.request(SETTINGS, &bearer, change).status, 204);
+    assert_eq!(json(&server, "/api/state")["receivers"][0]["settings"]["frequency"], 434_000_000);
+    assert_eq!(json(&server, "/api/receivers/A1/settings")["vga-gain"]["maximum"], 15);
+    server.process.signal(Signal::TERM);
+    assert!(server.process.wait().success() && !server.log.all().concat().contains("horse"));
+}
+
+#[test]
+fn a_foreign_host_or_origin_is_refused_and_ones_own_can_be_named() {
+    let station = attic();
+    let server = Server::start(&station, "--http 0 --http-host radio.example");
+    for (headers, status) in [
+        ("Host: localhost:8073\r\nOrigin: http://localhost:8073\r\n", 200),
+        ("Host: [::1]\r\n", 200),
+        ("Host: Radio.example\r\n", 200),
+        ("Origin: https://radio.example\r\n", 200),
+        ("Host: elsewhere.example\r\n", 403),
+        ("Host: radio.example.elsewhere.example\r\n", 403),
+        ("Host: 192.0.2.1\r\n", 403),
+        ("Origin: http://127.0.0.1:1\r\n", 403),
+        ("Origin: null\r\n", 403),
+    ] {
+        for path in ["/", "/metrics"] {
+            let answer = server.request(&format!("GET {path}"), headers, "");
+            assert!(
+                answer.status == status && answer.head.contains("default-src 'self'"),
+                "{headers}{}",
+                answer.head
+            );
+        }
+    }
+}
