@@ -47,7 +47,7 @@ pub fn twenty_a_second() {
     station.ctl("set keep-running=on").ok();
     let running = cost(&station, || ());
     println!("  the running receiver: {running:.1}%");
-    for (bins, average_ms) in [(1024, 20), (4096, 40)] {
+    for (bins, average_ms) in [(1024, 20), (4096, 20)] {
         let ask =
             || drop(client.spectrum(Serial::new(0xA1), bins, Duration::from_millis(average_ms)).unwrap());
         figure(
