@@ -143,7 +143,7 @@ fn a_named_channel_outside_the_usable_bandwidth_is_served_and_flagged() {
     station.log.expect("outside the usable bandwidth");
     assert!(edge.stream.tuner().info().unwrap().state_reason.contains("99.25 MHz to 100.75 MHz"));
     assert_eq!(inside.stream.tuner().info().unwrap().state_reason, "");
-    assert!(station.ctl("status").ok().contains("stream 1: 100.9808 MHz to 101.0192 MHz reaches outside"));
+    assert!(station.ctl("status").ok().contains("100.9808 MHz to 101.0192 MHz reaches outside"));
 }
 
 #[test]

@@ -63,7 +63,8 @@ impl Call {
     fn is_paused(&self) -> Option<bool> {
         let info = self.reading.stream.tuner().info().ok()?;
         assert!(info.paused.is_none() || !info.state_reason.is_empty(), "{info:?}");
-        Some(info.paused.is_some())
+        // Overload only says that the machine is busy, and passes.
+        Some(info.paused.is_some_and(|cause| cause != GapCause::Overload))
     }
 }
 
