@@ -94,7 +94,9 @@ impl Server {
         self.shared.objects.send_if_modified(|shown| {
             let objects = Objects::of(pool, shown.simulating);
             let changed = objects != **shown;
-            *shown = Arc::new(objects);
+            if changed {
+                *shown = Arc::new(objects);
+            }
             changed
         });
         let holders = || {

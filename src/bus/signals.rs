@@ -42,8 +42,10 @@ fn differences<'a, K: Ord + Copy, V: PartialEq>(
     old: &'a BTreeMap<K, V>,
     new: &'a BTreeMap<K, V>,
 ) -> impl Iterator<Item = (K, Option<&'a V>, Option<&'a V>)> {
-    let keys = old.keys().chain(new.keys().filter(|key| !old.contains_key(key)));
-    keys.map(|key| (*key, old.get(key), new.get(key))).filter(|(_, old, new)| old != new)
+    let earlier = old.iter().map(|(key, value)| (*key, Some(value), new.get(key)));
+    let added =
+        new.iter().filter(|(key, _)| !old.contains_key(key)).map(|(key, value)| (*key, None, Some(value)));
+    earlier.filter(|(_, old, new)| old != new).chain(added)
 }
 
 /// New interfaces come first, so that they are there for whoever reacts to the new state.

@@ -29,7 +29,7 @@ impl Pool {
         let Some(receiver) = stream.device.and_then(|serial| self.receivers.get(&serial)) else {
             return false;
         };
-        receiver.mode().is_none_or(|mode| params.fits(receiver.settings().frequency(), mode.rate))
+        receiver.window.is_none_or(|Window { tuning, .. }| params.fits(tuning.centre, tuning.rate))
     }
 
     fn candidates(&self) -> Vec<Candidate> {

@@ -44,7 +44,8 @@ impl Pool {
             return;
         }
         let users = self.streams.values().filter(|stream| self.is_use(stream));
-        let used = BTreeSet::from_iter(users.filter_map(|stream| stream.device));
+        let mut used = BTreeSet::new();
+        used.extend(users.filter_map(|stream| stream.device));
         for receiver in self.receivers.values_mut() {
             let is_needed = used.contains(&receiver.serial) || receiver.persistent.lock.is_some();
             if is_needed || !is_held(receiver) {

@@ -148,7 +148,8 @@ impl Pool {
             self.expire_pool_holds();
             self.drop_phantoms();
         }
-        let read = BTreeSet::from_iter(self.streams.values().filter_map(|stream| stream.device));
+        let mut read = BTreeSet::new();
+        read.extend(self.streams.values().filter_map(|stream| stream.device));
         for (&serial, receiver) in &mut self.receivers {
             let is_wanted = [&read, &self.recalled, &self.watched].iter().any(|set| set.contains(&serial));
             let job = receiver.next_job(now, is_wanted, self.shutting_down);

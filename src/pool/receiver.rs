@@ -6,6 +6,7 @@ use super::{
     lifecycle::{Lifecycle, Target},
     lock::Lock,
     persistent::PersistentState,
+    placement::{Tuning, Window},
     problem::Problem,
 };
 use crate::{
@@ -31,6 +32,8 @@ pub struct Receiver {
     pub(super) hold_ends_at: Option<BootTime>,
     /// Until then, channels that somebody's retune left out do not tune it back.
     pub(super) retune_stands_until: Option<BootTime>,
+    /// What it covers, once it has been seen. Kept ready, as every channel is checked against it at each event.
+    pub(super) window: Option<Window>,
     settings: Settings,
     /// Choices that this receiver turned out unable to take.
     misfits: Vec<(Key, Refusal)>,
@@ -43,14 +46,15 @@ impl Receiver {
         let (settings, misfits) = persistent.resolve();
         Self {
             serial,
-            persistent,
             profile: None,
             lifecycle: Lifecycle::default(),
             locked_with: None,
             hold_ends_at: None,
             retune_stands_until: None,
+            window: window(&settings, &persistent),
             settings,
             misfits,
+            persistent,
             shortfall: None,
             auto_gain: AutoGain::default(),
         }
@@ -61,6 +65,7 @@ impl Receiver {
         let (before, edited) = (self.settings.frequency(), self.persistent.edited(edit));
         self.persistent = edited;
         (self.settings, self.misfits) = self.persistent.resolve();
+        self.window = window(&self.settings, &self.persistent);
         // What automatic gain has learnt holds for one band.
         let width = self.settings.rate().map_or(0, |rate| rate.get().into());
         if !self.settings.is_on(Key::AutoGain) || before.hz().abs_diff(self.settings.frequency().hz()) > width
@@ -287,4 +292,9 @@ impl Receiver {
             State::Absent | State::Idle | State::Unknown => None,
         }
     }
+}
+
+fn window(settings: &Settings, state: &PersistentState) -> Option<Window> {
+    let mode = state.capabilities.as_ref()?.mode(settings.rate()?)?;
+    Some(Window { tuning: Tuning { centre: settings.frequency(), rate: mode.rate }, usable: mode.usable })
 }

@@ -1,5 +1,7 @@
 //! A [`Stream`] is what a reader asked for, checked, and the receiver that serves it.
 
+use std::sync::Arc;
+
 use super::lock::Caller;
 use crate::model::{
     ChannelParams, Encoding, Format, Frequency, Refusal, SampleRate, Serial, StreamKind, StreamRequest,
@@ -12,7 +14,8 @@ const MOST_GAIN_DB: f64 = 120.0;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Stream {
-    pub owner: Caller,
+    /// Shared with every snapshot of the stream, of which one is taken at each event.
+    pub owner: Arc<Caller>,
     /// `None` only for a channel that waits while no receiver is known at all.
     pub device: Option<Serial>,
     pub encoding: Encoding,
@@ -33,7 +36,7 @@ impl Stream {
     /// Checks all that can be checked without a receiver.
     pub(super) fn new(request: &StreamRequest, owner: Caller) -> Result<Self, Refusal> {
         Ok(Self {
-            owner,
+            owner: Arc::new(owner),
             device: None,
             encoding: encoding(request)?,
             kind: kind(request)?,

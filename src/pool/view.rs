@@ -1,9 +1,11 @@
 //! Snapshots for D-Bus and the journal: a [`DeviceView`] of each receiver, a [`StreamView`] of each stream.
 
+use std::sync::Arc;
+
 use super::{Caller, Pool, Problem, Receiver, Stream, lock::Lock, stream_requests::check_served};
 use crate::model::{
-    Band, Capabilities, ChannelParams, Family, Format, Frequency, GapCause, Layers, SampleRate, Serial,
-    Settings, State,
+    Capabilities, ChannelParams, Family, Format, Frequency, GapCause, Layers, SampleRate, Serial, Settings,
+    State,
 };
 
 #[derive(Clone, Debug, PartialEq)]
@@ -40,7 +42,7 @@ pub struct StreamView {
     pub rate: Option<SampleRate>,
     pub bandwidth: Frequency,
     pub format: Format,
-    pub owner: Caller,
+    pub owner: Arc<Caller>,
     pub is_whole_band: bool,
     pub is_passive: bool,
     /// Why nothing is coming.
@@ -82,8 +84,8 @@ impl Pool {
     pub fn stream_view(&self, stream: &Stream) -> StreamView {
         let receiver = self.receiver_of(stream);
         let (channel, format) = (stream.kind.channel(), stream.encoding.format);
-        let centre = receiver.map(|receiver| receiver.settings().frequency());
-        let full_rate = receiver.and_then(|receiver| receiver.settings().rate());
+        let centre = || Some(receiver?.settings().frequency());
+        let full_rate = || Some(format.rate_at(receiver?.settings().rate()?));
         let is_out_of_band = channel.is_some_and(|params| !self.is_in_band(stream, params));
         let pause = match receiver {
             Some(receiver) => receiver.outage(self.now).or(is_out_of_band.then_some(GapCause::OutOfBand)),
@@ -96,11 +98,11 @@ impl Pool {
         };
         StreamView {
             device: stream.device,
-            frequency: channel.and_then(|params| params.centre).or(centre).unwrap_or_default(),
-            rate: channel.map(|params| params.rate).or(full_rate.map(|rate| format.rate_at(rate))),
+            frequency: channel.and_then(|params| params.centre).or_else(centre).unwrap_or_default(),
+            rate: channel.map(|params| params.rate).or_else(full_rate),
             bandwidth: channel
                 .map(ChannelParams::width)
-                .or_else(|| Some(receiver?.mode()?.usable))
+                .or_else(|| Some(receiver?.window?.usable))
                 .unwrap_or_default(),
             format,
             owner: stream.owner.clone(),
@@ -137,10 +139,10 @@ impl Pool {
     /// A warning for a channel off the centre that is served, but not from the clean part of the band.
     pub(super) fn outside_usable(&self, stream: &Stream) -> Option<String> {
         let (receiver, params) = (self.receiver_of(stream)?, stream.kind.channel()?);
-        let centre = receiver.settings().frequency();
-        let (usable, span) = (Band::around(centre, receiver.mode()?.usable), params.span(centre));
+        let (centre, usable) = (receiver.window?.tuning.centre, receiver.window?.band());
+        let span = params.span(centre);
         let is_off_centre = params.centre.is_some_and(|own| own != centre);
-        (is_off_centre && self.is_in_band(stream, params) && !usable.covers(span)).then(|| {
+        (is_off_centre && !usable.covers(span) && self.is_in_band(stream, params)).then(|| {
             format!(
                 "{span} reaches outside the usable bandwidth of {}, {usable}, so it is weaker and may carry \
                  aliases; tune the receiver closer, or raise its rate",
