@@ -301,7 +301,7 @@ impl Device {
     pub fn transfer_queued(&mut self, bytes_ahead: usize) {
         let (bytes_per_second, buffer_time) = (self.bytes_per_second(), self.buffer_time());
         if self.can_overrun()
-            && let Some(stream) = self.stream.as_mut().filter(|stream| stream.sent > 0)
+            && let Some(stream) = self.stream.as_mut()
         {
             let after = stream.sent + bytes_ahead as u64;
             let buffer_full = stream.due_at(after, bytes_per_second) + buffer_time;
@@ -391,7 +391,8 @@ impl Device {
     fn apply_changes(&mut self, unfilled: usize) {
         let bytes_per_second = self.bytes_per_second();
         let Some(stream) = self.stream.as_mut().filter(|stream| !stream.changes.is_empty()) else { return };
-        let due = stream.due_at(stream.sent.saturating_sub(unfilled as u64), bytes_per_second);
+        let middle = stream.sent.saturating_sub(unfilled as u64) + self.block.len() as u64 / 2;
+        let due = stream.due_at(middle, bytes_per_second);
         while let Some(change) = stream.changes.pop_front_if(|change| change.from <= due) {
             self.air.tune(change.tuning);
         }

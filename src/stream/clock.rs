@@ -13,6 +13,9 @@ const WINDOW: Duration = Duration::from_millis(500);
 const SPAN: usize = 6;
 /// Far beyond any crystal's error, and safely below the 1% that must not go unnoticed.
 const SHORTFALL_THRESHOLD: f64 = 0.005;
+/// Once so many transfers agree with the estimate to within this many nanoseconds, they are no backlog.
+const AGREEING: u32 = 8;
+const AGREEMENT: i64 = 1_000_000;
 
 /// The transfer of a window that came soonest after its samples.
 #[derive(Clone, Copy, Default)]
@@ -33,12 +36,29 @@ pub struct SampleClock {
     /// Finished windows, newest first.
     past: [Earliest; SPAN + 1],
     windows: usize,
+    /// Until transfers agree with it, the estimate is only known to be no earlier than this.
+    not_before: i64,
+    /// The window from which on it is trusted even so.
+    trusted_from: usize,
+    /// How many transfers have agreed with the estimate, up to [`AGREEING`].
+    agreeing: u32,
 }
 
 impl SampleClock {
-    pub fn new(rate: SampleRate) -> Self {
+    pub fn new(rate: SampleRate, not_before: BootTime) -> Self {
         let (window_end, past) = Default::default();
-        Self { rate, samples: 0, origin: None, window_end, earliest: None, past, windows: 0 }
+        Self {
+            rate,
+            samples: 0,
+            origin: None,
+            window_end,
+            earliest: None,
+            past,
+            windows: 0,
+            not_before: not_before.as_nanos() as i64,
+            trusted_from: SPAN,
+            agreeing: 0,
+        }
     }
 
     /// Notes that `count` samples had come by `arrival`, after `skipped` that were lost.
@@ -55,6 +75,11 @@ impl SampleClock {
             self.window_end = arrival + WINDOW;
             seen.origin
         });
+        match seen.origin - origin {
+            _ if self.agreeing == AGREEING => {}
+            ahead if ahead < -AGREEMENT => self.agreeing = 0,
+            late => self.agreeing += u32::from(late < AGREEMENT),
+        }
         // Half a block at most, so that time stamps never run backwards.
         origin = origin.min(seen.origin).max(origin - self.nanos(count) / 2);
         let earliest = self.earliest.filter(|earliest| earliest.origin <= seen.origin).unwrap_or(seen);
@@ -67,6 +92,24 @@ impl SampleClock {
         }
         self.origin = Some(origin);
         BootTime::default().shifted(origin + self.nanos(first))
+    }
+
+    /// Notes that a loss was estimated, perhaps too long by `error`.
+    pub fn question(&mut self, error: Duration) {
+        if let Some(origin) = self.origin {
+            let earliest = origin - error.max(self.doubt()).as_nanos() as i64;
+            (self.not_before, self.trusted_from, self.agreeing) = (earliest, self.windows + SPAN, 0);
+        }
+    }
+
+    /// By how much the time stamps may be too late. The estimate is pulled back only gradually, and
+    /// at the start it may rest on transfers that had all been waiting.
+    pub fn doubt(&self) -> Duration {
+        let recent = self.past.iter().take(self.windows).chain(&self.earliest).map(|seen| seen.origin);
+        let is_proven = self.agreeing == AGREEING || self.windows >= self.trusted_from;
+        let earliest = recent.chain((!is_proven).then_some(self.not_before)).min();
+        let doubt = self.origin.zip(earliest).map_or(0, |(origin, earliest)| origin - earliest);
+        Duration::from_nanos(doubt.max(0) as u64)
     }
 
     /// How long after they were expected the next `samples` had all come.
@@ -105,7 +148,7 @@ mod tests {
     /// then promptly. Returns the clock and the last time stamp's error in nanoseconds.
     fn run(error: f64, size: u64, blocks: u64) -> (SampleClock, f64) {
         let mut random = fastrand::Rng::with_seed(1);
-        let mut clock = SampleClock::new(RATE);
+        let mut clock = SampleClock::new(RATE, BootTime::default());
         let truth = |samples: u64| START + samples as f64 * 100.0 / (1.0 + error);
         let (mut arrival, mut stamp) = (0, BootTime::default());
         for block in 0..blocks {
@@ -126,6 +169,19 @@ mod tests {
             assert!((clock.measured_rate().unwrap() / 1e7 - 1.0 - error).abs() < 20e-6);
             assert_eq!(clock.shortfall(), 0.0);
         }
+    }
+
+    #[test]
+    fn a_backlog_at_the_start_is_within_the_doubt_and_that_soon_ends() {
+        let at = |microseconds: u64| BootTime::from_nanos(START as u64 + 1000 * microseconds);
+        let mut clock = SampleClock::new(RATE, at(0));
+        for block in 0..60 {
+            // The receiver starts 20 ms after it is told to, and the first 70 ms are read in one go.
+            let (taken, done) = (20_000 + 5000 * block, 25_000 + 5000 * block);
+            let stamp = clock.stamp(at(done.max(90_000 + 20 * block)), 0, 50_000);
+            assert!(stamp.since(at(taken)) <= clock.doubt(), "{block}");
+        }
+        assert_eq!(clock.doubt(), Duration::ZERO);
     }
 
     #[test]

@@ -98,6 +98,7 @@ impl Session {
         let mut reader = UsbReader {
             queue,
             depth,
+            transfer_time: wire.rate.duration_of(samples as u64),
             stale,
             spare,
             filled,

@@ -93,7 +93,7 @@ impl TransferDecoder {
             shared,
             decoder,
             decoder_is_warm: true,
-            clock: SampleClock::new(rate),
+            clock: SampleClock::new(rate, BootTime::now()),
             scratch: vec![Complex32::ZERO; samples].into(),
             rate,
             centre: tuning.centre,
@@ -157,6 +157,7 @@ impl TransferDecoder {
                         recycle(transfer);
                     }
                     self.missing += self.rate.samples_in(length);
+                    self.clock.question(length.min(self.queue.transfer * self.queue.depth as u32));
                     self.lateness = Duration::ZERO;
                     shared.outputs.lock().continuity.lose(cause);
                 }
@@ -180,8 +181,8 @@ impl TransferDecoder {
             outputs.continuity.lose_exactly(GapCause::Overload, dropped);
         }
         let time = self.clock.stamp(completed, dropped + std::mem::take(&mut self.missing), samples);
-        let unsettled =
-            self.follow_retune(outputs, Arrival { first: time, completed, samples, rate: self.rate });
+        let arrival = Arrival { first: time, doubt: self.clock.doubt(), completed, samples, rate: self.rate };
+        let unsettled = self.follow_retune(outputs, arrival);
         let stamp = Stamp {
             time,
             utc_offset: utc_offset(),

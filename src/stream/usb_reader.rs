@@ -60,6 +60,7 @@ impl From<Breakdown> for Fault {
 pub struct UsbReader {
     pub queue: Box<dyn BulkQueue>,
     pub depth: usize,
+    pub transfer_time: Duration,
     /// How many transfers at the start hold the firmware's stale bytes.
     pub stale: usize,
     /// A stack, so that the same few buffers stay in the cache and the rest are never touched.
@@ -82,8 +83,14 @@ impl UsbReader {
     ) -> Result<(), Breakdown> {
         let mut flowing = Some(flowing);
         let mut dropped = 0;
-        for buffer in self.spare.drain(..self.depth) {
+        let began = BootTime::now();
+        for (ahead, buffer) in (0..).zip(self.spare.drain(..self.depth)) {
             self.queue.submit(buffer).map_err(Breakdown::Usb)?;
+            // Those ahead may have run out, and there is no clock yet to tell. So the stream starts later.
+            let is_late = ahead > 0 && BootTime::now().since(began) > self.transfer_time * ahead;
+            if is_late && self.queue.is_time_critical() {
+                self.stale = self.stale.max(ahead as usize + 2);
+            }
         }
         self.last_completion = BootTime::now();
         while !stop.load(Ordering::Relaxed) {

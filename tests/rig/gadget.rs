@@ -116,7 +116,10 @@ impl<Tag> Gadget<Tag> {
 
     /// Queues a bulk transfer.
     pub fn submit(&mut self, tag: Tag, length: usize) {
-        self.device.transfer_queued(self.queue.iter().map(|(_, length)| length).sum());
+        // While others wait, any delay is the rig's own, which a real receiver would not have.
+        if self.queue.is_empty() {
+            self.device.transfer_queued(0);
+        }
         self.queue.push_back((tag, length));
     }
 

@@ -26,6 +26,8 @@ pub struct Retune {
 pub struct Arrival {
     /// The time stamp of the first.
     pub first: BootTime,
+    /// By how much that may be too late.
+    pub doubt: Duration,
     pub completed: BootTime,
     pub samples: u64,
     pub rate: SampleRate,
@@ -44,10 +46,9 @@ impl Retune {
 
     /// How many of a transfer's first samples may be from the old frequency. `None` if all surely are.
     pub fn unsettled(&self, arrival: Arrival) -> Option<u64> {
-        let Arrival { first, completed, samples, rate } = arrival;
-        // The clock corrects a late estimate only gradually, but no sample is newer than its transfer.
-        let first = first.min(completed.shifted(-(rate.duration_of(samples).as_nanos() as i64)));
-        let before_settling = |answered: BootTime| rate.samples_in((answered + SETTLING).since(first));
+        let Arrival { first, doubt, completed, samples, rate } = arrival;
+        let before_settling =
+            |answered: BootTime| rate.samples_in((answered + SETTLING + doubt).since(first));
         (completed >= self.requested).then(|| self.answered.map_or(samples, before_settling).min(samples))
     }
 }

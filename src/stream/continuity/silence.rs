@@ -86,8 +86,11 @@ fn judge_long(queue: Queue, previous: Duration, late: &[Duration]) -> Verdict {
     let reach = queue.depth + 2;
     // The queue runs out anew for each transfer that is later still, and for the last time at the peak.
     let candidates = late.iter().copied().enumerate().take(MOST_HELD - reach - STRETCH);
-    let (peak_at, peak) = candidates.max_by_key(|&(_, lateness)| lateness).unwrap_or_default();
-    let (first, floor, end) = (late[0], least(late), peak_at + reach);
+    let (peak_at, peak) = candidates.clone().max_by_key(|&(_, lateness)| lateness).unwrap_or_default();
+    // A transfer's replacement may have been queued as late as the next transfer was seen.
+    let near_peak = candidates.filter(|&(_, lateness)| lateness + queue.transfer > peak);
+    let last_dry = near_peak.map(|(at, _)| at.saturating_sub(1)).fold(peak_at, usize::max);
+    let (first, floor, end) = (late[0], least(late), last_dry + reach);
 
     // A loss can be too small to see. So it is assumed, unless the queue just lasted, or more has
     // been made up than it holds.

@@ -80,7 +80,13 @@ fn a_channel_counts_its_own_gaps_once_and_its_receivers_never() {
 #[test]
 fn samples_are_unsettled_from_the_request_until_well_after_the_answer() {
     let unsettled = |retune: Retune, first| {
-        retune.unsettled(Arrival { first: at(first), completed: at(first + 5), samples: 5000, rate: RATE })
+        retune.unsettled(Arrival {
+            first: at(first),
+            doubt: Duration::ZERO,
+            completed: at(first + 5),
+            samples: 5000,
+            rate: RATE,
+        })
     };
     let retune = Retune::begin(None, Frequency::from_hz(1), at(12));
     assert_eq!([5, 10, 100].map(|first| unsettled(retune, first)), [None, Some(5000), Some(5000)]);

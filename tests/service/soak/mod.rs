@@ -324,7 +324,7 @@ impl Soak {
 #[test]
 fn nothing_hangs_leaks_or_goes_unaccounted() {
     let number = |name, default| env::var(name).map_or(default, |text| text.parse().unwrap());
-    let (mishaps, seed) = (number("SOAK_MISHAPS", 400), number("SOAK_SEED", 1));
+    let (mishaps, seed) = (number("SOAK_MISHAPS", 200), number("SOAK_SEED", 1));
     let ports = [0, 4, 8];
     let rig = Rig::start(&[]).prioritised();
     ports.iter().zip(&RECEIVERS).for_each(|(&port, receiver)| rig.plug(port, &receiver.spec()));

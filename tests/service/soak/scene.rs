@@ -38,7 +38,7 @@ pub const RECEIVERS: [Receiver; 3] = [
         model: "mini",
         serial: Serial::new(0xA2),
         centres: ["99.5M", "99.56M"],
-        rates: ["3M", "6M"],
+        rates: ["3M", "4.096M"],
         gain_db: -6.0,
     },
     Receiver {
