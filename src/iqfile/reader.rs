@@ -11,7 +11,7 @@ use num_complex::Complex32;
 use super::{Dataset, Description, Encoding, Error, Problem, sigmf};
 use crate::model::{Frequency, SampleRate};
 
-const BUFFER_BYTES: usize = 1 << 16;
+const BUFFER_BYTES: usize = 96 << 10;
 
 /// A run of samples that lie side by side and share a centre.
 #[derive(Clone, Copy, Debug)]
@@ -140,6 +140,11 @@ impl Reader {
         self.offset += length as u64;
         self.position += length as u64 / self.sample_bytes();
         Ok(bytes)
+    }
+
+    /// How many bytes [`read_bytes`](Self::read_bytes) would give now.
+    pub fn peek_length(&mut self, most_samples: usize) -> Result<usize, Error> {
+        self.fill(most_samples).map_err(|error| Error::new(&self.path, error))
     }
 
     /// Gets the samples at `position` into the buffer, and gives their length in bytes.

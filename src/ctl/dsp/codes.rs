@@ -1,8 +1,12 @@
 //! Tells ADC codes from the other things that `airspy_rx` writes.
 
 use anyhow::{Result, ensure};
+use fearless_simd::dispatch;
 
-use crate::{dsp::Packing, iqfile::Content};
+use crate::{
+    dsp::{InstructionSet, Packing},
+    iqfile::Content,
+};
 
 /// Half of signed 16-bit samples are too large for a code, and a third or more of packed words or floats.
 const MOST_OVERSIZED: f64 = 1.0 / 8.0;
@@ -19,9 +23,17 @@ pub struct WordCounts {
 
 impl WordCounts {
     fn add(&mut self, wire: &[u8]) {
-        let words = wire.as_chunks().0.iter().map(|word| u16::from_le_bytes(*word));
-        self.non_zero += u64::from(words.clone().map(|word| u32::from(word != 0)).sum::<u32>());
-        self.oversized += u64::from(words.map(|word| u32::from(word >> 12 != 0)).sum::<u32>());
+        dispatch!(InstructionSet::best().level(), _simd => {
+            // Short enough for 16-bit counts, which vectorise best.
+            for words in wire.as_chunks().0.chunks(1 << 15) {
+                let count = |mask: u16| {
+                    let has_bits = words.iter().map(|word| u16::from(u16::from_le_bytes(*word) & mask != 0));
+                    u64::from(has_bits.fold(0, u16::wrapping_add))
+                };
+                self.non_zero += count(0xFFFF);
+                self.oversized += count(0xF000);
+            }
+        });
     }
 
     /// Counts the next block, and fails if the input is plainly not codes with this packing. A damaged

@@ -105,6 +105,9 @@ impl Output {
 
     /// Encodes and writes samples whose full scale is 1.
     pub fn write_samples(&mut self, samples: &[Complex32]) -> Result<()> {
+        if self.format == Format::Cf32 {
+            return self.file.write(bytemuck::cast_slice(samples));
+        }
         self.encoded.resize(samples.len() * self.format.bytes_per_sample(), 0);
         Quantiser::new(self.format, 0.0).encode(samples, &mut self.encoded);
         self.file.write(&self.encoded)

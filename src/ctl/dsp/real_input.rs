@@ -79,6 +79,10 @@ impl RealInput {
     /// Only the last block is shorter than [`BLOCK_BYTES`].
     pub fn next_block(&mut self) -> Result<&[u8]> {
         let sample_bytes = self.reader.encoding().bytes_per_sample();
+        // From a file, a block as a rule comes whole, and need not be copied.
+        if self.reader.peek_length(BLOCK_BYTES / sample_bytes)? == BLOCK_BYTES {
+            return Ok(self.reader.read_bytes(BLOCK_BYTES / sample_bytes)?);
+        }
         self.block.clear();
         while let bytes @ [_, ..] = self.reader.read_bytes((BLOCK_BYTES - self.block.len()) / sample_bytes)? {
             self.block.extend_from_slice(bytes);

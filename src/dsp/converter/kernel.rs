@@ -1,9 +1,9 @@
-//! The converter's arithmetic.
+//! The [`Kernel`] is the converter's arithmetic.
 //!
 //! The codes are read as rows of eight, and each vector lane works on a row of its own. That makes the DC
 //! blocker's recursion run *across* vectors, gives each vector one sign of the mixer, and lets every vector
 //! that the filter loads serve four outputs. A tile of rows goes through two passes while it is in the
-//! first-level cache: `split` fills one plane per column, and `filter` turns the planes into IQ.
+//! L1 cache: `split` fills one plane per column, and `filter` turns the planes into IQ.
 
 use fearless_simd::{f32x8, prelude::*, u16x16};
 use fearless_simd_macros::simd;
@@ -36,8 +36,8 @@ const FLOAT_MID_CODE: f32 = 2048.5;
 /// Keeps the running mean of a silent input from decaying into subnormal numbers, which are slow.
 const SUBNORMAL_GUARD: f32 = 1e-17;
 
-const CLASSIC: [f32; 12] = doubled(taps::CLASSIC);
-const SHARP: [f32; 28] = doubled(taps::SHARP);
+const CLASSIC: [[f32; 4]; 3] = doubled_in_rounds(&taps::CLASSIC);
+const SHARP: [[f32; 4]; 7] = doubled_in_rounds(&taps::SHARP);
 
 /// The mixed samples by column. The even planes make I and the odd ones Q. A window's span is taken for the
 /// longest filter, hence the spare rows at the end.
@@ -68,11 +68,10 @@ impl Kernel {
                 Packing::Unpacked => split::<S, false>(simd, wire, self.mean, planes),
                 Packing::Packed => split::<S, true>(simd, wire, self.mean, planes),
             };
-            let taps = match self.filter {
-                Filter::Classic => CLASSIC.as_chunks().0,
-                Filter::Sharp => SHARP.as_chunks().0,
+            let mean_power = match self.filter {
+                Filter::Classic => filter(simd, &CLASSIC, planes, out),
+                Filter::Sharp => filter(simd, &SHARP, planes, out),
             };
-            let mean_power = filter(simd, taps, planes, out);
             if pass == Pass::Commit {
                 let rows = out.len() / 4;
                 for plane in planes {
@@ -106,7 +105,7 @@ fn split<S: Simd, const PACKED: bool>(simd: S, wire: &[u8], mean: f32, planes: &
     (mean[0], lowest.reduce_min() == 0 || highest.reduce_max() == MAX_CODE)
 }
 
-/// Transposes a block. The last step pairs each code with [`FLOAT_PREFIX`], which converts it for free.
+/// Transposes a block. The last step pairs each code with [`FLOAT_PREFIX`], which converts it to a float.
 #[inline(always)]
 fn columns<S: Simd>(simd: S, rows: [u16x16<S>; 4]) -> [f32x8<S>; 8] {
     let (top_left, top_right) = zip16(rows[0], rows[1]);
@@ -122,7 +121,7 @@ fn columns<S: Simd>(simd: S, rows: [u16x16<S>; 4]) -> [f32x8<S>; 8] {
 }
 
 /// The DC blocker is linear, so each row is run as if its mean began at zero, and the decay of the true
-/// mean is subtracted afterwards. The mixer's signs, − − + + − − + +, ride along in the constants.
+/// mean is subtracted afterwards. The mixer's signs, − − + + − − + +, are folded into the constants.
 #[inline(always)]
 fn remove_dc_and_mix<S: Simd>(simd: S, x: [f32x8<S>; 8], mean: &mut f32x8<S>) -> [f32x8<S>; 8] {
     const SIGNS: [f32; 8] = [-1.0, -1.0, 1.0, 1.0, -1.0, -1.0, 1.0, 1.0];
@@ -141,7 +140,7 @@ fn remove_dc_and_mix<S: Simd>(simd: S, x: [f32x8<S>; 8], mean: &mut f32x8<S>) ->
     z
 }
 
-/// A decaying prefix sum over the lanes of what each row `gained` the mean. Moves `mean` on by a block.
+/// A decaying prefix sum over the lanes of what each row adds to the mean. Moves `mean` on by a block.
 #[inline(always)]
 fn means_at_row_starts<S: Simd>(simd: S, gained: f32x8<S>, mean: &mut f32x8<S>) -> f32x8<S> {
     const DECAY: [f32; 9] = powers(power(POLE, 8));
@@ -157,9 +156,12 @@ fn means_at_row_starts<S: Simd>(simd: S, gained: f32x8<S>, mean: &mut f32x8<S>) 
 
 /// Filters a tile into `out`. Returns the mean squared magnitude of every fourth sample.
 #[simd]
-fn filter<S: Simd>(simd: S, taps: &[[f32; 4]], planes: &Planes, out: &mut [Complex32]) -> f32 {
-    // The limit cuts no filter short; it shows the compiler that every load is in bounds.
-    let taps = &taps[..taps.len().min(MAX_ROUNDS)];
+fn filter<S: Simd, const ROUNDS: usize>(
+    simd: S,
+    taps: &[[f32; 4]; ROUNDS],
+    planes: &Planes,
+    out: &mut [Complex32],
+) -> f32 {
     let mut power = f32x8::splat(simd, 0.0);
     let rows = out.len() / 4;
     for (index, out) in (0..TILE_BLOCKS).zip(out.as_chunks_mut::<BLOCK_OUTPUTS>().0) {
@@ -167,7 +169,7 @@ fn filter<S: Simd>(simd: S, taps: &[[f32; 4]], planes: &Planes, out: &mut [Compl
         let i = fold(simd, taps, planes, row);
         let mut q = i;
         for (phase, q) in q.iter_mut().enumerate() {
-            *q = f32x8::from_slice(simd, &planes[2 * phase + 1][row - taps.len()..][..8]);
+            *q = f32x8::from_slice(simd, &planes[2 * phase + 1][row - ROUNDS..][..8]);
         }
         power = i[0].mul_add(i[0], q[0].mul_add(q[0], power));
 
@@ -183,21 +185,51 @@ fn filter<S: Simd>(simd: S, taps: &[[f32; 4]], planes: &Planes, out: &mut [Compl
     power.reduce_sum() / rows as f32
 }
 
-/// The four I outputs of eight rows. The filter is symmetric, so two windows of four vectors slide towards
-/// each other from its ends, and each tap costs two loads for four additions and four multiply-adds.
+/// The four I outputs of eight rows.
 #[inline(always)]
-fn fold<S: Simd>(simd: S, taps: &[[f32; 4]], planes: &Planes, row: usize) -> [f32x8<S>; 4] {
-    let (late, early) = (even_spans(planes, row - MAX_ROUNDS), even_spans(planes, row - 2 * taps.len()));
+fn fold<S: Simd, const ROUNDS: usize>(
+    simd: S,
+    taps: &[[f32; 4]; ROUNDS],
+    planes: &Planes,
+    row: usize,
+) -> [f32x8<S>; 4] {
+    const { assert!(ROUNDS % 2 == 1 && ROUNDS <= MAX_ROUNDS) };
+    let zeros = [f32x8::splat(simd, 0.0); 4];
+    let (late, early) = (even_spans(planes, row - MAX_ROUNDS), even_spans(planes, row - 2 * ROUNDS));
+    let mut windows = Windows { late, early, newer: zeros, older: zeros };
+    for phase in 1..4 {
+        windows.newer[phase] = f32x8::from_slice(simd, &late[phase][MAX_ROUNDS..]);
+        windows.older[phase] = f32x8::from_slice(simd, &early[phase][..8]);
+    }
     // Two sets of sums take turns, so that a round need not wait for the one before. Where a vector is
     // two registers, one set already hides the wait, and a second would spill.
     let take_turns = size_of::<S::f32s>() >= size_of::<[f32; 8]>();
-    let zeros = [f32x8::splat(simd, 0.0); 4];
-    let (mut newer, mut older, mut sums, mut resting) = (zeros, zeros, zeros, zeros);
-    for phase in 1..4 {
-        newer[phase] = f32x8::from_slice(simd, &late[phase][MAX_ROUNDS..]);
-        older[phase] = f32x8::from_slice(simd, &early[phase][..8]);
+    let (mut even, mut odd) = (zeros, zeros);
+    for pair in 0..ROUNDS / 2 {
+        windows.add_round(2 * pair, &taps[2 * pair], &mut even);
+        windows.add_round(2 * pair + 1, &taps[2 * pair + 1], if take_turns { &mut odd } else { &mut even });
     }
-    for (round, taps) in (0..MAX_ROUNDS).zip(taps) {
+    windows.add_round(ROUNDS - 1, &taps[ROUNDS - 1], &mut even);
+    if !take_turns {
+        return even;
+    }
+    [even[0] + odd[0], even[1] + odd[1], even[2] + odd[2], even[3] + odd[3]]
+}
+
+/// The filter is symmetric, so two windows of four vectors slide towards each other from its ends, and
+/// each tap costs two loads for four additions and four multiply-adds.
+struct Windows<'a, S: Simd> {
+    late: [&'a [f32]; 4],
+    early: [&'a [f32]; 4],
+    newer: [f32x8<S>; 4],
+    older: [f32x8<S>; 4],
+}
+
+impl<S: Simd> Windows<'_, S> {
+    /// Slides by four taps, and adds their terms to `sums`.
+    #[inline(always)]
+    fn add_round(&mut self, round: usize, taps: &[f32; 4], sums: &mut [f32x8<S>; 4]) {
+        let (simd, Self { late, early, newer, older }) = (sums[0].simd, self);
         for (step, &tap) in taps.iter().enumerate() {
             let (entering, back) = ((4 - step) % 4, round + usize::from(step > 0));
             newer[entering] = f32x8::from_slice(simd, &late[entering][MAX_ROUNDS - back..][..8]);
@@ -207,14 +239,7 @@ fn fold<S: Simd>(simd: S, taps: &[[f32; 4]], planes: &Planes, row: usize) -> [f3
                 sums[phase] = pair.mul_add(tap, sums[phase]);
             }
         }
-        if take_turns {
-            std::mem::swap(&mut sums, &mut resting);
-        }
     }
-    if !take_turns {
-        return sums;
-    }
-    [sums[0] + resting[0], sums[1] + resting[1], sums[2] + resting[2], sums[3] + resting[3]]
 }
 
 /// The rows from `first` on that one window slides over, in each even plane.
@@ -232,13 +257,14 @@ fn count_clipped(packing: Packing, tile: &[u8]) -> u64 {
     Levels::of_codes(&codes[..count]).clipped
 }
 
-const fn doubled<const N: usize>(mut taps: [f32; N]) -> [f32; N] {
-    let mut index = 0;
-    while index < N {
-        taps[index] *= 2.0;
+const fn doubled_in_rounds<const ROUNDS: usize>(taps: &[f32]) -> [[f32; 4]; ROUNDS] {
+    assert!(taps.len() == 4 * ROUNDS);
+    let (mut rounds, mut index) = ([[0.0; 4]; ROUNDS], 0);
+    while index < taps.len() {
+        rounds[index / 4][index % 4] = 2.0 * taps[index];
         index += 1;
     }
-    taps
+    rounds
 }
 
 const fn power(base: f64, exponent: usize) -> f64 {

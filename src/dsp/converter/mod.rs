@@ -1,4 +1,4 @@
-//! Turns the real samples of an R2 or Mini into IQ at half the rate.
+//! The [`Converter`] turns the real samples of an R2 or Mini into IQ at half the rate.
 //!
 //! With x = (code − 2048) / 2048 and a half-band filter h:
 //!
@@ -73,7 +73,7 @@ impl Converter {
         self.blocks.max_output(wire_bytes)
     }
 
-    /// Converts `wire`, which may be cut at any byte, and returns the number of samples written.
+    /// Converts `wire`, which may be split at any byte, and returns the number of samples written.
     ///
     /// Every 4 unpacked bytes give one sample at once, and every 12 packed bytes four. Give `out` room
     /// for [`max_output`](Self::max_output) samples: those that do not fit are dropped.
