@@ -11,8 +11,8 @@ use std::{hint::black_box, iter::repeat_with, time::Duration};
 
 use airspy_libraries::FloatConverter;
 use airspyd::{
-    Complex32, Filter, Frequency, SampleRate,
-    dsp::{Channelizer, Converter, InstructionSet, Packing},
+    Complex32, Frequency, SampleRate,
+    dsp::{Channelizer, InstructionSet, Packing},
     unstable::{Channel, ChannelKind, ChannelSpec, Splitter},
 };
 use fastrand::Rng;
@@ -65,8 +65,8 @@ fn channelizer(isa: InstructionSet, input: &[Complex32], target: Option<f64>) {
     }
 }
 
-/// What feeds a block to `count` equal channels, spread over 7 MHz.
-fn station(isa: InstructionSet, count: i64, rate: u32, bandwidth: u64) -> impl FnMut(&[Complex32]) {
+/// What feeds a block to `count` equal channels, spread over 7 MHz: codes to narrow ones, IQ to wide.
+fn station(isa: InstructionSet, count: i64, rate: u32, bandwidth: u64) -> impl FnMut(&[u16], &[Complex32]) {
     let (rate, bandwidth) = (SampleRate::new(rate).unwrap(), Frequency::from_hz(bandwidth));
     let spec = ChannelSpec { input_rate: INPUT_RATE, rate, bandwidth, kind: ChannelKind::Filtered };
     let spread = (0..count).map(|index| {
@@ -74,11 +74,12 @@ fn station(isa: InstructionSet, count: i64, rate: u32, bandwidth: u64) -> impl F
         channel.tune(7_000_000 * index / count - 3_500_000);
         channel
     });
-    let (mut channels, mut splitter) = (Vec::from_iter(spread), Splitter::new(INPUT_RATE).on(isa));
+    let (mut channels, mut splitter) = (Vec::from_iter(spread), Splitter::for_codes(INPUT_RATE).on(isa));
     let mut position = 0;
-    move |block| {
-        splitter.process(position, block, &mut channels, |channel| Some(channel));
-        position += block.len() as u64;
+    move |codes, iq| {
+        let codes = if channels[0].is_narrow() { codes } else { &[] };
+        splitter.process_codes(position, codes, iq, &mut channels, |channel| Some(channel));
+        position += BLOCK as u64;
     }
 }
 
@@ -87,7 +88,8 @@ fn channels(isa: InstructionSet, input: &[Complex32], target: Option<f64>) {
         "Channels from 10 MS/s, {}, per input sample; peer: libairspy's iqconverter_float_process",
         isa.name()
     ));
-    let (unpacked, packed) = (codes(Packing::Unpacked, BLOCK), codes(Packing::Packed, BLOCK));
+    let unpacked = codes(Packing::Unpacked, BLOCK);
+    let adc: &[u16] = &bytemuck::pod_collect_to_vec(&unpacked);
     let mut floats = vec![Complex32::ZERO; BLOCK];
     let mut peer = FloatConverter::load().expect("libairspy0 is installed");
     let mut peer = || {
@@ -99,23 +101,12 @@ fn channels(isa: InstructionSet, input: &[Complex32], target: Option<f64>) {
     };
     let ours = |count, rate, bandwidth| {
         let mut feed = station(isa, count, rate, bandwidth);
-        move || repeated(|| feed(input))
+        move || repeated(|| feed(adc, input))
     };
     let voice = |count| ours(count, 48_000, 12_500);
 
-    let (mut converter, mut iq) = (Converter::new(Filter::Sharp, Packing::Packed).on(isa), input.to_vec());
-    let mut feed = station(isa, 64, 48_000, 12_500);
-    let mut from_the_wire = || {
-        repeated(|| {
-            assert_eq!(converter.process(&packed, &mut iq), BLOCK);
-            feed(&iq);
-        })
-    };
-    let [libairspy, from_the_wire, voices @ ..] = race(
-        CALLS * BLOCK,
-        [&mut peer, &mut from_the_wire, &mut voice(1), &mut voice(64), &mut voice(320), &mut voice(640)],
-    );
-    row("converter and 64 of 12.5 kHz at 48 kS/s", from_the_wire, libairspy, target);
+    let [libairspy, voices @ ..] =
+        race(CALLS * BLOCK, [&mut peer, &mut voice(1), &mut voice(64), &mut voice(320), &mut voice(640)]);
     for (count, time) in [1, 64, 320, 640].into_iter().zip(voices) {
         row(&format!("{count} of 12.5 kHz at 48 kS/s"), time, libairspy, None);
     }

@@ -1,6 +1,7 @@
 //! The whole daemon, from outside: CPU time beside libairspy's converter, memory and latencies.
 //!
 //! The receiver is a simulated R2 at 10 MS/s. The thread that simulates it is left out of the CPU times.
+//! Arguments name the parts to run; without any, all run.
 
 #[path = "../support/airspy_libraries.rs"]
 #[allow(dead_code)]
@@ -14,22 +15,40 @@ mod harness;
 #[allow(dead_code)]
 mod support;
 
+mod convert;
 mod cost;
 mod latency;
 mod placement;
 mod serve;
 mod spectra;
+mod station;
+
+const PARTS: [(&str, fn()); 10] = [
+    ("channels", station::channels),
+    ("convert", convert::whole_command),
+    ("readers", cost::readers),
+    ("footprint", cost::footprint),
+    ("spectra", spectra::twenty_a_second),
+    ("wake-up", latency::wake_up),
+    ("open", latency::open_stream),
+    ("replug", latency::replug),
+    ("placement", placement::station_of_eight),
+    ("serve", serve::network_clients),
+];
 
 fn main() {
-    cost::channels();
-    cost::readers();
-    cost::footprint();
-    spectra::twenty_a_second();
-    latency::wake_up();
-    latency::open_stream();
-    latency::replug();
-    placement::station_of_eight();
-    serve::network_clients();
+    let named = Vec::from_iter(std::env::args().skip(1).filter(|argument| !argument.starts_with('-')));
+    for name in &named {
+        assert!(
+            PARTS.iter().any(|(part, _)| part == name),
+            "the parts are {:?}",
+            PARTS.map(|(part, _)| part)
+        );
+    }
+    for (_, run) in PARTS.iter().filter(|(part, _)| named.is_empty() || named.iter().any(|name| name == part))
+    {
+        run();
+    }
 }
 
 fn one_r2() -> harness::Station {

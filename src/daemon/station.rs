@@ -12,7 +12,7 @@ use crate::{
     job::{Job, Report},
     model::{BootTime, Fault, Format, Key, Serial, State, Statistics, StreamId},
     pool::{Action, AdcReading, Event, Pool, READING_INTERVAL, Receiver},
-    stream::{self, Governor, Opened, OutputsBySerial, Route, Runner, StreamRouter, Timing},
+    stream::{self, Governor, Input, Opened, OutputsBySerial, Route, Runner, StreamRouter, Timing},
     watched::Watched,
 };
 
@@ -137,7 +137,8 @@ impl Station {
             parts.outputs.set_pause(receiver.pause());
             let needs_history =
                 receiver.settings().is_on(Key::KeepRunning) || self.spectra.needs_history(serial);
-            if let Err(error) = parts.outputs.keep_history(needs_history) {
+            let fitted = receiver.plug().map_or(Ok(()), |plug| parts.outputs.set_family(plug.family));
+            if let Err(error) = fitted.and_then(|()| parts.outputs.keep_history(needs_history)) {
                 parts.log.trouble(now, format!("cannot keep a history: {error}"));
             }
         }
@@ -173,7 +174,12 @@ impl Station {
         let parts = self.receivers.get(serial)?;
         match &job {
             Job::Open { reset_port: true, .. } => parts.log.trouble(now, "resetting its USB port".to_owned()),
-            Job::Start { settings, .. } => parts.outputs.set_rate(settings.rate()),
+            Job::Start { settings, epoch, .. } => {
+                if let Some(rate) = settings.rate() {
+                    let filter = settings.word(Key::Filter).parse().unwrap_or_default();
+                    parts.outputs.set_input(Input { rate, filter }, *epoch);
+                }
+            }
             _ => {}
         }
         let runner = match &mut parts.runner {

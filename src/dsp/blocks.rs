@@ -1,7 +1,7 @@
-//! Lets a kernel that works on whole blocks take bytes cut anywhere, without holding output back.
+//! [`Blocks`] lets a kernel that works on whole blocks take bytes split anywhere, without holding output back.
 //!
 //! Blocks lie at fixed places in the stream, so each sample meets the same arithmetic however the input
-//! is cut. An unfinished block is run as a *preview*, which leaves the kernel's state alone, and again
+//! is split. An unfinished block is run as a *preview*, which leaves the kernel's state alone, and again
 //! when more of it has come. The kernel must be causal: the rest of a preview's block is stale bytes.
 
 use num_complex::Complex32;

@@ -1,11 +1,11 @@
-//! The choice of vector instructions, made once at run time.
+//! [`InstructionSet`]: the choice of vector instructions, made once at run time.
 
 use fearless_simd::Level;
 
 /// A set of vector instructions that this processor has.
 ///
 /// AVX-512 is left out on purpose: the kernels are shaped for 16 registers of 256 bits, and every
-/// further set is one more to prove.
+/// further set is one more to test.
 #[derive(Clone, Copy, Debug)]
 pub struct InstructionSet {
     level: Level,

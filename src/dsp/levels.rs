@@ -1,8 +1,13 @@
-//! How strong the signal is at the ADC.
+//! [`Levels`]: how strong the signal is at the ADC.
 
 use std::ops::AddAssign;
 
-use super::packing::{MAX_CODE, MID_CODE};
+use fearless_simd::dispatch;
+
+use super::{
+    InstructionSet,
+    packing::{MAX_CODE, MID_CODE},
+};
 
 /// Level and clipping over a stretch of ADC samples.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -16,22 +21,44 @@ pub struct Levels {
 }
 
 impl Levels {
-    /// The levels of an R2's or Mini's 12-bit codes.
+    /// The levels of an R2's or Mini's 12-bit codes. As in the converter, their DC offset is no power.
     pub fn of_codes(codes: &[u16]) -> Self {
-        let mut levels = Self { samples: codes.len() as u64, ..Self::default() };
-        // Short enough for 32-bit sums, which vectorise.
+        let Sums { centred, squares, clipped } =
+            dispatch!(InstructionSet::best().level(), _simd => Sums::of(codes));
+        let variation = squares as f64 - (centred as f64).powi(2) / codes.len().max(1) as f64;
+        // Conversion to IQ keeps one of a real signal's two sidebands.
+        let power = 0.5 * variation.max(0.0) / f64::from(MID_CODE).powi(2);
+        Self { samples: codes.len() as u64, clipped, power }
+    }
+}
+
+#[derive(Default)]
+struct Sums {
+    centred: i64,
+    squares: u64,
+    clipped: u64,
+}
+
+impl Sums {
+    #[inline(always)]
+    fn of(codes: &[u16]) -> Self {
+        let mut sums = Self::default();
+        // Short enough for narrow sums, which vectorise well.
         for stretch in codes.chunks(512) {
-            let (mut clipped, mut squares) = (0u32, 0u32);
+            let (mut centred, mut squares, mut clipped) = (0i32, 0u32, 0u16);
             for code in stretch.iter().map(|code| code & MAX_CODE) {
-                let centred = i32::from(code.cast_signed().wrapping_sub(MID_CODE.cast_signed()));
-                squares = squares.wrapping_add((centred * centred).cast_unsigned());
-                clipped = clipped.wrapping_add(u32::from(code == 0 || code == MAX_CODE));
+                let value = i32::from(code.cast_signed().wrapping_sub(MID_CODE.cast_signed()));
+                centred = centred.wrapping_add(value);
+                squares = squares.wrapping_add(value.wrapping_mul(value).cast_unsigned());
             }
-            levels.clipped += u64::from(clipped);
-            // Conversion to IQ keeps one of a real signal's two sidebands.
-            levels.power += 0.5 * f64::from(squares) / f64::from(MID_CODE).powi(2);
+            for code in stretch {
+                clipped = clipped.wrapping_add(u16::from(code.wrapping_add(1) & MAX_CODE <= 1));
+            }
+            sums.centred += i64::from(centred);
+            sums.squares += u64::from(squares);
+            sums.clipped += u64::from(clipped);
         }
-        levels
+        sums
     }
 }
 

@@ -1,4 +1,4 @@
-//! Low-pass filters as functions of continuous time, so that one design serves every rate and phase.
+//! A [`LowPass`] is a filter as a function of continuous time, so that one design serves every rate and phase.
 
 use std::f64::consts::PI;
 

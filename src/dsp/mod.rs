@@ -1,6 +1,8 @@
 //! Signal processing: no I/O, and no allocation once a block is built.
 //!
-//! Each block owns its history and gives the same output however its input is cut.
+//! The [`Converter`] makes IQ samples of an R2's or Mini's real ones, the [`Decimator`] halves a rate, and
+//! the [`Channelizer`] splits a band into evenly spaced channels. Each block owns its history and gives
+//! the same output however its input is split.
 
 mod adc_synthesizer;
 mod alignment;

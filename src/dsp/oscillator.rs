@@ -1,4 +1,4 @@
-//! A complex oscillator whose phase is a whole number, so that it never drifts.
+//! The [`Oscillator`] is a complex oscillator whose phase is a whole number, so that it never drifts.
 
 use std::f64::consts::TAU;
 

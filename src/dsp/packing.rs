@@ -1,4 +1,4 @@
-//! The two ways in which an R2 or Mini puts its 12-bit codes on the wire.
+//! [`Packing`]: the two ways in which an R2 or Mini puts its 12-bit codes on the wire.
 
 use fearless_simd::{dispatch, prelude::*, u8x16, u8x32, u16x16};
 
@@ -103,7 +103,7 @@ mod tests {
     use crate::dsp::testing::{packed, random_codes};
 
     #[test]
-    fn a_packed_group_is_cut_from_the_top_of_its_first_word() {
+    fn a_packed_group_is_split_from_the_top_of_its_first_word() {
         let wire = [0xC2, 0x12, 0x1B, 0xA0, 0x5F, 0xE4, 0x34, 0x3D, 0x78, 0x72, 0x16, 0x56];
         let mut codes = [0; 8];
         assert_eq!(unpack(Packing::Packed, &wire, &mut codes), 8);

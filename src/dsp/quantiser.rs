@@ -1,4 +1,4 @@
-//! Encodes `cf32` samples in the format that a reader asked for.
+//! The [`Quantiser`] encodes `cf32` samples in the format that a reader asked for.
 
 use fearless_simd::{dispatch, f32x16, i16x16, i32x16, prelude::*, u8x16};
 use num_complex::Complex32;

@@ -9,7 +9,7 @@ pub fn noise(seed: u64, samples: usize) -> Vec<Complex32> {
 }
 
 /// `input` in pieces of up to `longest` samples, among them very short and empty ones.
-pub fn cuts(mut input: &[Complex32], longest: usize) -> impl Iterator<Item = &[Complex32]> {
+pub fn random_pieces(mut input: &[Complex32], longest: usize) -> impl Iterator<Item = &[Complex32]> {
     let mut random = fastrand::Rng::with_seed(longest as u64);
     std::iter::from_fn(move || {
         let length = if random.bool() { random.usize(..4) } else { random.usize(..=longest) };

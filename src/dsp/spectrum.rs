@@ -99,7 +99,7 @@ mod tests {
     use num_complex::Complex64;
 
     use super::*;
-    use crate::dsp::signals::{cuts, noise, widened};
+    use crate::dsp::signals::{noise, random_pieces, widened};
 
     fn measure<'a>(size: usize, pieces: impl IntoIterator<Item = &'a [Complex32]>) -> Vec<f32> {
         let mut spectrum = Spectrum::new(size);
@@ -144,10 +144,10 @@ mod tests {
     }
 
     #[test]
-    fn the_result_is_the_same_however_the_input_is_cut() {
+    fn the_result_is_the_same_however_the_input_is_split() {
         let input = noise(2, 20_000);
         for longest in [5, 300, 5000] {
-            assert_eq!(measure(250, cuts(&input, longest)), measure(250, [&input[..]]));
+            assert_eq!(measure(250, random_pieces(&input, longest)), measure(250, [&input[..]]));
         }
     }
 

@@ -3,9 +3,12 @@
 
 use std::time::Duration;
 
-use num_complex::Complex32;
-
-use super::{channel_ring::ChannelRing, continuity::GapCounts, overload::Cost};
+use super::{
+    channel_ring::ChannelRing,
+    continuity::GapCounts,
+    history::{Needs, Samples},
+    overload::Cost,
+};
 use crate::{
     dsp::{Channel, ChannelKind, ChannelOutput, ChannelSpec},
     model::{ChannelParams, Encoding, Format, Frequency, GapCause, SampleRate, StreamId, StreamKind},
@@ -15,6 +18,8 @@ use crate::{
 /// When the pool retunes a receiver for a channel, a few blocks still come from the old centre.
 /// Only after this many is a channel said to be out of band.
 const RETUNE_BLOCKS: u32 = 20;
+/// For so many samples a converter's output still depends on what came before.
+const CONVERTER_LENGTH: u64 = 64;
 /// What copying a sample from the history into a ring costs, in seconds.
 const COPY_COST: f64 = 1e-9;
 
@@ -129,6 +134,16 @@ impl ActiveChannel {
         self.settled_from = None;
     }
 
+    /// What it would take of block `number`.
+    pub fn needs(&self, number: u64) -> Needs {
+        let runs = self.cursor == number && !self.is_paused && self.cost > 0.0;
+        Needs { narrow: runs && self.is_narrow(), wide: runs && !self.is_narrow() }
+    }
+
+    fn is_narrow(&self) -> bool {
+        self.filters.as_ref().is_some_and(|filters| filters.channel.is_narrow())
+    }
+
     /// Gets ready for block `number`, if that is the one that it needs.
     pub fn select(&mut self, number: u64, block: &BlockInfo, counts: &GapCounts) {
         self.is_selected = false;
@@ -152,7 +167,8 @@ impl ActiveChannel {
         }
         if let (Some(Filters { channel, .. }), None) = (&mut self.filters, self.settled_from) {
             channel.restart();
-            self.settled_from = Some(block.index + block.stamp.unsettled + channel.reach());
+            self.settled_from =
+                Some(block.index + block.stamp.unsettled + channel.reach() + CONVERTER_LENGTH);
         }
         self.is_selected = true;
     }
@@ -204,13 +220,15 @@ impl ActiveChannel {
         self.filters.as_mut().filter(|_| self.is_selected).map(|filters| &mut filters.channel)
     }
 
-    /// Appends to its ring what it made of a block, whose samples are `input`.
-    pub fn publish(&mut self, block: &BlockInfo, input: &[Complex32], counts: &GapCounts) {
+    /// Appends to its ring what it made of a block.
+    pub fn publish(&mut self, block: &BlockInfo, input: &Samples<'_>, counts: &GapCounts) {
         if !self.is_selected {
             return;
         }
+        let delay = if self.is_narrow() { 0.0 } else { input.iq_delay };
+        let time = block.stamp.time.shifted((-1e9 * delay / f64::from(block.stamp.rate.get())) as i64);
         let Some(Filters { spec, channel, centre, .. }) = &self.filters else {
-            return self.ring.append(ChannelOutput::Float(input), block.stamp, counts);
+            return self.ring.append(ChannelOutput::Float(input.iq), Stamp { time, ..block.stamp }, counts);
         };
         // Filters that are still filling splatter every strong signal nearby into the channel.
         let (input_rate, rate) = (f64::from(spec.input_rate.get()), f64::from(spec.rate.get()));
@@ -218,7 +236,7 @@ impl ActiveChannel {
         let left_out = ((unsettled - channel.output_offset()).max(0.0) * rate / input_rate).ceil();
         let seconds = channel.output_offset() / input_rate + left_out / rate;
         let stamp = Stamp {
-            time: block.stamp.time.shifted((1e9 * seconds).round() as i64),
+            time: time.shifted((1e9 * seconds).round() as i64),
             frequency: centre.unwrap_or(block.stamp.frequency),
             rate: spec.rate,
             unsettled: 0,

@@ -6,9 +6,10 @@ use std::{thread, time::Duration};
 
 use num_complex::Complex32;
 
+use super::history::{self, CODES_PER_SAMPLE};
 use crate::{
-    dsp::Spectrum,
-    model::{BootTime, GapCause, PowerSpectrum, SpectrumRequest},
+    dsp::{Converter, Packing, Spectrum},
+    model::{BootTime, Filter, Format, GapCause, PowerSpectrum, SpectrumRequest},
     ring::{BlockInfo, Reader, Stamp},
 };
 
@@ -24,6 +25,8 @@ const RETUNE_LIMIT: Duration = Duration::from_secs(5);
 /// The sleeps between looks at the ring: from about one block, to well within what the ring holds.
 const SHORTEST_SLEEP: Duration = Duration::from_millis(5);
 const LONGEST_SLEEP: Duration = Duration::from_millis(100);
+/// The samples after which a converter that has just started has taken out the ADC's offset.
+const CONVERTER_SETTLING: usize = 512;
 /// The level of a bin that holds nothing at all, -200 dBFS.
 const LEAST_POWER: f32 = 1e-20;
 
@@ -41,6 +44,9 @@ pub struct Analyser {
     bins: usize,
     spectrum: Spectrum,
     samples: Vec<Complex32>,
+    /// For a history of ADC codes, of which only those that are analysed are converted.
+    codes: Vec<u16>,
+    converter: Converter,
 }
 
 /// The progress of an average over one tuning.
@@ -56,7 +62,8 @@ struct Average {
 
 impl Analyser {
     pub fn new(bins: usize) -> Self {
-        Self { bins, spectrum: Spectrum::new(bins), samples: Vec::new() }
+        let converter = Converter::new(Filter::Sharp, Packing::Unpacked);
+        Self { bins, spectrum: Spectrum::new(bins), samples: Vec::new(), codes: Vec::new(), converter }
     }
 
     pub fn bins(&self) -> usize {
@@ -79,7 +86,7 @@ impl Analyser {
             let (now, head) = (BootTime::now(), history.head());
             for number in next..head {
                 last_heard = now;
-                let Ok(Some(block)) = history.describe(number) else {
+                let Some(block) = history::describe(history, number) else {
                     self.spectrum.interrupt();
                     continue;
                 };
@@ -127,14 +134,31 @@ impl Analyser {
                 return;
             }
         }
-        let count = average.allowance.min(block.samples);
-        self.samples.resize(count, Complex32::ZERO);
-        let is_intact = history.copy(number, block, bytemuck::cast_slice_mut(&mut self.samples));
-        if is_intact {
-            self.spectrum.process(&self.samples);
+        let starts_converter = history.format() == Format::Raw && !average.is_in_run;
+        if starts_converter {
+            self.converter.reset();
         }
-        average.allowance -= count;
+        let left_out = if starts_converter { CONVERTER_SETTLING.min(block.samples) } else { 0 };
+        let count = (left_out + average.allowance).min(block.samples);
+        let is_intact = self.load(history, number, count);
+        if is_intact {
+            self.spectrum.process(&self.samples[left_out..]);
+        }
+        average.allowance -= count - left_out;
         average.is_in_run = is_intact && count == block.samples;
+    }
+
+    /// Gets the first `count` IQ samples of a block. Returns false if it has been overwritten.
+    fn load(&mut self, history: &Reader, number: u64, count: usize) -> bool {
+        self.samples.resize(count, Complex32::ZERO);
+        let Ok(Some(block)) = history.describe(number) else { return false };
+        if history.format() != Format::Raw {
+            return history.copy(number, &block, bytemuck::cast_slice_mut(&mut self.samples));
+        }
+        self.codes.resize(CODES_PER_SAMPLE * count, 0);
+        let is_intact = history.copy(number, &block, bytemuck::cast_slice_mut(&mut self.codes));
+        self.converter.process(bytemuck::cast_slice(&self.codes), &mut self.samples);
+        is_intact
     }
 
     fn result(&self, stamp: Stamp) -> PowerSpectrum {

@@ -17,20 +17,20 @@ use std::{
     time::Duration,
 };
 
-use num_complex::Complex32;
 use parking_lot::{Mutex, MutexGuard};
 use rustix::time::{ClockId, clock_gettime};
 
 use super::{
     active_channel::ActiveChannel,
     heartbeat::Heartbeat,
+    history::{self, Conversion, History, Input, Needs, Samples},
     overload::{Cost, LagWatch},
     shared::Shared,
     spawn,
 };
 use crate::{
-    dsp::{MAX_INPUT, Splitter},
-    model::{BootTime, SampleRate, Serial},
+    dsp::Splitter,
+    model::{BootTime, Format, Serial},
     ring::{
         BlockInfo, Reader,
         wake::{self, Heard, Listener, WakeSender},
@@ -44,13 +44,18 @@ const LONGEST_SLEEP: Duration = Duration::from_millis(40);
 const FLUSH_INTERVAL: Duration = Duration::from_millis(30);
 /// Reading the thread's CPU time takes a system call, so it is done only this often.
 const CPU_INTERVAL: Duration = Duration::from_millis(50);
+/// A thread that falls behind though it needs less of a core than this is being held up, and pausing
+/// channels would not help.
+const LEAST_TO_SHED: f64 = 0.15;
 
 #[derive(Default)]
 pub struct ChannelSet {
     #[allow(clippy::vec_box, reason = "they are moved while the set is locked")]
     pub channels: Vec<Box<ActiveChannel>>,
     /// The banks for the receiver's rate, once that is known.
-    pub splitter: Option<(SampleRate, Splitter)>,
+    pub splitter: Option<Splitter>,
+    /// For a history of ADC codes.
+    pub conversion: Option<Conversion>,
     /// What was done since the control loop last took this.
     pub work: Work,
 }
@@ -71,13 +76,20 @@ pub struct Work {
 }
 
 impl ChannelSet {
+    /// An empty set for this input, if that is known.
+    fn new(history: Format, input: Option<Input>) -> Self {
+        let filter = input.map(|input| input.filter).unwrap_or_default();
+        let conversion = (history == Format::Raw).then(|| Conversion::new(filter));
+        Self { splitter: input.map(|input| input.splitter(history)), conversion, ..Self::default() }
+    }
+
     pub fn costs(&self) -> impl Iterator<Item = Cost> {
         self.channels.iter().map(|channel| channel.cost())
     }
 
     /// What the running channels cost, with the work that they share.
     pub fn cost(&self) -> f64 {
-        let shared = self.splitter.as_ref().map_or(0.0, |(_, splitter)| splitter.cost());
+        let shared = self.splitter.as_ref().map_or(0.0, Splitter::cost);
         shared + self.costs().filter(|cost| !cost.is_paused).map(|cost| cost.cores).sum::<f64>()
     }
 
@@ -118,22 +130,22 @@ impl ChannelWorker {
         serial: Serial,
         shared: Arc<Shared>,
         history: Reader,
-        rate: Option<SampleRate>,
+        input: Option<Input>,
     ) -> io::Result<Self> {
         let (waker, listener) = wake::pair()?;
-        let splitter = rate.map(|rate| (rate, Splitter::new(rate)));
-        let set = Arc::new(Mutex::new(ChannelSet { splitter, ..ChannelSet::default() }));
+        let set = Arc::new(Mutex::new(ChannelSet::new(history.format(), input)));
         let heartbeat = Arc::<Heartbeat>::default();
         let mut worker = WorkerThread {
             shared,
-            history,
-            input: vec![Complex32::ZERO; MAX_INPUT].into(),
+            history: History::new(history),
             live: 0,
             last_split: None,
             lag: LagWatch::default(),
             flushed: BootTime::default(),
             cpu_read: BootTime::now(),
             cpu: Duration::ZERO,
+            spanned: Duration::ZERO,
+            cpu_demand: 0.0,
         };
         let thread = spawn("chan", serial, {
             let (set, heartbeat) = (set.clone(), heartbeat.clone());
@@ -164,11 +176,10 @@ impl Drop for ChannelWorker {
 
 struct WorkerThread {
     shared: Arc<Shared>,
-    history: Reader,
-    input: Box<[Complex32]>,
+    history: History,
     /// The number after the newest block that any channel has had.
     live: u64,
-    /// The block that the splitter saw last.
+    /// The block that the banks saw last.
     last_split: Option<u64>,
     lag: LagWatch,
     /// When readers were last woken, or this pass began.
@@ -176,6 +187,10 @@ struct WorkerThread {
     /// The thread's CPU time, and when that was read.
     cpu: Duration,
     cpu_read: BootTime,
+    /// The time that the live blocks since then span.
+    spanned: Duration,
+    /// The share of a core that it would have taken, until then, to keep up.
+    cpu_demand: f64,
 }
 
 impl WorkerThread {
@@ -211,7 +226,9 @@ impl WorkerThread {
         self.flushed = now;
         if now >= self.cpu_read + CPU_INTERVAL {
             let cpu = Duration::try_from(clock_gettime(ClockId::ThreadCPUTime)).unwrap_or(self.cpu);
-            set.work.cpu += cpu.saturating_sub(std::mem::replace(&mut self.cpu, cpu));
+            let spent = cpu.saturating_sub(std::mem::replace(&mut self.cpu, cpu));
+            self.cpu_demand = spent.div_duration_f64(std::mem::take(&mut self.spanned));
+            set.work.cpu += spent;
             set.work.elapsed += now.since(std::mem::replace(&mut self.cpu_read, now));
         }
         let mut is_holding_back = false;
@@ -225,36 +242,35 @@ impl WorkerThread {
 
     /// Serves one block to the channels that need it. Returns false if none needs any.
     fn step(&mut self, set: &mut ChannelSet) -> bool {
-        let head = self.history.head();
+        let head = self.history.reader.head();
         let waiting = || set.channels.iter().map(|channel| channel.cursor).filter(|&cursor| cursor < head);
         let live = waiting().filter(|&cursor| cursor >= self.live).min();
         let Some(number) = live.or_else(|| waiting().min()) else {
-            if let Some(cause) = self.history.pause(head) {
+            if let Some(cause) = self.history.reader.pause(head) {
                 set.channels.iter_mut().for_each(|channel| channel.ring.pause(cause));
             }
             return false;
         };
         let began = BootTime::now();
-        if let Some(previous) = number.checked_sub(1).filter(|&previous| self.last_split != Some(previous)) {
-            // The bank's history is shorter than one block, so replaying the previous block restores its state.
-            self.serve(previous, set, false);
-        }
-        let served = self.serve(number, set, true);
+        let served = self.serve(number, set);
         let now = BootTime::now();
         match served {
             Some(block) if live.is_some() => {
                 let span = block.end_time().since(block.stamp.time);
                 set.work.busy += now.since(began);
                 set.work.spanned += span;
+                self.spanned += span;
                 set.work.expected += span.mul_f64(set.cost());
-                let waiting = u32::try_from(self.history.head() - number - 1).unwrap_or(u32::MAX);
-                if let Some(share) = self.lag.observe(now, span, span * waiting) {
+                let waiting = u32::try_from(self.history.reader.head() - number - 1).unwrap_or(u32::MAX);
+                if let Some(share) = self.lag.observe(now, span, span * waiting)
+                    && self.cpu_demand >= LEAST_TO_SHED
+                {
                     set.shed(share);
                 }
             }
             Some(_) => {}
             None => {
-                let restart = self.history.safe_restart().max(number + 1);
+                let restart = self.history.reader.safe_restart().max(number + 1);
                 for channel in set.channels.iter_mut().filter(|channel| channel.cursor <= number) {
                     channel.cursor = restart;
                     channel.overload(&self.shared.gaps);
@@ -270,18 +286,39 @@ impl WorkerThread {
         true
     }
 
-    /// Feeds a block to the banks and, if asked, to the channels. `None` if it has been overwritten.
-    fn serve(&mut self, number: u64, set: &mut ChannelSet, to_channels: bool) -> Option<BlockInfo> {
-        let block = self.history.describe(number).ok()??;
-        let input = self.input.get_mut(..block.samples)?;
-        self.history.copy(number, &block, bytemuck::cast_slice_mut(input)).then_some(())?;
-        let channels = if to_channels { &mut set.channels[..] } else { &mut [] };
-        channels.iter_mut().for_each(|channel| channel.select(number, &block, &self.shared.gaps));
-        if let Some((_, splitter)) = set.splitter.as_mut().filter(|(rate, _)| *rate == block.stamp.rate) {
-            splitter.process(block.index, input, channels, |channel| channel.selected_channel());
+    /// Serves a block to the channels that have come to it. `None` if it has been overwritten.
+    fn serve(&mut self, number: u64, set: &mut ChannelSet) -> Option<BlockInfo> {
+        let ChannelSet { channels, splitter, conversion, .. } = set;
+        let block = history::describe(&self.history.reader, number)?;
+        let mut splitter = splitter.as_mut().filter(|splitter| splitter.input_rate() == block.stamp.rate);
+        let either = |a: Needs, b: Needs| Needs { narrow: a.narrow || b.narrow, wide: a.wide || b.wide };
+        let needs = channels.iter().map(|channel| channel.needs(number)).fold(Needs::default(), either);
+        // The banks' history is shorter than one block, so replaying the previous block restores their state.
+        if let Some(previous) = number.checked_sub(1).filter(|&previous| self.last_split != Some(previous))
+            && let Some(splitter) = splitter.as_deref_mut().filter(|_| needs.narrow)
+            && let Some(earlier) = history::describe(&self.history.reader, previous)
+            && let Some(samples) =
+                self.history.load(previous, Needs { wide: false, ..needs }, conversion.as_mut())
+        {
+            split(splitter, earlier.index, &samples, &mut []);
         }
-        channels.iter_mut().for_each(|channel| channel.publish(&block, input, &self.shared.gaps));
-        self.last_split = Some(number);
+        self.last_split = None;
+        let samples = self.history.load(number, needs, conversion.as_mut())?;
+        channels.iter_mut().for_each(|channel| channel.select(number, &block, &self.shared.gaps));
+        if let Some(splitter) = splitter {
+            split(splitter, block.index, &samples, channels);
+            self.last_split = needs.narrow.then_some(number);
+        }
+        channels.iter_mut().for_each(|channel| channel.publish(&block, &samples, &self.shared.gaps));
         Some(block)
+    }
+}
+
+fn split(splitter: &mut Splitter, position: u64, samples: &Samples<'_>, channels: &mut [Box<ActiveChannel>]) {
+    match samples.codes {
+        Some(codes) => {
+            splitter.process_codes(position, codes, samples.iq, channels, |one| one.selected_channel())
+        }
+        None => splitter.process(position, samples.iq, channels, |one| one.selected_channel()),
     }
 }

@@ -7,14 +7,12 @@ use super::{
     active_channel::{self, ActiveChannel, Filters},
     channel_ring::ChannelRing,
     channel_worker::{ChannelWorker, Work},
-    full_rate_rings::{FullRateRings, HISTORY},
+    full_rate_rings::FullRateRings,
+    history::Input,
     overload::{ALIKE, Cost},
     ring_output::Subscriber,
 };
-use crate::{
-    dsp::Splitter,
-    model::{BootTime, ChannelParams, Encoding, GapCause, SampleRate, Serial, StreamId, StreamKind},
-};
+use crate::model::{BootTime, ChannelParams, Encoding, GapCause, SampleRate, Serial, StreamId, StreamKind};
 
 /// A worker with more load than this shares its channels with another.
 const BUSY: f64 = 0.6;
@@ -22,6 +20,8 @@ const BUSY: f64 = 0.6;
 const UNEVEN: f64 = 0.15;
 /// A worker with more load than this has no time to spare.
 const SATURATED: f64 = 0.95;
+/// Time beyond this multiple of a worker's CPU time went on a hold-up, which says nothing of its load.
+const MOST_SLOWDOWN: u32 = 5;
 /// The least load that a core of cost is taken to make. A nearly idle worker says too little.
 const LEAST_LOAD_PER_COST: f64 = 0.3;
 
@@ -44,7 +44,7 @@ impl Usage {
 
 pub struct ChannelWorkers {
     serial: Serial,
-    rate: Option<SampleRate>,
+    input: Option<Input>,
     workers: Vec<ChannelWorker>,
     load_per_cost: f64,
     /// The CPU time that they used, in cores.
@@ -53,16 +53,23 @@ pub struct ChannelWorkers {
 
 impl ChannelWorkers {
     pub fn new(serial: Serial) -> Self {
-        Self { serial, rate: None, workers: Vec::new(), load_per_cost: 1.0, cpu_load: 0.0 }
+        Self { serial, input: None, workers: Vec::new(), load_per_cost: 1.0, cpu_load: 0.0 }
     }
 
-    /// Fits every channel to the rate that the receiver is about to start at.
-    pub fn set_rate(&mut self, rate: Option<SampleRate>) {
-        if std::mem::replace(&mut self.rate, rate) == rate {
-            return;
-        }
+    /// Fits every channel to what the receiver will send from `epoch` on.
+    pub fn set_input(&mut self, rings: &FullRateRings, input: Input, epoch: u64) {
+        let changes_rate = self.rate() != Some(input.rate);
+        self.input = Some(input);
         for worker in &self.workers {
-            let mut splitter = rate.map(|rate| (rate, Splitter::new(rate)));
+            if let Some(conversion) = &mut worker.set.lock().conversion {
+                conversion.change_filter(input.filter, epoch);
+            }
+            if !changes_rate {
+                continue;
+            }
+            // The filters are designed, and the old ones dropped, outside the lock.
+            let (rate, mut splitter) =
+                (Some(input.rate), Some(input.splitter(rings.history_encoding().format)));
             let mut channels = std::mem::take(&mut worker.set.lock().channels);
             for channel in &mut channels {
                 channel.refit(Filters::design(channel.kind, channel.ring.encoding(), rate), rate);
@@ -77,6 +84,47 @@ impl ChannelWorkers {
         }
     }
 
+    /// Makes this ring the history. Channels that were opened before the receiver was known move to it.
+    pub fn set_history(&mut self, rings: &mut FullRateRings, history: Encoding) -> io::Result<()> {
+        let guess = rings.history_encoding();
+        if guess == history {
+            return Ok(());
+        }
+        let outcome = rings.set_history(history).and_then(|()| {
+            if self.workers.is_empty() {
+                return Ok(());
+            }
+            let head = rings.history()?.head();
+            self.add_worker(rings)?;
+            let mut channels = Vec::new();
+            for old in self.workers.drain(..self.workers.len() - 1) {
+                channels.append(&mut old.set.lock().channels);
+                rings.unsubscribe(&old.waker);
+            }
+            channels.iter_mut().for_each(|channel| channel.cursor = head);
+            self.workers[0].set.lock().channels = channels;
+            self.share_iq(rings);
+            Ok(())
+        });
+        // So that the next call tries again.
+        outcome.inspect_err(|_| drop(rings.set_history(guess)))
+    }
+
+    /// Lets wide channels use the `cf32` ring, or not, as it comes and goes.
+    pub fn share_iq(&self, rings: &FullRateRings) {
+        for worker in &self.workers {
+            let mut iq_ring = rings.iq_ring();
+            if let Some(conversion) = &mut worker.set.lock().conversion {
+                // This may be the ring's last mapping, which is dropped outside the lock.
+                std::mem::swap(&mut conversion.iq_ring, &mut iq_ring);
+            }
+        }
+    }
+
+    fn rate(&self) -> Option<SampleRate> {
+        self.input.map(|input| input.rate)
+    }
+
     /// Starts a channel, from `rewind` ago.
     pub fn add(
         &mut self,
@@ -87,7 +135,7 @@ impl ChannelWorkers {
         rewind: Duration,
     ) -> io::Result<()> {
         let now = BootTime::now();
-        let mut channel = Box::new(ActiveChannel::new(id, kind, ring, self.rate));
+        let mut channel = Box::new(ActiveChannel::new(id, kind, ring, self.rate()));
         if self.workers.is_empty() {
             self.add_worker(rings)?;
         }
@@ -125,15 +173,15 @@ impl ChannelWorkers {
     /// Moves a channel within this receiver.
     pub fn tune(&mut self, id: StreamId, old: ChannelParams, new: ChannelParams, encoding: Encoding) {
         // The integer decimator cannot leave the centre, so its first move takes other filters.
-        let spec = |params| active_channel::spec(params, encoding, self.rate?);
-        let design = || Filters::design(StreamKind::Channel(new), encoding, self.rate);
+        let spec = |params| active_channel::spec(params, encoding, self.rate()?);
+        let design = || Filters::design(StreamKind::Channel(new), encoding, self.rate());
         let mut filters = (spec(old) != spec(new)).then(design);
         for worker in &self.workers {
             if let Some(channel) = worker.set.lock().channels.iter_mut().find(|channel| channel.id == id) {
                 channel.tune(new);
                 if let Some(other) = filters.take() {
                     channel.ring.continuity.lose(GapCause::Retune);
-                    filters = Some(channel.refit(other, self.rate));
+                    filters = Some(channel.refit(other, self.rate()));
                 }
             }
         }
@@ -163,7 +211,7 @@ impl ChannelWorkers {
             if spanned.is_zero() {
                 continue;
             }
-            let load = busy.div_duration_f64(spanned);
+            let load = busy.min(cpu * MOST_SLOWDOWN).div_duration_f64(spanned);
             worker.times_saturated =
                 if load > SATURATED && !has_shed { worker.times_saturated + 1 } else { 0 };
             // Once is not enough, as a single hold-up looks the same.
@@ -243,9 +291,10 @@ impl ChannelWorkers {
     }
 
     fn add_worker(&mut self, rings: &mut FullRateRings) -> io::Result<()> {
-        let worker = ChannelWorker::spawn(self.serial, rings.shared.clone(), rings.history()?, self.rate)?;
-        rings.subscribe(HISTORY, Subscriber::new(worker.waker.clone(), Duration::ZERO))?;
+        let worker = ChannelWorker::spawn(self.serial, rings.shared.clone(), rings.history()?, self.input)?;
+        rings.subscribe(rings.history_encoding(), Subscriber::new(worker.waker.clone(), Duration::ZERO))?;
         self.workers.push(worker);
+        self.share_iq(rings);
         Ok(())
     }
 }

@@ -4,6 +4,7 @@
 use std::{io, os::fd::OwnedFd, sync::Arc};
 
 use super::{
+    history::IqRing,
     ring_output::{RingOutput, Subscriber},
     shared::Shared,
 };
@@ -12,21 +13,28 @@ use crate::{
     ring::{Reader, wake::WakeSender},
 };
 
-pub const HISTORY: Encoding = Encoding { format: Format::Cf32, gain_db: 0.0 };
-
 pub struct FullRateRings {
     pub shared: Arc<Shared>,
     /// What new rings are sized for.
     pub highest_rate: SampleRate,
     /// The file of each ring, for its later readers.
     files: Vec<(Encoding, OwnedFd)>,
+    /// Which of them is the history. Until the receiver has been seen, that is a guess.
+    history: Encoding,
     keeps_history: bool,
     pause: Option<GapCause>,
 }
 
 impl FullRateRings {
     pub fn new(highest_rate: SampleRate) -> Self {
-        Self { shared: Arc::default(), highest_rate, files: Vec::new(), keeps_history: false, pause: None }
+        Self {
+            shared: Arc::default(),
+            highest_rate,
+            files: Vec::new(),
+            history: Encoding::default(),
+            keeps_history: false,
+            pause: None,
+        }
     }
 
     pub fn set_pause(&mut self, pause: Option<GapCause>) {
@@ -39,7 +47,7 @@ impl FullRateRings {
     pub fn keep_history(&mut self, keep: bool) -> io::Result<()> {
         if std::mem::replace(&mut self.keeps_history, keep) != keep {
             if keep {
-                self.with_ring(HISTORY, |_| ())?;
+                self.with_ring(self.history, |_| ())?;
             }
             self.prune();
         }
@@ -58,7 +66,27 @@ impl FullRateRings {
     }
 
     pub fn history(&mut self) -> io::Result<Reader> {
-        self.with_ring(HISTORY, |ring| ring.writer.reader())
+        self.with_ring(self.history, |ring| ring.writer.reader())
+    }
+
+    pub fn history_encoding(&self) -> Encoding {
+        self.history
+    }
+
+    /// Makes another ring the history.
+    pub fn set_history(&mut self, encoding: Encoding) -> io::Result<()> {
+        self.history = encoding;
+        self.prune();
+        if self.keeps_history { self.history().map(drop) } else { Ok(()) }
+    }
+
+    /// The `cf32` ring, if there is one beside a `raw` history.
+    pub fn iq_ring(&self) -> Option<IqRing> {
+        let rings = &self.shared.outputs.lock().rings;
+        let writer = |format| Some(&rings.iter().find(|ring| ring.encoding.format == format)?.writer);
+        let (iq, raw) = (writer(Format::Cf32)?, writer(Format::Raw)?);
+        // The DSP thread writes a block to both under this lock, so they stay in step.
+        Some(IqRing { reader: iq.reader(), shift: iq.head().wrapping_sub(raw.head()) as i64 })
     }
 
     /// Acts on a ring, which is made first if need be.
@@ -79,8 +107,9 @@ impl FullRateRings {
 
     /// Drops the rings that nobody reads, outside the lock: unmapping takes milliseconds.
     fn prune(&mut self) {
-        let unread =
-            |ring: &mut RingOutput| !(ring.has_readers() || (self.keeps_history && ring.encoding == HISTORY));
+        let unread = |ring: &mut RingOutput| {
+            !(ring.has_readers() || (self.keeps_history && ring.encoding == self.history))
+        };
         let dropped: Vec<RingOutput> = self.shared.outputs.lock().rings.extract_if(.., unread).collect();
         self.files.retain(|(encoding, _)| dropped.iter().all(|ring| ring.encoding != *encoding));
     }

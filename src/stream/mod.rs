@@ -8,8 +8,8 @@
 //! runner thread   control requests; starts and stops the next two
 //! USB thread      reaps and resubmits transfers
 //!   │ a fixed pool of buffers
-//! DSP thread      decodes straight into the cf32 ring, and from there into the other formats
-//!   │ the cf32 ring, which is also the history
+//! DSP thread      decodes straight into the full-rate rings that have readers
+//!   │ the history: the raw ring, or an HF+'s cf32 ring
 //! channel workers extract channels from it into rings of their own
 //! ```
 //!
@@ -27,6 +27,7 @@ mod clock;
 mod continuity;
 mod full_rate_rings;
 mod heartbeat;
+mod history;
 mod meter;
 mod overload;
 mod receiver_outputs;
@@ -39,6 +40,7 @@ mod transfer_decoder;
 mod usb_reader;
 
 pub use analyser::{Analyser, NoSpectrum};
+pub use history::Input;
 pub use overload::Governor;
 pub use receiver_outputs::{ReceiverOutputs, balance};
 pub use router::{Opened, OutputsBySerial, Route, StreamRouter, Timing};

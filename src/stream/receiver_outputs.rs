@@ -6,11 +6,12 @@ use std::{io, sync::Arc, time::Duration};
 use super::{
     channel_workers::{ChannelWorkers, Usage, cores},
     full_rate_rings::FullRateRings,
+    history::{self, Input},
     overload::{Governor, Machine},
     shared::Shared,
 };
 use crate::{
-    model::{BootTime, GapCause, SampleRate, Serial, Statistics, StreamId},
+    model::{BootTime, Family, GapCause, SampleRate, Serial, Statistics, StreamId},
     ring::Reader,
 };
 
@@ -48,9 +49,14 @@ impl ReceiverOutputs {
         self.rings.history()
     }
 
-    /// Fits every channel to the rate that the receiver is about to start at.
-    pub fn set_rate(&mut self, rate: Option<SampleRate>) {
-        self.channels.set_rate(rate);
+    /// Gives it the history that suits its family, once that is known.
+    pub fn set_family(&mut self, family: Family) -> io::Result<()> {
+        self.channels.set_history(&mut self.rings, history::encoding(family))
+    }
+
+    /// Fits every channel to what the receiver will send from `epoch` on.
+    pub fn set_input(&mut self, input: Input, epoch: u64) {
+        self.channels.set_input(&self.rings, input, epoch);
     }
 
     /// The channels that are paused for want of CPU time, the costliest first.

@@ -69,6 +69,7 @@ impl StreamRouter {
             (StreamKind::WholeBand, Some(outputs)) => {
                 let ring =
                     outputs.rings.subscribe(route.encoding, Subscriber::new(waker.clone(), latency))?;
+                outputs.channels.share_iq(&outputs.rings);
                 return Ok(Opened { ring, wake: listener.into(), waker });
             }
         };
@@ -125,6 +126,9 @@ impl StreamRouter {
         {
             channels.remove(rings, id);
             rings.unsubscribe(&waker);
+            if route.kind == StreamKind::WholeBand {
+                channels.share_iq(rings);
+            }
         }
         waker.hang_up();
     }

@@ -62,6 +62,7 @@ impl PrivateBus {
         let mut bus = Self { program, process: None, controller: None, directory };
         let configuration = format!(
             r#"<busconfig><listen>{}</listen><auth>EXTERNAL</auth><limit name="max_replies_per_connection">50000</limit>
+               <limit name="max_connections_per_user">2000</limit>
                <policy context="default"><allow user="*"/><allow own="*"/><allow send_destination="*"/><allow receive_sender="*"/></policy></busconfig>"#,
             bus.address()
         );

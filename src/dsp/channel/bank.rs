@@ -1,20 +1,20 @@
-//! The twice-oversampled banks that a receiver's narrow channels share.
+//! A [`Bank`] describes one of the twice-oversampled filter banks that a receiver's narrow channels share.
 //!
 //! A channel may lie midway between two bins, so a bin is flat for half a spacing plus half the widest
 //! channel. What is left up to the first alias is the transition, and that sets the prototype's length.
 
+use num_complex::Complex32;
+
+use super::filter_bank::FilterBank;
 use crate::{
     Frequency, SampleRate,
-    dsp::{
-        channelizer::{Offset, Polyphase},
-        lowpass::LowPass,
-    },
+    dsp::{lowpass::LowPass, packing::MID_CODE, quads::both_parts},
 };
 
 /// The widest channel, in bin spacings.
 const WIDEST: f64 = 0.32;
 /// The taps in each branch. It is even, so that every bin has the same phase at the filter's centre.
-const DEPTH: usize = 8;
+pub const DEPTH: usize = 8;
 /// The prototype's 6 dB point, in bin spacings.
 const CUTOFF: f64 = 0.965;
 /// The widest channel of each bank that a receiver has: one for voice, one for most other things.
@@ -22,7 +22,7 @@ const BANDWIDTHS: [f64; 2] = [12_500.0, 100_000.0];
 /// With fewer bins than this a bank saves nothing.
 const MIN_BINS: usize = 8;
 /// More would take the frames out of the cache, whatever rate a firmware reports.
-const MAX_BINS: usize = 1024;
+pub const MAX_BINS: usize = 1024;
 
 /// The size of a bank, from which all else about it follows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -59,10 +59,11 @@ impl Bank {
         DEPTH * self.bins / 2
     }
 
-    /// The bin whose centre is nearest to `offset_hz`.
+    /// The bin whose centre is nearest to `offset_hz`. They count from the band's lower edge, which
+    /// is bin 0, to its upper edge, which is bin [`bins`](Self::bins).
     pub fn nearest_bin(self, input_rate: SampleRate, offset_hz: i64) -> usize {
         let bin = (offset_hz as f64 * self.bins as f64 / f64::from(input_rate.get())).round();
-        (bin as i64).rem_euclid(self.bins as i64) as usize
+        ((bin + self.hop() as f64) as usize).min(self.bins)
     }
 
     /// The instant of the first frame that input from `position` on completes, relative to `position`.
@@ -71,8 +72,15 @@ impl Bank {
         hop - (position % hop as u64) as i64 - self.reach() as i64
     }
 
-    pub fn build(self) -> Polyphase {
+    pub fn build(self) -> FilterBank {
         let prototype = LowPass::new(CUTOFF / self.bins as f64, DEPTH * self.bins).taps();
-        Polyphase::new(self.bins, self.hop(), &prototype, Offset::NONE)
+        FilterBank::new(self, &Vec::from_iter(prototype.into_iter().map(both_parts)))
+    }
+
+    /// The same bank for the ADC's codes, which come at twice the rate and are taken in pairs.
+    pub fn build_for_codes(self) -> FilterBank {
+        let prototype = LowPass::new(CUTOFF / (2 * self.bins) as f64, 2 * DEPTH * self.bins).taps();
+        let pair = |&[even, odd]: &[f64; 2]| Complex32::new(even as f32, odd as f32) / f32::from(MID_CODE);
+        FilterBank::new(self, &Vec::from_iter(prototype.as_chunks().0.iter().map(pair)))
     }
 }

@@ -1,4 +1,4 @@
-//! The filters between a channel's mixer and its output.
+//! A [`Chain`] is the filters between a channel's mixer and its output.
 //!
 //! Half-band filters bring the rate down cheaply. The one sharp filter runs last, where it is shortest,
 //! and leaves between 1.5 and 3 times the bandwidth. The resampler goes from there to the channel's rate.

@@ -1,4 +1,4 @@
-//! A channel that is mixed, filtered and resampled, from a bin of a bank or from the input itself.
+//! A [`Filtered`] channel is mixed, filtered and resampled, from a bin of a bank or from the input itself.
 
 use fearless_simd::dispatch;
 use num_complex::Complex32;
@@ -23,10 +23,11 @@ impl Filtered {
     pub fn new(spec: ChannelSpec) -> Self {
         let bank = Bank::holding(spec.input_rate, spec.bandwidth);
         let hop = bank.map_or(1, Bank::hop);
-        Self { bank, bin: 0, mixer: Mixer::new(spec.input_rate, hop), chain: Chain::new(spec, hop) }
+        let bin = bank.map_or(0, |bank| bank.nearest_bin(spec.input_rate, 0));
+        Self { bank, bin, mixer: Mixer::new(spec.input_rate, hop), chain: Chain::new(spec, hop) }
     }
 
-    /// A bin is sampled but not turned down, so the mixer takes the whole offset whichever bin it reads.
+    /// A bin is sampled but not mixed down, so the mixer takes the whole offset whichever bin it reads.
     pub fn tune(&mut self, input_rate: SampleRate, offset_hz: i64) {
         self.bin = self.bank.map_or(0, |bank| bank.nearest_bin(input_rate, offset_hz));
         self.mixer.tune(offset_hz);

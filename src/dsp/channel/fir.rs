@@ -1,7 +1,7 @@
-//! A symmetric filter that may halve the rate.
+//! A [`Fir`] is a symmetric filter that may halve the rate.
 //!
-//! Vectors run along time, so no sum crosses lanes. To halve, the even and odd samples are first laid
-//! apart; after that a half-band filter, a sharp one and one that keeps its rate are the same loop.
+//! Vectors run along time, so no sum crosses lanes. To halve, the even and odd samples are first
+//! deinterleaved; after that a half-band filter, a sharp one and one that keeps its rate are the same loop.
 
 use fearless_simd::{f32x8, f64x4, prelude::*};
 use fearless_simd_macros::simd;
@@ -85,7 +85,7 @@ pub fn filter<S: Simd>(
 ) -> usize {
     let count = input.len().saturating_sub(fir.history()).div_ceil(fir.decimation);
     let samples = if fir.decimation == 2 {
-        lay_apart(simd, &input.padded()[..input.len().next_multiple_of(2 * LANES)], scratch);
+        deinterleave(simd, &input.padded()[..input.len().next_multiple_of(2 * LANES)], scratch);
         scratch
     } else {
         input.padded()
@@ -114,7 +114,7 @@ pub fn filter<S: Simd>(
 }
 
 #[inline(always)]
-fn lay_apart<S: Simd>(simd: S, samples: &[Complex32], scratch: &mut [Complex32]) {
+fn deinterleave<S: Simd>(simd: S, samples: &[Complex32], scratch: &mut [Complex32]) {
     let (evens, odds) = scratch.split_at_mut(ODD);
     let places = evens.as_chunks_mut::<LANES>().0.iter_mut().zip(odds.as_chunks_mut::<LANES>().0);
     for (eight, (evens, odds)) in samples.as_chunks::<{ 2 * LANES }>().0.iter().zip(places) {

@@ -1,7 +1,7 @@
-//! Fine tuning: multiplies a stream by a complex oscillator.
+//! The [`Mixer`] fine-tunes: it multiplies a stream by a complex oscillator.
 //!
 //! The oscillator steps once for each run of samples, and a table holds the turns within a run. Runs
-//! are counted from the last tuning, so a sample's factor does not depend on how the input was cut.
+//! are counted from the last tuning, so a sample's factor does not depend on how the input was split.
 
 use fearless_simd::prelude::*;
 use fearless_simd_macros::simd;

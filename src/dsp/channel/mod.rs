@@ -5,12 +5,15 @@
 //!        └─ a wide channel ───┘
 //! ```
 //!
+//! For an R2 or Mini the banks take the ADC's codes, and only wide channels need the converter.
+//!
 //! A [`Splitter`] holds what a receiver's channels share, and that depends on none of them. So opening,
 //! moving or closing a [`Channel`] cannot change another.
 
 mod bank;
 mod bins;
 mod chain;
+mod filter_bank;
 mod filtered;
 mod fir;
 mod mixer;
@@ -152,6 +155,11 @@ impl Channel {
         self.output_offset as f64 / f64::from(self.spec.rate.get())
     }
 
+    /// Whether it reads from a bank, rather than from the input itself.
+    pub fn is_narrow(&self) -> bool {
+        matches!(&self.path, Path::Filtered(filtered) if filtered.bank.is_some())
+    }
+
     /// How many input samples on either side of its instant an output depends on.
     pub fn reach(&self) -> u64 {
         match &self.path {
@@ -188,15 +196,19 @@ impl Channel {
         }
     }
 
-    /// Does all that needs no bank.
-    fn begin(&mut self, isa: InstructionSet, position: u64, input: &[Complex32], workspace: &mut Workspace) {
+    /// Gets ready for `length` samples from `position` on.
+    fn begin(&mut self, position: u64, length: usize) {
         let [input_rate, rate] = [self.spec.input_rate, self.spec.rate].map(|rate| i128::from(rate.get()));
-        self.output_offset = match self.last_input.replace((position, input.len())) {
+        self.output_offset = match self.last_input.replace((position, length)) {
             Some((last, length)) if last.wrapping_add(length as u64) == position => {
                 self.output_offset + self.output().len() as i128 * input_rate - length as i128 * rate
             }
             _ => i128::from(self.start(position)) * rate,
         };
+    }
+
+    /// Clears the output, and does all that needs no bank.
+    fn run_wide(&mut self, isa: InstructionSet, input: &[Complex32], workspace: &mut Workspace) {
         match &mut self.path {
             Path::Filtered(filtered) => filtered.begin(isa, input, workspace),
             Path::Halved(halved) => halved.process(input),

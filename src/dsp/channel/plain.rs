@@ -1,4 +1,4 @@
-//! Channels that need no filter design of their own.
+//! [`Whole`] and [`Halved`] are the channels that need no filter design of their own.
 
 use fearless_simd::dispatch;
 use num_complex::{Complex, Complex32};
@@ -13,7 +13,7 @@ use crate::{
     dsp::{Decimator, InstructionSet, Quantiser},
 };
 
-/// So many samples are still in the first cache when the decimator reads them.
+/// So many samples are still in the L1 cache when the decimator reads them.
 const QUANTISED_AT_ONCE: usize = 2048;
 
 /// Every input sample, moved in frequency if need be.

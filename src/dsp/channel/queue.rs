@@ -1,7 +1,7 @@
-//! The samples that wait in front of a filter: its history, then what has newly come.
+//! A [`Queue`] holds the samples that wait in front of a filter: its history, then what has newly come.
 //!
 //! Between two runs a channel keeps only the histories. The queues are shared, so they stay in the
-//! first cache however many channels there are.
+//! L1 cache however many channels there are.
 
 use num_complex::Complex32;
 

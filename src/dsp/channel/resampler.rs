@@ -1,4 +1,4 @@
-//! Changes the rate by an exact ratio of whole numbers.
+//! The [`Resampler`] changes the rate by an exact ratio of whole numbers.
 //!
 //! Outputs are made in groups, one in each lane, so that no sum crosses lanes: each input sample is
 //! multiplied by a row of weights, one for every output of the group. The groups' weights repeat, and
@@ -18,7 +18,7 @@ use crate::dsp::{
 pub const GROUP: usize = 16;
 /// The phases between two samples that taps are kept for. Interpolating them errs by under -96 dB.
 const PHASES: usize = 128;
-/// A larger table of weights would crowd the second cache.
+/// A larger table of weights would crowd the L2 cache.
 const MAX_TABLE_BYTES: usize = 320 << 10;
 /// A row of weights takes as much room as so many samples.
 const ROW: usize = GROUP / 2;

@@ -1,12 +1,15 @@
-//! Feeds one receiver's samples to its channels.
+//! The [`Splitter`] feeds one receiver's samples to its channels.
 
 use num_complex::Complex32;
 
-use super::{Channel, MAX_INPUT, bank::Bank, bins::Bins, chain::Workspace};
-use crate::{
-    SampleRate,
-    dsp::{InstructionSet, channelizer::Polyphase},
+use super::{
+    Channel, MAX_INPUT,
+    bank::Bank,
+    bins::{ActiveBank, Bins},
+    chain::Workspace,
+    filter_bank::Sample,
 };
+use crate::{SampleRate, dsp::InstructionSet};
 
 /// The filter banks that a receiver's narrow channels share, and scratch space for all of them.
 ///
@@ -15,25 +18,34 @@ use crate::{
 /// and go on bit for bit.
 pub struct Splitter {
     isa: InstructionSet,
-    banks: Vec<(Bank, Polyphase)>,
+    input_rate: SampleRate,
+    banks: Vec<ActiveBank>,
     bins: Bins,
     workspace: Workspace,
+    /// The position after the last sample that the banks saw.
     next_position: u64,
-    input_rate: SampleRate,
 }
 
 impl Splitter {
-    /// A splitter for a receiver at this rate.
+    /// A splitter for a receiver that sends IQ samples at this rate. Feed it with [`process`](Self::process).
     pub fn new(input_rate: SampleRate) -> Self {
-        let banks = Bank::all(input_rate).map(|bank| (bank, bank.build())).collect();
-        let bins = Bins::new(Bank::all(input_rate).map(Bank::bins).max().unwrap_or(0));
+        Self::with_banks(input_rate, ActiveBank::for_iq)
+    }
+
+    /// A splitter for an R2 or Mini at this IQ rate, whose banks take the ADC's codes with no converter
+    /// between. Feed it with [`process_codes`](Self::process_codes).
+    pub fn for_codes(input_rate: SampleRate) -> Self {
+        Self::with_banks(input_rate, ActiveBank::for_codes)
+    }
+
+    fn with_banks(input_rate: SampleRate, build: fn(Bank) -> ActiveBank) -> Self {
         Self {
             isa: InstructionSet::best(),
-            banks,
-            bins,
+            input_rate,
+            banks: Bank::all(input_rate).map(build).collect(),
+            bins: Bins::new(Bank::all(input_rate).map(Bank::bins).max().unwrap_or(0)),
             workspace: Workspace::default(),
             next_position: 0,
-            input_rate,
         }
     }
 
@@ -42,9 +54,14 @@ impl Splitter {
         Self { isa, ..self }
     }
 
+    /// The receiver's IQ rate.
+    pub fn input_rate(&self) -> SampleRate {
+        self.input_rate
+    }
+
     /// How many of the latest samples it remembers; under 0.25 ms of them.
     pub fn history(&self) -> usize {
-        self.banks.first().map_or(0, |(_, polyphase)| polyphase.length())
+        self.banks.first().map_or(0, |bank| bank.filter.length())
     }
 
     /// Roughly what its channels share of their [cost](Channel::cost).
@@ -64,25 +81,54 @@ impl Splitter {
         entries: &mut [T],
         select: impl Fn(&mut T) -> Option<&mut Channel>,
     ) {
-        let input = &input[..input.len().min(MAX_INPUT)];
-        if position != self.next_position {
-            self.banks.iter_mut().for_each(|(_, polyphase)| polyphase.reset(position));
-        }
-        self.next_position = position.wrapping_add(input.len() as u64);
+        self.split(position, input, input, entries, select);
+    }
 
+    /// Likewise for ADC `codes`, two for each position, which [narrow](Channel::is_narrow) channels take.
+    /// The others take `iq`, the converter's output for those codes, and share its delay. Either may
+    /// be empty if no channel takes it.
+    pub fn process_codes<T>(
+        &mut self,
+        position: u64,
+        codes: &[u16],
+        iq: &[Complex32],
+        entries: &mut [T],
+        select: impl Fn(&mut T) -> Option<&mut Channel>,
+    ) {
+        self.split(position, codes.as_chunks::<2>().0, iq, entries, select);
+    }
+
+    fn split<T>(
+        &mut self,
+        position: u64,
+        narrow: &[impl Sample],
+        wide: &[Complex32],
+        entries: &mut [T],
+        select: impl Fn(&mut T) -> Option<&mut Channel>,
+    ) {
+        let (narrow, wide) = (&narrow[..narrow.len().min(MAX_INPUT)], &wide[..wide.len().min(MAX_INPUT)]);
         for channel in entries.iter_mut().filter_map(&select) {
-            channel.begin(self.isa, position, input, &mut self.workspace);
+            channel.begin(position, if channel.is_narrow() { narrow.len() } else { wide.len() });
+            channel.run_wide(self.isa, wide, &mut self.workspace);
         }
-        for (bank, polyphase) in &mut self.banks {
-            let readers = entries.iter_mut().filter_map(|entry| select(entry)?.reading(*bank));
+        if narrow.is_empty() {
+            return;
+        }
+        if position != self.next_position {
+            self.banks.iter_mut().for_each(|bank| bank.filter.reset(position));
+        }
+        self.next_position = position.wrapping_add(narrow.len() as u64);
+        for active in &mut self.banks {
+            let bank = active.bank;
+            let readers = entries.iter_mut().filter_map(|entry| select(entry)?.reading(bank));
             if !self.bins.choose(readers.map(|reader| reader.bin)) {
-                polyphase.skip(input);
+                active.filter.skip(narrow);
                 continue;
             }
-            let mut rest = input;
+            let mut rest = narrow;
             while !rest.is_empty() {
-                self.bins.gather(self.isa, polyphase, bank.bins(), &mut rest);
-                for reader in entries.iter_mut().filter_map(|entry| select(entry)?.reading(*bank)) {
+                self.bins.gather(self.isa, active, &mut rest);
+                for reader in entries.iter_mut().filter_map(|entry| select(entry)?.reading(bank)) {
                     reader.run(self.isa, self.bins.stream(reader.bin), &mut self.workspace);
                 }
             }

@@ -1,4 +1,4 @@
-//! The branch filters of a bank.
+//! [`Branches`] are the branch filters of a bank.
 //!
 //! A vector holds four neighbouring branches. In a twice-oversampled bank two such groups, half a frame
 //! apart, read the same column of the history; they run one after the other, while it is in the cache.

@@ -1,4 +1,4 @@
-//! A bank's latest input, laid out as its branch filters read it.
+//! [`History`] is a bank's latest input, laid out as its branch filters read it.
 //!
 //! Each hop of input is a row, and each four neighbouring samples of a row belong to a column. A column
 //! lies together in memory, so a filter reads it in order and its samples do not evict each other.
@@ -28,12 +28,6 @@ impl History {
         let height = (2 * rows + 2 * batch).next_multiple_of(4) + 2;
         let columns = Buffer::zeroed(height * hop.next_multiple_of(LANES));
         Self { hop, overlap: rows - 1, batch, height, columns, start: 0, filled: 0 }
-    }
-
-    /// Forgets the input, as if there had been only zeros up to `position`.
-    pub fn reset(&mut self, position: u64) {
-        (self.start, self.filled) = (0, (position % self.hop as u64) as usize);
-        self.columns.fill(Complex32::ZERO);
     }
 
     /// Every column from row `first` on. Stale rows follow the last that has come.

@@ -1,4 +1,4 @@
-//! Cuts a stream into evenly spaced channels, all at once.
+//! The [`Channelizer`] splits a stream into evenly spaced channels, all at once.
 
 mod branches;
 mod history;
@@ -10,11 +10,7 @@ mod tests;
 use fearless_simd::{dispatch, prelude::*};
 use num_complex::{Complex32, Complex64};
 
-pub(super) use self::{
-    branches::FRAMES_AT_ONCE,
-    offset::Offset,
-    polyphase::{BATCH, Polyphase},
-};
+use self::{offset::Offset, polyphase::Polyphase};
 use super::{
     InstructionSet,
     lowpass::LowPass,
@@ -108,14 +104,14 @@ impl ChannelizerBuilder {
         }
         let (hop, prototype) = (channels / oversampling, self.prototype());
         let cheapest = Offset::cheapest(offset, channels);
-        // The bank takes out the turn of each bin's number, which leaves the offset that it really uses.
+        // The bank mixes each bin's centre down, so only its fractional offset is left to remove.
         let step = -cheapest.bins / oversampling as f64 * FULL_TURN as f64;
         Ok(Channelizer {
             isa: InstructionSet::best(),
             channels,
             hop,
             delay: prototype.len() / 2,
-            bank: Polyphase::new(channels, hop, &prototype, cheapest).turned_to_zero(),
+            bank: Polyphase::new(channels, hop, &prototype, cheapest).mixed_down(),
             rotator: Rotator {
                 first_bin: cheapest.first_bin,
                 oscillator: Oscillator::new(0, step as i128, FULL_TURN),
@@ -135,7 +131,7 @@ impl ChannelizerBuilder {
     }
 }
 
-/// A polyphase filter bank that cuts a stream into M channels.
+/// A polyphase filter bank that splits a stream into M channels.
 ///
 /// Channel `c` is centred on `(c + offset) / M` of the input rate, so the upper half of the channels
 /// are the negative frequencies. Each equals the input mixed down, low-pass filtered with unity gain,

@@ -1,4 +1,4 @@
-//! The cheapest way to move a bank's channels by a fraction of a bin.
+//! An [`Offset`] is the cheapest way to move a bank's channels by a fraction of a bin.
 //!
 //! Offsets that differ by whole bins give the same channels under other numbers. So the bank may
 //! use whichever of them makes its taps and rotations simplest.

@@ -1,4 +1,4 @@
-//! The filter bank proper: branch filters, then a transform for each frame.
+//! [`Polyphase`] is the filter bank proper: branch filters, then a transform for each frame.
 //!
 //! With M branches, a hop of D and L taps, frame n is made of the L samples before sample nD:
 //!
@@ -7,7 +7,7 @@
 //! ```
 //!
 //! The branches run forward in time, as the samples lie in memory, so the textbook's inverse
-//! transform becomes a forward one. A bin is its band filtered and sampled, but not yet turned to zero.
+//! transform becomes a forward one. A bin is its band filtered and sampled, but not yet mixed down to 0 Hz.
 
 use std::sync::Arc;
 
@@ -25,7 +25,7 @@ use crate::dsp::{
     quads::{Buffer, LANES},
 };
 
-/// The most frames that are made at a time. A large bank's taps and history come from the second cache,
+/// The most frames that are made at a time. A large bank's taps and history come from the L2 cache,
 /// once for each batch.
 pub const BATCH: usize = 4 * FRAMES_AT_ONCE;
 
@@ -55,17 +55,12 @@ impl Polyphase {
         }
     }
 
-    /// Turns each bin's centre down to zero, for a bank that is never reset and skips nothing.
+    /// Mixes each bin's centre down to 0 Hz.
     ///
     /// Only the odd bins of an oversampled bank need that: they make half a turn in each hop. Exchanging
     /// the halves of every other frame before the transform undoes it for free.
-    pub fn turned_to_zero(self) -> Self {
+    pub fn mixed_down(self) -> Self {
         Self { exchanged: [true, false], ..self }
-    }
-
-    /// Forgets the input, as if there had been only zeros up to `position`.
-    pub fn reset(&mut self, position: u64) {
-        self.history.reset(position);
     }
 
     /// Takes a batch's worth off the front of `input`, and returns how many frames that completes.
@@ -86,19 +81,5 @@ impl Polyphase {
     /// Those frames, and after them stale ones: a whole batch and a vector more.
     pub fn frames(&self) -> &[Complex32] {
         &self.frames
-    }
-
-    /// Passes over `input`, keeping only what later frames need.
-    pub fn skip(&mut self, input: &[Complex32]) {
-        let hop = self.branches.hop;
-        let mut needed = &input[input.len().saturating_sub(self.length()) / hop * hop..];
-        while !needed.is_empty() {
-            self.history.take(&mut needed);
-        }
-    }
-
-    /// The samples that a frame is made of.
-    pub fn length(&self) -> usize {
-        self.branches.count * self.branches.depth
     }
 }

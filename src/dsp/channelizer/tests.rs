@@ -1,7 +1,7 @@
 use super::*;
 use crate::dsp::{
     oscillator::turned,
-    signals::{cuts, decibels, noise, widened},
+    signals::{decibels, noise, random_pieces, widened},
 };
 
 fn frames<'a>(
@@ -24,7 +24,7 @@ fn textbook(input: &[Complex32], frequency: f64, taps: &[f64], hop: usize) -> Ve
 }
 
 #[test]
-fn every_case_equals_mix_filter_and_decimate_however_the_input_is_cut() {
+fn every_case_equals_mix_filter_and_decimate_however_the_input_is_split() {
     for channels in [2, 3, 6, 7, 18, 48, 64, 400] {
         let input = noise(channels as u64, (40 * channels).max(5000));
         let oversampling = [false, true].into_iter().filter(|&twice| !twice || channels % 2 == 0);
@@ -35,7 +35,7 @@ fn every_case_equals_mix_filter_and_decimate_however_the_input_is_cut() {
             let outputs = InstructionSet::available().into_iter().map(|isa| {
                 let built = || builder.build().unwrap().on(isa);
                 let whole = frames(built(), [&input[..]]);
-                assert!(whole == frames(built(), cuts(&input, 3 * channels)), "{builder:?}");
+                assert!(whole == frames(built(), random_pieces(&input, 3 * channels)), "{builder:?}");
                 whole
             });
             let outputs: Vec<_> = outputs.collect();

@@ -1,4 +1,4 @@
-//! A cascade of 2:1 half-band filters in Q15 arithmetic.
+//! The [`Decimator`] is a cascade of 2:1 half-band filters in Q15 arithmetic.
 //!
 //! With a branch b of N taps, each stage computes, for I and for Q:
 //!
@@ -24,7 +24,7 @@ const MAX_FACTOR: u32 = 1 << 16;
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum DecimatorError {
-    /// The factor is not one that halving reaches.
+    /// The factor is not a supported power of two.
     #[error("cannot decimate by {factor}; use a power of two from 2 to {MAX_FACTOR}")]
     Factor {
         /// The factor asked for.
@@ -128,7 +128,7 @@ impl Decimator {
         input.div_ceil(1 << self.stages.len())
     }
 
-    /// Decimates `input`, which may be cut anywhere, and returns the number of samples written.
+    /// Decimates `input`, which may be split anywhere, and returns the number of samples written.
     ///
     /// The first sample of a stream gives an output, and so does every `factor`-th after it. Give `out` room
     /// for [`max_output`](Self::max_output) samples: those that do not fit are dropped.

@@ -32,7 +32,7 @@ pub fn quantise(padded: &[f64]) -> Result<Vec<i16>, DecimatorError> {
     let branch = &padded[start..end];
     let taps: Vec<f64> = branch.iter().map(|tap| (tap * f64::from(CENTRE)).round()).collect();
 
-    // Half a step of Q15 forgives the last digits of a design tool's output.
+    // A tolerance of half a Q15 step allows for rounding in a design tool's output.
     let differ = |(a, b): (&f64, &f64)| (a - b).abs() * f64::from(CENTRE) > 0.5;
     if let Some(index) = branch.iter().zip(branch.iter().rev()).position(differ) {
         return Err(DecimatorError::NotSymmetric { first: start + index + 1, second: end - index });

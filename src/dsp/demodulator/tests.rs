@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 use num_complex::Complex64;
 
 use super::{Modulation::*, *};
-use crate::dsp::signals::{cuts, noise};
+use crate::dsp::signals::{noise, random_pieces};
 
 const ALL: [Modulation; 6] = [Nfm, Wfm, Am, Usb, Lsb, Cw];
 
@@ -191,7 +191,8 @@ fn output_is_finite_and_the_same_however_the_input_is_cut_and_nothing_is_allocat
         for bandwidth in [*modulation.bandwidths().start(), *modulation.bandwidths().end()] {
             let spec = DemodulatorSpec { bandwidth, ..spec(modulation) };
             let (whole, mut demodulator) = (demodulate(spec, &input), Demodulator::new(spec));
-            let (pieces, mut audio) = (Vec::from_iter(cuts(&input, 70)), Vec::with_capacity(whole.len()));
+            let (pieces, mut audio) =
+                (Vec::from_iter(random_pieces(&input, 70)), Vec::with_capacity(whole.len()));
             let used = allocation_counter::measure(|| {
                 for piece in pieces {
                     demodulator.process(piece, |sample| audio.push(sample));

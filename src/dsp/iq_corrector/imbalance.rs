@@ -1,4 +1,4 @@
-//! Decides from spectra what the receiver's imbalance k is, and when to believe it.
+//! [`Imbalance`] estimates the receiver's imbalance k from spectra, and rejects false estimates.
 //!
 //! For unrelated signals, the product of a bin and its mirror averages to zero. Imbalance makes that average
 //! k / (1 + |k|²) times their joint power. So each pair of bins gives a reading of k, and the part of it
@@ -110,7 +110,7 @@ impl Imbalance {
         self.reach < 2.0 * NARROWEST_REACH
     }
 
-    /// Keeps k, but no longer holds readings against it.
+    /// Keeps k, but no longer rejects readings for being far from it.
     pub fn doubt(&mut self) {
         *self = Self {
             believed: Reading { value: self.believed.value, ..Reading::NONE },
@@ -130,7 +130,7 @@ impl Imbalance {
         self.recent[self.rounds % STEADY_ROUNDS] = round;
         self.rounds = self.rounds.wrapping_add(1);
 
-        // What was measured grows stale as the receiver warms.
+        // The imbalance drifts with temperature, so old measurements lose weight.
         self.believed.variance *= REACH_GROWTH;
         self.reach *= REACH_GROWTH;
         if let Some(steady) = self.steady_reading() {
@@ -141,7 +141,7 @@ impl Imbalance {
     fn steady_reading(&self) -> Option<Reading> {
         let mean = Reading::combine(self.recent.into_iter());
         let tolerance = TOLERATED_SCATTER * (mean.value - self.believed.value).norm();
-        // One precise round among vague ones has not been seen to hold still.
+        // One precise round among imprecise ones does not show that the estimate is steady.
         let witnessed = |round: &Reading| round.variance < 100.0 * mean.variance;
         let agrees = |round: &Reading| witnessed(round) && round.could_be_within(tolerance, mean.value);
         self.recent.iter().all(agrees).then_some(mean)

@@ -1,4 +1,4 @@
-//! The host's share of an HF+ receiver: scale, remove DC, balance I and Q, and finish the tuning.
+//! The [`IqCorrector`] does what an HF+ leaves to the host: scale, remove DC, balance I and Q, and fine-tune.
 
 mod balancer;
 mod dc_blocker;
@@ -78,7 +78,7 @@ impl IqCorrector {
         }
     }
 
-    /// Corrects `wire`, which may be cut at any byte, and returns the number of samples written: one for
+    /// Corrects `wire`, which may be split at any byte, and returns the number of samples written: one for
     /// every 4 bytes. Those that do not fit in `out` are dropped. Real-time safe.
     pub fn process(&mut self, wire: &[u8], out: &mut [Complex32]) -> usize {
         self.blocks.feed(wire, out, |wire, out, pass| {

@@ -1,7 +1,7 @@
 //! What must not change a channel's samples, and how they are counted.
 
 use super::*;
-use crate::dsp::signals::{cuts, noise};
+use crate::dsp::signals::{noise, random_pieces};
 
 const INPUT_RATE: u32 = 10_000_000;
 const BLOCK: usize = 20_001;
@@ -29,7 +29,7 @@ fn alone(spec: ChannelSpec, input: &[Complex32]) -> Vec<Complex32> {
 }
 
 #[test]
-fn output_is_the_same_however_the_input_is_cut() {
+fn output_is_the_same_however_the_input_is_split() {
     let input = noise(1, 200_000);
     for (spec, isa) in
         specs().into_iter().flat_map(|s| InstructionSet::available().into_iter().map(move |i| (s, i)))
@@ -37,7 +37,8 @@ fn output_is_the_same_however_the_input_is_cut() {
         let splitter = || Splitter::new(spec.input_rate).on(isa);
         let whole = collect(&mut splitter(), FAR, input.chunks(MAX_INPUT), &mut tuned(spec, -777_777));
         for longest in [50, 3000, MAX_INPUT] {
-            let cut = collect(&mut splitter(), FAR, cuts(&input, longest), &mut tuned(spec, -777_777));
+            let cut =
+                collect(&mut splitter(), FAR, random_pieces(&input, longest), &mut tuned(spec, -777_777));
             assert!(whole == cut, "{spec:?} in pieces of {longest} on {}", isa.name());
         }
     }
@@ -191,7 +192,7 @@ fn a_halved_channel_shows_a_pulse_with_its_gain_at_the_instant_that_it_came() {
     let pulse = |instant: f64| 0.05 * (-((instant - 5003.0) / 40.0).powi(2)).exp();
     let input: Vec<_> = (0..10_000).map(|index| Complex32::from(pulse(index.into()) as f32)).collect();
     let (mut position, mut count) = (0, 0);
-    for piece in cuts(&input, 3000) {
+    for piece in random_pieces(&input, 3000) {
         feed(&mut splitter, position, piece, &mut channel);
         let ChannelOutput::Q15(samples) = channel.output() else { panic!("not cs16") };
         for (sample, index) in samples.iter().zip(0..) {

@@ -1,5 +1,6 @@
 //! Channels, tested through the front that the daemon uses.
 
+mod codes;
 mod continuity;
 mod response;
 

@@ -10,13 +10,13 @@ use crate::dsp::{
 
 const MEASURED: usize = 64;
 
-struct Bench {
+struct ToneTest {
     splitter: Splitter,
     channel: Channel,
     input: Vec<Complex32>,
 }
 
-impl Bench {
+impl ToneTest {
     fn new(spec: ChannelSpec, isa: InstructionSet) -> Self {
         let splitter = Splitter::new(spec.input_rate).on(isa);
         Self { splitter, channel: Channel::new(spec), input: vec![Complex32::ZERO; 1031] }
@@ -118,7 +118,7 @@ fn midway(spec: ChannelSpec) -> i64 {
 fn a_voice_channel_keeps_its_mask_on_a_bin_and_between_two_on_every_instruction_set() {
     let spec = spec(10_000_000, 48_000, 12_500);
     for isa in InstructionSet::available() {
-        let mut bench = Bench::new(spec, isa);
+        let mut bench = ToneTest::new(spec, isa);
         for offset in [0, midway(spec), midway(spec) + 1, -outermost(spec)] {
             bench.check(offset, 16);
         }
@@ -132,7 +132,7 @@ fn the_usual_channels_keep_their_mask_at_every_receiver_rate() {
         for rate in [24_000, 48_000, 50_000, 96_000, 250_000, 2_000_000] {
             if rate <= input_rate {
                 let spec = spec(input_rate, rate, u64::from(rate) * 4 / 5);
-                Bench::new(spec, InstructionSet::best()).check(midway(spec), 10);
+                ToneTest::new(spec, InstructionSet::best()).check(midway(spec), 10);
             }
         }
     }
@@ -153,7 +153,7 @@ fn channels_at_the_limits_keep_their_mask_on_every_instruction_set() {
         spec(192_000, 8_000, 8_000),
     ] {
         for isa in InstructionSet::available() {
-            let mut bench = Bench::new(spec, isa);
+            let mut bench = ToneTest::new(spec, isa);
             bench.check(midway(spec), 8);
             bench.check(outermost(spec), 8);
         }
@@ -169,6 +169,6 @@ fn channels_of_odd_rates_and_widths_keep_their_mask() {
         let rate = between((input_rate / 200.0).max(8e3), input_rate);
         let bandwidth = between(rate / 5.0, 0.9 * rate);
         let spec = spec(input_rate as u32, rate as u32, bandwidth as u64);
-        Bench::new(spec, InstructionSet::best()).check(midway(spec), 8);
+        ToneTest::new(spec, InstructionSet::best()).check(midway(spec), 8);
     }
 }
