@@ -81,7 +81,7 @@ impl TransferDecoder {
         let mut outputs = shared.outputs.lock();
         (outputs.retune, outputs.tuning) = (None, None);
         match gap {
-            Some(cause) => outputs.continuity.lose(cause),
+            Some(cause) => outputs.continuity.explain(cause),
             // The time for which a receiver was idle is no loss.
             None if outputs.rings.iter().all(|ring| ring.writer.last().is_none()) => {
                 outputs.continuity.forget()

@@ -1,11 +1,18 @@
 //! A simulated receiver with the standard parts of a USB device: descriptors, settings and a
 //! queue of bulk transfers, each known by a tag of the caller's.
 
-use std::{collections::VecDeque, time::Duration};
+use std::{
+    collections::VecDeque,
+    time::{Duration, Instant},
+};
 
 use airspyd::unstable::sim::{Device, Identity, SAMPLE_ENDPOINT, Setup, Spec};
 
 pub const PACKET_BYTES: u16 = 512;
+
+/// Only a queue that stays empty for this long can overrun. On a busy machine the rig itself falls
+/// behind and then empties the queue in a burst, which no real receiver does.
+const HOST_HELD_UP: Duration = Duration::from_millis(50);
 
 /// The device refused.
 pub struct Stall;
@@ -17,6 +24,8 @@ pub struct Gadget<Tag> {
     pub alternate: u8,
     /// Bulk transfers in flight, with their lengths.
     pub queue: VecDeque<(Tag, usize)>,
+    /// When the last of them was completed, unless another has come since.
+    ran_dry: Option<Instant>,
 }
 
 impl<Tag> Gadget<Tag> {
@@ -28,6 +37,7 @@ impl<Tag> Gadget<Tag> {
             configuration: 1,
             alternate: 0,
             queue: VecDeque::new(),
+            ran_dry: None,
         })
     }
 
@@ -116,8 +126,7 @@ impl<Tag> Gadget<Tag> {
 
     /// Queues a bulk transfer.
     pub fn submit(&mut self, tag: Tag, length: usize) {
-        // While others wait, any delay is the rig's own, which a real receiver would not have.
-        if self.queue.is_empty() {
+        if self.ran_dry.take().is_some_and(|at| at.elapsed() > HOST_HELD_UP) {
             self.device.transfer_queued(0);
         }
         self.queue.push_back((tag, length));
@@ -132,6 +141,7 @@ impl<Tag> Gadget<Tag> {
     pub fn complete(&mut self) -> Option<(Tag, Result<Vec<u8>, Stall>)> {
         self.due_in().filter(Duration::is_zero)?;
         let (tag, length) = self.queue.pop_front()?;
+        self.ran_dry = self.queue.is_empty().then(Instant::now);
         let mut data = vec![0; length];
         Some((tag, self.device.transfer(&mut data).map(|_| data).map_err(|_| Stall)))
     }

@@ -66,6 +66,11 @@ impl Continuity {
         self.note(Loss { cause, samples: Some(samples) });
     }
 
+    /// Gives the cause of a new epoch. It replaces that of an earlier one in which no block came.
+    pub fn explain(&mut self, cause: GapCause) {
+        self.loss = Some(Loss { cause, samples: None });
+    }
+
     /// Notes that a channel cannot be kept up with. That may last, so it is counted as it begins.
     pub fn overload(&mut self, counts: &GapCounts) {
         let earlier = self.cause();
