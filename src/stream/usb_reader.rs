@@ -95,7 +95,13 @@ impl UsbReader {
         self.last_completion = BootTime::now();
         while !stop.load(Ordering::Relaxed) {
             heartbeat.beat();
+            let earlier = self.last_completion;
             let Some(buffer) = self.reap()? else { continue };
+            // Likewise if the very first transfers were left waiting.
+            let is_late = self.last_completion.since(earlier) > self.transfer_time * self.depth as u32 / 2;
+            if is_late && flowing.is_some() && self.queue.is_time_critical() {
+                self.stale = self.stale.max(self.depth + 2);
+            }
             while let Ok(returned) = self.emptied.pop() {
                 self.spare.push(returned);
             }

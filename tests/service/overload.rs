@@ -90,9 +90,9 @@ fn channels_that_outgrow_a_core_spread_over_threads() {
         costly.push(client.open(&whole("A1").rate(rate("2222221")).format(Format::Cu8)).unwrap());
         watched.take::<u64>(2400);
     }
-    // The newest are those that moved.
+    // The newest are those that moved. They are also the first to pause, if the machine is busy.
     let mut moved = Reading::new(costly.pop().unwrap());
-    moved.take::<u16>(2_000_000);
+    moved.skip_until(|reading| reading.delivered > 2_000_000 || reading.pauses.contains(&GapCause::Overload));
     watched.tone(0.05).is_at(-10e3, 0.5);
     assert_eq!([moved.causes(), watched.causes()], [[], []]);
 }

@@ -55,6 +55,9 @@ impl Governor {
             return Vec::new();
         }
         let room = (RESUME_BELOW * machine.cores as f64 - machine.load).max(0.0) / machine.load_per_cost;
+        // The factor was measured on what runs now, and may not hold for much more. So that at most doubles.
+        let paused = channels.iter().filter(|cost| cost.is_paused).map(|cost| cost.cores);
+        let room = room.min(running + paused.filter(|&cores| cores > 0.0).fold(f64::INFINITY, f64::min));
         let budget = match machine.saturated {
             Some(load) => {
                 self.hold(now, running - (load - TARGET_LOAD) / machine.load_per_cost);
