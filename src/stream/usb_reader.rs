@@ -18,6 +18,8 @@ use crate::{
 const SILENCE: Duration = Duration::from_millis(500);
 /// However many requests pause a receiver, one after another, it has stalled after this long.
 const LONGEST_PAUSE: Duration = Duration::from_secs(5);
+/// How often the start of a stream is put off, so that one whose transfers always come in bursts starts too.
+const MOST_LATE_STARTS: u32 = 3;
 /// How often the thread checks, while nothing comes, whether it should stop.
 const SLICE: Duration = Duration::from_millis(50);
 
@@ -82,7 +84,7 @@ impl UsbReader {
         flowing: impl FnOnce(),
     ) -> Result<(), Breakdown> {
         let mut flowing = Some(flowing);
-        let mut dropped = 0;
+        let (mut dropped, mut late_starts) = (0, 0);
         let began = BootTime::now();
         for (ahead, buffer) in (0..).zip(self.spare.drain(..self.depth)) {
             self.queue.submit(buffer).map_err(Breakdown::Usb)?;
@@ -99,8 +101,9 @@ impl UsbReader {
             let Some(buffer) = self.reap()? else { continue };
             // Likewise if the very first transfers were left waiting.
             let is_late = self.last_completion.since(earlier) > self.transfer_time * self.depth as u32 / 2;
-            if is_late && flowing.is_some() && self.queue.is_time_critical() {
-                self.stale = self.stale.max(self.depth + 2);
+            if is_late && flowing.is_some() && late_starts < MOST_LATE_STARTS && self.queue.is_time_critical()
+            {
+                (self.stale, late_starts) = (self.stale.max(self.depth + 2), late_starts + 1);
             }
             while let Ok(returned) = self.emptied.pop() {
                 self.spare.push(returned);
