@@ -11,7 +11,7 @@ use rustix::process::Signal;
 use super::{
     airspy_libraries::FloatConverter,
     figure,
-    harness::{Process, Run, Station, Witness},
+    harness::{BackgroundReader, Process, Run, Station},
     one_r2,
     support::{codes, cpu_time, race},
 };
@@ -74,10 +74,11 @@ pub fn readers() {
     println!("\nThe daemon's time for full-rate cf32 readers");
     let [one, many] = [1, 1 + FURTHER].map(|count| {
         let station = one_r2();
-        let witnesses = Vec::from_iter((0..count).map(|_| Witness::of(station.read(StreamRequest::new()))));
+        let bystanders =
+            Vec::from_iter((0..count).map(|_| BackgroundReader::start(station.read(StreamRequest::new()))));
         thread::sleep(SETTLING);
         let [time] = CpuTime::during(SPELL, [&[station.daemon()]]);
-        witnesses.into_iter().for_each(|witness| drop(witness.finish()));
+        bystanders.into_iter().for_each(|bystander| drop(bystander.finish()));
         time
     });
     println!(
@@ -98,14 +99,14 @@ pub fn footprint() {
     thread::sleep(SPELL / 2);
     figure("wake-ups while idle for 5 s", naps().saturating_sub(before) as f64, "", 0.0);
 
-    let witness = Witness::of(station.read(StreamRequest::new()));
+    let bystander = BackgroundReader::start(station.read(StreamRequest::new()));
     for command in ["sim unplug A1", "sim plug A1"] {
         station.ctl(command).ok();
     }
-    witness.await_samples(20_000_000);
+    bystander.await_samples(20_000_000);
     let beside_rings = mebibytes(&station, "VmRSS") - mebibytes(&station, "RssShmem");
     figure("resident beside the ring, the whole daemon with one R2", beside_rings, "MiB", 16.0);
-    witness.finish();
+    bystander.finish();
     let began = Instant::now();
     station.stop(Signal::TERM);
     figure("from SIGTERM to exit, while streaming", began.elapsed().as_secs_f64() * 1e3, "ms", 2000.0);

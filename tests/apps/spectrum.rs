@@ -125,7 +125,7 @@ fn bad_options_and_a_receiver_that_cannot_answer_are_refused_with_the_reason() {
 #[test]
 fn a_flood_of_calls_costs_a_reader_nothing_and_holds_up_no_other_caller() {
     let station = one_r2("tone=100.2M");
-    let witness = Witness::of(station.read(StreamRequest::new()));
+    let bystander = BackgroundReader::start(station.read(StreamRequest::new()));
     let flooders = Vec::from_iter((0..12).map(|_| App::on(&station)));
     let is_over = AtomicBool::new(false);
     thread::scope(|scope| {
@@ -148,5 +148,5 @@ fn a_flood_of_calls_costs_a_reader_nothing_and_holds_up_no_other_caller() {
         is_over.store(true, Ordering::Relaxed);
         outcome.unwrap();
     });
-    assert_eq!(witness.finish().gaps, []);
+    assert_eq!(bystander.finish().gaps, []);
 }

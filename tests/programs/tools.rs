@@ -176,10 +176,10 @@ fn rtl_433_decodes_the_soil_sensor_before_and_after_a_restart() {
         assert_eq!([&reading["module_id"], &reading["sensor_value"]], [24621, 1000]);
     };
     decodes();
-    let mut witness = Scripted::r2(&station, "open, rate 2500000, start");
+    let mut bystander = Scripted::r2(&station, "open, rate 2500000, start");
     station.stop(Signal::TERM);
     // Longer than rtl_433 would wait for samples.
-    eventually("four seconds of zeros have passed", || witness.counts().zeros > 10_000_000);
+    eventually("four seconds of zeros have passed", || bystander.counts().zeros > 10_000_000);
     station.start();
     decodes();
 }

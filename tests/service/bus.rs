@@ -167,8 +167,8 @@ async fn past_its_share_of_streams_or_memory_a_user_is_refused() {
 #[test]
 fn a_flood_of_calls_costs_a_reader_nothing_and_others_are_still_answered() {
     let station = one_r2();
-    let witness = Witness::of(station.read(whole("A1")));
-    let channel = Witness::of(station.read(channel("100.2M")));
+    let bystander = BackgroundReader::start(station.read(whole("A1")));
+    let channel = BackgroundReader::start(station.read(channel("100.2M")));
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
     let connection = runtime.block_on(connect(&station));
     let call = async |n: u32| {
@@ -184,7 +184,7 @@ fn a_flood_of_calls_costs_a_reader_nothing_and_others_are_still_answered() {
     let outcomes = runtime.block_on(join_all((0..600).map(call)));
     assert_eq!(outcomes.into_iter().find_map(Result::err), None);
     assert!(bystander.wait().success());
-    assert_eq!([witness.finish().gaps, channel.finish().gaps], [[], []]);
+    assert_eq!([bystander.finish().gaps, channel.finish().gaps], [[], []]);
 }
 
 #[test]
@@ -192,7 +192,7 @@ fn a_client_that_reads_no_replies_is_named_and_costs_a_reader_nothing() {
     // dbus-broker does not let such a client hold up the sender.
     let station = Station::prepare_on(PrivateBus::of(BusProgram::Daemon), &["r2,serial=A1"]);
     let mut station = station.configured(&slow(&["A1"])).started();
-    let witness = Witness::of(station.read(whole("A1")));
+    let bystander = BackgroundReader::start(station.read(whole("A1")));
     // By hand, because zbus always reads.
     let mut deaf = UnixStream::connect(station.bus.path("bus")).unwrap();
     deaf.write_all(b"\0AUTH EXTERNAL\r\nDATA\r\nNEGOTIATE_UNIX_FD\r\nBEGIN\r\n").unwrap();
@@ -211,5 +211,5 @@ fn a_client_that_reads_no_replies_is_named_and_costs_a_reader_nothing() {
     drop(deaf);
     station.log.expect("the bus takes our messages again");
     station.read(whole("A1")).take::<u64>(1);
-    assert_eq!(witness.finish().gaps, []);
+    assert_eq!(bystander.finish().gaps, []);
 }

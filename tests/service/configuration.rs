@@ -8,7 +8,7 @@ const RELOAD: &str = "call org.airspyd.Daemon1 /org/airspyd/Daemon1 org.airspyd.
 fn a_reload_touches_only_what_was_edited() {
     let station = Station::prepare(&["r2,serial=A1", "r2,serial=B2,tone=145.1M"]);
     let mut station = station.configured(&slow(&["A1", "B2"])).started();
-    let witness = Witness::of(station.read(whole("A1")));
+    let bystander = BackgroundReader::start(station.read(whole("A1")));
     let mut edited = station.read(whole("B2"));
     station.ctl("set A1 ppm=1").ok();
     station.ctl("set B2 ppm=2 frequency=144M").ok();
@@ -19,7 +19,7 @@ fn a_reload_touches_only_what_was_edited() {
     station.notifications.expect("READY=1");
     edited.arrive_at(hz("145M")).tone(0.02).is_at(100e3 + 290.0, 1.0);
     assert_eq!(station.status("A1")["settings"]["ppm"], 1.0);
-    let untouched = witness.finish();
+    let untouched = bystander.finish();
     assert_eq!((untouched.epoch, untouched.gaps), (1, vec![]));
 }
 

@@ -268,10 +268,10 @@ fn samples_that_the_second_emulator_drops_are_a_gap_too() {
 fn a_stop_that_loses_nothing_is_no_gap() {
     let station = one_r2();
     let is_lossless = |_| {
-        let witness = Witness::of(station.read(whole("A1")));
+        let bystander = BackgroundReader::start(station.read(whole("A1")));
         station.daemon().stop_for(Duration::from_millis(200));
-        witness.await_samples(2_000_000);
-        witness.finish().gaps.is_empty()
+        bystander.await_samples(2_000_000);
+        bystander.finish().gaps.is_empty()
     };
     assert!((0..5).any(is_lossless));
 }

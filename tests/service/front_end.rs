@@ -82,9 +82,9 @@ fn automatic_gain_ends_clipping_rests_and_is_recorded() {
     station.log.expect("auto-gain lowers linearity-gain from 12");
     assert!(recorder.wait().success());
 
-    let witness = Witness::of(station.read(whole("A1")));
+    let bystander = BackgroundReader::start(station.read(whole("A1")));
     let rested = station.status("A1");
-    witness.await_samples(2_500_000);
+    bystander.await_samples(2_500_000);
     let later = station.status("A1");
     assert_eq!(later["settings"], rested["settings"]);
     assert_eq!(later["statistics"]["clipped-samples"], rested["statistics"]["clipped-samples"]);

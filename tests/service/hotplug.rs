@@ -33,14 +33,14 @@ fn an_r2_a_mini_and_an_hf_plus_are_replugged_in_turn_and_the_others_lose_nothing
     let station = Station::on_rig(rig.env());
     station.ctl("set A1 sample-rate=2.5M").ok();
     station.ctl("set A2 sample-rate=3M").ok();
-    let witnesses = ["A1", "A2", "B2"].map(|name| Witness::of(station.read(whole(name))));
-    for (port, witness) in witnesses.iter().enumerate() {
+    let bystanders = ["A1", "A2", "B2"].map(|name| BackgroundReader::start(station.read(whole(name))));
+    for (port, bystander) in bystanders.iter().enumerate() {
         rig.unplug(port);
         rig.plug(port, specs[port]);
-        witness.await_epoch(2);
+        bystander.await_epoch(2);
     }
-    for witness in witnesses {
-        let causes = Vec::from_iter(witness.finish().gaps.iter().map(|gap| gap.cause));
+    for bystander in bystanders {
+        let causes = Vec::from_iter(bystander.finish().gaps.iter().map(|gap| gap.cause));
         assert_eq!(causes, [GapCause::Unplug]);
     }
 }

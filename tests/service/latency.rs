@@ -25,7 +25,7 @@ fn a_reader_is_woken_no_more_often_than_its_latency() {
     for (request, samples) in [(whole("A1"), 1_500_000), (channel("100.2M"), 30_000)] {
         // It makes no difference that another reader wants every block at once.
         for (milliseconds, is_alone) in [(40, true), (100, false)] {
-            let _other = (!is_alone).then(|| Witness::of(station.read(request.clone())));
+            let _other = (!is_alone).then(|| BackgroundReader::start(station.read(request.clone())));
             let mut reading = station.read(request.clone().latency(Duration::from_millis(milliseconds)));
             reading.skip_until(|reading| reading.delivered > 0);
             let (before, began) = (sleeps(), Instant::now());
@@ -59,8 +59,8 @@ fn a_latency_changes_no_sample_and_holds_none_back_when_the_receiver_goes() {
 #[test]
 fn the_longest_rewind_goes_with_the_longest_latency() {
     let station = one_r2();
-    let witness = Witness::of(station.read(channel("100M").device("A1")));
-    witness.await_samples(30_000);
+    let bystander = BackgroundReader::start(station.read(channel("100M").device("A1")));
+    bystander.await_samples(30_000);
     let request =
         channel("100.2M").rewind(Duration::from_millis(500)).latency(StreamRequest::LONGEST_LATENCY);
     let is_whole =

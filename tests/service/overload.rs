@@ -11,10 +11,10 @@ fn the_dsp_thread_can_be_held_up_for_250_ms_without_loss() {
     let station = one_r2();
     // A busy machine may stretch the hold-up, or add one of its own. One clean run shows the slack.
     let is_lossless = |_| {
-        let witness = Witness::of(station.read(whole("A1")));
+        let bystander = BackgroundReader::start(station.read(whole("A1")));
         station.daemon().hold_up("dsp", Duration::from_millis(250)).unwrap();
-        witness.await_samples(1_000_000);
-        witness.finish().gaps.is_empty()
+        bystander.await_samples(1_000_000);
+        bystander.finish().gaps.is_empty()
     };
     assert!((0..5).any(is_lossless));
 }
@@ -47,12 +47,12 @@ fn lasting_overload_is_counted_exactly_and_memory_stays_flat() {
 #[test]
 fn channels_that_fall_behind_cost_full_rate_readers_nothing() {
     let station = one_r2();
-    let witness = Witness::of(station.read(whole("A1")));
+    let bystander = BackgroundReader::start(station.read(whole("A1")));
     let mut reading = station.read(channel("100.21M"));
     reading.take::<u64>(1);
     station.daemon().hold_up("chan", Duration::from_millis(1500)).unwrap();
     reading.cross(GapCause::Overload).tone(0.05).is_at(-10e3, 0.5);
-    assert_eq!(witness.finish().gaps, []);
+    assert_eq!(bystander.finish().gaps, []);
 }
 
 #[test]
@@ -103,7 +103,8 @@ fn costly_channels_pause_so_that_a_cheap_one_keeps_every_sample() {
     station.daemon().confine_to_one_core(true);
     let client = station.client();
     let statistics = || client.statistics(A1).unwrap();
-    let narrow = Witness::of(station.read(channel("100.21M").device("A1").bandwidth(hz("12.5k"))));
+    let narrow =
+        BackgroundReader::start(station.read(channel("100.21M").device("A1").bandwidth(hz("12.5k"))));
     let open = |n: u32| {
         let rate = SampleRate::new(3_999_001 + 34 * n).unwrap();
         Reading::new(client.open(&whole("A1").rate(rate).format(Format::Cu8)).unwrap())

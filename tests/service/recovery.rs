@@ -100,14 +100,14 @@ fn busy_clears_by_itself_when_the_other_program_ends() {
 fn a_receiver_that_talks_nonsense_fails_alone() {
     for fault in ["garbage-replies", "short-replies"] {
         let (rig, station) = rigged(&["r2,serial=A1", "hf,serial=B2", "mini,serial=C3"]);
-        let witness = Witness::of(station.read(whole("A1")));
+        let bystander = BackgroundReader::start(station.read(whole("A1")));
         for (port, name) in [(1, "B2"), (2, "C3")] {
             rig.fault(port, fault);
             let _reading = station.read(whole(name));
             station.await_state(name, "recovering");
             assert_eq!(rig.state(port)["forbidden"], 0);
         }
-        assert_eq!(witness.finish().gaps, []);
+        assert_eq!(bystander.finish().gaps, []);
     }
 }
 

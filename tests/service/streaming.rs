@@ -105,7 +105,7 @@ fn a_retune_is_no_gap_and_a_rate_change_keeps_the_ring() {
 #[test]
 fn slow_stopped_and_killed_readers_cost_another_nothing_and_do_not_hold_up_shutdown() {
     let mut station = one_r2();
-    let witness = Witness::of(station.read(whole("A1")));
+    let bystander = BackgroundReader::start(station.read(whole("A1")));
     let mut slow = station.read(whole("A1"));
     slow.take::<u64>(1);
     let reader = || {
@@ -118,12 +118,12 @@ fn slow_stopped_and_killed_readers_cost_another_nothing_and_do_not_hold_up_shutd
     killed.signal(Signal::KILL);
 
     // The ring is sized for 10 MS/s, but has only so many slots.
-    witness.await_samples(5_000_000);
+    bystander.await_samples(5_000_000);
     let lapped = slow.cross(GapCause::SlowReader).gaps[0];
     assert!(lapped.exact && lapped.samples > 0, "{lapped:?}");
     slow.take::<u64>(1);
     assert_eq!(station.client().streams().unwrap().len(), 4);
-    assert_eq!(witness.finish().gaps, []);
+    assert_eq!(bystander.finish().gaps, []);
     assert!(station.stop(Signal::TERM).success());
 }
 

@@ -1,6 +1,7 @@
 //! What the tests of the real programs share.
 #![allow(dead_code, unused_imports, reason = "each test binary uses its own part")]
 
+mod background_reader;
 mod broker;
 mod foreign_rig;
 mod hold_up;
@@ -9,17 +10,16 @@ mod procfs;
 mod reading;
 mod rig;
 mod station;
-mod witness;
 
 use std::{path::PathBuf, time::Duration};
 
+pub use background_reader::BackgroundReader;
 pub use foreign_rig::ForeignRig;
 pub use process::{Lines, Process, Run, need};
 pub use procfs::Thread;
 pub use reading::{Reading, Tone, hz, rate};
 pub use rig::Rig;
 pub use station::{BusProgram, PrivateBus, Station};
-pub use witness::Witness;
 
 /// How long anything may take on a machine that is very busy. Only a failing test waits so long.
 pub const WAIT_LIMIT: Duration = Duration::from_secs(30);

@@ -1,4 +1,4 @@
-//! A reader in the background, to show what a test's mishaps cost a bystander.
+//! A [`BackgroundReader`] reads on a thread of its own, to show what a test's faults cost another reader.
 
 use std::{
     sync::{Arc, Condvar, Mutex},
@@ -11,18 +11,18 @@ use super::{Reading, WAIT_LIMIT};
 struct Progress {
     samples: u64,
     epoch: u64,
-    dismissed: bool,
+    is_finished: bool,
 }
 
-pub struct Witness {
+pub struct BackgroundReader {
     progress: Arc<(Mutex<Progress>, Condvar)>,
     thread: JoinHandle<Reading>,
 }
 
-impl Witness {
+impl BackgroundReader {
     /// Returns once samples flow.
     #[track_caller]
-    pub fn of(mut reading: Reading) -> Self {
+    pub fn start(mut reading: Reading) -> Self {
         let progress = Arc::<(Mutex<Progress>, Condvar)>::default();
         let shared = progress.clone();
         let thread = thread::spawn(move || {
@@ -30,13 +30,13 @@ impl Witness {
                 let mut progress = shared.0.lock().unwrap();
                 (progress.samples, progress.epoch) = (reading.delivered, reading.epoch);
                 shared.1.notify_all();
-                progress.dismissed
+                progress.is_finished
             });
             reading
         });
-        let witness = Self { progress, thread };
-        witness.await_samples(1);
-        witness
+        let bystander = Self { progress, thread };
+        bystander.await_samples(1);
+        bystander
     }
 
     /// Waits for so many more samples.
@@ -55,15 +55,15 @@ impl Witness {
     #[track_caller]
     pub fn finish(self) -> Reading {
         (0..10).for_each(|_| self.await_samples(1));
-        self.progress.0.lock().unwrap().dismissed = true;
+        self.progress.0.lock().unwrap().is_finished = true;
         self.thread.join().unwrap()
     }
 
     #[track_caller]
     fn wait(&self, done: impl Fn(&Progress) -> bool) {
-        let (progress, news) = &*self.progress;
+        let (progress, changed) = &*self.progress;
         let waited =
-            news.wait_timeout_while(progress.lock().unwrap(), WAIT_LIMIT, |progress| !done(progress));
-        assert!(!waited.unwrap().1.timed_out(), "the witness saw nothing more");
+            changed.wait_timeout_while(progress.lock().unwrap(), WAIT_LIMIT, |progress| !done(progress));
+        assert!(!waited.unwrap().1.timed_out(), "the background reader got nothing more");
     }
 }
