@@ -1,4 +1,4 @@
-"""Draw the pictures of docs/dsp.md, and the chart of the table in docs/performance.md.
+"""Draw the pictures of docs/dsp.md.
 
 Arguments: the curves that the responses benchmark saved, and the docs directory.
 """
@@ -31,7 +31,6 @@ class Panel:
     """The promises, each a level and where it holds."""
 
 
-SPEED_ROW = re.compile(r"^\| ([^|]+) \|(?:[^|]+\|){3} \**([\d.]+)\** \| ([\d.]+) \|$", re.MULTILINE)
 IQ_RATE = "offset from the centre, in IQ rates"
 OUTPUT_RATE = "input frequency, in output rates"
 SPACINGS = "offset from the channel's centre, in spacings"
@@ -91,22 +90,6 @@ def draw_responses(panels: list[Panel], curves: dict[str, Points]) -> Figure:
     return figure
 
 
-def draw_speed(page: str) -> Figure:
-    """Chart the rows that end in a ratio and a target."""
-    names, ratios, targets = zip(*SPEED_ROW.findall(page), strict=True)
-    labels = [name.replace("`", "") for name in names]
-    figure = Figure(figsize=(9, 3.4), layout="constrained")
-    axes = figure.add_subplot()
-    bars = axes.barh(labels, list(map(float, ratios)), color="lightsteelblue")
-    axes.bar_label(bars, ratios, padding=4)
-    axes.plot(list(map(float, targets)), labels, "k|", markersize=16, label="target")
-    axes.set(xlabel="times as fast as the peer")
-    axes.invert_yaxis()
-    axes.margins(x=0.08)
-    axes.legend(loc="lower right", markerscale=0.6)
-    return figure
-
-
 def save(figure: Figure, path: Path) -> None:
     """Write a PNG with a palette, which is a third of the size."""
     rendered = io.BytesIO()
@@ -120,7 +103,6 @@ def main() -> None:
     images.mkdir(exist_ok=True)
     for name, panels in PICTURES.items():
         save(draw_responses(panels, curves), images / f"{name}.png")
-    save(draw_speed((images.parent / "performance.md").read_text()), images / "speed.png")
 
 
 if __name__ == "__main__":
