@@ -180,10 +180,10 @@ fn a_flood_of_calls_costs_a_reader_nothing_and_others_are_still_answered() {
             _ => open(&connection, &[("channel", (100_000_000 + n).into())]).await.map(drop),
         }
     };
-    let mut bystander = Process::spawn(station.ctl("status").stdout(Stdio::null()));
+    let mut status = Process::spawn(station.ctl("status").stdout(Stdio::null()));
     let outcomes = runtime.block_on(join_all((0..600).map(call)));
     assert_eq!(outcomes.into_iter().find_map(Result::err), None);
-    assert!(bystander.wait().success());
+    assert!(status.wait().success());
     assert_eq!([bystander.finish().gaps, channel.finish().gaps], [[], []]);
 }
 
