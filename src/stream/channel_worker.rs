@@ -270,7 +270,9 @@ impl WorkerThread {
             }
             Some(_) => {}
             None => {
-                let restart = self.history.reader.safe_restart().max(number + 1);
+                // One that could not catch up joins the live channels, whose load is measured.
+                // Behind them it would be overtaken again and again, and never be paused.
+                let restart = self.history.reader.safe_restart().max(number + 1).max(self.live);
                 for channel in set.channels.iter_mut().filter(|channel| channel.cursor <= number) {
                     channel.cursor = restart;
                     channel.overload(&self.shared.gaps);

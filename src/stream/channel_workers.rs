@@ -142,13 +142,16 @@ impl ChannelWorkers {
         let history = rings.history()?;
         let since =
             now.shifted(-((rewind + channel.settling()).min(Encoding::LONGEST_REWIND).as_nanos() as i64));
-        channel.cursor = if rewind.is_zero() { history.head() } else { history.block_at(since) };
         // While its like is paused, running it would only delay the others until it was paused too.
         let cores = channel.cost().cores;
         channel.set_paused(self.costs().iter().any(|other| other.is_paused && other.cores <= ALIKE * cores));
         self.sort_by_load();
         if let Some(lightest) = self.workers.last() {
-            lightest.set.lock().channels.push(channel);
+            let mut set = lightest.set.lock();
+            // Under the lock, or the worker could pass the head meanwhile and leave it to catch up.
+            channel.cursor = if rewind.is_zero() { history.head() } else { history.block_at(since) };
+            set.channels.push(channel);
+            drop(set);
             lightest.wake();
         }
         // The channel is served even if no further thread can be had. The next look reports that.
