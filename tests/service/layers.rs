@@ -5,6 +5,7 @@ use std::{collections::BTreeSet, fs, path::Path};
 fn sources(path: &Path) -> String {
     match fs::read_dir(path) {
         Ok(entries) => entries.map(|entry| sources(&entry.unwrap().path())).collect(),
+        Err(_) if path.extension().is_some_and(|extension| extension != "rs") => String::new(),
         Err(_) => fs::read_to_string(path.with_extension("rs")).unwrap(),
     }
 }
