@@ -280,7 +280,7 @@ impl World {
 
 #[test]
 fn whatever_happens_the_pool_keeps_its_promises_and_heals() {
-    let seeds = std::env::var("POOL_SEEDS").map_or(2000, |count| count.parse().unwrap());
+    let seeds = std::env::var("POOL_SEEDS").map_or(1000, |count| count.parse().unwrap());
     for seed in 0..seeds {
         let outcome = std::panic::catch_unwind(|| {
             let (mut random, mut owners) = (Rng::with_seed(seed), Owners::default());

@@ -1,13 +1,17 @@
 //! A slow and plain search for a receiver that could serve a channel, written apart from `placement`.
 
+use std::sync::LazyLock;
+
 use super::*;
 use crate::model::{Band, ChannelParams, Key, SampleRate};
 
 /// The random test's channels and usable widths are all multiples of this, so no centre is missed.
 const GRID_HZ: u64 = 50_000;
 
+static R2: LazyLock<Capabilities> = LazyLock::new(Capabilities::r2);
+
 fn is_covered(channel: ChannelParams, centre: u64, rate: SampleRate) -> bool {
-    let usable = Capabilities::r2().mode(rate).unwrap().usable.hz();
+    let usable = R2.mode(rate).unwrap().usable.hz();
     let reach = channel.centre.unwrap().hz().abs_diff(centre) + channel.width().hz() / 2;
     channel.rate <= rate && reach <= usable / 2
 }
@@ -25,7 +29,7 @@ fn is_in_bands(channel: ChannelParams, receiver: &Receiver) -> bool {
 fn can_be_tuned_for(channels: &[ChannelParams], receiver: &Receiver) -> bool {
     let most = receiver.layers().chosen_by_owner().integer(Key::SampleRate).unwrap_or(i64::MAX);
     let first = channels[0].centre.unwrap().hz() / GRID_HZ;
-    Capabilities::r2().rates().filter(|rate| i64::from(rate.get()) <= most).any(|rate| {
+    R2.rates().filter(|rate| i64::from(rate.get()) <= most).any(|rate| {
         let mut centres = (first - 100..=first + 100).map(|step| step * GRID_HZ);
         centres.any(|centre| {
             (24_000_000..=1_750_000_000).contains(&centre)
