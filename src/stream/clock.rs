@@ -38,8 +38,6 @@ pub struct SampleClock {
     windows: usize,
     /// Until transfers agree with it, the estimate is only known to be no earlier than this.
     not_before: i64,
-    /// The window from which on it is trusted even so.
-    trusted_from: usize,
     /// How many transfers have agreed with the estimate, up to [`AGREEING`].
     agreeing: u32,
 }
@@ -56,7 +54,6 @@ impl SampleClock {
             past,
             windows: 0,
             not_before: not_before.as_nanos() as i64,
-            trusted_from: SPAN,
             agreeing: 0,
         }
     }
@@ -94,28 +91,20 @@ impl SampleClock {
         BootTime::default().shifted(origin + self.nanos(first))
     }
 
-    /// Notes that a loss was estimated, perhaps too long by `error`.
-    pub fn question(&mut self, error: Duration) {
-        if let Some(origin) = self.origin {
-            let earliest = origin - error.max(self.doubt()).as_nanos() as i64;
-            (self.not_before, self.trusted_from, self.agreeing) = (earliest, self.windows + SPAN, 0);
-        }
-    }
-
     /// By how much the time stamps may be too late. The estimate is pulled back only gradually, and
     /// at the start it may rest on transfers that had all been waiting.
     pub fn doubt(&self) -> Duration {
         let recent = self.past.iter().take(self.windows).chain(&self.earliest).map(|seen| seen.origin);
-        let is_proven = self.agreeing == AGREEING || self.windows >= self.trusted_from;
+        let is_proven = self.agreeing == AGREEING || self.windows >= SPAN;
         let earliest = recent.chain((!is_proven).then_some(self.not_before)).min();
         let doubt = self.origin.zip(earliest).map_or(0, |(origin, earliest)| origin - earliest);
         Duration::from_nanos(doubt.max(0) as u64)
     }
 
-    /// How long after they were expected the next `samples` had all come.
-    pub fn lateness(&self, arrival: BootTime, samples: u64) -> Duration {
+    /// By how much `time` is after the last of the next `samples`.
+    pub fn lateness(&self, time: BootTime, samples: u64) -> Duration {
         let expected = |origin| BootTime::default().shifted(origin + self.nanos(self.samples + samples));
-        self.origin.map_or(Duration::ZERO, |origin| arrival.since(expected(origin)))
+        self.origin.map_or(Duration::ZERO, |origin| time.since(expected(origin)))
     }
 
     /// Samples a second by our clock, once two windows have passed.

@@ -1,6 +1,7 @@
 //! A [`Session`] is one epoch of a receiver: its buffers, and its USB and DSP threads from start to stop.
 
 use std::{
+    collections::VecDeque,
     io,
     sync::{
         Arc,
@@ -98,6 +99,7 @@ impl Session {
         let mut reader = UsbReader {
             queue,
             depth,
+            queued: VecDeque::with_capacity(depth),
             transfer_time: wire.rate.duration_of(samples as u64),
             stale,
             spare,

@@ -10,7 +10,7 @@ use super::{
     clock::SampleClock,
     continuity::{
         Arrival,
-        silence::{self, Lost, MOST_HELD, Queue, Verdict},
+        silence::{Lost, MOST_HELD, Queue, SilenceJudge, Timing, Verdict},
     },
     ring_output::RingOutput,
     shared::{Outputs, Shared},
@@ -58,11 +58,9 @@ pub struct TransferDecoder {
     rate: SampleRate,
     centre: Frequency,
     epoch: u64,
-    queue: Queue,
+    silence: SilenceJudge,
     /// Late transfers that wait for a verdict, oldest first.
     held: VecDeque<Transfer>,
-    /// How late the last transfer before those was.
-    lateness: Duration,
     /// The samples that were lost or left out since the last transfer that was delivered.
     missing: u64,
     /// Whether a reader has yet to be woken for what is in its ring.
@@ -98,9 +96,12 @@ impl TransferDecoder {
             rate,
             centre: tuning.centre,
             epoch,
-            queue: Queue { depth, transfer: rate.duration_of(samples as u64), can_overrun },
+            silence: SilenceJudge::new(Queue {
+                depth,
+                transfer: rate.duration_of(samples as u64),
+                can_overrun,
+            }),
             held: VecDeque::with_capacity(MOST_HELD),
-            lateness: Duration::ZERO,
             missing: 0,
             owes_wake: false,
         }
@@ -134,31 +135,24 @@ impl TransferDecoder {
 
     /// Delivers the held transfers, as far as it is known what they follow on from.
     fn release(&mut self, shared: &Shared, recycle: &mut impl FnMut(Transfer)) {
-        loop {
-            let (mut late, mut samples) = ([Duration::ZERO; MOST_HELD], self.missing);
-            for (late, transfer) in late.iter_mut().zip(&self.held) {
-                samples += (transfer.dropped + 1) * self.transfer_samples();
-                *late = self.clock.lateness(transfer.completed, samples);
+        while !self.held.is_empty() {
+            let (samples, margin) = (self.transfer_samples(), self.silence.queue.margin(self.clock.doubt()));
+            let (mut timings, mut before) = ([Timing::default(); MOST_HELD], self.missing);
+            for (timing, transfer) in timings.iter_mut().zip(&self.held) {
+                before += transfer.dropped * samples;
+                timing.overdue = self.clock.lateness(transfer.queued + margin, before);
+                before += samples;
+                timing.late = self.clock.lateness(transfer.completed, before);
             }
-            match silence::judge(self.queue, self.lateness, &late[..self.held.len().min(MOST_HELD)]) {
+            match self.silence.judge(&timings[..self.held.len().min(MOST_HELD)], margin) {
                 Verdict::Undecided => return,
-                Verdict::Continuous => {
-                    self.lateness = late[0];
-                    self.deliver_next(shared, recycle);
-                }
-                Verdict::Lost(Lost { cause, intact, straddling, length }) => {
-                    // Dropped transfers were in the queue too, so with them the loss may lie further forward.
-                    let is_certain = self.held.iter().take(intact).all(|transfer| transfer.dropped == 0);
-                    let delivered = if is_certain { intact } else { 0 };
-                    (0..delivered).for_each(|_| self.deliver_next(shared, recycle));
-                    let samples = self.transfer_samples();
-                    for transfer in self.held.drain(..intact + straddling - delivered) {
+                Verdict::Continuous => self.deliver_next(shared, recycle),
+                Verdict::Lost(Lost { cause, straddling, length }) => {
+                    for transfer in self.held.drain(..straddling) {
                         self.missing += (transfer.dropped + 1) * samples;
                         recycle(transfer);
                     }
                     self.missing += self.rate.samples_in(length);
-                    self.clock.question(length.min(self.queue.transfer * self.queue.depth as u32));
-                    self.lateness = Duration::ZERO;
                     shared.outputs.lock().continuity.lose(cause);
                 }
             }

@@ -1,6 +1,7 @@
 //! The USB thread: it only reaps transfers, hands them on, and submits new ones.
 
 use std::{
+    collections::VecDeque,
     sync::atomic::{AtomicBool, Ordering},
     thread::Thread,
     time::Duration,
@@ -26,6 +27,8 @@ const SLICE: Duration = Duration::from_millis(50);
 /// A full buffer on its way to the DSP thread.
 pub struct Transfer {
     pub buffer: Box<[u8]>,
+    /// When it was queued. If dropped transfers were queued later for their places, that counts instead.
+    pub queued: BootTime,
     pub completed: BootTime,
     /// How many transfers just before it were thrown away for want of a free buffer.
     pub dropped: u64,
@@ -62,6 +65,8 @@ impl From<Breakdown> for Fault {
 pub struct UsbReader {
     pub queue: Box<dyn BulkQueue>,
     pub depth: usize,
+    /// When each transfer in flight was queued, oldest first. It has room for all.
+    pub queued: VecDeque<BootTime>,
     pub transfer_time: Duration,
     /// How many transfers at the start hold the firmware's stale bytes.
     pub stale: usize,
@@ -84,10 +89,11 @@ impl UsbReader {
         flowing: impl FnOnce(),
     ) -> Result<(), Breakdown> {
         let mut flowing = Some(flowing);
-        let (mut dropped, mut late_starts) = (0, 0);
+        let (mut dropped, mut late_starts, mut carried) = (0, 0, BootTime::default());
         let began = BootTime::now();
         for (ahead, buffer) in (0..).zip(self.spare.drain(..self.depth)) {
             self.queue.submit(buffer).map_err(Breakdown::Usb)?;
+            self.queued.push_back(BootTime::default());
             // Those ahead may have run out, and there is no clock yet to tell. So the stream starts later.
             let is_late = ahead > 0 && BootTime::now().since(began) > self.transfer_time * ahead;
             if is_late && self.queue.is_time_critical() {
@@ -99,6 +105,7 @@ impl UsbReader {
             heartbeat.beat();
             let earlier = self.last_completion;
             let Some(buffer) = self.reap()? else { continue };
+            let queued = self.queued.pop_front().unwrap_or_default().max(std::mem::take(&mut carried));
             // Likewise if the very first transfers were left waiting.
             let is_late = self.last_completion.since(earlier) > self.transfer_time * self.depth as u32 / 2;
             if is_late && flowing.is_some() && late_starts < MOST_LATE_STARTS && self.queue.is_time_critical()
@@ -110,21 +117,30 @@ impl UsbReader {
             }
             let fresh = if self.stale == 0 { self.spare.pop() } else { None };
             let Some(fresh) = fresh else {
-                dropped += u64::from(self.stale == 0);
+                if self.stale == 0 {
+                    (dropped, carried) = (dropped + 1, queued + self.transfer_time);
+                }
                 self.stale = self.stale.saturating_sub(1);
-                self.queue.submit(buffer).map_err(Breakdown::Usb)?;
+                self.submit(buffer, flowing.is_none())?;
                 continue;
             };
             if let Some(announce) = flowing.take() {
                 announce();
             }
-            let transfer =
-                Transfer { buffer, completed: self.last_completion, dropped: std::mem::take(&mut dropped) };
+            let completed = self.last_completion;
+            let transfer = Transfer { buffer, queued, completed, dropped: std::mem::take(&mut dropped) };
             // The queue has room for every buffer that there is.
             let _ = self.filled.push(transfer);
             self.dsp_thread.unpark();
-            self.queue.submit(fresh).map_err(Breakdown::Usb)?;
+            self.submit(fresh, true)?;
         }
+        Ok(())
+    }
+
+    /// Until the stream flows there is no sample clock, so a transfer counts as queued in good time.
+    fn submit(&mut self, buffer: Box<[u8]>, is_flowing: bool) -> Result<(), Breakdown> {
+        self.queue.submit(buffer).map_err(Breakdown::Usb)?;
+        self.queued.push_back(if is_flowing { BootTime::now() } else { BootTime::default() });
         Ok(())
     }
 

@@ -2,8 +2,8 @@
 //!
 //! Each receiver and each channel has a [`Continuity`]. It is told of every loss, judges every block,
 //! and is the only source of a [`Gap`]. Two kinds of loss have to be found first: a [`Retune`] says
-//! which samples may be from another frequency, and [`silence::judge`] says what a late transfer cost.
-//! [`GapCounts`] holds the totals that statistics, the journal and `doctor` show.
+//! which samples may be from another frequency, and a [`silence::SilenceJudge`] says what a late
+//! transfer cost. [`GapCounts`] holds the totals that statistics, the journal and `doctor` show.
 
 mod retune;
 pub mod silence;
