@@ -1,9 +1,9 @@
-//! Shuffles that stay within each 128-bit half of a vector.
+//! Shuffles and sums that stay within each 128-bit half of a vector.
 //!
 //! AVX2 does these in one instruction, and so does NEON on each register of a pair. The portable
 //! `interleave` crosses the halves, which doubles its cost on AVX2.
 
-use fearless_simd::{f32x8, prelude::*, u16x16, u32x8, u64x4};
+use fearless_simd::{f32x8, i16x16, i32x8, prelude::*, u16x16, u32x8, u64x4};
 
 macro_rules! zip_within_halves {
     ($name:ident, $vector:ident, $low:ident, $high:ident) => {
@@ -40,6 +40,41 @@ pub fn transpose<S: Simd>(rows: [f32x8<S>; 4]) -> [f32x8<S>; 4] {
     let (first, second) = zip64::<S>(top_left.bitcast(), bottom_left.bitcast());
     let (third, fourth) = zip64::<S>(top_right.bitcast(), bottom_right.bitcast());
     [first.bitcast(), second.bitcast(), third.bitcast(), fourth.bitcast()]
+}
+
+/// Multiplies `a` and `b`, and adds each two neighbouring products.
+#[inline(always)]
+pub fn paired_products<S: Simd>(a: i16x16<S>, b: i16x16<S>) -> i32x8<S> {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(avx2) = a.simd.level().as_avx2() {
+        use std::arch::x86_64::{__m256i, _mm256_madd_epi16};
+        fearless_simd::kernel!(
+            #[inline(always)]
+            fn multiply(_avx2: Avx2, a: __m256i, b: __m256i) -> __m256i {
+                _mm256_madd_epi16(a, b)
+            }
+        );
+        return multiply(avx2, a.into(), b.into()).simd_into(a.simd);
+    }
+    let (a, b): (i32x8<S>, i32x8<S>) = (a.bitcast(), b.bitcast());
+    (a >> 16) * (b >> 16) + (a << 16 >> 16) * (b << 16 >> 16)
+}
+
+/// The sum of each vector's lanes.
+#[inline(always)]
+pub fn sums<S: Simd>([a, b, c, d, e, f, g, h]: [f32x8<S>; 8]) -> f32x8<S> {
+    let (first, second) =
+        (sums_within_halves([a, b, c, d]).split(), sums_within_halves([e, f, g, h]).split());
+    first.0.combine(second.0) + first.1.combine(second.1)
+}
+
+#[inline(always)]
+fn sums_within_halves<S: Simd>([a, b, c, d]: [f32x8<S>; 4]) -> f32x8<S> {
+    let (first, second) = (zip32::<S>(a.bitcast(), b.bitcast()), zip32::<S>(c.bitcast(), d.bitcast()));
+    let first = first.0.bitcast::<f32x8<S>>() + first.1.bitcast::<f32x8<S>>();
+    let second = second.0.bitcast::<f32x8<S>>() + second.1.bitcast::<f32x8<S>>();
+    let (low, high) = zip64::<S>(first.bitcast(), second.bitcast());
+    low.bitcast::<f32x8<S>>() + high.bitcast::<f32x8<S>>()
 }
 
 /// Exchanges I and Q in each of four complex samples.

@@ -43,5 +43,6 @@ pub use isa::InstructionSet;
 pub(crate) use levels::Levels;
 pub use packing::Packing;
 pub(crate) use packing::unpack;
+pub(crate) use quads::Buffer;
 pub(crate) use quantiser::Quantiser;
 pub(crate) use spectrum::Spectrum;

@@ -70,33 +70,6 @@ pub fn store<S: Simd>(vector: f32x8<S>, samples: &mut [Complex32]) {
     vector.store_slice(bytemuck::cast_slice_mut(&mut samples[..LANES]));
 }
 
-/// `N` places, `stride` samples apart, whose bounds are checked once for all.
-pub struct Strided<'a, const N: usize> {
-    samples: &'a [Complex32],
-    stride: usize,
-}
-
-impl<'a, const N: usize> Strided<'a, N> {
-    /// Panics unless `samples` has a whole vector at each place.
-    #[inline(always)]
-    pub fn new(samples: &'a [Complex32], stride: u16) -> Self {
-        const { assert!(N > 0 && N < 1 << 16) };
-        let stride = usize::from(stride);
-        Self { samples: &samples[..(N - 1) * stride + LANES], stride }
-    }
-
-    /// The samples at one place.
-    #[inline(always)]
-    #[allow(unsafe_code)]
-    pub fn at(&self, place: usize) -> &'a [Complex32] {
-        assert!(place < N);
-        let first = place * self.stride;
-        // SAFETY: `new` made the slice `(N - 1) * stride + LANES` long, which cannot overflow as both
-        // factors fit 16 bits, and `place` is at most `N - 1`.
-        unsafe { self.samples.get_unchecked(first..first + LANES) }
-    }
-}
-
 /// A real factor, written so that it scales both parts of a sample.
 pub fn both_parts(factor: f64) -> Complex32 {
     Complex32::new(factor as f32, factor as f32)

@@ -15,6 +15,10 @@ use rustix::{
     mm::{self, MapFlags, ProtFlags},
 };
 
+/// For more, glibc uses `rep movsb`. On Zen 3 that is ten times slower when the destination lies a few
+/// bytes further into its page than the source, which is just where `malloc` puts a large buffer.
+const COPIED_AT_ONCE: usize = 2048;
+
 /// A shared mapping of a file that cannot shrink, so that no access within it can fault.
 pub struct Mapping {
     base: NonNull<u8>,
@@ -61,10 +65,14 @@ impl Mapping {
     /// has checked that it was not.
     pub fn copy_to(&self, offset: usize, out: &mut [u8]) {
         assert!(offset.saturating_add(out.len()) <= self.len);
-        // SAFETY: the source lies within the mapping, and `out` is a separate, exclusive borrow.
-        // This is a sequence lock's read: no reference to the shared bytes is made, any bits are
-        // valid bytes, and a torn copy is thrown away unread.
-        unsafe { ptr::copy_nonoverlapping(self.base.as_ptr().add(offset), out.as_mut_ptr(), out.len()) }
+        for (piece, start) in out.chunks_mut(COPIED_AT_ONCE).zip((offset..).step_by(COPIED_AT_ONCE)) {
+            // SAFETY: the source lies within the mapping, and `piece` is a separate, exclusive borrow.
+            // This is a sequence lock's read: no reference to the shared bytes is made, any bits are
+            // valid bytes, and a torn copy is thrown away unread.
+            unsafe {
+                ptr::copy_nonoverlapping(self.base.as_ptr().add(start), piece.as_mut_ptr(), piece.len())
+            }
+        }
     }
 }
 

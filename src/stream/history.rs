@@ -7,7 +7,7 @@
 use num_complex::Complex32;
 
 use crate::{
-    dsp::{Converter, MAX_INPUT, Packing, Splitter},
+    dsp::{Buffer, Converter, MAX_INPUT, Packing, Splitter},
     model::{Encoding, Family, Filter, Format, Gap, SampleRate},
     ring::{BlockInfo, Reader, Stamp},
 };
@@ -97,16 +97,12 @@ impl Conversion {
 pub struct History {
     pub reader: Reader,
     codes: Box<[u16]>,
-    iq: Box<[Complex32]>,
+    iq: Buffer,
 }
 
 impl History {
     pub fn new(reader: Reader) -> Self {
-        Self {
-            reader,
-            codes: vec![0; CODES_PER_SAMPLE * MAX_INPUT].into(),
-            iq: bytemuck::zeroed_slice_box(MAX_INPUT),
-        }
+        Self { reader, codes: vec![0; CODES_PER_SAMPLE * MAX_INPUT].into(), iq: Buffer::zeroed(MAX_INPUT) }
     }
 
     /// The samples of a block, unless it has been overwritten. Codes take a `conversion`.

@@ -26,12 +26,13 @@ impl WordCounts {
         dispatch!(InstructionSet::best().level(), _simd => {
             // Short enough for 16-bit counts, which vectorise best.
             for words in wire.as_chunks().0.chunks(1 << 15) {
-                let count = |mask: u16| {
-                    let has_bits = words.iter().map(|word| u16::from(u16::from_le_bytes(*word) & mask != 0));
-                    u64::from(has_bits.fold(0, u16::wrapping_add))
-                };
-                self.non_zero += count(0xFFFF);
-                self.oversized += count(0xF000);
+                let (mut non_zero, mut oversized) = (0u16, 0u16);
+                for word in words.iter().map(|word| u16::from_le_bytes(*word)) {
+                    non_zero = non_zero.wrapping_add(u16::from(word != 0));
+                    oversized = oversized.wrapping_add(u16::from(word & 0xF000 != 0));
+                }
+                self.non_zero += u64::from(non_zero);
+                self.oversized += u64::from(oversized);
             }
         });
     }

@@ -14,7 +14,7 @@ use super::{
 };
 use crate::{
     ctl::output_file::choose_format,
-    dsp::{Converter, Packing, unpack},
+    dsp::{Buffer, Converter, Packing, unpack},
     iqfile::{Dataset, Description, Encoding, label},
     model::{Filter, Format, Frequency, SampleRate},
 };
@@ -96,7 +96,7 @@ pub fn run(arguments: Arguments, json: bool) -> Result<Summary> {
 struct Job {
     source: Source,
     codes: Vec<u16>,
-    samples: Vec<Complex32>,
+    samples: Buffer,
 }
 
 enum Source {
@@ -129,7 +129,7 @@ impl Job {
                 clipped: 0,
             },
         };
-        Self { source, codes: vec![0; 2 * most_samples], samples: vec![Complex32::ZERO; most_samples] }
+        Self { source, codes: vec![0; 2 * most_samples], samples: Buffer::zeroed(most_samples) }
     }
 
     /// Checks the next block, before it is given to [`codes`](Self::codes) or [`convert`](Self::convert).

@@ -8,7 +8,11 @@ use num_complex::Complex32;
 use super::filter_bank::FilterBank;
 use crate::{
     Frequency, SampleRate,
-    dsp::{lowpass::LowPass, packing::MID_CODE, quads::both_parts},
+    dsp::{
+        lowpass::LowPass,
+        packing::MID_CODE,
+        quads::{LANES, both_parts},
+    },
 };
 
 /// The widest channel, in bin spacings.
@@ -52,6 +56,11 @@ impl Bank {
     /// The input samples from one frame to the next.
     pub fn hop(self) -> usize {
         self.bins / 2
+    }
+
+    /// The vectors in a frame.
+    pub fn columns(self) -> usize {
+        self.bins / LANES
     }
 
     /// The input samples on either side of its instant that a frame is made of.

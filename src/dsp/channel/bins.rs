@@ -1,60 +1,87 @@
 //! [`Bins`] turns a bank's frames into a stream for each bin that is read.
 //!
-//! A bank of M branches that takes ADC codes in pairs stands for a real bank of 2M. Bin k of that
-//! real bank follows from two bins of a frame P, with w = e^(-jπk/M):
+//! A frame of a bank of M bins is 2M real numbers in C = M/4 vectors, and the bank has transformed each
+//! lane on its own, into Y. That leaves the last step of the FFT, which is done only for the bins that
+//! are read:
 //!
 //! ```text
-//! X[k] = (1 - jw)/2 · P[k] + (1 + jw)/2 · conj(P[-k])
+//! bin k = Σ over the lanes l of  w[l] · Y[k mod C][l]
 //! ```
 //!
-//! The ADC's spectrum is inverted, so the band's lower edge is k = -M and its upper edge k = 0. And
-//! -X[k] is just what the bank would give if the converter had made IQ samples first.
+//! With IQ samples, w\[l\] is e^(-j2πk⌊l/2⌋/M), times j in the odd lanes, which hold Q. With ADC codes
+//! it is -e^(-jπ(k - M)l/M): the ADC's spectrum is inverted, so the band's lower edge is at half the
+//! ADC's rate. That is just what the bank would give if the converter had made IQ samples first.
 
-use fearless_simd::{dispatch, prelude::*};
+use fearless_simd::{dispatch, f32x8, prelude::*};
 use fearless_simd_macros::simd;
 use num_complex::{Complex32, Complex64};
 
 use super::{
     bank::Bank,
-    filter_bank::{FRAMES_AT_ONCE, FilterBank, MOST_FRAMES, Sample},
+    filter_bank::{FilterBank, Sample},
     queue::PIECE,
+    transform::FRAMES_AT_ONCE,
 };
 use crate::dsp::{
     InstructionSet,
+    lanes::sums,
     oscillator::turned,
-    quads::{Buffer, Factors, LANES, Strided, load, split, store},
+    quads::{Buffer, LANES, load, store},
 };
 
 /// Longer than a piece, so that the streams do not all compete for the same cache sets.
 const STREAM: usize = PIECE + FRAMES_AT_ONCE;
 
+/// What makes one bin of the transformed columns.
+struct Weights {
+    /// The real and the imaginary part of each lane's factor.
+    parts: [[f32; 2 * LANES]; 2],
+    /// The columns with the real and the imaginary part of its Y, and the sign of the second.
+    columns: [u16; 2],
+    sign: f32,
+}
+
+impl Weights {
+    fn new(bank: Bank, k: usize, factor: impl Fn(usize) -> Complex64) -> Self {
+        let (columns, factors) = (bank.columns(), std::array::from_fn(factor));
+        let (straight, mirrored) = (k % columns, (columns - k % columns) % columns);
+        Self {
+            parts: [factors.map(|w| w.re as f32), factors.map(|w| w.im as f32)],
+            columns: [straight.min(mirrored), straight.max(mirrored)].map(|column| column as u16),
+            sign: f32::from(mirrored.cmp(&straight) as i8),
+        }
+    }
+}
+
 /// A bank that is running.
 pub struct ActiveBank {
     pub bank: Bank,
     pub filter: FilterBank,
-    /// For a bank of ADC codes: each bin's factors for P[k] and P[-k], as [`Factors`] holds them.
-    separation: Box<[[Complex32; 4]]>,
+    weights: Box<[Weights]>,
 }
 
 impl ActiveBank {
     pub fn for_iq(bank: Bank) -> Self {
-        Self { bank, filter: bank.build(), separation: Box::default() }
+        let weights = |bin: usize| {
+            let k = bin + bank.bins() / 2;
+            let turn = |lane: usize| (lane % 2) as f64 / 4.0 - (k * (lane / 2)) as f64 / bank.bins() as f64;
+            Weights::new(bank, k, |lane| turned(turn(lane)))
+        };
+        Self { bank, filter: bank.build(), weights: (0..=bank.bins()).map(weights).collect() }
     }
 
     pub fn for_codes(bank: Bank) -> Self {
-        let factors = |bin: usize| {
-            let jw = Complex64::I * turned((bank.bins() - bin) as f64 / (2 * bank.bins()) as f64);
-            let ((straight, crossed), mirror) = (split((jw - 1.0) / 2.0), -(jw + 1.0) / 2.0);
-            let (re, im) = (mirror.re as f32, mirror.im as f32);
-            [straight, crossed, Complex32::new(re, -re), Complex32::new(im, im)]
+        let weights = |k: usize| {
+            let turn = |lane: usize| ((bank.bins() - k) * lane) as f64 / (2 * bank.bins()) as f64;
+            Weights::new(bank, k, |lane| -turned(turn(lane)))
         };
-        Self { bank, filter: bank.build_for_codes(), separation: (0..=bank.bins()).map(factors).collect() }
+        Self { bank, filter: bank.build_for_codes(), weights: (0..=bank.bins()).map(weights).collect() }
     }
 }
 
 pub struct Bins {
     streams: Buffer,
-    /// The bins that are read, in order, so that neighbours share cache lines.
+    /// The bins that are read, in order.
     wanted: Vec<usize>,
     is_wanted: Box<[bool]>,
     gathered: usize,
@@ -84,12 +111,17 @@ impl Bins {
     /// Runs the front of `input` through a bank, for up to `PIECE` frames.
     pub fn gather(&mut self, isa: InstructionSet, bank: &mut ActiveBank, input: &mut &[impl Sample]) {
         self.gathered = 0;
-        while !input.is_empty() && self.gathered + MOST_FRAMES <= PIECE {
-            let count = bank.filter.advance(isa, input);
-            let streams = &mut self.streams[self.gathered..];
-            dispatch!(isa.level(), simd => copy_out(simd, bank, count, &self.wanted, streams));
-            self.gathered += count;
-        }
+        let results = self.wanted.iter().map(|&bin| usize::from(bank.weights[bin].columns[0]));
+        bank.filter.transform.restrict_to(results);
+        dispatch!(isa.level(), simd => {
+            while !input.is_empty() && self.gathered + FRAMES_AT_ONCE <= PIECE {
+                let count = bank.filter.advance(simd, input);
+                if count > 0 {
+                    finish(simd, bank, &self.wanted, &mut self.streams[self.gathered..]);
+                }
+                self.gathered += count;
+            }
+        });
     }
 
     /// What was last gathered of a chosen bin.
@@ -98,41 +130,24 @@ impl Bins {
     }
 }
 
-/// Copies the `wanted` bins of the bank's latest `count` frames to their streams.
+/// Adds the `wanted` bins of the bank's latest frames to their streams.
 #[simd]
-fn copy_out<S: Simd>(simd: S, bank: &ActiveBank, count: usize, wanted: &[usize], streams: &mut [Complex32]) {
-    let bins = bank.bank.bins();
-    // The number of bins is a power of two.
-    let wrapped = |bin: usize| bin & (bins - 1);
-    for first in (0..count).step_by(FRAMES_AT_ONCE) {
-        let frames = &bank.filter.frames()[first * bins..];
-        for &bin in wanted {
-            let stream = &mut streams[bin * STREAM + first..][..FRAMES_AT_ONCE];
-            let Some(&[straight, crossed, mirror_straight, mirror_crossed]) = bank.separation.get(bin) else {
-                stream.copy_from_slice(&column(frames, wrapped(bin + bins / 2), bins));
-                continue;
-            };
-            let own_factors = Factors::load(simd, &[straight; LANES], &[crossed; LANES]);
-            let mirror_factors = Factors::load(simd, &[mirror_straight; LANES], &[mirror_crossed; LANES]);
-            let (own, mirror) =
-                (column(frames, wrapped(bin), bins), column(frames, wrapped(bins - bin), bins));
-            for at in [0, LANES] {
-                let sum = own_factors.times(load(simd, &own[at..]))
-                    + mirror_factors.times(load(simd, &mirror[at..]));
-                store(sum, &mut stream[at..]);
+fn finish<S: Simd>(simd: S, bank: &ActiveBank, wanted: &[usize], streams: &mut [Complex32]) {
+    let columns = bank.filter.columns();
+    for &bin in wanted {
+        let Weights { parts: [re, im], columns: [re_at, im_at], sign } = &bank.weights[bin];
+        let (re, im) = (f32x8::load_array_ref(simd, re), f32x8::load_array_ref(simd, im));
+        let (y_re, y_im) = (&columns[usize::from(*re_at)], &columns[usize::from(*im_at)]);
+        let (signed_re, signed_im) = (re * *sign, im * -*sign);
+        let stream = &mut streams[bin * STREAM..][..FRAMES_AT_ONCE];
+        for first in [0, LANES] {
+            let mut terms = [re; 2 * LANES];
+            for frame in 0..LANES {
+                let (y_re, y_im) = (load(simd, &y_re[first + frame]), load(simd, &y_im[first + frame]));
+                terms[2 * frame] = y_re.mul_add(re, y_im * signed_im);
+                terms[2 * frame + 1] = y_re.mul_add(im, y_im * signed_re);
             }
+            store(sums(terms), &mut stream[first..]);
         }
     }
-}
-
-/// One place in each of the first few frames.
-#[inline(always)]
-fn column(frames: &[Complex32], place: usize, bins: usize) -> [Complex32; FRAMES_AT_ONCE] {
-    const { assert!(FRAMES_AT_ONCE == 2 * LANES) };
-    let samples = Strided::<FRAMES_AT_ONCE>::new(&frames[place..], bins as u16);
-    let mut column = [Complex32::ZERO; FRAMES_AT_ONCE];
-    for (frame, sample) in column.iter_mut().enumerate() {
-        *sample = samples.at(frame)[0];
-    }
-    column
 }

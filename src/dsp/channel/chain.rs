@@ -60,7 +60,14 @@ impl Plan {
             (now, decimation) = (now / 2.0, decimation * 2);
         }
         let last = if now >= 2.0 * lowest { 2 } else { 1 };
-        filters.push(Fir::new(&equiripple::low_pass(pass / now, stop / now), last));
+        // Half of a half-band filter's taps are zero, and the usual 80% of a rate is just its shape.
+        let is_half_band = last == 2 && 5.0 * pass <= now && now / 2.0 - pass <= stop;
+        let taps = if is_half_band {
+            equiripple::half_band(pass / now)
+        } else {
+            equiripple::low_pass(pass / now, stop / now)
+        };
+        filters.push(Fir::new(&taps, last));
         (now, decimation) = (now / last as f64, decimation * last);
 
         let outputs = u64::from(spec.rate.get()) * decimation as u64;

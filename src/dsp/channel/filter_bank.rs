@@ -5,30 +5,23 @@
 //! hop of input is a row in a short buffer, and frames are transformed a few at a time, while
 //! they are in the L1 cache.
 
-use std::sync::Arc;
-
-use fearless_simd::{dispatch, f32x8, prelude::*};
+use fearless_simd::{f32x8, prelude::*};
 use fearless_simd_macros::simd;
 use num_complex::Complex32;
-use rustfft::{Fft, FftPlanner};
 
-use super::bank::{Bank, DEPTH, MAX_BINS};
+use super::{
+    bank::{Bank, DEPTH, MAX_BINS},
+    transform::{Column, FRAMES_AT_ONCE, Transform},
+};
 use crate::dsp::{
-    InstructionSet,
     packing::MID_CODE,
     quads::{Buffer, LANES, Quad, load, store},
 };
 
-/// Frames that are filtered together, each in a register of its own, so that they share their loads.
-pub const FRAMES_AT_ONCE: usize = 8;
-/// The most frames that are made at a time.
-pub const MOST_FRAMES: usize = 4 * FRAMES_AT_ONCE;
-/// A bank makes more than [`FRAMES_AT_ONCE`] at a time only as far as they hold so many samples.
-const BATCH_SAMPLES: usize = 2048;
 /// The rows that a frame shares with the one before.
 const OVERLAP: usize = 2 * DEPTH - 1;
 /// Frames slide down so many rows before the rows are moved back.
-const SLIDE: usize = MOST_FRAMES;
+const SLIDE: usize = 4 * FRAMES_AT_ONCE;
 /// Rows are a cache line longer than a hop, so that a column does not crowd into a few cache sets.
 const ROW_PADDING: usize = 2 * LANES;
 
@@ -54,38 +47,31 @@ impl Sample for [u16; 2] {
 
 pub struct FilterBank {
     hop: usize,
-    /// How many frames are made at a time.
-    batch: usize,
     /// For each four branches of a frame's first half, their taps, and then those of the second half.
     taps: Buffer,
     rows: Buffer,
     /// The first row of the next frame, and how many samples have come of its last.
     first_row: usize,
     filled: usize,
-    frames: Buffer,
-    transform: Arc<dyn Fft<f32>>,
-    scratch: Buffer,
+    columns: Buffer,
+    pub transform: Transform,
 }
 
 impl FilterBank {
     /// Each of the `prototype`'s taps has one factor for a sample's real part and one for its imaginary part.
     pub fn new(bank: Bank, prototype: &[Complex32]) -> Self {
         let (bins, hop) = (bank.bins(), bank.hop());
-        let batch = (BATCH_SAMPLES / bins).clamp(FRAMES_AT_ONCE, MOST_FRAMES);
         let groups = (0..hop).step_by(LANES).flat_map(|first| [first, hop + first]);
         let taps = groups
             .flat_map(|first| (0..DEPTH).flat_map(move |tap| &prototype[tap * bins + first..][..LANES]));
-        let transform = FftPlanner::new().plan_fft_forward(bins);
         Self {
             hop,
-            batch,
             taps: taps.copied().collect(),
             rows: Buffer::zeroed((OVERLAP + SLIDE + 1) * (hop + ROW_PADDING)),
             first_row: 0,
             filled: 0,
-            frames: Buffer::zeroed(batch * bins + LANES),
-            scratch: Buffer::zeroed(transform.get_inplace_scratch_len()),
-            transform,
+            columns: Buffer::zeroed(FRAMES_AT_ONCE * bins),
+            transform: Transform::new(bank.columns()),
         }
     }
 
@@ -95,21 +81,21 @@ impl FilterBank {
         self.rows.fill(Complex32::ZERO);
     }
 
-    /// Takes a batch's worth off the front of `input`, and returns how many frames that completes.
-    pub fn advance(&mut self, isa: InstructionSet, input: &mut &[impl Sample]) -> usize {
-        let complete = dispatch!(isa.level(), _simd => self.take(input));
+    /// Takes up to [`FRAMES_AT_ONCE`] hops off the front of `input`, and returns how many frames that completes.
+    #[inline(always)]
+    pub fn advance<S: Simd>(&mut self, simd: S, input: &mut &[impl Sample]) -> usize {
+        let complete = self.take(input);
         if complete > 0 {
-            dispatch!(isa.level(), simd => self.filter(simd, complete));
-            // Short transforms are done in pairs on some processors, and a lone one may round differently.
-            let paired = &mut self.frames[..complete.next_multiple_of(2) * 2 * self.hop];
-            self.transform.process_with_scratch(paired, &mut self.scratch);
+            self.filter(simd, complete);
+            self.transform.run(simd, bytemuck::cast_slice_mut(&mut self.columns));
         }
         complete
     }
 
-    /// Those frames, and after them stale ones: a whole batch and a vector more.
-    pub fn frames(&self) -> &[Complex32] {
-        &self.frames
+    /// Those frames, transformed. Stale ones fill up each column.
+    #[inline(always)]
+    pub fn columns(&self) -> &[Column] {
+        bytemuck::cast_slice(&self.columns)
     }
 
     /// Passes over `input`, keeping only what later frames need.
@@ -125,16 +111,16 @@ impl FilterBank {
         2 * self.hop * DEPTH
     }
 
-    /// Stores input until a batch is complete, and returns how many frames are.
+    /// Stores input until a column's worth of frames is complete, and returns how many frames are.
     #[inline(always)]
     fn take(&mut self, input: &mut &[impl Sample]) -> usize {
         let stride = self.hop + ROW_PADDING;
-        if self.first_row + self.batch > SLIDE {
+        if self.first_row + FRAMES_AT_ONCE > SLIDE {
             self.rows.copy_within(self.first_row * stride..(self.first_row + OVERLAP + 1) * stride, 0);
             self.first_row = 0;
         }
         let mut complete = 0;
-        while complete < self.batch && !input.is_empty() {
+        while complete < FRAMES_AT_ONCE && !input.is_empty() {
             let samples = input.split_off(..input.len().min(self.hop - self.filled)).unwrap_or_default();
             let start = (self.first_row + OVERLAP) * stride + self.filled;
             for (place, sample) in self.rows[start..][..samples.len()].iter_mut().zip(samples) {
@@ -169,40 +155,39 @@ impl FilterBank {
 fn filter<S: Simd, const COLUMNS: usize>(simd: S, bank: &mut FilterBank, count: usize) {
     let stride = COLUMNS + ROW_PADDING / LANES;
     let taps = &bank.taps.as_chunks::<LANES>().0.as_chunks::<DEPTH>().0.as_chunks::<2>().0[..COLUMNS];
-    for first in (0..count).step_by(FRAMES_AT_ONCE) {
-        let rows = &bank.rows.as_chunks().0[(bank.first_row - count + first) * stride..];
-        let rows = &rows[..(OVERLAP + FRAMES_AT_ONCE) * stride];
-        let frames = &mut bank.frames.as_chunks_mut::<LANES>().0[first * 2 * COLUMNS..];
-        let frames = &mut frames[..FRAMES_AT_ONCE * 2 * COLUMNS];
-        for (column, taps) in taps.iter().enumerate() {
-            // The second half of a frame is made of the rows after those of the first.
-            for (half, taps) in taps.iter().enumerate() {
-                let mut sums = [f32x8::splat(simd, 0.0); FRAMES_AT_ONCE];
-                let (rows, taps) = (&rows[half * stride + column..], taps.as_chunks().0);
-                convolve(simd, &taps[0], rows, stride, &mut sums);
-                convolve(simd, &taps[1], &rows[DEPTH * stride..], stride, &mut sums);
-                let places = &mut frames[half * COLUMNS + column..];
-                for (frame, sum) in sums.into_iter().enumerate() {
-                    store(sum, &mut places[frame * 2 * COLUMNS]);
-                }
+    let rows = &bank.rows.as_chunks().0[(bank.first_row - count) * stride..];
+    let rows = &rows[..(OVERLAP + FRAMES_AT_ONCE) * stride];
+    let columns = &mut bytemuck::cast_slice_mut::<_, Column>(&mut bank.columns)[..2 * COLUMNS];
+    // Unrolled, the loop over the taps is reordered until it runs out of registers.
+    let rounds = std::hint::black_box(DEPTH / 2);
+    for (column, taps) in taps.iter().enumerate() {
+        let place = Transform::place(column, 2 * COLUMNS);
+        // The second half of a frame is made of the rows after those of the first.
+        for (half, taps) in taps.iter().enumerate() {
+            let sums = convolve(simd, &taps.as_chunks().0[..rounds], &rows[half * stride + column..], stride);
+            for (sum, quad) in sums.into_iter().zip(&mut columns[place + half]) {
+                store(sum, quad);
             }
         }
     }
 }
 
-/// Adds half of a branch's terms to `sums`. Frames are one row apart and taps two, so they share loads.
+/// A branch's outputs. Frames are one row apart and taps two, so they share loads.
 #[inline(always)]
 fn convolve<S: Simd>(
     simd: S,
-    taps: &[Quad; DEPTH / 2],
-    rows: &[Quad],
+    taps: &[[Quad; 2]],
+    mut rows: &[Quad],
     stride: usize,
-    sums: &mut [f32x8<S>; FRAMES_AT_ONCE],
-) {
-    let rows = &rows[..=(FRAMES_AT_ONCE + DEPTH - 3) * stride];
-    for (frame, sum) in sums.iter_mut().enumerate() {
-        for (index, tap) in taps.iter().enumerate() {
-            *sum = load(simd, &rows[(frame + 2 * index) * stride]).mul_add(load(simd, tap), *sum);
+) -> [f32x8<S>; FRAMES_AT_ONCE] {
+    let mut sums = [f32x8::splat(simd, 0.0); FRAMES_AT_ONCE];
+    for [early, late] in taps {
+        let window = &rows[..=(FRAMES_AT_ONCE + 1) * stride];
+        for (frame, sum) in sums.iter_mut().enumerate() {
+            *sum = load(simd, &window[frame * stride]).mul_add(load(simd, early), *sum);
+            *sum = load(simd, &window[(frame + 2) * stride]).mul_add(load(simd, late), *sum);
         }
+        rows = &rows[4 * stride..];
     }
+    sums
 }

@@ -15,7 +15,7 @@ const ODD: usize = (MAX_HISTORY + PIECE + SLACK) / 2;
 /// The scratch space that [`filter`] needs, in samples.
 pub const SCRATCH: usize = 2 * ODD;
 /// Sums that are kept in registers together: enough to cover a multiply-add's latency.
-const VECTORS: usize = 4;
+const VECTORS: usize = 8;
 const OUTPUTS: usize = VECTORS * LANES;
 
 /// Two samples that share a tap.

@@ -23,6 +23,7 @@ mod resampler;
 mod splitter;
 #[cfg(test)]
 mod tests;
+mod transform;
 
 use num_complex::{Complex, Complex32};
 
