@@ -163,12 +163,12 @@ fn closing_leaves_no_thread_or_descriptor_behind() {
     let station = Station::simulating(&["hf"]);
     let mut program = Scripted::hf(&station, "counts");
     // tokio keeps one socket pair for good.
-    let most_descriptors = program.process.descriptors() + 2;
+    let most_descriptors = program.process.descriptors().len() + 2;
     for _ in 0..20 {
         assert_eq!(program.calls("open, start, keep 1, close").call("list"), 1);
     }
     eventually("all is given back", || {
-        program.process.threads().len() == 1 && program.process.descriptors() <= most_descriptors
+        program.process.threads().len() == 1 && program.process.descriptors().len() <= most_descriptors
     });
     assert_eq!(program.finish(), [""; 0]);
 }

@@ -14,8 +14,10 @@ pub struct Thread {
 }
 
 impl Process {
-    pub fn descriptors(&self) -> usize {
-        fs::read_dir(format!("/proc/{}/fd", self.id())).unwrap().count()
+    /// What each of its descriptors refers to.
+    pub fn descriptors(&self) -> Vec<String> {
+        let entries = fs::read_dir(format!("/proc/{}/fd", self.id())).unwrap().flatten();
+        entries.filter_map(|entry| Some(fs::read_link(entry.path()).ok()?.display().to_string())).collect()
     }
 
     /// A figure such as `RssAnon`.

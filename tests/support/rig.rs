@@ -66,6 +66,17 @@ impl Rig {
         self.process.lock().unwrap().0.id()
     }
 
+    /// How many sockets programs have open to its ports: one for each attempt to open a receiver.
+    pub fn connections(&self) -> usize {
+        const CONNECTED: &str = " 03 ";
+        let (_, root) = self.env().find(|(name, _)| *name == "UMOCKDEV_DIR").unwrap();
+        let sockets = std::fs::read_to_string("/proc/net/unix").unwrap();
+        sockets
+            .lines()
+            .filter(|line| line.contains(CONNECTED) && line.contains(&format!("{root}/port")))
+            .count()
+    }
+
     /// Plugs a receiver in. Without a serial in `spec`, the port decides it.
     pub fn plug(&self, port: usize, spec: &str) {
         self.ask(&format!("plug {port} {spec}"));

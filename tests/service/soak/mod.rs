@@ -94,22 +94,25 @@ fn await_tones(auditors: &[Auditor]) {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Debug)]
 struct Footprint {
-    descriptors: usize,
+    descriptors: Vec<String>,
+    /// Those of them that umockdev leaves behind, whenever a receiver is gone by the time that it is opened.
+    left_by_rig: usize,
     threads: usize,
     anonymous_kib: usize,
 }
 
 impl Footprint {
     /// Once every receiver rests and the passing threads have gone.
-    fn at_rest(station: &Station) -> Self {
+    fn at_rest(Soak { station, rig, .. }: &Soak) -> Self {
         for receiver in &RECEIVERS {
             station.await_state(&receiver.serial.to_string(), "idle");
         }
         let daemon = station.daemon();
         Self {
             descriptors: daemon.descriptors(),
+            left_by_rig: rig.connections(),
             threads: daemon.threads().len(),
             anonymous_kib: daemon.kib("RssAnon"),
         }
@@ -337,11 +340,13 @@ fn nothing_hangs_leaks_or_goes_unaccounted() {
     soak.spell(mishaps / 10, true);
     // The allocator and the bus's buffers first grow to what the mishaps need.
     soak.spell(mishaps * 4 / 10, false);
-    let before = Footprint::at_rest(&soak.station);
+    let before = Footprint::at_rest(&soak);
     soak.spell(mishaps / 2, false);
-    let after = Footprint::at_rest(&soak.station);
+    let after = Footprint::at_rest(&soak);
     println!("before: {before:?}\nafter:  {after:?}");
-    assert_eq!((after.descriptors, after.threads), (before.descriptors, before.threads));
+    let held =
+        |footprint: &Footprint| (footprint.descriptors.len() - footprint.left_by_rig, footprint.threads);
+    assert_eq!(held(&after), held(&before));
     assert!(after.anonymous_kib <= before.anonymous_kib + 1024);
     assert!(soak.station.stop(Signal::TERM).success());
 }
