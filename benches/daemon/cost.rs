@@ -56,17 +56,35 @@ pub fn mebibytes(station: &Station, name: &str) -> f64 {
     station.daemon().kib(name) as f64 / 1024.0
 }
 
-/// The percentage of a core that libairspy's float converter needs for 10 MS/s.
+/// The samples that libairspy converts at a time.
+const TRANSFER: usize = 65_536;
+
+/// The percentage of a core that libairspy's float converter needs for 10 MS/s, at its best.
 pub fn libairspy() -> f64 {
-    const TRANSFER: usize = 65_536;
+    let [nanoseconds] = race(TRANSFER, [&mut libairspy_transfer()]);
+    nanoseconds * 1e-9 * 10e6 * 100.0
+}
+
+/// The same when the transfers come at a receiver's pace. A core that mostly sleeps may be clocked down.
+pub fn libairspy_in_real_time() -> f64 {
+    const TRANSFERS: u32 = 400;
+    let (mut convert, began) = (libairspy_transfer(), Instant::now());
+    let interval = Duration::from_secs_f64(TRANSFER as f64 / 10e6);
+    let in_turn = |number| {
+        thread::sleep((interval * number).saturating_sub(began.elapsed()));
+        convert()
+    };
+    100.0 * (0..TRANSFERS).map(in_turn).sum::<Duration>().div_duration_f64(interval * TRANSFERS)
+}
+
+/// What converts one transfer, and returns the CPU time for it.
+fn libairspy_transfer() -> impl FnMut() -> Duration {
     let (wire, mut floats) = (codes(Packing::Unpacked, TRANSFER), vec![Complex32::ZERO; TRANSFER]);
     let mut peer = FloatConverter::load().expect("libairspy0 is installed");
-    let mut convert = || {
+    move || {
         FloatConverter::prepare(&wire, &mut floats);
         cpu_time(|| peer.process(&mut floats))
-    };
-    let [nanoseconds] = race(TRANSFER, [&mut convert]);
-    nanoseconds * 1e-9 * 10e6 * 100.0
+    }
 }
 
 pub fn readers() {

@@ -8,7 +8,7 @@ use std::{
 };
 
 use super::{
-    cost::{CpuTime, SETTLING, SPELL, libairspy, mebibytes},
+    cost::{CpuTime, SETTLING, SPELL, libairspy, libairspy_in_real_time, mebibytes},
     harness::{Process, WAIT_LIMIT},
     one_r2,
 };
@@ -104,4 +104,8 @@ pub fn channels() {
             row.channels, row.latency_ms, daemon.user, daemon.system, readers.user, readers.system
         );
     }
+    println!(
+        "  That is the peer at its best. At a receiver's pace it takes {:.1}.",
+        libairspy_in_real_time()
+    );
 }
