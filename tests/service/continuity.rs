@@ -81,7 +81,7 @@ impl Received {
 }
 
 /// Moves the receiver between two centres 100 kHz apart, with a strong station 50 kHz above the lower.
-/// Returns the shortest gap in seconds, since a busy machine may lengthen any.
+/// Returns the median gap in seconds, since a busy machine may lengthen any.
 fn retune_past_empty_channels(station: &Station, low: u64) -> f64 {
     const RETUNES: usize = 8;
     let client = station.client();
@@ -113,7 +113,9 @@ fn retune_past_empty_channels(station: &Station, low: u64) -> f64 {
     assert!(lengths.len() >= RETUNES, "{lengths:?}");
     let counted = client.statistics(A1).unwrap().gaps[&GapCause::Retune];
     assert!((lengths.len()..=3 * RETUNES).contains(&(counted as usize)), "{counted}");
-    lengths.into_iter().fold(f64::MAX, f64::min)
+    lengths.sort_by(f64::total_cmp);
+    println!("retune gaps of {lengths:.4?} s");
+    lengths[lengths.len() / 2]
 }
 
 #[test]

@@ -99,6 +99,15 @@ fn channels_that_outgrow_a_core_spread_over_threads() {
 
 #[test]
 fn costly_channels_pause_so_that_a_cheap_one_keeps_every_sample() {
+    overload_beside_a_cheap_channel(Duration::ZERO);
+}
+
+#[test]
+fn costly_channels_that_start_in_the_past_and_cannot_catch_up_pause_too() {
+    overload_beside_a_cheap_channel(Duration::from_millis(400));
+}
+
+fn overload_beside_a_cheap_channel(rewind: Duration) {
     let mut station = Station::simulating(&["mini,serial=A1,tone=100.2M"]);
     station.daemon().confine_to_one_core(true);
     let client = station.client();
@@ -107,7 +116,7 @@ fn costly_channels_pause_so_that_a_cheap_one_keeps_every_sample() {
         BackgroundReader::start(station.read(channel("100.21M").device("A1").bandwidth(hz("12.5k"))));
     let open = |n: u32| {
         let rate = SampleRate::new(3_999_001 + 34 * n).unwrap();
-        Reading::new(client.open(&whole("A1").rate(rate).format(Format::Cu8)).unwrap())
+        Reading::new(client.open(&whole("A1").rate(rate).format(Format::Cu8).rewind(rewind)).unwrap())
     };
     let mut costly = Vec::from_iter((0..60).map(open));
     costly[59].skip_until(|reading| reading.pauses.contains(&GapCause::Overload));
