@@ -18,7 +18,7 @@ use super::{
 };
 use crate::{
     connection,
-    model::{Bus, ErrorKind, Refusal, printable},
+    model::{Bus, ErrorKind, Refusal},
     pool::{Authority, Caller},
 };
 
@@ -78,7 +78,7 @@ pub async fn check(shared: &Shared, call: &Header<'_>, name: &str, right: Right)
         || (right != Right::Administer && is_trusted(uid, credentials.into_unix_group_ids()).await)
         || (on_system_bus && polkit_allows(&shared.connection, call, right).await);
     if allowed {
-        return Ok(Caller { name: name.to_owned(), uid, pid, program: program_name(pid) });
+        return Ok(Caller { name: name.to_owned(), uid, pid, program: connection::process_name(pid) });
     }
     // polkit cannot vouch for a caller who has left meanwhile either.
     if let Ok(None) = connection::owner(&shared.connection, name).await {
@@ -94,12 +94,6 @@ pub async fn check(shared: &Shared, call: &Header<'_>, name: &str, right: Right)
         "user {uid} may not {action}; {remedy}, or have polkit allow {}",
         polkit_action(right)
     )))
-}
-
-/// Empty if the process cannot be seen from here.
-fn program_name(pid: u32) -> String {
-    let name = std::fs::read(format!("/proc/{pid}/comm")).unwrap_or_default();
-    printable(String::from_utf8_lossy(&name).trim())
 }
 
 /// Goes by the groups that the process really has, or by the user database if the bus does not say.

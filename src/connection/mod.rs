@@ -68,3 +68,10 @@ pub async fn owner_changes(connection: &Connection, name: &str) -> zbus::Result<
     let rule = signals.member("NameOwnerChanged").add_arg(name).build()?;
     MessageStream::for_match_rule(rule, connection, None).await
 }
+
+/// The program behind a process id that the bus gave. Empty if it has gone, or is hidden from this user.
+#[cfg(feature = "service")]
+pub fn process_name(pid: u32) -> String {
+    let name = std::fs::read(format!("/proc/{pid}/comm")).unwrap_or_default();
+    crate::model::printable(String::from_utf8_lossy(&name).trim())
+}

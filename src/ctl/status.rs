@@ -121,7 +121,8 @@ pub fn show(key: Key, value: &Value) -> String {
 pub fn is_set(key: Key, value: &Value) -> bool {
     !matches!(
         (key.kind(), value),
-        (Kind::Frequency | Kind::Rate, Value::Integer(0)) | (Kind::Step { .. }, Value::Integer(-1))
+        (Kind::Frequency | Kind::Rate, Value::Integer(0))
+            | (Kind::Step { .. }, Value::Integer(Key::UNUSED_PRESET))
     )
 }
 

@@ -7,7 +7,7 @@ use std::{
 
 use unicode_width::UnicodeWidthStr;
 
-use crate::{client::Device, model::printable};
+use crate::{client::Device, connection::process_name};
 
 /// A line of the result.
 pub fn print(line: impl Display) -> io::Result<()> {
@@ -47,10 +47,7 @@ pub fn cell(content: Option<impl Display>) -> String {
 
 /// A receiver's serial, after its alias if it has one.
 pub fn name(device: &Device) -> String {
-    match device.alias.as_str() {
-        "" => device.serial.to_string(),
-        alias => format!("{alias} ({})", device.serial),
-    }
+    device.serial.after_alias(&device.alias)
 }
 
 /// A receiver's state in a sentence, with the remedy if there is one.
@@ -70,10 +67,4 @@ pub fn program(pid: u32) -> String {
 /// A process's id and name.
 pub fn process(pid: u32) -> String {
     format!("{pid} {}", process_name(pid)).trim_end().to_owned()
-}
-
-/// Empty if the process has gone, or is hidden from this user.
-fn process_name(pid: u32) -> String {
-    let name = std::fs::read(format!("/proc/{pid}/comm")).unwrap_or_default();
-    printable(String::from_utf8_lossy(&name).trim())
 }

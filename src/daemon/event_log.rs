@@ -80,10 +80,7 @@ impl EventLog {
     }
 
     fn name(&self) -> String {
-        match self.view.as_ref().map_or("", |view| &view.alias) {
-            "" => self.serial.to_string(),
-            alias => format!("{alias} ({})", self.serial),
-        }
+        self.serial.after_alias(self.view.as_ref().map_or("", |view| &view.alias))
     }
 
     pub fn trouble(&mut self, now: BootTime, text: String) {

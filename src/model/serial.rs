@@ -26,6 +26,11 @@ impl Serial {
     pub fn unambiguous(self) -> String {
         format!("0x{self}")
     }
+
+    /// How messages name its receiver: after the `alias`, unless that is empty.
+    pub(crate) fn after_alias(self, alias: &str) -> String {
+        if alias.is_empty() { self.to_string() } else { format!("{alias} ({self})") }
+    }
 }
 
 impl fmt::Display for Serial {

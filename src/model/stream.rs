@@ -3,7 +3,7 @@
 
 use std::{fmt, time::Duration};
 
-use super::{Band, Format, Frequency, SampleRate};
+use super::{Band, Family, Format, Frequency, SampleRate};
 
 /// The number in a stream's object path. It is not used again before the next boot.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -26,6 +26,11 @@ pub struct Encoding {
 impl Encoding {
     /// The furthest that a channel can start in the past.
     pub const LONGEST_REWIND: Duration = Duration::from_millis(500);
+
+    /// The ring that such a receiver's channels are extracted from.
+    pub fn of_history(family: Family) -> Self {
+        Self { format: if family.has_raw_format() { Format::Raw } else { Format::Cf32 }, gain_db: 0.0 }
+    }
 
     /// The size of a ring's sample area at this IQ rate: the longest rewind, and time to catch up.
     pub fn ring_bytes(self, rate: SampleRate) -> usize {

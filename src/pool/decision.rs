@@ -36,9 +36,9 @@ impl Decision {
         values: impl Iterator<Item = (Key, &'a Value)>,
         cause: &str,
     ) -> Self {
-        let values = values.filter(|(_, value)| **value != Value::Integer(-1));
+        let values = values.filter(|(_, value)| **value != Value::Integer(Key::UNUSED_PRESET));
         let values = list(values.map(|(key, value)| format!("{key} {}", key.show(value))), "and");
-        Self { receiver, importance: Importance::Notable, text: format!("returns to {values}: {cause}") }
+        Self::notable(receiver, format!("returns to {values}: {cause}"))
     }
 }
 

@@ -195,10 +195,7 @@ impl Receiver {
 
     /// Its serial, with its alias if it has one.
     pub(super) fn name(&self) -> String {
-        match self.alias() {
-            "" => self.serial.to_string(),
-            alias => format!("{alias} ({})", self.serial),
-        }
+        self.serial.after_alias(self.alias())
     }
 
     pub(super) fn layers(&self) -> &Layers {

@@ -8,7 +8,7 @@ use num_complex::Complex32;
 
 use crate::{
     dsp::{Buffer, Converter, MAX_INPUT, Packing, Splitter},
-    model::{Encoding, Family, Filter, Format, Gap, SampleRate},
+    model::{Filter, Format, Gap, SampleRate},
     ring::{BlockInfo, Reader, Stamp},
 };
 
@@ -27,11 +27,6 @@ impl Input {
     pub fn splitter(self, history: Format) -> Splitter {
         if history == Format::Raw { Splitter::for_codes(self.rate) } else { Splitter::new(self.rate) }
     }
-}
-
-/// The ring that is the history of such a receiver.
-pub fn encoding(family: Family) -> Encoding {
-    Encoding { format: if family.has_raw_format() { Format::Raw } else { Format::Cf32 }, gain_db: 0.0 }
 }
 
 /// Describes a block of a history in terms of IQ samples, unless it has been overwritten.

@@ -6,12 +6,12 @@ use std::{io, sync::Arc, time::Duration};
 use super::{
     channel_workers::{ChannelWorkers, Usage, cores},
     full_rate_rings::FullRateRings,
-    history::{self, Input},
+    history::Input,
     overload::{Governor, Machine},
     shared::Shared,
 };
 use crate::{
-    model::{BootTime, Family, GapCause, SampleRate, Serial, Statistics, StreamId},
+    model::{BootTime, Encoding, Family, GapCause, SampleRate, Serial, Statistics, StreamId},
     ring::Reader,
 };
 
@@ -51,7 +51,7 @@ impl ReceiverOutputs {
 
     /// Gives it the history that suits its family, once that is known.
     pub fn set_family(&mut self, family: Family) -> io::Result<()> {
-        self.channels.set_history(&mut self.rings, history::encoding(family))
+        self.channels.set_history(&mut self.rings, Encoding::of_history(family))
     }
 
     /// Fits every channel to what the receiver will send from `epoch` on.
