@@ -123,7 +123,7 @@ pub fn footprint() {
     }
     bystander.await_samples(20_000_000);
     let beside_rings = mebibytes(&station, "VmRSS") - mebibytes(&station, "RssShmem");
-    figure("resident beside the ring, the whole daemon with one R2", beside_rings, "MiB", 16.0);
+    figure("resident beside the rings, the whole daemon with one R2", beside_rings, "MiB", 16.0);
     bystander.finish();
     let began = Instant::now();
     station.stop(Signal::TERM);

@@ -56,6 +56,9 @@ impl FullRateRings {
 
     /// Adds a reader, and returns the file of its ring.
     pub fn subscribe(&mut self, encoding: Encoding, subscriber: Subscriber) -> io::Result<OwnedFd> {
+        if encoding.format == Format::Cf32 {
+            self.with_ring(self.history, |_| ())?;
+        }
         self.with_ring(encoding, |ring| ring.subscribe(subscriber))??;
         self.files.iter().find(|(made, _)| *made == encoding).ok_or(io::ErrorKind::NotFound)?.1.try_clone()
     }
@@ -77,7 +80,7 @@ impl FullRateRings {
     pub fn set_history(&mut self, encoding: Encoding) -> io::Result<()> {
         self.history = encoding;
         self.prune();
-        if self.keeps_history { self.history().map(drop) } else { Ok(()) }
+        if self.needs_history() { self.history().map(drop) } else { Ok(()) }
     }
 
     /// The `cf32` ring, if there is one beside a `raw` history.
@@ -105,11 +108,16 @@ impl FullRateRings {
         Ok(act(rings.iter_mut().find(|ring| ring.encoding == encoding).ok_or(io::ErrorKind::NotFound)?))
     }
 
+    /// A program that finds a call in the whole band may then open its channel in the past.
+    fn needs_history(&self) -> bool {
+        let has_iq_readers = |ring: &RingOutput| ring.encoding.format == Format::Cf32 && ring.has_readers();
+        self.keeps_history || self.shared.outputs.lock().rings.iter().any(has_iq_readers)
+    }
+
     /// Drops the rings that nobody reads, outside the lock: unmapping takes milliseconds.
     fn prune(&mut self) {
-        let unread = |ring: &mut RingOutput| {
-            !(ring.has_readers() || (self.keeps_history && ring.encoding == self.history))
-        };
+        let kept = self.needs_history().then_some(self.history);
+        let unread = |ring: &mut RingOutput| !ring.has_readers() && Some(ring.encoding) != kept;
         let dropped: Vec<RingOutput> = self.shared.outputs.lock().rings.extract_if(.., unread).collect();
         self.files.retain(|(encoding, _)| dropped.iter().all(|ring| ring.encoding != *encoding));
     }

@@ -117,6 +117,24 @@ fn rewind_starts_in_the_past_that_keep_running_kept() {
 }
 
 #[test]
+fn rewind_starts_in_the_past_that_a_cf32_reader_kept() {
+    for (model, slowest) in [("r2", "2.5M"), ("mini", "3M"), ("hf", "192k")] {
+        let station = Station::simulating(&[&format!("{model},serial=A1")]);
+        station.ctl(&format!("set sample-rate={slowest}")).ok();
+        let mut reading = station.read(whole("A1"));
+        reading.take::<Complex<f32>>(rate(slowest).get() as usize * 6 / 10);
+        let request = whole("A1").rate(rate("48k")).rewind(Duration::from_millis(400));
+        let mut stream = station.client().open(&request).unwrap();
+        let opened = BootTime::now();
+        let Some(Event::Samples(block)) = stream.read_timeout(WAIT_LIMIT).unwrap() else {
+            panic!("no samples")
+        };
+        let past = opened.since(block.time());
+        assert!(past.as_millis() >= 395, "{model}: {past:?}");
+    }
+}
+
+#[test]
 fn an_impossible_channel_is_refused_with_the_reason() {
     let station = one_r2();
     for (options, code, parts) in [
