@@ -30,7 +30,7 @@ use super::{
 };
 use crate::{
     dsp::Splitter,
-    model::{BootTime, Format, Serial},
+    model::{BootTime, Encoding, Format, Serial},
     ring::{
         BlockInfo, Reader,
         wake::{self, Heard, Listener, WakeSender},
@@ -47,6 +47,9 @@ const CPU_INTERVAL: Duration = Duration::from_millis(50);
 /// A thread that falls behind though it needs less of a core than this is being held up, and pausing
 /// channels would not help.
 const LEAST_TO_SHED: f64 = 0.15;
+/// At a low rate the history outlasts a channel's ring, so a backlog that was done in one burst would
+/// overrun readers that are not slow. Beyond what a ring surely holds, it goes at this many times real time.
+const CATCH_UP_SPEED: u32 = 4;
 
 #[derive(Default)]
 pub struct ChannelSet {
@@ -200,11 +203,16 @@ impl WorkerThread {
             self.flushed = BootTime::now();
             let (mut set, mut has_worked) = (set.lock(), false);
             heartbeat.beat();
-            while self.step(&mut set) {
+            while let Some(delay) = self.step(&mut set) {
                 has_worked = true;
                 heartbeat.beat();
-                // Or the control loop would starve just when this thread is overloaded.
-                MutexGuard::bump(&mut set);
+                if delay.is_zero() {
+                    // Or the control loop would starve just when this thread is overloaded.
+                    MutexGuard::bump(&mut set);
+                } else {
+                    self.flush(&mut set, BootTime::now());
+                    MutexGuard::unlocked(&mut set, || thread::sleep(delay));
+                }
             }
             let now = BootTime::now();
             let is_holding_back = self.flush(&mut set, now);
@@ -240,8 +248,9 @@ impl WorkerThread {
         is_holding_back
     }
 
-    /// Serves one block to the channels that need it. Returns false if none needs any.
-    fn step(&mut self, set: &mut ChannelSet) -> bool {
+    /// Serves one block to the channels that need it. Returns how long to wait before the next, or `None`
+    /// if none needs any.
+    fn step(&mut self, set: &mut ChannelSet) -> Option<Duration> {
         let head = self.history.reader.head();
         let waiting = || set.channels.iter().map(|channel| channel.cursor).filter(|&cursor| cursor < head);
         let live = waiting().filter(|&cursor| cursor >= self.live).min();
@@ -249,11 +258,12 @@ impl WorkerThread {
             if let Some(cause) = self.history.reader.pause(head) {
                 set.channels.iter_mut().for_each(|channel| channel.ring.pause(cause));
             }
-            return false;
+            return None;
         };
         let began = BootTime::now();
         let served = self.serve(number, set);
         let now = BootTime::now();
+        let mut delay = Duration::ZERO;
         match served {
             Some(block) if live.is_some() => {
                 let span = block.end_time().since(block.stamp.time);
@@ -266,6 +276,9 @@ impl WorkerThread {
                     && self.cpu_demand >= LEAST_TO_SHED
                 {
                     set.shed(share);
+                }
+                if span * waiting > Encoding::LONGEST_REWIND {
+                    delay = (span / CATCH_UP_SPEED).saturating_sub(now.since(began));
                 }
             }
             Some(_) => {}
@@ -285,7 +298,7 @@ impl WorkerThread {
         if leaves_live || now >= self.flushed + FLUSH_INTERVAL {
             self.flush(set, now);
         }
-        true
+        Some(delay)
     }
 
     /// Serves a block to the channels that have come to it. `None` if it has been overwritten.

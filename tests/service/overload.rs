@@ -56,6 +56,19 @@ fn channels_that_fall_behind_cost_full_rate_readers_nothing() {
 }
 
 #[test]
+fn a_channel_that_catches_up_does_not_overrun_its_reader() {
+    let station = one_r2();
+    let mut reading = station.read(channel("100.21M"));
+    reading.take::<u64>(1);
+    // Longer than the channel's ring lasts, and at this rate shorter than the history.
+    for milliseconds in [700, 900, 1100] {
+        station.daemon().hold_up("chan", Duration::from_millis(milliseconds)).unwrap();
+        reading.take::<u64>(60_000);
+    }
+    assert!(reading.gaps.iter().all(|gap| gap.cause != GapCause::SlowReader), "{:?}", reading.gaps);
+}
+
+#[test]
 fn the_watchdog_is_not_pinged_while_a_sample_thread_is_stuck() {
     let mut station = Station::prepare(&["hf,serial=B2,noise=off"]).with_watchdog().started();
     let mut notifications =
