@@ -33,8 +33,8 @@ const STUCK_TIMEOUT: Duration = Duration::from_secs(300);
 /// The kernel doubles it. More would only make a slow client's samples staler.
 const SEND_BUFFER: usize = 256 << 10;
 const KEEPALIVE_IDLE: Duration = Duration::from_secs(60);
-/// Waking less often halves the cost of a narrow client, and is lost in the network's own delay.
-const LATENCY: Duration = Duration::from_millis(20);
+/// Waking is most of what a narrow client costs, and a good part of a wide one.
+const LATENCY: Duration = Duration::from_millis(40);
 /// No message holds more samples: as floats they are half of SpyServer's limit.
 const LONGEST_BLOCK: usize = 65_536;
 /// A client that keeps asking for what cannot be served must not fill the log.
