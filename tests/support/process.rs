@@ -3,7 +3,7 @@
 use std::{
     io::{BufRead, BufReader, Read},
     process::{Child, Command, ExitStatus, Stdio},
-    sync::mpsc,
+    sync::{Mutex, mpsc},
     thread,
     time::Instant,
 };
@@ -110,6 +110,9 @@ impl Run for Command {
 
 /// Installs the Debian packages that a test needs and the machine lacks.
 pub fn need(packages: &[&str]) {
+    // `apt-get update` fails, rather than waits, while another runs.
+    static APT: Mutex<()> = Mutex::new(());
+    let _turn = APT.lock();
     assert!(
         Command::new(concat!(env!("CARGO_MANIFEST_DIR"), "/.ci/need"))
             .args(packages)
