@@ -46,10 +46,7 @@ impl FullRateRings {
 
     pub fn keep_history(&mut self, keep: bool) -> io::Result<()> {
         if std::mem::replace(&mut self.keeps_history, keep) != keep {
-            if keep {
-                self.with_ring(self.history, |_| ())?;
-            }
-            self.prune();
+            self.update_history()?;
         }
         Ok(())
     }
@@ -79,8 +76,7 @@ impl FullRateRings {
     /// Makes another ring the history.
     pub fn set_history(&mut self, encoding: Encoding) -> io::Result<()> {
         self.history = encoding;
-        self.prune();
-        if self.needs_history() { self.history().map(drop) } else { Ok(()) }
+        self.update_history()
     }
 
     /// The `cf32` ring, if there is one beside a `raw` history.
@@ -112,6 +108,12 @@ impl FullRateRings {
     fn needs_history(&self) -> bool {
         let has_iq_readers = |ring: &RingOutput| ring.encoding.format == Format::Cf32 && ring.has_readers();
         self.keeps_history || self.shared.outputs.lock().rings.iter().any(has_iq_readers)
+    }
+
+    /// Makes or drops the history, as is needed now.
+    fn update_history(&mut self) -> io::Result<()> {
+        self.prune();
+        if self.needs_history() { self.with_ring(self.history, |_| ()) } else { Ok(()) }
     }
 
     /// Drops the rings that nobody reads, outside the lock: unmapping takes milliseconds.
