@@ -82,7 +82,9 @@ class Listener:
 
     def tone_in_raw(self) -> float:
         """Likewise. The ADC runs at twice the IQ rate, and sees the band mirrored about a quarter of that."""
-        x = [code - 2048 for (code,) in struct.iter_unpack("<H", self._fresh_block())]
+        codes = [code for (code,) in struct.iter_unpack("<H", self._fresh_block())]
+        rest = sum(codes) / len(codes)
+        x = [code - rest for code in codes]
         # A sine of w radians a sample obeys x[n-1] + x[n+1] = 2 cos(w) x[n].
         pairs = [(x[n - 1] + x[n + 1], x[n]) for n in range(1, len(x) - 1)]
         power = sum(middle**2 for _, middle in pairs)
