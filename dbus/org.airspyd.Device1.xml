@@ -230,7 +230,7 @@
       The receiver is started if need be, and runs on for 2 s as after a passive reader. It fails at once
       while the receiver is absent (org.airspyd.Error.NoSuchDevice), released, busy, denied or failed.
 
-      "bins" (u): from 8 to 65536; 1024 by default.
+      "bins" (u): from 8 to 65536; 1024 by default. Calls under way count against their user's memory for spectra.
 
       "average-ms" (u): up to 5000; 20 by default. At least one transform is made. Above 1 MS/s only the
       start of each block of 5 ms is analysed, a million samples a second, so a shorter pulse can be missed.

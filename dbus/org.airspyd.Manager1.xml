@@ -52,6 +52,7 @@
       "passive" (b): the stream never causes a retune, and does not keep the pool from retuning its receiver.
 
       "wait" (b): a channel that no receiver can serve now is opened paused, not refused; likewise for Tune.
+      "reopen" (b): as "wait", but Tune is refused as usual. It is for a stream that had been open before a restart.
 
       "latency-ms" (u): wake the reader no more often than this, up to 250. By default it is woken
       for each block of about 5 ms.

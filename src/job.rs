@@ -1,7 +1,7 @@
 //! The messages between the pool and a receiver's runner thread: the pool sends a [`Job`], and the
 //! runner answers with a [`Report`].
 
-use crate::model::{BootTime, Capabilities, Fault, GapCause, Plug, Settings};
+use crate::model::{BootTime, Capabilities, Fault, GapCause, Key, Plug, Settings};
 
 /// Blocking USB work. A receiver has at most one job under way.
 #[derive(Clone, Debug, PartialEq)]
@@ -15,6 +15,16 @@ pub enum Job {
     /// Stops any stream, leaves the bias tee as given, and lets go of the receiver. With `None`
     /// nothing is sent, as nothing is there to hear it.
     Close { bias_tee: Option<bool> },
+}
+
+impl Job {
+    pub fn switches_bias_tee_on(&self) -> bool {
+        match self {
+            Self::Start { settings, .. } | Self::Adjust { settings } => settings.is_on(Key::BiasTee),
+            Self::Close { bias_tee } => *bias_tee == Some(true),
+            Self::Open { .. } => false,
+        }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]

@@ -32,6 +32,10 @@ mod iqfile;
 #[cfg(feature = "service")]
 mod job;
 #[cfg(feature = "service")]
+mod log;
+#[cfg(feature = "service")]
+mod offload;
+#[cfg(feature = "service")]
 mod pool;
 #[cfg(feature = "service")]
 mod sim;

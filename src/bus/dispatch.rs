@@ -90,7 +90,7 @@ async fn carry_out(shared: &Shared, caller: &str, call: &Message) -> Result<Mess
     let (reply, answer) = oneshot::channel();
     let _ = shared.incoming.send(Incoming::Call(Call { request, caller, reply })).await;
     let stopping = |_| Refusal::new(ErrorKind::NotRunning, "airspyd is stopping; try again when it is back");
-    Ok(answer.await.map_err(stopping)??.into_reply(&header)?)
+    answer.await.map_err(stopping)??.into_reply(&header)
 }
 
 /// What `dbus-send` makes of a call unless it is told otherwise: a signal that is addressed to us.

@@ -19,6 +19,8 @@ mod rights;
 mod server;
 mod shared;
 mod signals;
+#[cfg(test)]
+mod tests;
 
 pub use call::{Answer, Call, Incoming, Request, SimulatedFault};
 pub use server::Server;

@@ -16,9 +16,9 @@ use crate::model::{
 use crate::pool::{Authority, Lifetime};
 
 impl Answer {
-    pub(super) fn into_reply(self, call: &Header<'_>) -> zbus::Result<Message> {
+    pub(super) fn into_reply(self, call: &Header<'_>) -> Result<Message, Rejection> {
         let reply = Message::method_return(call);
-        match self {
+        let built = match self {
             Self::Done => reply.build(&()),
             Self::Device(serial) => reply.build(&dbus::device_path(serial)),
             Self::Statistics(statistics) => reply.build(&statistics.to_dictionary()),
@@ -28,19 +28,26 @@ impl Answer {
             Self::Stream { id, ring, wake } => {
                 reply.build(&(dbus::stream_path(id), zbus::Fd::from(ring), zbus::Fd::from(wake)))
             }
-        }
+        };
+        built.map_err(Rejection::of_reply)
     }
 }
 
 /// An error reply.
+#[derive(Debug)]
 pub(super) struct Rejection {
-    name: String,
-    message: String,
+    pub name: String,
+    pub message: String,
 }
 
 impl Rejection {
     fn standard(name: &str, message: String) -> Self {
         Self { name: format!("org.freedesktop.DBus.Error.{name}"), message }
+    }
+
+    /// A reply that cannot be built is no fault of the caller's. Its descriptors are copied, which can fail.
+    fn of_reply(error: zbus::Error) -> Self {
+        Refusal::out_of_resources("reply", error).into()
     }
 
     pub fn into_reply(self, call: &Header<'_>) -> zbus::Result<Message> {
@@ -74,7 +81,7 @@ pub(super) fn decode(message: &Message, objects: &Objects) -> Result<Decoded, Re
     let nothing_there = || Rejection::standard("UnknownObject", format!("there is no object {path}"));
     let serial = || dbus::device_at(path).ok_or_else(nothing_there);
     let stream = || dbus::stream_at(path).ok_or_else(nothing_there);
-    let answered = |reply: zbus::Result<Message>| Ok(Decoded::Reply(reply?));
+    let answered = |reply: zbus::Result<Message>| reply.map(Decoded::Reply).map_err(Rejection::of_reply);
     let request = match method {
         Method::Ping => return answered(reply.build(&())),
         Method::GetMachineId => return answered(reply.build(&machine_id()?)),

@@ -1,8 +1,11 @@
 //! The one place that decides whether a caller may make a request.
 
-use std::{collections::HashMap, time::Duration};
+use std::{collections::HashMap, fs::File, io, time::Duration};
 
-use nix::unistd::{Group, Uid, User};
+use nix::{
+    errno::Errno,
+    unistd::{Group, Uid, User},
+};
 use zbus::{
     Connection,
     fdo::ConnectionCredentials,
@@ -19,6 +22,7 @@ use super::{
 use crate::{
     connection,
     model::{Bus, ErrorKind, Refusal},
+    offload::offload,
     pool::{Authority, Caller},
 };
 
@@ -73,17 +77,23 @@ pub async fn check(shared: &Shared, call: &Header<'_>, name: &str, right: Right)
         credentials.unix_user_id().ok_or_else(|| denied(format!("the bus knows no user for {name}")))?;
     let pid = credentials.process_id().unwrap_or(0);
     let on_system_bus = shared.bus == Bus::System;
-    let allowed = uid == 0
-        || (!on_system_bus && uid == Uid::effective().as_raw())
-        || (right != Right::Administer && is_trusted(uid, credentials.into_unix_group_ids()).await)
-        || (on_system_bus && polkit_allows(&shared.connection, call, right).await);
-    if allowed {
+    let is_administrator = uid == 0 || (!on_system_bus && uid == Uid::effective().as_raw());
+    let trusted = match right {
+        _ if is_administrator => Ok(true),
+        Right::Administer => Ok(false),
+        _ => is_trusted(uid, credentials.into_unix_group_ids()).await,
+    };
+    if matches!(trusted, Ok(true)) || (on_system_bus && polkit_allows(&shared.connection, call, right).await)
+    {
         return Ok(Caller { name: name.to_owned(), uid, pid, program: connection::process_name(pid) });
     }
     // polkit cannot vouch for a caller who has left meanwhile either.
     if let Ok(None) = connection::owner(&shared.connection, name).await {
         return Err(Denial::CallerLeft);
     }
+    // A client gives up for good when it is denied, so a look-up that failed must not count as that.
+    trusted
+        .map_err(|error| Denial::Refused(Refusal::out_of_resources("look up the caller's groups", error)))?;
     let join = "add the user to the group plugdev or airspyd and log in again";
     let (action, remedy) = match right {
         Right::Read | Right::Receive => ("receive", join),
@@ -97,17 +107,32 @@ pub async fn check(shared: &Shared, call: &Header<'_>, name: &str, right: Right)
 }
 
 /// Goes by the groups that the process really has, or by the user database if the bus does not say.
-async fn is_trusted(uid: u32, gids: Option<Vec<u32>>) -> bool {
-    let is_member = move |group: Group| match &gids {
-        Some(gids) => gids.contains(&group.gid.as_raw()),
-        None => {
-            matches!(User::from_uid(uid.into()), Ok(Some(user)) if user.gid == group.gid || group.mem.contains(&user.name))
+async fn is_trusted(uid: u32, gids: Option<Vec<u32>>) -> io::Result<bool> {
+    let look_up = move || {
+        for name in TRUSTED_GROUPS {
+            let Some(group) = found(Group::from_name(name))? else { continue };
+            let is_member = match &gids {
+                Some(gids) => gids.contains(&group.gid.as_raw()),
+                None => found(User::from_uid(uid.into()))?
+                    .is_some_and(|user| user.gid == group.gid || group.mem.contains(&user.name)),
+            };
+            if is_member {
+                return Ok(true);
+            }
         }
+        // glibc reports a database that it could not open as one without the entry.
+        File::open("/").map(|_| false)
     };
     // The name service may have to ask a server.
-    let look_up =
-        || TRUSTED_GROUPS.into_iter().filter_map(|name| Group::from_name(name).ok()?).any(is_member);
-    tokio::task::spawn_blocking(look_up).await.unwrap_or(false)
+    offload("groups", look_up).await?
+}
+
+/// A name service may report a missing entry with any error, so only a shortage counts as one.
+fn found<T>(entry: nix::Result<Option<T>>) -> io::Result<Option<T>> {
+    match entry {
+        Err(errno @ (Errno::EMFILE | Errno::ENFILE | Errno::ENOMEM)) => Err(errno.into()),
+        entry => Ok(entry.ok().flatten()),
+    }
 }
 
 /// False too where polkit is not installed or does not answer.

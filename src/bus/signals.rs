@@ -7,8 +7,9 @@ use std::{collections::BTreeMap, sync::Arc};
 use zbus::{Message, ObjectPath, message::Builder};
 
 use super::{
+    call::Incoming,
     members::{INTERFACES_ADDED, INTERFACES_REMOVED, PROPERTIES_CHANGED, Signal},
-    objects::{self, Interfaces},
+    objects::{self, Interfaces, Objects},
     shared::Shared,
 };
 use crate::model::dbus::{self, ROOT};
@@ -16,6 +17,8 @@ use crate::model::dbus::{self, ROOT};
 pub async fn run(shared: Arc<Shared>) {
     let mut objects = shared.objects.subscribe();
     while flush(&shared).await.is_ok() && objects.changed().await.is_ok() {}
+    // Without signals, clients would go by a state that is no longer true.
+    let _ = shared.incoming.send(Incoming::Disconnected).await;
 }
 
 /// Returns once all that has been published has been signalled.
@@ -26,6 +29,11 @@ pub async fn flush(shared: &Shared) -> zbus::Result<()> {
     if Arc::ptr_eq(&old, &new) {
         return Ok(());
     }
+    shared.connection.send_all(&between(&old, &new)?).await
+}
+
+/// The signals that take a client from one state to the next.
+pub fn between(old: &Objects, new: &Objects) -> zbus::Result<Vec<Message>> {
     let mut signals = Vec::new();
     for (serial, old, new) in differences(&old.devices, &new.devices) {
         let [old, new] = [old, new].map(|view| view.map(|view| objects::of_device(serial, view)));
@@ -35,7 +43,7 @@ pub async fn flush(shared: &Shared) -> zbus::Result<()> {
         let [old, new] = [old, new].map(|view| view.map(objects::of_stream).unwrap_or_default());
         announce(&dbus::stream_path(id), old, new, &mut signals)?;
     }
-    shared.connection.send_all(&signals).await
+    Ok(signals)
 }
 
 fn differences<'a, K: Ord + Copy, V: PartialEq>(

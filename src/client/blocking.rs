@@ -10,7 +10,10 @@ use std::{
     time::{Duration, Instant},
 };
 
-use tokio::{runtime::Handle, sync::oneshot};
+use tokio::{
+    runtime::Handle,
+    sync::{oneshot, watch},
+};
 
 use super::{Device, Error, Event, Options, StreamInfo, stream::Ready};
 use crate::model::{
@@ -19,6 +22,8 @@ use crate::model::{
 
 struct Runtime {
     handle: Handle,
+    /// Its sender is dropped as the thread ends.
+    is_running: watch::Receiver<()>,
     thread: Option<(oneshot::Sender<()>, JoinHandle<()>)>,
 }
 
@@ -26,11 +31,27 @@ impl Runtime {
     fn start() -> std::io::Result<Self> {
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
         let (handle, (stop, stopped)) = (runtime.handle().clone(), oneshot::channel());
+        let (running, is_running) = watch::channel(());
         let thread = thread::Builder::new().name("airspyd-client".to_owned()).spawn(move || {
-            let _ = runtime.block_on(stopped);
+            runtime.block_on(async {
+                let _running = running;
+                let _ = stopped.await;
+            });
             runtime.shutdown_background();
         })?;
-        Ok(Self { handle, thread: Some((stop, thread)) })
+        Ok(Self { handle, is_running, thread: Some((stop, thread)) })
+    }
+
+    /// Fails if the thread has panicked. Without it a call would wait for ever, or panic in the caller.
+    fn wait_for<T>(&self, call: impl Future<Output = Result<T, Error>>) -> Result<T, Error> {
+        let mut is_running = self.is_running.clone();
+        self.handle.block_on(async {
+            tokio::select! {
+                biased;
+                _ = is_running.changed() => Err(Error::of_panic("the client's thread")),
+                outcome = call => outcome,
+            }
+        })
     }
 }
 
@@ -48,7 +69,7 @@ macro_rules! forward {
     ($of:literal; $(fn $name:ident($($argument:ident: $type:ty),*) -> $output:ty;)*) => {$(
         #[doc = concat!("See [`", $of, "::", stringify!($name), "`](super::", $of, "::", stringify!($name), ").")]
         pub fn $name(&self, $($argument: $type),*) -> Result<$output, Error> {
-            self.runtime.handle.block_on(self.inner.$name($($argument),*))
+            self.runtime.wait_for(self.inner.$name($($argument),*))
         }
     )*};
 }
@@ -71,7 +92,7 @@ impl Client {
         let no_thread =
             |error| Error::new(ErrorKind::Failed, format!("cannot start the client's thread: {error}"));
         let runtime = Arc::new(Runtime::start().map_err(no_thread)?);
-        Ok(Self { inner: runtime.handle.block_on(super::Client::connect_with(options))?, runtime })
+        Ok(Self { inner: runtime.wait_for(super::Client::connect_with(options))?, runtime })
     }
 
     forward! { "Client";
@@ -89,7 +110,7 @@ impl Client {
 
     /// See [`Client::open`](super::Client::open).
     pub fn open(&self, request: &StreamRequest) -> Result<Stream, Error> {
-        let inner = self.runtime.handle.block_on(self.inner.open(request))?;
+        let inner = self.runtime.wait_for(self.inner.open(request))?;
         let tuner = Tuner { inner: inner.tuner().clone(), runtime: self.runtime.clone() };
         Ok(Stream { inner, tuner })
     }
@@ -97,6 +118,19 @@ impl Client {
     /// Runs what only the async client offers.
     pub(crate) fn run<T>(&self, call: impl AsyncFnOnce(&super::Client) -> T) -> T {
         self.runtime.handle.block_on(call(&self.inner))
+    }
+
+    /// As [`run`](Self::run), for a library, which has to outlive a panic of the client's thread.
+    pub(super) fn call<T>(
+        &self,
+        call: impl AsyncFnOnce(&super::Client) -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        self.runtime.wait_for(call(&self.inner))
+    }
+
+    /// Fails once a panic has ended the client's thread, or its task that follows the daemon.
+    pub(super) fn check_intact(&self) -> Result<(), Error> {
+        self.call(async |client| client.0.check_intact())
     }
 }
 
@@ -172,15 +206,12 @@ impl Stream {
             match self.inner.listener() {
                 Some(_) if left.is_zero() => return Ok(None),
                 Some(listener) => listener.wait(Some(left)),
-                None => match self
-                    .tuner
-                    .runtime
-                    .handle
-                    .block_on(async { tokio::time::timeout(left, self.inner.wait()).await })
-                {
-                    Ok(outcome) => outcome?,
-                    Err(_) => return Ok(None),
-                },
+                None => {
+                    let wait = async { tokio::time::timeout(left, self.inner.wait()).await.ok().transpose() };
+                    if self.tuner.runtime.wait_for(wait)?.is_none() {
+                        return Ok(None);
+                    }
+                }
             }
         }
     }

@@ -20,6 +20,15 @@ impl Error {
         Self { kind, message: printable(message.as_ref()) }
     }
 
+    /// One of the library's own threads or tasks has panicked.
+    pub(super) fn of_panic(part: &str) -> Self {
+        let remedy = "please report the message on standard error, and restart the program";
+        Self::new(
+            ErrorKind::Failed,
+            format!("{part} has ended because of a bug in airspyd's library; {remedy}"),
+        )
+    }
+
     /// What sort of error it is.
     pub fn kind(&self) -> ErrorKind {
         self.kind

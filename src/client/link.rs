@@ -105,7 +105,13 @@ impl Link {
         Ok(Self { bus, presence, locks, follower })
     }
 
+    /// Fails once the task that follows the daemon has panicked, since no restart would be noticed.
+    pub fn check_intact(&self) -> Result<(), Error> {
+        self.presence.has_changed().map(drop).map_err(|_| Error::of_panic("the client's connection"))
+    }
+
     pub fn daemon(&self) -> Result<Daemon, Error> {
+        self.check_intact()?;
         self.presence.borrow().clone().ok_or_else(|| not_running(&self.bus))
     }
 

@@ -168,6 +168,9 @@ impl Stream {
                     (self.source, self.index_offset) = (Source::Live(ring, None), None)
                 }
                 Some(Ok(Recovery::Ended(error))) => self.source = Source::Ended(error),
+                Some(Err(task)) if task.is_panic() => {
+                    self.source = Source::Ended(Error::of_panic("the stream's reopening"));
+                }
                 _ => {
                     self.source =
                         Source::Ended(Error::new(ErrorKind::Failed, "the client's runtime has shut down"))
@@ -183,6 +186,7 @@ impl Stream {
         self.recover(|tuner| async move {
             match tuner.reopen(last_refusal).await {
                 Ok(ring) => Recovery::Reopened(ring),
+                Err(error) if !tuner.is_intact() => Recovery::Ended(error),
                 Err(error) => match error.kind() {
                     ErrorKind::AccessDenied => Recovery::Ended(error),
                     ErrorKind::NotRunning => Recovery::DaemonIsGone,

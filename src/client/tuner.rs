@@ -111,6 +111,10 @@ impl Tuner {
         dbus::stream_at(&self.binding.lock().await.path).map(|id| id.0)
     }
 
+    pub(super) fn is_intact(&self) -> bool {
+        self.link.check_intact().is_ok()
+    }
+
     /// After a hang-up: a daemon that still answers has closed the stream on purpose.
     pub(super) async fn was_closed(&self) -> bool {
         let daemon = self.binding.lock().await.daemon.clone();
@@ -130,10 +134,16 @@ impl Tuner {
                 };
                 let mut binding = self.binding.lock().await;
                 // Once the reader knows why, it waits in the daemon, where the pool and `doctor` see it.
-                let mut request = binding.request.clone();
-                request.wait |= last_refusal.is_some();
-                let (reopened, ring) = Binding::open(daemon, request).await?;
-                *binding = reopened;
+                let request = binding.request.clone();
+                let reopening = StreamRequest { reopen: last_refusal.is_some(), ..request.clone() };
+                let (reopened, ring) = match Binding::open(daemon.clone(), reopening).await {
+                    // An older daemon has only `wait`.
+                    Err(error) if error.kind() == ErrorKind::Invalid && last_refusal.is_some() => {
+                        Binding::open(daemon, request.clone().wait(true)).await?
+                    }
+                    outcome => outcome?,
+                };
+                *binding = Binding { request, ..reopened };
                 Ok::<_, Error>(ring)
             };
             let error = match attempt.await {

@@ -140,6 +140,7 @@ pub fn main() -> ExitCode {
     let Arguments { context, command } = Arguments::try_parse().unwrap_or_else(|error| {
         flag_hints::improve(error, &Arguments::command(), std::env::args_os()).exit()
     });
+    crate::log::abort_on_panic("airspyctl");
     let outcome = match command {
         Command::List => list::run(&context),
         Command::Status(target) => status::run(&context, &target),

@@ -5,7 +5,7 @@ use std::io;
 use super::{replies::Outcome, station::Station};
 use crate::{
     bus::{Answer, Request},
-    model::{ErrorKind, Refusal},
+    model::Refusal,
     pool::{Caller, Event},
     stream::Timing,
 };
@@ -71,8 +71,5 @@ pub fn carry_out(station: &mut Station, request: Request, caller: Caller) -> Res
 }
 
 fn failure(action: &'static str) -> impl Fn(io::Error) -> Refusal {
-    move |error| {
-        let remedy = "close other streams, or raise the service's limits on memory and open files";
-        Refusal::new(ErrorKind::Failed, format!("airspyd cannot {action}: {error}; {remedy}"))
-    }
+    move |error| Refusal::out_of_resources(action, error)
 }

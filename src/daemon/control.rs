@@ -1,7 +1,9 @@
 //! The control loop, [`Daemon`]: one event in, the pool's actions out. It never waits for USB or
 //! for the bus.
 
-use anyhow::{Context, bail};
+use std::time::Duration;
+
+use anyhow::{Context, bail, ensure};
 use tokio::{
     signal::unix::{Signal, SignalKind, signal},
     time::sleep,
@@ -15,11 +17,11 @@ use super::{
     station::Station,
     store::Store,
     systemd::Notifier,
-    throttle::{Line, Throttle},
 };
 use crate::{
     bus::{Answer, Call, Incoming, Request, Server},
-    model::{BootTime, Bus, Refusal},
+    log::{Line, Throttle},
+    model::{BootTime, Bus, Refusal, list},
     pool::{Event, Pool},
     sim::Spec,
 };
@@ -27,6 +29,10 @@ use crate::{
 const UNCONFIGURED: &str = "No receiver is served until it is mended; then run `systemctl reload airspyd`";
 /// Journal lines about dropped calls per interval, before they are summarised.
 const DROPPED_CALL_BURST: u32 = 4;
+/// How long the daemon's start waits for a receiver that does not answer.
+const START_TIMEOUT: Duration = Duration::from_millis(1500);
+/// How long its stop waits. A port reset takes seconds, and the unit allows ten.
+const STOP_TIMEOUT: Duration = Duration::from_secs(8);
 
 pub struct Daemon {
     station: Station,
@@ -96,7 +102,7 @@ impl Daemon {
             listen(SignalKind::hangup())?,
         ];
         // The first caller, who may have started us, is to find the receivers identified.
-        self.station.settle().await;
+        self.station.settle(START_TIMEOUT).await;
         self.server.publish(&self.station.pool);
         self.server.take_name().await?;
         self.station.tell(Event::Serving);
@@ -133,13 +139,20 @@ impl Daemon {
         }
     }
 
-    /// Stops every stream and switches every bias tee off.
-    pub async fn stop_receivers(&mut self) {
+    /// Stops every stream and switches every bias tee off. Fails if a receiver may still have its power on.
+    pub async fn stop_receivers(&mut self) -> anyhow::Result<()> {
         self.notifier.stopping();
-        self.station.tell(Event::ShuttingDown);
-        self.station.settle().await;
+        self.station.shut_down();
+        self.station.settle(STOP_TIMEOUT).await;
         self.save();
+        let powered = Vec::from_iter(self.station.pool.powered_receivers());
+        ensure!(
+            powered.is_empty(),
+            "{} did not answer, and may still have the bias tee on; unplug it to be sure",
+            list(powered, "and")
+        );
         tracing::info!("airspyd has stopped");
+        Ok(())
     }
 
     fn take_call(&mut self, Call { request, caller, reply }: Call) {

@@ -1,21 +1,19 @@
 //! A receiver's lines in the journal. Its [`EventLog`] writes one for each change of state, and
 //! throttles each sort of line apart, so that routine ones cannot crowd out trouble.
 
-use super::{
-    overload_log::OverloadLog,
-    throttle::{Line, Throttle},
-};
+use super::overload_log::OverloadLog;
 use crate::{
+    log::{Line, Throttle},
     model::{BootTime, Serial, State, Statistics, StreamId},
-    pool::{Decision, DeviceView, Importance, Problem, StreamView},
+    pool::{Decision, DeviceView, Importance, Origin, Problem, StreamView},
 };
 
 /// Lines per interval before they are summarised.
 const BURST: u32 = 16;
 /// Lower, because every line about overload says the same.
 const OVERLOAD_BURST: u32 = 2;
-/// Higher, because on a busy station a spare can be tuned for call after call.
-const DECISION_BURST: u32 = 300;
+/// Higher, because on a busy station a spare can be tuned for call after call, or taken over again and again.
+const DECISION_BURST: u32 = 60;
 
 pub struct EventLog {
     serial: Serial,
@@ -26,13 +24,16 @@ pub struct EventLog {
     routine: Throttle,
     overload: Throttle,
     trouble: Throttle,
-    decisions: Throttle,
+    /// The pool's decisions have one for each [`Origin`].
+    of_station: Throttle,
+    of_calls: Throttle,
+    of_clients: Throttle,
     unwritten: Vec<Line>,
 }
 
 impl EventLog {
     pub fn new(serial: Serial, is_resumed: bool) -> Self {
-        let (routine, overload, trouble, decisions, unwritten) = Default::default();
+        let (routine, overload, trouble, of_station, of_calls, of_clients, unwritten) = Default::default();
         Self {
             serial,
             view: None,
@@ -41,7 +42,9 @@ impl EventLog {
             routine,
             overload,
             trouble,
-            decisions,
+            of_station,
+            of_calls,
+            of_clients,
             unwritten,
         }
     }
@@ -70,12 +73,16 @@ impl EventLog {
         self.view = Some(new);
     }
 
-    pub fn decision(&mut self, now: BootTime, Decision { importance, text, .. }: Decision) {
+    pub fn decision(&mut self, now: BootTime, Decision { importance, origin, text, .. }: Decision) {
         if importance == Importance::Routine {
             tracing::debug!(serial = %self.serial, "{}: {text}", self.name());
         } else {
             let line = Line { is_warning: importance == Importance::Warning, text };
-            self.unwritten.extend(self.decisions.admit(now, line, DECISION_BURST));
+            self.unwritten.extend(match origin {
+                Origin::Station => self.of_station.admit(now, line, DECISION_BURST),
+                Origin::Call => self.of_calls.admit(now, line, DECISION_BURST),
+                Origin::Client => self.of_clients.admit(now, line, BURST),
+            });
         }
     }
 
@@ -102,8 +109,9 @@ impl EventLog {
     /// Writes the lines that are waiting, and the summaries that are due.
     pub fn flush(&mut self, now: BootTime) {
         let serial = self.serial;
-        let summaries = [&mut self.routine, &mut self.overload, &mut self.trouble, &mut self.decisions]
-            .map(|lines| lines.summary(now));
+        let Self { routine, overload, trouble, of_station, of_calls, of_clients, .. } = self;
+        let summaries =
+            [routine, overload, trouble, of_station, of_calls, of_clients].map(|lines| lines.summary(now));
         for Line { is_warning, text } in
             summaries.into_iter().flatten().chain(std::mem::take(&mut self.unwritten))
         {
@@ -118,7 +126,7 @@ impl EventLog {
 
     /// When the next summary is due.
     pub fn deadline(&self) -> Option<BootTime> {
-        [&self.routine, &self.overload, &self.trouble, &self.decisions]
+        [&self.routine, &self.overload, &self.trouble, &self.of_station, &self.of_calls, &self.of_clients]
             .into_iter()
             .filter_map(Throttle::deadline)
             .min()

@@ -1,15 +1,14 @@
 //! Where log lines go: to the journal with their fields, or else to standard error.
 
-use std::io::stderr;
+use std::io::{self, stderr};
 
+use tracing::{Dispatch, Level, dispatcher, event};
 use tracing_journald::{Priority, PriorityMappings};
-use tracing_subscriber::{
-    filter::{LevelFilter, Targets},
-    fmt,
-    prelude::*,
-};
+use tracing_subscriber::{filter::LevelFilter, fmt, prelude::*};
 
-pub fn start(debug: bool) {
+use crate::log::{self, Entry};
+
+pub fn start(debug: bool) -> io::Result<()> {
     let journal = stderr_is_journal().then(tracing_journald::layer).and_then(Result::ok).map(|layer| {
         let priorities = PriorityMappings {
             info: Priority::Informational,
@@ -30,10 +29,20 @@ pub fn start(debug: bool) {
         .log_internal_errors(false)
         .fmt_fields(message_only);
     let plain = journal.is_none().then_some(plain);
-    let our_level = if debug { LevelFilter::DEBUG } else { LevelFilter::INFO };
-    let levels =
-        Targets::new().with_default(LevelFilter::INFO).with_target(env!("CARGO_CRATE_NAME"), our_level);
-    tracing_subscriber::registry().with(levels).with(journal).with(plain).init();
+    // Both of them can block, so only the log's own thread has them.
+    let output = Dispatch::new(tracing_subscriber::registry().with(journal).with(plain));
+    let level = if debug { LevelFilter::DEBUG } else { LevelFilter::INFO };
+    log::start(level, move |entry| dispatcher::with_default(&output, || write(entry)))
+}
+
+fn write(Entry { level, serial, text }: &Entry) {
+    let serial = serial.as_deref();
+    match *level {
+        Level::ERROR => event!(Level::ERROR, serial, "{text}"),
+        Level::WARN => event!(Level::WARN, serial, "{text}"),
+        Level::INFO => event!(Level::INFO, serial, "{text}"),
+        _ => event!(Level::DEBUG, serial, "{text}"),
+    }
 }
 
 /// A daemon that was started by hand logs to where it was started, journal or not.

@@ -19,15 +19,16 @@ mod state_file;
 mod station;
 mod store;
 mod systemd;
-mod throttle;
 
 use std::{io::Write, path::PathBuf, process::ExitCode};
 
+use anyhow::anyhow;
 use clap::Parser;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 use self::{config::ConfigFile, control::Daemon};
 use crate::{
+    log,
     model::{Bus, printable},
     sim::Spec,
 };
@@ -64,18 +65,26 @@ pub struct Arguments {
 pub fn main() -> ExitCode {
     let Arguments { bus, config, debug, check_config, simulate } = Arguments::parse();
     let config = ConfigFile::new(config);
-    let outcome = if check_config { check(&config) } else { serve(&bus, config, simulate, debug) };
+    log::abort_on_panic("airspyd");
+    let outcome = match logging::start(debug) {
+        Err(error) => Err(anyhow!("cannot start the log's thread: {error}; raise the limit on tasks")),
+        Ok(()) if check_config => check(&config),
+        Ok(()) => serve(&bus, config, simulate),
+    };
+    let is_log_read = log::flush();
     let Err(error) = outcome else { return ExitCode::SUCCESS };
     let message = printable(&format!("{error:#}"));
     systemd::report_failure(&message);
-    let _ = writeln!(std::io::stderr(), "airspyd: {message}");
+    if is_log_read {
+        let _ = writeln!(std::io::stderr(), "airspyd: {message}");
+    }
     ExitCode::FAILURE
 }
 
 fn check(config: &ConfigFile) -> anyhow::Result<()> {
-    // Loading logs a warning for each setting that has no effect.
-    logging::start(false);
     let receivers = config.load()?.len();
+    // Loading has logged a warning for each setting that has no effect.
+    log::flush();
     let verdict = match receivers {
         _ if !config.exists() => "does not exist; every receiver gets the defaults".to_owned(),
         1 => "is valid, and names 1 receiver".to_owned(),
@@ -85,8 +94,7 @@ fn check(config: &ConfigFile) -> anyhow::Result<()> {
     Ok(())
 }
 
-fn serve(bus: &Bus, config: ConfigFile, simulate: Vec<Spec>, debug: bool) -> anyhow::Result<()> {
-    logging::start(debug);
+fn serve(bus: &Bus, config: ConfigFile, simulate: Vec<Spec>) -> anyhow::Result<()> {
     // Each stream takes a descriptor, and the usual soft limit is below one user's quota.
     let Rlimit { maximum, .. } = getrlimit(Resource::Nofile);
     let _ = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });
@@ -95,10 +103,10 @@ fn serve(bus: &Bus, config: ConfigFile, simulate: Vec<Spec>, debug: bool) -> any
     let outcome = runtime.block_on(async {
         let mut daemon = Daemon::new(bus, config, simulate).await?;
         let outcome = daemon.serve().await;
-        daemon.stop_receivers().await;
+        let stopped = daemon.stop_receivers().await;
         // Dropping it would wait for any thread that is stuck in USB. Exiting does not.
         std::mem::forget(daemon);
-        outcome
+        outcome.and(stopped)
     });
     runtime.shutdown_background();
     outcome

@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use super::throttle::Line;
 use crate::{
+    log::Line,
     model::{BootTime, GapCause, Statistics, StreamId},
     pool::StreamView,
 };

@@ -43,7 +43,8 @@ impl Source {
             let receiver = sim::Receiver::new(spec, ordinal)?;
             let (serial, family, port) =
                 (receiver.serial(), receiver.family(), format!("sim-{}", ordinal + 1));
-            let plug = Plug { family, port, bus: 0, address: 0, product: String::new() };
+            let [_, product, serial_string] = receiver.identity().strings;
+            let plug = Plug { family, port, bus: 0, address: 0, product, serial_string };
             if receivers.insert(serial, Simulated { receiver, plug }).is_some() {
                 bail!("two simulated receivers have the serial {serial}; give each its own");
             }

@@ -27,7 +27,13 @@ const MOST_CALLS_PER_USER: usize = 64;
 const HISTORY_LINGER: Duration = Duration::from_secs(2);
 /// How often the control loop looks whether the calls have ended.
 const CHECK_INTERVAL: Duration = Duration::from_millis(250);
-const MOST_SPARE_ANALYSERS: usize = 4;
+/// What the calls under way may take, of one user and of all.
+const MOST_MIB_PER_USER: usize = 40;
+const MOST_MIB: usize = 80;
+/// What may be kept of finished calls, for the next with as many bins.
+const MOST_SPARE_MIB: usize = 10;
+/// Rust's default would be most of a call's address space.
+const STACK_BYTES: usize = 256 << 10;
 const NICENESS: i32 = 15;
 
 pub type Reply = oneshot::Sender<Result<Answer, Refusal>>;
@@ -62,17 +68,39 @@ impl Spectra {
         if let Some(receiver) = pool.receivers().get(&serial) {
             check_available(serial, &receiver.view())?;
         }
-        if self.under_way().filter(|call| call.uid == uid).count() >= MOST_CALLS_PER_USER {
-            let message =
-                format!("user {uid} has {MOST_CALLS_PER_USER} spectra under way; wait for one of them");
-            return Err(Refusal::new(ErrorKind::LimitsExceeded, message));
-        }
+        self.check_quota(request, uid)?;
         let ring =
             receivers.outputs(serial).and_then(|outputs| outputs.read_history()).map_err(out_of_resources)?;
         let call = Arc::new(SpectrumCall { uid, serial, request, asked: BootTime::now(), ring });
         self.calls.push(Arc::downgrade(&call));
         self.last_asked.insert(serial, call.asked);
         Ok(call)
+    }
+
+    fn check_quota(&self, request: SpectrumRequest, uid: u32) -> Result<(), Refusal> {
+        let calls = Vec::from_iter(self.under_way());
+        let own = || calls.iter().filter(|call| call.uid == uid);
+        let cost = |call: &Arc<SpectrumCall>| Analyser::most_bytes(call.request.bins);
+        let new = Analyser::most_bytes(request.bins);
+        let total = new + calls.iter().map(cost).sum::<usize>();
+        let excess = if own().count() >= MOST_CALLS_PER_USER {
+            format!("user {uid} has {MOST_CALLS_PER_USER} spectra under way; wait for one of them")
+        } else if new + own().map(cost).sum::<usize>() > MOST_MIB_PER_USER << 20 {
+            format!(
+                "the spectra of user {uid} would take over {MOST_MIB_PER_USER} MiB; wait, or ask for fewer bins"
+            )
+        } else if total > MOST_MIB << 20 {
+            format!("the spectra under way would take over {MOST_MIB} MiB; wait, or ask for fewer bins")
+        } else {
+            // A failed allocation would end the daemon, so the room is tried for first. The earlier
+            // calls count too, since their threads may have yet to allocate.
+            let mut room = Vec::<u8>::new();
+            let outcome = room.try_reserve_exact(total + (calls.len() + 1) * STACK_BYTES);
+            // Without this the compiler may leave the allocation out.
+            std::hint::black_box(&mut room);
+            return outcome.map_err(|_| out_of_resources(io::ErrorKind::OutOfMemory.into()));
+        };
+        Err(Refusal::new(ErrorKind::LimitsExceeded, excess))
     }
 
     pub fn start(&self, call: Arc<SpectrumCall>, reply: Reply) {
@@ -88,7 +116,7 @@ impl Spectra {
                 let _ = reply.send(outcome);
             }
         };
-        match thread::Builder::new().name("spectrum".to_owned()).spawn(measure) {
+        match thread::Builder::new().name("spectrum".to_owned()).stack_size(STACK_BYTES).spawn(measure) {
             Ok(_) => drop(hand_over.send(reply)),
             Err(error) => drop(reply.send(Err(out_of_resources(error)))),
         }
@@ -126,7 +154,11 @@ fn measure(call: &SpectrumCall, spares: &Mutex<Vec<Analyser>>) -> Result<Answer,
     let outcome = analyser.measure(ring, *request, *asked);
     let mut spares = spares.lock();
     spares.insert(0, analyser);
-    spares.truncate(MOST_SPARE_ANALYSERS);
+    let mut bytes = 0;
+    spares.retain(|spare| {
+        bytes += Analyser::most_bytes(spare.bins());
+        bytes <= MOST_SPARE_MIB << 20
+    });
     outcome.map(Answer::Spectrum).map_err(|cause| {
         let message = match cause {
             NoSpectrum::Silence(Some(cause)) => format!("{serial} sends no samples ({cause}); see its State"),
@@ -149,6 +181,5 @@ fn check_available(serial: Serial, view: &DeviceView) -> Result<(), Refusal> {
 }
 
 fn out_of_resources(error: io::Error) -> Refusal {
-    let remedy = "close streams, or raise the service's limits on memory, files and tasks";
-    Refusal::new(ErrorKind::Failed, format!("airspyd cannot measure a spectrum: {error}; {remedy}"))
+    Refusal::out_of_resources("measure a spectrum", error)
 }

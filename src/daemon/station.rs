@@ -18,8 +18,6 @@ use crate::{
 
 /// How often streaming receivers are measured.
 const MEASURING_INTERVAL: Duration = Duration::from_millis(500);
-/// How long starting and stopping wait for a receiver that does not answer.
-const SETTLE_TIMEOUT: Duration = Duration::from_millis(1500);
 /// A thread that has work and makes no progress for so long is stuck. A port reset takes seconds.
 const STUCK_AFTER: Duration = Duration::from_secs(10);
 
@@ -94,9 +92,15 @@ impl Station {
         self.tell(Event::Reported(serial, report));
     }
 
-    /// Attends to the receivers alone, until none has a job under way.
-    pub async fn settle(&mut self) {
-        let _ = timeout(SETTLE_TIMEOUT, async {
+    /// Has the pool let go of every receiver, and keeps none waiting for its first samples.
+    pub fn shut_down(&mut self) {
+        self.tell(Event::ShuttingDown);
+        self.receivers.iter().filter_map(|parts| parts.runner.as_ref()).for_each(Runner::abandon_starts);
+    }
+
+    /// Attends to the receivers alone, until none has a job under way or the time is up.
+    pub async fn settle(&mut self, limit: Duration) {
+        let _ = timeout(limit, async {
             self.advance(BootTime::now());
             while !self.pool.is_settled()
                 && let Some((serial, report)) = self.reports.recv().await

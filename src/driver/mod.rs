@@ -29,7 +29,7 @@ use crate::{
 pub fn open(plug: &Plug, transport: Box<dyn Transport>) -> Result<Box<dyn Driver>, DriverError> {
     let control = Control::new(transport);
     Ok(match plug.family {
-        Family::R2Mini => Box::new(r2_mini::R2Mini::open(control)?),
+        Family::R2Mini => Box::new(r2_mini::R2Mini::open(control, plug)?),
         Family::HfPlus => Box::new(hf_plus::HfPlus::open(control, &plug.product)?),
     })
 }

@@ -7,7 +7,7 @@ use super::{
 };
 use crate::{
     dsp::{self, AlignmentCheck, Converter, Levels, Packing},
-    model::{AdcRate, Band, Capabilities, Family, Frequency, Key, Mode, SampleRate, Settings},
+    model::{AdcRate, Band, Capabilities, Family, Frequency, Key, Mode, Plug, SampleRate, Settings},
 };
 
 const VERSION: Request = Request::new(10, "read the firmware version");
@@ -35,7 +35,8 @@ const LO_RANGE: Band = Band::from_hz(27_660_000, 1_950_000_000);
 /// The first release candidate of firmware 1.0.0 that takes a rate by value.
 const FIRST_RC_WITH_RATES_BY_VALUE: u32 = 7;
 
-/// What differs between the two boards.
+/// What differs between the boards.
+#[derive(PartialEq)]
 struct Board {
     model: &'static str,
     /// Assumed for firmware from before the rate list.
@@ -54,17 +55,25 @@ const MINI: Board = Board {
     listed_rates: [6_000_000, 3_000_000],
     unlisted_rates: &[10_000_000, 4_096_000],
 };
+/// Another maker's design that speaks nearly the same protocol.
+const HYDRASDR: Board =
+    Board { model: Capabilities::HYDRASDR, listed_rates: [10_000_000, 2_500_000], unlisted_rates: &[] };
 
 pub struct R2Mini {
     control: Control,
+    board: Board,
     capabilities: Capabilities,
 }
 
 impl R2Mini {
-    pub fn open(mut control: Control) -> Result<Self, DriverError> {
+    pub fn open(mut control: Control, plug: &Plug) -> Result<Self, DriverError> {
         control.claim_and_stop(0)?;
         let firmware = control.read_text(VERSION, 127)?;
-        let board = if firmware.to_ascii_uppercase().starts_with("AIRSPY MINI") { MINI } else { R2 };
+        let board = match firmware.to_ascii_uppercase() {
+            name if name.starts_with("HYDRASDR") || plug.is_hydrasdr() => HYDRASDR,
+            name if name.starts_with("AIRSPY MINI") => MINI,
+            _ => R2,
+        };
         let rates = optional(control.read_list(RATES))?.unwrap_or(board.listed_rates.to_vec());
         let modes: Vec<Mode> =
             rates.iter().copied().map(mode).collect::<Option<_>>().ok_or(RATES.nonsense())?;
@@ -93,7 +102,7 @@ impl R2Mini {
             lacks: if has_packing { Vec::new() } else { vec![Key::Packing] },
             caveats: Vec::new(),
         };
-        Ok(Self { control, capabilities })
+        Ok(Self { control, board, capabilities })
     }
 
     /// Most setters are IN requests with the argument in `wIndex`, and an answer that means nothing.
@@ -107,7 +116,12 @@ impl R2Mini {
     fn tune(&mut self, settings: &Settings) -> Result<(), DriverError> {
         // The stored calibration is the firmware's to apply, not ours.
         let corrected = settings.tuner_frequency().hz() as f64 / (1.0 + settings.real(Key::Ppm) * 1e-6);
-        self.control.send(SET_FREQUENCY, 0, 0, &(corrected.round() as u32).to_le_bytes())
+        let hertz = (corrected.round() as u64).to_le_bytes();
+        // A HydraSDR takes all eight bytes. None has been tried, so one that refuses them gets an R2's four.
+        if self.board == HYDRASDR && optional(self.control.send(SET_FREQUENCY, 0, 0, &hertz))?.is_some() {
+            return Ok(());
+        }
+        self.control.send(SET_FREQUENCY, 0, 0, &hertz[..4])
     }
 }
 
@@ -169,7 +183,7 @@ impl Driver for R2Mini {
     fn adjust(&mut self, settings: &Settings, earlier: Option<&Settings>) -> Result<Tuning, DriverError> {
         let changed = |key| settings.changed_since(earlier).any(|changed| changed == key);
         let centre = settings.frequency();
-        let lo_moved = [Key::Frequency, Key::ConverterOffset, Key::Ppm].into_iter().any(changed);
+        let lo_moved = settings.changed_since(earlier).any(Key::retunes);
         if lo_moved {
             self.tune(settings)?;
         }

@@ -67,7 +67,7 @@ impl Transport for RandomDevice {
 }
 
 fn start(family: Family, seed: u64) -> Result<(), DriverError> {
-    let plug = Plug { family, port: String::new(), bus: 1, address: 1, product: String::new() };
+    let plug = Plug::at(family, 1);
     let mut driver = open(&plug, Box::new(RandomDevice { random: fastrand::Rng::with_seed(seed), family }))?;
     assert!(!driver.capabilities().firmware.contains(char::is_control));
     let (settings, _) = Settings::resolve(&Choices::of("bias-tee=on"), Some(driver.capabilities()));

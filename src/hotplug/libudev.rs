@@ -6,7 +6,7 @@ use std::{
 };
 
 use super::tracker::{Event, Udev, UsbReceiver};
-use crate::model::{Family, Plug, printable};
+use crate::model::{Plug, printable};
 
 pub struct Libudev(udev::MonitorSocket);
 
@@ -44,17 +44,8 @@ impl Udev for Libudev {
 }
 
 fn identify(device: &udev::Device) -> Option<UsbReceiver> {
-    let text = |name| Some(printable(device.attribute_value(name)?.to_string_lossy().trim()));
-    let id = |name| u16::from_str_radix(&text(name)?, 16).ok();
-    let plug = Plug {
-        family: Family::with_usb_id(id("idVendor")?, id("idProduct")?)?,
-        port: printable(&device.sysname().to_string_lossy()),
-        bus: text("busnum")?.parse().ok()?,
-        address: text("devnum")?.parse().ok()?,
-        product: text("product").unwrap_or_default(),
-    };
-    let string = text("serial").unwrap_or_default();
-    // Some HF+ units are said to spell the prefix otherwise, so only what follows it counts.
-    let serial = string.rsplit([':', ' ']).next()?.parse().map_err(|_| string.clone());
+    let text = |name: &str| Some(printable(device.attribute_value(name)?.to_string_lossy().trim()));
+    let plug = Plug::read(printable(&device.sysname().to_string_lossy()), text)?;
+    let serial = plug.serial().ok_or_else(|| plug.serial_string.clone());
     Some(UsbReceiver { path: device.syspath().to_owned(), serial, plug })
 }

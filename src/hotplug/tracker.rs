@@ -140,8 +140,7 @@ mod tests {
     }
 
     fn receiver(address: u8) -> UsbReceiver {
-        let plug =
-            Plug { family: Family::R2Mini, port: "1-1".to_owned(), bus: 1, address, product: String::new() };
+        let plug = Plug::at(Family::R2Mini, address);
         UsbReceiver { path: "/sys/1-1".into(), serial: Ok(Serial::new(1)), plug }
     }
 

@@ -74,6 +74,9 @@ pub struct Capabilities {
 }
 
 impl Capabilities {
+    /// The one [`model`](Self::model) that is not an Airspy.
+    pub const HYDRASDR: &str = "HydraSDR RFOne";
+
     /// The receiver's own list.
     pub fn rates(&self) -> impl Iterator<Item = SampleRate> {
         self.modes.iter().map(|mode| mode.rate)
@@ -119,6 +122,25 @@ impl Capabilities {
             attenuations: Vec::new(),
             lacks: Vec::new(),
             caveats: Vec::new(),
+        }
+    }
+
+    /// With round widths, and a bias tee.
+    pub fn hf_plus() -> Self {
+        let mode = |rate, usable| Mode {
+            rate: SampleRate::literal(rate),
+            usable: Frequency::from_hz(usable),
+            ranges: vec![Band::from_hz(9_000, 31_000_000), Band::from_hz(60_000_000, 260_000_000)],
+            limits: Vec::new(),
+        };
+        Self {
+            family: Family::HfPlus,
+            model: "Airspy HF+ Ranger".to_owned(),
+            modes: vec![mode(912_000, 800_000), mode(768_000, 600_000), mode(192_000, 100_000)],
+            unlisted_modes: Vec::new(),
+            default_mode: mode(768_000, 600_000),
+            default_frequency: Frequency::from_hz(10_000_000),
+            ..Self::r2()
         }
     }
 }

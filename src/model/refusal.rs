@@ -48,6 +48,12 @@ impl Refusal {
         Self { kind, message }
     }
 
+    /// The daemon lacks the memory, descriptors or threads for `action`.
+    pub fn out_of_resources(action: &str, cause: impl std::fmt::Display) -> Self {
+        let remedy = "close streams, or raise the service's limits on memory, open files and tasks";
+        Self::new(ErrorKind::Failed, format!("airspyd cannot {action}: {cause}; {remedy}"))
+    }
+
     pub fn invalid(message: impl Into<String>) -> Self {
         Self::new(ErrorKind::Invalid, message)
     }

@@ -39,14 +39,14 @@ impl Encoding {
     }
 }
 
-/// Which part of a receiver's band a stream carries. It is what was asked for, and never changes
-/// from one kind to another.
+/// Which part of a receiver's band a stream carries. It never changes from one kind to another.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum StreamKind {
     /// Every sample, following the receiver's centre and rate, in a ring shared with other readers.
     WholeBand,
-    /// The same, but starting in the past, which takes a ring of its own.
-    RewoundWholeBand,
+    /// Every sample too, but copied from the history into a ring of its own, as a channel is. It starts
+    /// in the past, or has a digital gain for which no shared ring is left.
+    CopiedWholeBand,
     Channel(ChannelParams),
 }
 
@@ -54,7 +54,7 @@ impl StreamKind {
     pub fn channel(self) -> Option<ChannelParams> {
         match self {
             Self::Channel(params) => Some(params),
-            Self::WholeBand | Self::RewoundWholeBand => None,
+            Self::WholeBand | Self::CopiedWholeBand => None,
         }
     }
 }

@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 
 use super::{
-    Action, Decision, Pool, Receiver, Stream,
+    Action, Decision, Origin, Pool, Receiver, Stream,
     decision::Move,
     lock::Lock,
     placement::{self, Availability, Candidate, Demand, PlacedChannel, Plan, Rule, Tuning, Window},
@@ -73,7 +73,10 @@ impl Pool {
         // If it has to wait for channels to go home, it is stranded until then, and planned again.
         if self.carry_out(id, plan) && (plan.tuning.is_some() || from != Some(plan.receiver)) {
             let placed = Move { plan: plan.clone(), lost: None, channels: vec![id] };
-            let line = self.describe(&placed);
+            let mut line = self.describe(&placed);
+            if from.is_some() {
+                line.origin = Origin::Client;
+            }
             if plan.rule == Rule::Wait {
                 self.streams.entry(id).and_modify(|stream| stream.unserved = Some(line.text.clone()));
             }

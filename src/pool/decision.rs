@@ -17,28 +17,42 @@ pub enum Importance {
     Warning,
 }
 
+/// What brought a decision about. Each has its own share of the journal, so that no client can crowd
+/// out a failover.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Origin {
+    /// A receiver was lost or came back, or its gain had to change.
+    Station,
+    /// A channel was opened, or the last one was closed.
+    Call,
+    /// A client tuned a channel or a receiver, let go of one, or asked for what cannot be served.
+    Client,
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct Decision {
     /// The receiver that the line is about.
     pub receiver: Serial,
     pub importance: Importance,
+    pub origin: Origin,
     pub text: String,
 }
 
 impl Decision {
-    pub(super) fn notable(receiver: Serial, text: String) -> Self {
-        Self { receiver, importance: Importance::Notable, text }
+    pub(super) fn notable(receiver: Serial, origin: Origin, text: String) -> Self {
+        Self { receiver, importance: Importance::Notable, origin, text }
     }
 
     /// A hold has ended, and these values are back.
     pub(super) fn restored<'a>(
         receiver: Serial,
         values: impl Iterator<Item = (Key, &'a Value)>,
+        origin: Origin,
         cause: &str,
     ) -> Self {
         let values = values.filter(|(_, value)| **value != Value::Integer(Key::UNUSED_PRESET));
         let values = list(values.map(|(key, value)| format!("{key} {}", key.show(value))), "and");
-        Self::notable(receiver, format!("returns to {values}: {cause}"))
+        Self::notable(receiver, origin, format!("returns to {values}: {cause}"))
     }
 }
 
@@ -95,7 +109,12 @@ impl Pool {
             (Rule::Covered, None) => Importance::Routine,
             _ => Importance::Notable,
         };
-        Decision { receiver: plan.receiver, importance, text: format!("{what}: {why}") }
+        let origin = match (*lost, plan.rule) {
+            (Some(lost), _) => self.origin_of_stranding(lost),
+            (None, Rule::Wait) => Origin::Client,
+            (None, _) => Origin::Call,
+        };
+        Decision { receiver: plan.receiver, importance, origin, text: format!("{what}: {why}") }
     }
 
     pub(super) fn describe_homecoming(
@@ -107,21 +126,33 @@ impl Pool {
         let text = format!(
             "return of {channels} from {spare}: this receiver is back, and the spare is needed elsewhere"
         );
-        Decision { receiver: *home, importance: Importance::Notable, text }
+        Decision::notable(*home, Origin::Station, text)
     }
 
     pub(super) fn describe_unserved(&self, receiver: Serial, channels: &[StreamId]) -> Decision {
         let why =
             channels.iter().find_map(|id| self.streams.get(id)?.unserved.as_deref()).unwrap_or_default();
         let text = format!("no samples for {}: {why}", self.name_channels(channels));
-        Decision { receiver, importance: Importance::Warning, text }
+        Decision {
+            receiver,
+            importance: Importance::Warning,
+            origin: self.origin_of_stranding(receiver),
+            text,
+        }
+    }
+
+    /// Channels that get nothing from a working receiver are outside its band, because of some client.
+    fn origin_of_stranding(&self, serial: Serial) -> Origin {
+        let is_working = self.receivers.get(&serial).is_some_and(|receiver| !receiver.is_lost(self.now));
+        if is_working { Origin::Client } else { Origin::Station }
     }
 
     pub(super) fn log_if_outside_usable(&mut self, id: StreamId) {
         let stream = &self.streams[&id];
         if let Some((receiver, warning)) = stream.device.zip(self.outside_usable(stream)) {
             let text = format!("stream {id} of {}: {warning}", stream.owner);
-            self.actions.push(Action::Log(Decision { receiver, importance: Importance::Warning, text }));
+            let (importance, origin) = (Importance::Warning, Origin::Client);
+            self.actions.push(Action::Log(Decision { receiver, importance, origin, text }));
         }
     }
 

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::{Action, Decision, Pool, Receiver, lifecycle::LINGER, placement::Tuning};
+use super::{Action, Decision, Origin, Pool, Receiver, lifecycle::LINGER, placement::Tuning};
 use crate::model::{AfterHold, Choices, Key, Serial, Settings};
 
 impl Receiver {
@@ -54,7 +54,12 @@ impl Pool {
                 let (before, after) = (receiver.settings().clone(), receiver.after_hold());
                 receiver.update(|layers| layers.end_pool_hold(after));
                 receiver.hold_ends_at = None;
-                self.actions.extend(hold_ended(receiver, &before, "the pool's channels have left it"));
+                self.actions.extend(hold_ended(
+                    receiver,
+                    &before,
+                    Origin::Call,
+                    "the pool's channels have left it",
+                ));
             }
         }
     }
@@ -73,7 +78,12 @@ impl Pool {
             receiver.persistent.lock.take().map_or("its program".to_owned(), |holder| holder.to_string());
         let (before, after) = (receiver.settings().clone(), receiver.after_hold());
         receiver.update(|layers| layers.end_program_hold(after));
-        self.actions.extend(hold_ended(receiver, &before, &format!("{holder} has let go of it")));
+        self.actions.extend(hold_ended(
+            receiver,
+            &before,
+            Origin::Client,
+            &format!("{holder} has let go of it"),
+        ));
     }
 
     /// Ends the holds whose locks did not outlive a restart, because the bus did not.
@@ -90,9 +100,9 @@ impl Pool {
 }
 
 /// The journal's line for the end of a hold, if that changed anything.
-fn hold_ended(receiver: &Receiver, before: &Settings, cause: &str) -> Option<Action> {
+fn hold_ended(receiver: &Receiver, before: &Settings, origin: Origin, cause: &str) -> Option<Action> {
     let after = receiver.settings();
     let changed = Vec::from_iter(after.changed_since(Some(before)).filter(|&key| key != Key::Bands));
     let restored = after.iter().filter(|(key, _)| changed.contains(key));
-    (!changed.is_empty()).then(|| Action::Log(Decision::restored(receiver.serial, restored, cause)))
+    (!changed.is_empty()).then(|| Action::Log(Decision::restored(receiver.serial, restored, origin, cause)))
 }

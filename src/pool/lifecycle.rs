@@ -58,6 +58,8 @@ struct Attachment {
     is_identified: bool,
     /// As last written; `None` if it has yet to be.
     bias_tee: Option<bool>,
+    /// Whether a job has been sent to switch the bias tee on, and none since has surely switched it off.
+    may_be_powered: bool,
     fault: Option<Fault>,
     failures: usize,
     remedy: Remedy,
@@ -82,6 +84,8 @@ pub struct Lifecycle {
     /// The handle, and any job under way, belong to an earlier plugging-in.
     stale: bool,
     restart_asked: bool,
+    /// A receiver that is to be left is opened once to switch its bias tee off, whatever comes of that.
+    has_tried_to_leave: bool,
     linger_until: Option<BootTime>,
     last_run: Option<LastRun>,
     arrivals: u64,
@@ -123,6 +127,7 @@ impl Lifecycle {
             (Report::Done, Some(Job::Adjust { settings })) => {
                 if let UsbState::Streaming { written, .. } = &mut self.usb {
                     self.attachment.bias_tee = (!self.stale).then(|| settings.is_on(Key::BiasTee));
+                    self.attachment.may_be_powered = self.attachment.bias_tee == Some(true);
                     *written = settings;
                 }
             }
@@ -149,6 +154,7 @@ impl Lifecycle {
             self.attachment = Attachment {
                 is_identified: true,
                 bias_tee: Some(bias_tee),
+                may_be_powered: bias_tee,
                 failures,
                 ..Attachment::default()
             };
@@ -171,9 +177,11 @@ impl Lifecycle {
             Fault::Broken(_) => (earlier + 1, backoff(earlier), GapCause::Stall),
         };
         self.interrupt(cause);
+        let is_out_of_our_hands = self.has_tried_to_leave && matches!(fault, Fault::Gone | Fault::Busy);
         self.attachment = Attachment {
             is_identified: true,
             bias_tee: self.attachment.bias_tee,
+            may_be_powered: self.attachment.may_be_powered && !is_out_of_our_hands,
             remedy: match (fault, failures) {
                 (Fault::Broken(_), 1) => Remedy::Restart,
                 (Fault::Broken(_), _) if failures % 2 == 1 => Remedy::ResetPort,
@@ -205,6 +213,7 @@ impl Lifecycle {
             (streaming && target == Target::Rest).then(|| self.linger_until.unwrap_or(now + LINGER));
         if self.job.is_none() {
             self.job = self.choose_job(now, target, settings, next_epoch);
+            self.attachment.may_be_powered |= self.job.as_ref().is_some_and(Job::switches_bias_tee_on);
             if target == Target::Stream && self.is_starting() {
                 self.attachment.silent_since.get_or_insert(now);
             }
@@ -226,6 +235,7 @@ impl Lifecycle {
         if target == Target::Leave {
             return self.leave(plug);
         }
+        self.has_tried_to_leave = false;
         if restart {
             self.interrupt(GapCause::Restart);
             (self.attachment.failures, self.attachment.retry_at, self.attachment.remedy) =
@@ -271,9 +281,10 @@ impl Lifecycle {
             return Some(Job::Close { bias_tee: Some(false) });
         }
         // Whoever has it next may change anything, so taking it back starts from nothing known.
-        let powered = self.attachment.bias_tee == Some(true);
-        self.attachment = Attachment { is_identified: true, ..Attachment::default() };
-        powered.then_some(Job::Open { plug, reset_port: false })
+        let may_be_powered = self.attachment.may_be_powered;
+        let is_first_try = !std::mem::replace(&mut self.has_tried_to_leave, true);
+        self.attachment = Attachment { is_identified: true, may_be_powered, ..Attachment::default() };
+        (may_be_powered && is_first_try).then_some(Job::Open { plug, reset_port: false })
     }
 
     pub fn deadlines(&self) -> impl Iterator<Item = BootTime> {
@@ -335,6 +346,11 @@ impl Lifecycle {
             Some(Fault::Broken(_)) => Some(GapCause::Stall),
             None => None,
         }
+    }
+
+    /// Whether its bias tee may be on by our doing.
+    pub fn may_be_powered(&self) -> bool {
+        self.attachment.may_be_powered
     }
 
     pub fn is_streaming(&self) -> bool {

@@ -28,7 +28,7 @@ mod tests;
 use std::collections::{BTreeMap, BTreeSet};
 
 pub use auto_gain::{AdcReading, READING_INTERVAL};
-pub use decision::{Decision, Importance};
+pub use decision::{Decision, Importance, Origin};
 pub use lock::Caller;
 pub use persistent::PersistentState;
 pub use problem::Problem;
@@ -126,8 +126,8 @@ impl Pool {
             Event::AdcRead(serial, reading) => {
                 let step =
                     self.receivers.get_mut(&serial).and_then(|receiver| receiver.steer_gain(now, reading));
-                self.actions
-                    .extend(step.map(|step| Action::Log(Decision::notable(serial, step.to_string()))));
+                let line = step.map(|step| Decision::notable(serial, Origin::Station, step.to_string()));
+                self.actions.extend(line.map(Action::Log));
             }
             Event::Configured(profiles) => self.read_file(profiles),
             Event::Serving => self.restart_hold_timers(),
@@ -177,6 +177,11 @@ impl Pool {
 
     pub fn last_stream(&self) -> u64 {
         self.last_stream
+    }
+
+    /// The names of the receivers whose bias tee may be on.
+    pub fn powered_receivers(&self) -> impl Iterator<Item = String> {
+        self.receivers.values().filter(|receiver| receiver.lifecycle.may_be_powered()).map(Receiver::name)
     }
 
     /// Whether no receiver has a job under way.

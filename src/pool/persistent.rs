@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::lock::Caller;
-use crate::model::{Capabilities, Key, Layers, Refusal, Serial, Settings};
+use crate::model::{Capabilities, Choices, Key, Layers, Refusal, Serial, Settings};
 
 /// It is stored in the state file, so a later version must read it: add only fields with defaults.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -35,18 +35,16 @@ impl PersistentState {
     pub(super) fn edited(&self, edit: impl FnOnce(&mut Layers)) -> Self {
         let mut state = self.clone();
         edit(&mut state.layers);
-        let (before, after) = (self.layers.effective(), state.layers.effective());
-        if before.gains() != after.gains() {
+        if self.layers.effective().gains() != state.layers.effective().gains() {
             state.auto_gain_step = None;
         }
-        let is_only_the_offset_new = before.converter_offset() != after.converter_offset()
-            && before.get(Key::Frequency) == after.get(Key::Frequency);
-        if is_only_the_offset_new
-            && state.resolve().1.iter().any(|&(key, _)| key == Key::Frequency)
-            && let Some(nearest) = Settings::nearest_tunable(&after, state.capabilities.as_ref())
-        {
-            state.layers.move_frequency(nearest);
-        }
+        let (chosen, known) = (state.layers.as_chosen(), state.capabilities.as_ref());
+        state.layers.displace(&self.layers, |frequency| {
+            let choices = chosen.overlaid(&Choices::tuning(frequency, None));
+            let (_, misfits) = Settings::resolve(&choices, known);
+            misfits.iter().find(|(key, _)| *key == Key::Frequency)?;
+            Settings::nearest_tunable(&choices, known)
+        });
         state
     }
 }

@@ -27,15 +27,15 @@ impl Pool {
             let full_rate_bytes = |encoding: Encoding| {
                 receiver.map_or(0, |receiver| encoding.ring_bytes(receiver.highest_rate()))
             };
-            // A ring of its own is filled from the receiver's history.
+            // A channel is extracted from the receiver's history.
             let history = receiver.map(|one| Encoding::of_history(one.expected_family())).unwrap_or_default();
             let (own_bytes, source) = match stream.kind {
-                StreamKind::WholeBand => (0, stream.encoding),
-                StreamKind::RewoundWholeBand => (full_rate_bytes(stream.encoding), history),
-                StreamKind::Channel(params) => (stream.encoding.ring_bytes(params.rate), history),
+                StreamKind::WholeBand => (0, Some(stream.encoding)),
+                StreamKind::CopiedWholeBand => (full_rate_bytes(stream.encoding), None),
+                StreamKind::Channel(params) => (stream.encoding.ring_bytes(params.rate), Some(history)),
             };
             bytes += own_bytes;
-            if !shared.contains(&(stream.device, source)) {
+            if let Some(source) = source.filter(|&source| !shared.contains(&(stream.device, source))) {
                 bytes += full_rate_bytes(source);
                 shared.push((stream.device, source));
             }

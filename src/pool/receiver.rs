@@ -84,7 +84,11 @@ impl Receiver {
         is_given: impl Fn(Key) -> bool,
         edit: impl FnOnce(&mut Layers),
     ) -> Result<(), Refusal> {
-        let (_, mut misfits) = self.persistent.edited(edit).resolve();
+        let mut edited = self.persistent.edited(edit);
+        if is_given(Key::Frequency) {
+            edited.layers.end_displacement();
+        }
+        let (_, mut misfits) = edited.resolve();
         // A wrong offset spoils the frequency too, and is the better thing to name.
         misfits.sort_by_key(|&(key, _)| key != Key::ConverterOffset);
         let is_new = |key: Key| is_given(key) || self.misfits.iter().all(|(old, _)| *old != key);

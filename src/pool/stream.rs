@@ -24,7 +24,7 @@ pub struct Stream {
     pub(super) is_placed: bool,
     /// It never causes a retune, and is not use.
     pub(super) is_passive: bool,
-    /// It pauses where another stream would be refused.
+    /// It pauses when it is tuned to where another stream would be refused.
     pub(super) waits: bool,
     /// Why no receiver serves this placed channel, and what would help.
     pub(super) unserved: Option<String>,
@@ -80,7 +80,7 @@ fn kind(request: &StreamRequest) -> Result<StreamKind, Refusal> {
         return refuse("the raw format takes no channel, rate or rewind; use cf32, cs16 or cu8".to_owned());
     }
     if !is_channel {
-        return Ok(if rewind.is_zero() { StreamKind::WholeBand } else { StreamKind::RewoundWholeBand });
+        return Ok(if rewind.is_zero() { StreamKind::WholeBand } else { StreamKind::CopiedWholeBand });
     }
     // The default bandwidth is 0.8 of the rate, so a bandwidth alone asks for 1.25 times itself.
     let roomy = bandwidth.and_then(|width| SampleRate::new(u32::try_from(width.hz().div_ceil(4) * 5).ok()?));

@@ -6,29 +6,38 @@ use super::{
     stream::{LOWEST_RATE, check_channel},
 };
 use crate::model::{
-    AfterHold, ChannelParams, Choices, ErrorKind, Format, Frequency, Refusal, Serial, StreamId, StreamKind,
-    StreamRequest,
+    AfterHold, ChannelParams, Choices, Encoding, ErrorKind, Format, Frequency, Refusal, Serial, StreamId,
+    StreamKind, StreamRequest,
 };
+
+/// The DSP thread writes every shared ring, and all readers lose samples if it falls behind. So a receiver
+/// has only this many with a digital gain. The channel workers, which can pause a stream, write the rest.
+const MOST_SHARED_GAINS: usize = 2;
 
 impl Pool {
     pub fn open(&mut self, request: &StreamRequest, owner: Caller) -> Result<StreamId, Refusal> {
         let mut stream = Stream::new(request, owner)?;
         let id = StreamId(self.last_stream + 1);
+        let opens_paused = request.wait || request.reopen;
         let mut plan = None;
         if let Some(params) = stream.placed_channel() {
             let demand = Demand::new(params, stream.is_passive);
-            plan = self.plan_or_refuse(&demand, stream.waits)?;
+            plan = self.plan_or_refuse(&demand, opens_paused)?;
             stream.device = plan.as_ref().map(|plan| plan.receiver).or_else(|| self.waiting_place(&demand));
         } else {
             let receiver = self.receiver(self.find(request.device.as_deref().unwrap_or_default())?)?;
-            if receiver.is_released() && !stream.waits {
+            if receiver.is_released() && !opens_paused {
                 return Err(receiver.released_refusal());
             }
             check_format(receiver, stream.encoding.format)?;
-            if let Some(params) = stream.kind.channel().filter(|_| !stream.waits) {
+            if let Some(params) = stream.kind.channel().filter(|_| !opens_paused) {
                 check_served(receiver, params)?;
             }
             stream.device = Some(receiver.serial);
+            if stream.kind == StreamKind::WholeBand && !self.has_shared_ring(receiver.serial, stream.encoding)
+            {
+                stream.kind = StreamKind::CopiedWholeBand;
+            }
         }
         self.check_quota(&stream)?;
         self.last_stream = id.0;
@@ -38,6 +47,18 @@ impl Pool {
             None => self.log_if_outside_usable(id),
         }
         Ok(id)
+    }
+
+    /// Whether a receiver has a shared ring in this encoding, or room for one.
+    fn has_shared_ring(&self, serial: Serial, encoding: Encoding) -> bool {
+        let mut with_gain = Vec::new();
+        for (_, stream) in self.streams_on(serial) {
+            let is_new = stream.encoding.gain_db != 0.0 && !with_gain.contains(&stream.encoding);
+            if stream.kind == StreamKind::WholeBand && is_new {
+                with_gain.push(stream.encoding);
+            }
+        }
+        encoding.gain_db == 0.0 || with_gain.contains(&encoding) || with_gain.len() < MOST_SHARED_GAINS
     }
 
     /// Moves a channel. A whole-band stream takes its receiver along, if nobody else would notice.

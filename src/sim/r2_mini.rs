@@ -28,6 +28,10 @@ pub(super) struct Options {
     release: u8,
     /// Built by its owner, without a release in its version string or the unlisted rate 6 MS/s.
     is_home_built: bool,
+    /// A HydraSDR RFOne with its first firmware, which has an R2's USB id.
+    is_hydrasdr: bool,
+    /// The ADC's code with no signal.
+    adc_rest: u16,
 }
 
 impl Options {
@@ -37,27 +41,38 @@ impl Options {
         unlisted_rates: &[12_000_000, 6_000_000, 4_096_000],
         release: 10,
         is_home_built: false,
+        is_hydrasdr: false,
+        // As in the one public capture of an R2's codes that we know of.
+        adc_rest: 2036,
     };
     pub const MINI: Self = Self {
         board: "MINI",
         listed_rates: [6_000_000, 3_000_000],
         unlisted_rates: &[10_000_000, 4_096_000],
-        release: 10,
-        is_home_built: false,
+        ..Self::R2
     };
 
     pub fn set(&mut self, key: &str, value: &str) -> Result<(), ParseError> {
-        if key != "firmware" {
-            return Err(options::unknown_key(key, &["firmware"]));
+        match key {
+            "firmware" => self.set_firmware(value)?,
+            "adc-rest" => {
+                self.adc_rest = options::number(value, "an ADC's code", 1024.0..=3072.0)?.round() as u16
+            }
+            _ => return Err(options::unknown_key(key, &["firmware", "adc-rest"])),
         }
-        let new = Self { release: 10, is_home_built: false, ..*self };
+        Ok(())
+    }
+
+    fn set_firmware(&mut self, value: &str) -> Result<(), ParseError> {
+        let new = Self { release: 10, is_home_built: false, is_hydrasdr: false, ..*self };
         let releases = [
             ("new", new),
             ("rc5", Self { release: 5, ..new }),
             ("old", Self { release: 3, ..new }),
             ("home-built", Self { is_home_built: true, ..new }),
+            ("hydrasdr", Self { is_hydrasdr: true, ..new }),
         ];
-        // The Mini came after the rate list, and only the R2's home-built firmware is simulated.
+        // The Mini came after the rate list, and the other firmware is simulated for the R2 alone.
         let known = if self.board == Self::MINI.board { &releases[..2] } else { &releases };
         *self = options::firmware(value, known)?;
         Ok(())
@@ -109,10 +124,14 @@ impl R2Mini {
 
 impl Firmware for R2Mini {
     fn identity(&self) -> Identity {
+        let [maker, product, prefix] = match self.options.is_hydrasdr {
+            true => ["www.hydrasdr.com", "HydraSDR RFOne", "HYDRASDR"],
+            false => ["www.airspy.com", "AIRSPY", "AIRSPY"],
+        };
         Identity {
             family: Family::R2Mini,
             usb_id: (0x1d50, 0x60a1),
-            strings: ["www.airspy.com".into(), "AIRSPY".into(), format!("AIRSPY SN:{}", self.serial)],
+            strings: [maker.into(), product.into(), format!("{prefix} SN:{}", self.serial)],
             endpoints: &[&[0x81, 0x02]],
         }
     }
@@ -123,7 +142,7 @@ impl Firmware for R2Mini {
         Setup { request, value, index }: Setup,
         stage: DataStage<'_>,
     ) -> Result<Vec<u8>, Refusal> {
-        let Options { board, listed_rates, release, is_home_built, .. } = self.options;
+        let Options { board, listed_rates, release, is_home_built, is_hydrasdr, .. } = self.options;
         let step = (index & 0x0F) as u8;
         match (request, stage) {
             (0 | 2 | 4 | 6 | 7 | 23 | 27, _) => return Err(Refusal::Forbidden),
@@ -134,7 +153,10 @@ impl Firmware for R2Mini {
             }
             (10, _) => {
                 let tag = if is_home_built { "4008185".to_owned() } else { format!("v1.0.0-rc{release}") };
-                let mut text = format!("AirSpy {board} {tag} simulated").into_bytes();
+                let mut text = match is_hydrasdr {
+                    true => b"HydraSDR RFOne v1.0.0-rc2 simulated".to_vec(),
+                    false => format!("AirSpy {board} {tag} simulated").into_bytes(),
+                };
                 text.resize((text.len() + 1).next_multiple_of(4), 0);
                 return Ok(text);
             }
@@ -143,7 +165,12 @@ impl Firmware for R2Mini {
                 return Ok(words([0x6906_002B, 0x30, 0, 0, (serial >> 32) as u32, serial as u32]));
             }
             (12, _) => self.controls.sample_rate = self.rate(index).ok_or(Refusal::Invalid)?,
-            (13, DataStage::Out(&[a, b, c, d])) => self.set_frequency(u32::from_le_bytes([a, b, c, d])),
+            (13, DataStage::Out(&[a, b, c, d, 0, 0, 0, 0])) if is_hydrasdr => {
+                self.set_frequency(u32::from_le_bytes([a, b, c, d]));
+            }
+            (13, DataStage::Out(&[a, b, c, d])) if !is_hydrasdr => {
+                self.set_frequency(u32::from_le_bytes([a, b, c, d]))
+            }
             (14, _) => self.controls.lna_gain = step,
             (15, _) => self.controls.mixer_gain = step,
             (16, _) => self.controls.vga_gain = step,
@@ -208,8 +235,9 @@ impl Firmware for R2Mini {
 
     fn encode(&self, samples: &Plane, _: &Plane, wire: &mut Vec<u8>) {
         let mut codes = [0; BLOCK];
+        let offset = f32::from(self.options.adc_rest) / 2048.0 - 1.0;
         for (code, sample) in codes.iter_mut().zip(samples) {
-            *code = digitise(*sample, 2048.0).wrapping_add(2048);
+            *code = digitise(sample + offset, 2048.0).wrapping_add(2048);
         }
         if self.controls.packing {
             let mut packed = [[0; 3]; BLOCK / 8];

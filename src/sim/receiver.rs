@@ -13,6 +13,7 @@ use parking_lot::{Condvar, Mutex, MutexGuard};
 use super::{
     device::{Device, State},
     fault::Fault,
+    firmware::Identity,
     recording::RecordingError,
     spec::Spec,
 };
@@ -62,6 +63,11 @@ impl Receiver {
     /// Its serial.
     pub fn serial(&self) -> Serial {
         self.0.serial
+    }
+
+    /// What its descriptors say.
+    pub fn identity(&self) -> Identity {
+        self.0.port.lock().device.identity()
     }
 
     /// Whether its cable is in.

@@ -11,8 +11,10 @@ use super::{
 };
 use crate::{
     dsp::{Channel, ChannelKind, ChannelOutput, ChannelSpec},
-    model::{ChannelParams, Encoding, Format, Frequency, GapCause, SampleRate, StreamId, StreamKind},
-    ring::{BlockInfo, Stamp},
+    model::{
+        BootTime, ChannelParams, Encoding, Format, Frequency, GapCause, SampleRate, StreamId, StreamKind,
+    },
+    ring::{BlockInfo, Reader, Stamp},
 };
 
 /// When the pool retunes a receiver for a channel, a few blocks still come from the old centre.
@@ -98,7 +100,7 @@ impl ActiveChannel {
         self.settled_from = None;
         self.cost = match (&filters, self.kind, input_rate) {
             (Some(filters), ..) => filters.channel.cost(),
-            (None, StreamKind::RewoundWholeBand, Some(rate)) => COPY_COST * f64::from(rate.get()),
+            (None, StreamKind::CopiedWholeBand, Some(rate)) => COPY_COST * f64::from(rate.get()),
             _ => 0.0,
         };
         std::mem::replace(&mut self.filters, filters)
@@ -112,10 +114,13 @@ impl ActiveChannel {
         }
     }
 
-    /// How long after the start of its input its first sample lies.
-    pub fn settling(&self) -> Duration {
+    /// Places it in the history so that its first sample is from `rewind` before `now`, or else live.
+    pub fn start_at(&mut self, history: &Reader, now: BootTime, rewind: Duration) {
         let settling = |filters: &Filters| filters.spec.input_rate.duration_of(filters.channel.reach());
-        self.filters.as_ref().map_or(Duration::ZERO, settling)
+        let back =
+            (rewind + self.filters.as_ref().map_or(Duration::ZERO, settling)).min(Encoding::LONGEST_REWIND);
+        let since = now.shifted(-(back.as_nanos() as i64));
+        self.cursor = if rewind.is_zero() { history.head() } else { history.block_at(since) };
     }
 
     pub fn cost(&self) -> Cost {
@@ -152,7 +157,7 @@ impl ActiveChannel {
         }
         self.cursor += 1;
         match (block.gap, self.kind) {
-            (Some(gap), StreamKind::RewoundWholeBand) if gap.exact => {
+            (Some(gap), StreamKind::CopiedWholeBand) if gap.exact => {
                 self.ring.continuity.lose_exactly(gap.cause, gap.samples);
             }
             (Some(gap), _) => self.interrupt(gap.cause),

@@ -66,6 +66,13 @@ impl Analyser {
         Self { bins, spectrum: Spectrum::new(bins), samples: Vec::new(), codes: Vec::new(), converter }
     }
 
+    /// The most memory that a measurement with so many bins takes, with its thread and its reply.
+    pub fn most_bytes(bins: usize) -> usize {
+        // Other sizes may need a transform of over twice the length.
+        let per_bin = if bins.is_power_of_two() { 72 } else { 144 };
+        (288 << 10) + per_bin * bins
+    }
+
     pub fn bins(&self) -> usize {
         self.bins
     }
@@ -150,11 +157,13 @@ impl Analyser {
 
     /// Gets the first `count` IQ samples of a block. Returns false if it has been overwritten.
     fn load(&mut self, history: &Reader, number: u64, count: usize) -> bool {
+        self.samples.reserve_exact(count.saturating_sub(self.samples.len()));
         self.samples.resize(count, Complex32::ZERO);
         let Ok(Some(block)) = history.describe(number) else { return false };
         if history.format() != Format::Raw {
             return history.copy(number, &block, bytemuck::cast_slice_mut(&mut self.samples));
         }
+        self.codes.reserve_exact((CODES_PER_SAMPLE * count).saturating_sub(self.codes.len()));
         self.codes.resize(CODES_PER_SAMPLE * count, 0);
         let is_intact = history.copy(number, &block, bytemuck::cast_slice_mut(&mut self.codes));
         self.converter.process(bytemuck::cast_slice(&self.codes), &mut self.samples);
@@ -169,4 +178,43 @@ impl Analyser {
 
 fn is_same_tuning(a: Stamp, b: Stamp) -> bool {
     (a.frequency, a.rate) == (b.frequency, b.rate)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{dsp::MAX_INPUT, model::SampleRate, ring::Writer};
+
+    #[test]
+    fn a_measurement_takes_no_more_memory_than_is_charged_for_it() {
+        /// What its thread touches of its stack.
+        const STACK: usize = 64 << 10;
+        let (mut writer, _) = Writer::create(Format::Raw, 32 << 20).unwrap();
+        let rate = SampleRate::literal(20_000_000);
+        let (time, frequency) = Default::default();
+        let stamp = Stamp { time, utc_offset: 0, frequency, rate, epoch: 1, unsettled: 0 };
+        for _ in 0..8 {
+            writer.reserve(CODES_PER_SAMPLE * MAX_INPUT);
+            writer.commit(CODES_PER_SAMPLE * MAX_INPUT, stamp, None);
+        }
+        let history = writer.reader();
+        for bins in [8, 1000, 1024, 4099, 16_381, 32_771, 43_691, 60_000, 65_521, 65_535, 65_536] {
+            let taken = allocation_counter::measure(|| {
+                let mut analyser = Analyser::new(bins);
+                let mut average = analyser.begin(stamp, SpectrumRequest { bins, average: Duration::ZERO });
+                for number in 0..8 {
+                    analyser.add(
+                        &mut average,
+                        &history,
+                        number,
+                        &history::describe(&history, number).unwrap(),
+                    );
+                }
+                let result = analyser.result(stamp);
+                // The reply is another copy.
+                std::hint::black_box(result.clone());
+            });
+            assert!(taken.bytes_max as usize + STACK <= Analyser::most_bytes(bins), "{bins}: {taken:?}");
+        }
+    }
 }

@@ -18,7 +18,6 @@ use std::{
 };
 
 use parking_lot::{Mutex, MutexGuard};
-use rustix::time::{ClockId, clock_gettime};
 
 use super::{
     active_channel::ActiveChannel,
@@ -27,6 +26,7 @@ use super::{
     overload::{Cost, LagWatch},
     shared::Shared,
     spawn,
+    time::{RealTime, Time},
 };
 use crate::{
     dsp::Splitter,
@@ -80,7 +80,7 @@ pub struct Work {
 
 impl ChannelSet {
     /// An empty set for this input, if that is known.
-    fn new(history: Format, input: Option<Input>) -> Self {
+    pub fn new(history: Format, input: Option<Input>) -> Self {
         let filter = input.map(|input| input.filter).unwrap_or_default();
         let conversion = (history == Format::Raw).then(|| Conversion::new(filter));
         Self { splitter: input.map(|input| input.splitter(history)), conversion, ..Self::default() }
@@ -138,18 +138,7 @@ impl ChannelWorker {
         let (waker, listener) = wake::pair()?;
         let set = Arc::new(Mutex::new(ChannelSet::new(history.format(), input)));
         let heartbeat = Arc::<Heartbeat>::default();
-        let mut worker = WorkerThread {
-            shared,
-            history: History::new(history),
-            live: 0,
-            last_split: None,
-            lag: LagWatch::default(),
-            flushed: BootTime::default(),
-            cpu_read: BootTime::now(),
-            cpu: Duration::ZERO,
-            spanned: Duration::ZERO,
-            cpu_demand: 0.0,
-        };
+        let mut worker = WorkerThread::new(RealTime, shared, history);
         let thread = spawn("chan", serial, {
             let (set, heartbeat) = (set.clone(), heartbeat.clone());
             move || worker.run(&set, &listener, &heartbeat)
@@ -177,7 +166,8 @@ impl Drop for ChannelWorker {
     }
 }
 
-struct WorkerThread {
+pub struct WorkerThread<T> {
+    time: T,
     shared: Arc<Shared>,
     history: History,
     /// The number after the newest block that any channel has had.
@@ -196,11 +186,27 @@ struct WorkerThread {
     cpu_demand: f64,
 }
 
-impl WorkerThread {
+impl<T: Time> WorkerThread<T> {
+    pub fn new(time: T, shared: Arc<Shared>, history: Reader) -> Self {
+        Self {
+            cpu_read: time.now(),
+            time,
+            shared,
+            history: History::new(history),
+            live: 0,
+            last_split: None,
+            lag: LagWatch::default(),
+            flushed: BootTime::default(),
+            cpu: Duration::ZERO,
+            spanned: Duration::ZERO,
+            cpu_demand: 0.0,
+        }
+    }
+
     fn run(&mut self, set: &Mutex<ChannelSet>, listener: &Listener, heartbeat: &Heartbeat) {
         let mut next_pass = BootTime::default();
         while listener.drain() != Heard::HangUp {
-            self.flushed = BootTime::now();
+            self.flushed = self.time.now();
             let (mut set, mut has_worked) = (set.lock(), false);
             heartbeat.beat();
             while let Some(delay) = self.step(&mut set) {
@@ -210,11 +216,11 @@ impl WorkerThread {
                     // Or the control loop would starve just when this thread is overloaded.
                     MutexGuard::bump(&mut set);
                 } else {
-                    self.flush(&mut set, BootTime::now());
+                    self.flush(&mut set, self.time.now());
                     MutexGuard::unlocked(&mut set, || thread::sleep(delay));
                 }
             }
-            let now = BootTime::now();
+            let now = self.time.now();
             let is_holding_back = self.flush(&mut set, now);
             let sleep = set.sleep().filter(|_| has_worked || is_holding_back);
             drop(set);
@@ -222,7 +228,7 @@ impl WorkerThread {
             match sleep {
                 Some(sleep) => {
                     next_pass = if now < next_pass { next_pass.min(now + sleep) } else { now + sleep };
-                    thread::park_timeout(next_pass.since(BootTime::now()));
+                    thread::park_timeout(next_pass.since(self.time.now()));
                 }
                 None => listener.wait(is_holding_back.then_some(SHORTEST_SLEEP)),
             }
@@ -230,10 +236,10 @@ impl WorkerThread {
     }
 
     /// Wakes the readers that are due. Returns whether others have yet to be.
-    fn flush(&mut self, set: &mut ChannelSet, now: BootTime) -> bool {
+    pub fn flush(&mut self, set: &mut ChannelSet, now: BootTime) -> bool {
         self.flushed = now;
         if now >= self.cpu_read + CPU_INTERVAL {
-            let cpu = Duration::try_from(clock_gettime(ClockId::ThreadCPUTime)).unwrap_or(self.cpu);
+            let cpu = self.time.cpu_time();
             let spent = cpu.saturating_sub(std::mem::replace(&mut self.cpu, cpu));
             self.cpu_demand = spent.div_duration_f64(std::mem::take(&mut self.spanned));
             set.work.cpu += spent;
@@ -244,13 +250,13 @@ impl WorkerThread {
             is_holding_back |= channel.ring.flush(now);
         }
         // With many readers, waking them is a good part of the work.
-        set.work.busy += BootTime::now().since(now);
+        set.work.busy += self.time.now().since(now);
         is_holding_back
     }
 
     /// Serves one block to the channels that need it. Returns how long to wait before the next, or `None`
     /// if none needs any.
-    fn step(&mut self, set: &mut ChannelSet) -> Option<Duration> {
+    pub fn step(&mut self, set: &mut ChannelSet) -> Option<Duration> {
         let head = self.history.reader.head();
         let waiting = || set.channels.iter().map(|channel| channel.cursor).filter(|&cursor| cursor < head);
         let live = waiting().filter(|&cursor| cursor >= self.live).min();
@@ -260,9 +266,9 @@ impl WorkerThread {
             }
             return None;
         };
-        let began = BootTime::now();
+        let began = self.time.now();
         let served = self.serve(number, set);
-        let now = BootTime::now();
+        let now = self.time.now();
         let mut delay = Duration::ZERO;
         match served {
             Some(block) if live.is_some() => {

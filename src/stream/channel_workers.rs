@@ -140,8 +140,6 @@ impl ChannelWorkers {
             self.add_worker(rings)?;
         }
         let history = rings.history()?;
-        let since =
-            now.shifted(-((rewind + channel.settling()).min(Encoding::LONGEST_REWIND).as_nanos() as i64));
         // While its like is paused, running it would only delay the others until it was paused too.
         let cores = channel.cost().cores;
         channel.set_paused(self.costs().iter().any(|other| other.is_paused && other.cores <= ALIKE * cores));
@@ -149,7 +147,7 @@ impl ChannelWorkers {
         if let Some(lightest) = self.workers.last() {
             let mut set = lightest.set.lock();
             // Under the lock, or the worker could pass the head meanwhile and leave it to catch up.
-            channel.cursor = if rewind.is_zero() { history.head() } else { history.block_at(since) };
+            channel.start_at(&history, now, rewind);
             set.channels.push(channel);
             drop(set);
             lightest.wake();

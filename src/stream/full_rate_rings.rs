@@ -56,8 +56,13 @@ impl FullRateRings {
         if encoding.format == Format::Cf32 {
             self.with_ring(self.history, |_| ())?;
         }
+        // The reader is added last, so that a failure leaves none behind.
+        self.with_ring(encoding, |_| ())?;
+        let (_, file) =
+            self.files.iter().find(|(made, _)| *made == encoding).ok_or(io::ErrorKind::NotFound)?;
+        let file = file.try_clone()?;
         self.with_ring(encoding, |ring| ring.subscribe(subscriber))??;
-        self.files.iter().find(|(made, _)| *made == encoding).ok_or(io::ErrorKind::NotFound)?.1.try_clone()
+        Ok(file)
     }
 
     pub fn unsubscribe(&mut self, waker: &Arc<WakeSender>) {

@@ -36,6 +36,9 @@ mod router;
 mod runner;
 mod session;
 mod shared;
+#[cfg(test)]
+mod tests;
+mod time;
 mod transfer_decoder;
 mod usb_reader;
 

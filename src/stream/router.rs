@@ -65,7 +65,7 @@ impl StreamRouter {
         let rate = match (route.kind, outputs.as_deref_mut()) {
             (StreamKind::Channel(params), _) => params.rate,
             (_, None) => return Err(io::ErrorKind::NotFound.into()),
-            (StreamKind::RewoundWholeBand, Some(outputs)) => outputs.rings.highest_rate,
+            (StreamKind::CopiedWholeBand, Some(outputs)) => outputs.rings.highest_rate,
             (StreamKind::WholeBand, Some(outputs)) => {
                 let ring =
                     outputs.rings.subscribe(route.encoding, Subscriber::new(waker.clone(), latency))?;

@@ -4,7 +4,7 @@
 
 use std::{
     io,
-    sync::{Arc, Weak, mpsc},
+    sync::{Arc, Weak, atomic::Ordering, mpsc},
 };
 
 use super::{
@@ -33,7 +33,10 @@ enum Message {
 
 /// A receiver keeps its runner through every replug, so two of its streams can never overlap.
 /// Once this is dropped, the thread finishes its job, stops any stream and ends. Nobody waits for it.
-pub struct Runner(Arc<mpsc::SyncSender<Message>>);
+pub struct Runner {
+    sender: Arc<mpsc::SyncSender<Message>>,
+    shared: Arc<Shared>,
+}
 
 impl Runner {
     pub fn spawn(
@@ -49,7 +52,7 @@ impl Runner {
         let shared = outputs.shared().clone();
         let mut executor = JobExecutor {
             serial,
-            shared,
+            shared: shared.clone(),
             open,
             sender: Arc::downgrade(&sender),
             driver: None,
@@ -66,12 +69,17 @@ impl Runner {
             }
             executor.finish_session();
         })?;
-        Ok(Self(sender))
+        Ok(Self { sender, shared })
     }
 
     /// Never waits.
     pub fn submit(&self, job: Job) {
-        let _ = self.0.try_send(Message::Job(job));
+        let _ = self.sender.try_send(Message::Job(job));
+    }
+
+    /// Makes this start and any later one fail, rather than wait for the first samples.
+    pub fn abandon_starts(&self) {
+        self.shared.abandons_starts.store(true, Ordering::Relaxed);
     }
 }
 
@@ -150,8 +158,9 @@ impl JobExecutor {
                 self.finish_session();
                 allocator::trim();
                 if let Some((mut driver, on)) = self.driver.take().zip(bias_tee) {
-                    driver.control().stop()?;
-                    driver.set_bias_tee(on)?;
+                    // The bias tee is written even if the stream cannot be stopped.
+                    let stopped = driver.control().stop();
+                    stopped.and(driver.set_bias_tee(on))?;
                 }
             }
         }
@@ -168,14 +177,14 @@ impl JobExecutor {
 /// Writes what changed. The DSP thread is told of a retune first, since samples from the new
 /// frequency may reach it before the answer reaches us.
 fn adjust(driver: &mut dyn Driver, shared: &Shared, old: &Settings, new: &Settings) -> Result<(), Fault> {
-    let retunes = new.changed_since(Some(old)).any(|key| matches!(key, Key::Frequency | Key::Ppm));
+    let retunes = new.changed_since(Some(old)).any(Key::retunes);
     let began = BootTime::now();
     if retunes {
         let retune = &mut shared.outputs.lock().retune;
-        *retune = Some(Retune::begin(*retune, new.frequency(), BootTime::now()));
+        *retune = Some(Retune::begin(*retune, new.frequency(), began));
     }
     let mut tuning = driver.adjust(new, Some(old))?;
-    if retunes || tuning.lo_moved {
+    if retunes {
         let mut outputs = shared.outputs.lock();
         tuning.lo_moved |= outputs.tuning.is_some_and(|overtaken| overtaken.lo_moved);
         outputs.tuning = Some(tuning);

@@ -1,7 +1,6 @@
 //! A [`Session`] is one epoch of a receiver: its buffers, and its USB and DSP threads from start to stop.
 
 use std::{
-    collections::VecDeque,
     io,
     sync::{
         Arc,
@@ -15,11 +14,12 @@ use std::{
 use super::{
     shared::Shared,
     spawn,
-    transfer_decoder::{Opening, TransferDecoder, Transfers},
-    usb_reader::{self, Breakdown, UsbReader},
+    time::{RealTime, Time},
+    transfer_decoder::{self, Opening, TransferDecoder, Transfers},
+    usb_reader::{self, Breakdown, Queueing, UsbReader},
 };
 use crate::{
-    driver::{Driver, Wire},
+    driver::{Driver, Tuning, Wire},
     dsp::MAX_INPUT,
     model::{BootTime, Fault, Serial, Settings},
     usb::BulkQueue,
@@ -32,24 +32,52 @@ const MOST_IN_FLIGHT: usize = 1536 * 1024;
 const DEEPEST_QUEUE: usize = 16;
 /// How long the DSP thread may be held up without loss.
 const SLACK: Duration = Duration::from_millis(300);
+/// How often a slow start checks whether it is still wanted.
+const ABANDON_CHECK: Duration = Duration::from_millis(50);
 
 /// How a stream is divided into transfers.
 #[derive(Debug, PartialEq)]
-struct Budget {
+pub struct Budget {
     samples: usize,
     bytes: usize,
-    depth: usize,
+    pub depth: usize,
     buffers: usize,
 }
 
 impl Budget {
-    fn of(wire: &Wire) -> Self {
+    pub fn of(wire: &Wire) -> Self {
         let samples_in = |time| wire.rate.samples_in(time) as usize;
         let quanta = (samples_in(TRANSFER_TIME).min(MAX_INPUT) / wire.quantum_samples).max(1);
         let (samples, bytes) = (quanta * wire.quantum_samples, quanta * wire.quantum_bytes);
         let depth = (MOST_IN_FLIGHT / bytes).min(DEEPEST_QUEUE);
         Self { samples, bytes, depth, buffers: depth + samples_in(SLACK).div_ceil(samples) }
     }
+}
+
+/// The state of the USB thread and of the DSP thread, joined by their pool of buffers.
+pub fn connect<T: Time + Clone>(
+    time: T,
+    shared: &Arc<Shared>,
+    wire: Wire,
+    queue: Box<dyn BulkQueue>,
+    tuning: Tuning,
+    opening: Opening,
+) -> (UsbReader<T>, TransferDecoder<T>) {
+    let Budget { samples, bytes, depth, buffers } = Budget::of(&wire);
+    let Wire { rate, stale_bytes, decoder, alignment, pauses, .. } = wire;
+    let spare = (0..buffers).map(|_| vec![0; bytes].into()).collect();
+    let (to_decoder, from_reader) = rtrb::RingBuffer::new(buffers);
+    let (to_reader, from_decoder) = rtrb::RingBuffer::new(buffers);
+
+    let transfers = Transfers { rate, samples, depth, can_overrun: queue.is_time_critical() };
+    let buffers = transfer_decoder::Buffers { filled: from_reader, emptied: to_reader };
+    let decoder =
+        TransferDecoder::new(time.clone(), buffers, shared.clone(), decoder, transfers, tuning, opening);
+
+    let transfer_time = rate.duration_of(samples as u64);
+    let queueing = Queueing { depth, transfer_time, stale: stale_bytes.div_ceil(bytes), alignment, pauses };
+    let buffers = usb_reader::Buffers { spare, filled: to_decoder, emptied: from_decoder };
+    (UsbReader::new(time, queue, queueing, buffers), decoder)
 }
 
 /// How a stream broke, and when its last samples came.
@@ -84,32 +112,12 @@ impl Session {
         let no_thread = |error: io::Error| Fault::Broken(format!("could not start a thread: {error}"));
         let wire = driver.prepare(settings)?;
         let tuning = driver.adjust(settings, None)?;
-        let Budget { samples, bytes, depth, buffers } = Budget::of(&wire);
-        let stale = wire.stale_bytes.div_ceil(bytes);
-        let queue = driver.control().bulk_queue(depth)?;
-        let spare = (0..buffers).map(|_| vec![0; bytes].into()).collect();
-        let (filled, to_decode) = rtrb::RingBuffer::new(buffers);
-        let (decoded, emptied) = rtrb::RingBuffer::new(buffers);
-        let transfers = Transfers { rate: wire.rate, samples, depth, can_overrun: queue.is_time_critical() };
-        let mut decoder = TransferDecoder::new(shared.clone(), wire.decoder, transfers, tuning, opening);
+        let queue = driver.control().bulk_queue(Budget::of(&wire).depth)?;
+        let (mut reader, mut decoder) = connect(RealTime, shared, wire, queue, tuning, opening);
 
         driver.start(settings)?;
-        let dsp = spawn("dsp", serial, move || decoder.run(to_decode, decoded)).map_err(no_thread)?;
+        let dsp = spawn("dsp", serial, move || decoder.run()).map_err(no_thread)?;
         let dsp_thread = dsp.thread().clone();
-        let mut reader = UsbReader {
-            queue,
-            depth,
-            queued: VecDeque::with_capacity(depth),
-            transfer_time: wire.rate.duration_of(samples as u64),
-            stale,
-            spare,
-            filled,
-            emptied,
-            dsp_thread,
-            last_completion: BootTime::now(),
-            alignment: wire.alignment,
-            pauses: wire.pauses,
-        };
         let stop = Arc::new(AtomicBool::new(false));
         let (flowing, first_samples) = mpsc::sync_channel(1);
         let usb = spawn("usb", serial, {
@@ -119,8 +127,10 @@ impl Session {
                     usb_reader::raise_priority();
                 }
                 let mut flowed = false;
-                let outcome =
-                    reader.run(&stop, &shared.usb_heartbeat, || flowed = flowing.try_send(()).is_ok());
+                let outcome = reader.run(&stop, &shared.usb_heartbeat, || {
+                    flowed = flowed || flowing.try_send(()).is_ok();
+                    dsp_thread.unpark();
+                });
                 shared.usb_heartbeat.rest();
                 if flowed && outcome.is_err() {
                     broke();
@@ -130,10 +140,15 @@ impl Session {
             }
         });
         let session = Self { stop, usb: usb.map_err(no_thread)?, dsp };
-        match first_samples.recv() {
-            Ok(()) => Ok(session),
-            Err(_) => Err(session.finish(Some(driver)).map_or(Fault::Gone, |ending| ending.fault)),
+        while !shared.abandons_starts.load(Ordering::Relaxed) {
+            match first_samples.recv_timeout(ABANDON_CHECK) {
+                Ok(()) => return Ok(session),
+                Err(mpsc::RecvTimeoutError::Timeout) => {}
+                Err(mpsc::RecvTimeoutError::Disconnected) => break,
+            }
         }
+        let abandoned = || Fault::Broken("its start was abandoned".to_owned());
+        Err(session.finish(Some(driver)).map_or_else(abandoned, |ending| ending.fault))
     }
 
     /// Switches the receiver off if there is a `driver`, then cancels the transfers, and returns

@@ -1,5 +1,7 @@
 //! [`Shared`] is what a receiver's threads share with the control loop. It outlives them.
 
+use std::sync::atomic::AtomicBool;
+
 use parking_lot::Mutex;
 
 use super::{
@@ -14,6 +16,8 @@ use crate::driver::Tuning;
 pub struct Shared {
     pub outputs: Mutex<Outputs>,
     pub gaps: GapCounts,
+    /// Set as the daemon stops.
+    pub abandons_starts: AtomicBool,
     pub runner_heartbeat: Heartbeat,
     pub usb_heartbeat: Heartbeat,
     pub dsp_heartbeat: Heartbeat,

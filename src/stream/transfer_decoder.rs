@@ -14,13 +14,14 @@ use super::{
     },
     ring_output::RingOutput,
     shared::{Outputs, Shared},
+    time::Time,
     usb_reader::Transfer,
     utc_offset,
 };
 use crate::{
     driver::{Decoder, Tuning},
     dsp::Levels,
-    model::{BootTime, Format, Frequency, Gap, GapCause, SampleRate},
+    model::{Format, Frequency, Gap, GapCause, SampleRate},
     ring::Stamp,
 };
 
@@ -47,7 +48,16 @@ pub struct Transfers {
     pub can_overrun: bool,
 }
 
-pub struct TransferDecoder {
+/// The DSP thread's end of the pool of buffers.
+pub struct Buffers {
+    pub filled: rtrb::Consumer<Transfer>,
+    /// It has room for every buffer that there is.
+    pub emptied: rtrb::Producer<Box<[u8]>>,
+}
+
+pub struct TransferDecoder<T> {
+    time: T,
+    buffers: Buffers,
     shared: Arc<Shared>,
     decoder: Box<dyn Decoder>,
     /// Whether the decoder saw the previous transfer.
@@ -67,8 +77,10 @@ pub struct TransferDecoder {
     owes_wake: bool,
 }
 
-impl TransferDecoder {
+impl<T: Time> TransferDecoder<T> {
     pub fn new(
+        time: T,
+        buffers: Buffers,
         shared: Arc<Shared>,
         mut decoder: Box<dyn Decoder>,
         Transfers { rate, samples, depth, can_overrun }: Transfers,
@@ -88,10 +100,12 @@ impl TransferDecoder {
         }
         drop(outputs);
         Self {
+            clock: SampleClock::new(rate, time.now()),
+            time,
+            buffers,
             shared,
             decoder,
             decoder_is_warm: true,
-            clock: SampleClock::new(rate, BootTime::now()),
             scratch: vec![Complex32::ZERO; samples].into(),
             rate,
             centre: tuning.centre,
@@ -109,22 +123,16 @@ impl TransferDecoder {
 
     /// Runs until the USB thread is gone and all that it handed over is in the rings. Only transfers
     /// that still wait for a verdict are left out, into the gap that follows.
-    pub fn run(&mut self, mut filled: rtrb::Consumer<Transfer>, mut emptied: rtrb::Producer<Box<[u8]>>) {
+    pub fn run(&mut self) {
         let shared = self.shared.clone();
-        // The queue has room for every buffer that there is.
-        let mut recycle = |transfer: Transfer| drop(emptied.push(transfer.buffer));
-        while !(filled.is_abandoned() && filled.is_empty()) {
+        while !(self.buffers.filled.is_abandoned() && self.buffers.filled.is_empty()) {
             shared.dsp_heartbeat.beat();
-            if let Ok(transfer) = filled.pop() {
-                self.held.push_back(transfer);
-                self.release(&shared, &mut recycle);
-            } else if self.owes_wake {
-                thread::park_timeout(WAKE_INTERVAL);
-                if filled.is_empty() {
-                    self.wake(&mut shared.outputs.lock().rings, BootTime::now());
-                }
-            } else {
-                thread::park_timeout(HEARTBEAT_INTERVAL);
+            if self.step() {
+                continue;
+            }
+            thread::park_timeout(if self.owes_wake { WAKE_INTERVAL } else { HEARTBEAT_INTERVAL });
+            if self.owes_wake && self.buffers.filled.is_empty() {
+                self.wake(&mut shared.outputs.lock().rings);
             }
         }
         let mut outputs = shared.outputs.lock();
@@ -133,8 +141,16 @@ impl TransferDecoder {
         shared.dsp_heartbeat.rest();
     }
 
+    /// Takes one transfer, if there is one.
+    pub fn step(&mut self) -> bool {
+        let Ok(transfer) = self.buffers.filled.pop() else { return false };
+        self.held.push_back(transfer);
+        self.release(&self.shared.clone());
+        true
+    }
+
     /// Delivers the held transfers, as far as it is known what they follow on from.
-    fn release(&mut self, shared: &Shared, recycle: &mut impl FnMut(Transfer)) {
+    fn release(&mut self, shared: &Shared) {
         while !self.held.is_empty() {
             let (samples, margin) = (self.transfer_samples(), self.silence.queue.margin(self.clock.doubt()));
             let (mut timings, mut before) = ([Timing::default(); MOST_HELD], self.missing);
@@ -146,11 +162,11 @@ impl TransferDecoder {
             }
             match self.silence.judge(&timings[..self.held.len().min(MOST_HELD)], margin) {
                 Verdict::Undecided => return,
-                Verdict::Continuous => self.deliver_next(shared, recycle),
+                Verdict::Continuous => self.deliver_next(shared),
                 Verdict::Lost(Lost { cause, straddling, length }) => {
                     for transfer in self.held.drain(..straddling) {
                         self.missing += (transfer.dropped + 1) * samples;
-                        recycle(transfer);
+                        let _ = self.buffers.emptied.push(transfer.buffer);
                     }
                     self.missing += self.rate.samples_in(length);
                     shared.outputs.lock().continuity.lose(cause);
@@ -159,13 +175,13 @@ impl TransferDecoder {
         }
     }
 
-    fn deliver_next(&mut self, shared: &Shared, recycle: &mut impl FnMut(Transfer)) {
+    fn deliver_next(&mut self, shared: &Shared) {
         let Some(transfer) = self.held.pop_front() else { return };
         let mut outputs = shared.outputs.lock();
         self.deliver(&transfer, &mut outputs);
         // Fairly, or the control loop would starve just when this thread is overloaded.
         MutexGuard::unlock_fair(outputs);
-        recycle(transfer);
+        let _ = self.buffers.emptied.push(transfer.buffer);
     }
 
     fn deliver(&mut self, transfer: &Transfer, outputs: &mut Outputs) {
@@ -189,7 +205,7 @@ impl TransferDecoder {
         let gap = continuity.judge(&stamp, samples, &self.shared.gaps);
         let of_iq = self.write_iq(&transfer.buffer, rings, stamp, gap);
         let of_codes = self.write_codes(&transfer.buffer, rings, stamp, gap, of_iq.is_none());
-        self.wake(rings, BootTime::now());
+        self.wake(rings);
         meter.count_block(completed, samples, of_iq.or(of_codes).unwrap_or_default());
         (meter.measured_rate, meter.shortfall) = (self.clock.measured_rate(), self.clock.shortfall());
     }
@@ -208,7 +224,8 @@ impl TransferDecoder {
         unsettled
     }
 
-    fn wake(&mut self, rings: &mut [RingOutput], now: BootTime) {
+    fn wake(&mut self, rings: &mut [RingOutput]) {
+        let now = self.time.now();
         self.owes_wake = false;
         for ring in rings {
             self.owes_wake |= ring.wake(now);

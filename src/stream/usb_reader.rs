@@ -3,11 +3,10 @@
 use std::{
     collections::VecDeque,
     sync::atomic::{AtomicBool, Ordering},
-    thread::Thread,
     time::Duration,
 };
 
-use super::heartbeat::Heartbeat;
+use super::{heartbeat::Heartbeat, time::Time};
 use crate::{
     driver::PauseAllowance,
     dsp::AlignmentCheck,
@@ -62,93 +61,137 @@ impl From<Breakdown> for Fault {
     }
 }
 
-pub struct UsbReader {
-    pub queue: Box<dyn BulkQueue>,
+/// How a session's transfers are queued.
+pub struct Queueing {
     pub depth: usize,
-    /// When each transfer in flight was queued, oldest first. It has room for all.
-    pub queued: VecDeque<BootTime>,
     pub transfer_time: Duration,
     /// How many transfers at the start hold the firmware's stale bytes.
     pub stale: usize,
-    /// A stack, so that the same few buffers stay in the cache and the rest are never touched.
-    pub spare: Vec<Box<[u8]>>,
-    pub filled: rtrb::Producer<Transfer>,
-    pub emptied: rtrb::Consumer<Box<[u8]>>,
-    pub dsp_thread: Thread,
-    pub last_completion: BootTime,
     pub alignment: Option<AlignmentCheck>,
     pub pauses: PauseAllowance,
 }
 
-impl UsbReader {
-    /// Runs until `stop` is set or the stream breaks. Calls `flowing` before the first hand-over.
+/// The USB thread's end of the pool of buffers.
+pub struct Buffers {
+    /// A stack, so that the same few buffers stay in the cache and the rest are never touched.
+    pub spare: Vec<Box<[u8]>>,
+    pub filled: rtrb::Producer<Transfer>,
+    pub emptied: rtrb::Consumer<Box<[u8]>>,
+}
+
+pub struct UsbReader<T> {
+    pub queue: Box<dyn BulkQueue>,
+    pub last_completion: BootTime,
+    time: T,
+    queueing: Queueing,
+    buffers: Buffers,
+    /// When each transfer in flight was queued, oldest first. It has room for all.
+    queued: VecDeque<BootTime>,
+    /// Whether a transfer has been handed on.
+    is_flowing: bool,
+    late_starts: u32,
+    /// How many transfers have been dropped since the last one that was handed on.
+    dropped: u64,
+    /// The earliest time at which the transfer after a dropped one counts as queued.
+    queued_after_drop: BootTime,
+}
+
+impl<T: Time> UsbReader<T> {
+    pub fn new(time: T, queue: Box<dyn BulkQueue>, queueing: Queueing, buffers: Buffers) -> Self {
+        Self {
+            queue,
+            last_completion: time.now(),
+            time,
+            queued: VecDeque::with_capacity(queueing.depth),
+            queueing,
+            buffers,
+            is_flowing: false,
+            late_starts: 0,
+            dropped: 0,
+            queued_after_drop: BootTime::default(),
+        }
+    }
+
+    /// Runs until `stop` is set or the stream breaks. Calls `handed_on` after each transfer that it hands on.
     pub fn run(
         &mut self,
         stop: &AtomicBool,
         heartbeat: &Heartbeat,
-        flowing: impl FnOnce(),
+        mut handed_on: impl FnMut(),
     ) -> Result<(), Breakdown> {
-        let mut flowing = Some(flowing);
-        let (mut dropped, mut late_starts, mut carried) = (0, 0, BootTime::default());
-        let began = BootTime::now();
-        for (ahead, buffer) in (0..).zip(self.spare.drain(..self.depth)) {
-            self.queue.submit(buffer).map_err(Breakdown::Usb)?;
-            self.queued.push_back(BootTime::default());
-            // Those ahead may have run out, and there is no clock yet to tell. So the stream starts later.
-            let is_late = ahead > 0 && BootTime::now().since(began) > self.transfer_time * ahead;
-            if is_late && self.queue.is_time_critical() {
-                self.stale = self.stale.max(ahead as usize + 2);
-            }
-        }
-        self.last_completion = BootTime::now();
+        self.fill_queue()?;
         while !stop.load(Ordering::Relaxed) {
             heartbeat.beat();
-            let earlier = self.last_completion;
-            let Some(buffer) = self.reap()? else { continue };
-            let queued = self.queued.pop_front().unwrap_or_default().max(std::mem::take(&mut carried));
-            // Likewise if the very first transfers were left waiting.
-            let is_late = self.last_completion.since(earlier) > self.transfer_time * self.depth as u32 / 2;
-            if is_late && flowing.is_some() && late_starts < MOST_LATE_STARTS && self.queue.is_time_critical()
-            {
-                (self.stale, late_starts) = (self.stale.max(self.depth + 2), late_starts + 1);
-            }
-            while let Ok(returned) = self.emptied.pop() {
-                self.spare.push(returned);
-            }
-            let fresh = if self.stale == 0 { self.spare.pop() } else { None };
-            let Some(fresh) = fresh else {
-                if self.stale == 0 {
-                    (dropped, carried) = (dropped + 1, queued + self.transfer_time);
-                }
-                self.stale = self.stale.saturating_sub(1);
-                self.submit(buffer, flowing.is_none())?;
-                continue;
-            };
-            if let Some(announce) = flowing.take() {
-                announce();
-            }
-            let completed = self.last_completion;
-            let transfer = Transfer { buffer, queued, completed, dropped: std::mem::take(&mut dropped) };
-            // The queue has room for every buffer that there is.
-            let _ = self.filled.push(transfer);
-            self.dsp_thread.unpark();
-            self.submit(fresh, true)?;
+            self.step(&mut handed_on)?;
         }
         Ok(())
     }
 
-    /// Until the stream flows there is no sample clock, so a transfer counts as queued in good time.
-    fn submit(&mut self, buffer: Box<[u8]>, is_flowing: bool) -> Result<(), Breakdown> {
-        self.queue.submit(buffer).map_err(Breakdown::Usb)?;
-        self.queued.push_back(if is_flowing { BootTime::now() } else { BootTime::default() });
+    /// Submits the first transfers.
+    pub fn fill_queue(&mut self) -> Result<(), Breakdown> {
+        let Queueing { depth, transfer_time, stale, .. } = &mut self.queueing;
+        let began = self.time.now();
+        for (ahead, buffer) in (0..).zip(self.buffers.spare.drain(..*depth)) {
+            self.queue.submit(buffer).map_err(Breakdown::Usb)?;
+            self.queued.push_back(BootTime::default());
+            // If submitting was slow, the receiver may have overrun, so these transfers are discarded.
+            let is_late = ahead > 0 && self.time.now().since(began) > *transfer_time * ahead;
+            if is_late && self.queue.is_time_critical() {
+                *stale = (*stale).max(ahead as usize + 2);
+            }
+        }
+        self.last_completion = self.time.now();
         Ok(())
+    }
+
+    /// Waits a little for one transfer, and replaces it in the queue. Returns whether one came.
+    pub fn step(&mut self, handed_on: impl FnOnce()) -> Result<bool, Breakdown> {
+        let earlier = self.last_completion;
+        let Some(buffer) = self.reap()? else { return Ok(false) };
+        let Queueing { depth, transfer_time, stale, .. } = &mut self.queueing;
+        let Buffers { spare, filled, emptied } = &mut self.buffers;
+        let completed = self.last_completion;
+        let queued =
+            self.queued.pop_front().unwrap_or_default().max(std::mem::take(&mut self.queued_after_drop));
+        // If the very first transfers were left waiting, the receiver may have overrun too.
+        let is_late = completed.since(earlier) > *transfer_time * *depth as u32 / 2;
+        if is_late && !self.is_flowing && self.late_starts < MOST_LATE_STARTS && self.queue.is_time_critical()
+        {
+            (*stale, self.late_starts) = ((*stale).max(*depth + 2), self.late_starts + 1);
+        }
+        while let Ok(returned) = emptied.pop() {
+            spare.push(returned);
+        }
+        let next = if *stale > 0 {
+            *stale -= 1;
+            buffer
+        } else if let Some(fresh) = spare.pop() {
+            // The queue has room for every buffer that there is.
+            let _ = filled.push(Transfer {
+                buffer,
+                queued,
+                completed,
+                dropped: std::mem::take(&mut self.dropped),
+            });
+            self.is_flowing = true;
+            handed_on();
+            fresh
+        } else {
+            (self.dropped, self.queued_after_drop) = (self.dropped + 1, queued + *transfer_time);
+            buffer
+        };
+        self.queue.submit(next).map_err(Breakdown::Usb)?;
+        // Until the stream flows there is no sample clock, so a transfer counts as queued in good time.
+        self.queued.push_back(if self.is_flowing { self.time.now() } else { BootTime::default() });
+        Ok(true)
     }
 
     fn reap(&mut self) -> Result<Option<Box<[u8]>>, Breakdown> {
+        let Queueing { stale, alignment, pauses, .. } = &mut self.queueing;
         let completion = self.queue.reap(SLICE);
-        let now = BootTime::now();
+        let now = self.time.now();
         let silence = now.since(self.last_completion);
-        let overdue = silence >= if self.pauses.covers(now) { LONGEST_PAUSE } else { SILENCE };
+        let overdue = silence >= if pauses.covers(now) { LONGEST_PAUSE } else { SILENCE };
         match completion {
             Some(Completion { result: Err(error), .. }) => Err(Breakdown::Usb(error)),
             Some(Completion { buffer, result: Ok(length) }) if length < buffer.len() => Err(Breakdown::Short),
@@ -156,8 +199,7 @@ impl UsbReader {
             None if overdue => Err(Breakdown::Silence(silence)),
             None => Ok(None),
             Some(Completion { buffer, .. }) => {
-                if self.stale == 0 && self.alignment.as_mut().is_some_and(|check| check.has_slipped(&buffer))
-                {
+                if *stale == 0 && alignment.as_mut().is_some_and(|check| check.has_slipped(&buffer)) {
                     return Err(Breakdown::Misaligned);
                 }
                 self.last_completion = now;

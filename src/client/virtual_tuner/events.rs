@@ -88,6 +88,6 @@ pub enum Outcome {
     Unserved,
     /// The daemon is not running, or does not answer.
     DaemonAway,
-    /// The daemon will not serve this user.
+    /// The daemon will not serve this user, or the tuner has failed for good.
     Refused(Error),
 }

@@ -33,7 +33,8 @@ use crate::model::{BootTime, ErrorKind, Format, Frequency, Key, SampleRate, Valu
 /// Making one changes nothing in the daemon: what it is told takes effect while it runs.
 ///
 /// While it runs, a call returns once the daemon has acted, or after 2.5 s. What cannot be served is no
-/// error: it gives zeros and a notice. Calls fail only if the daemon refuses this user.
+/// error: it gives zeros and a notice. Calls fail only if the daemon refuses this user, or after a panic
+/// in one of the library's threads.
 pub struct VirtualTuner {
     shared: Arc<SharedState>,
     options: Options,
@@ -165,7 +166,7 @@ impl VirtualTuner {
         self.shared.revise(change);
         match self.is_running().then(|| self.shared.await_outcome()) {
             Some(Outcome::Refused(error)) => Err(error),
-            _ => Ok(()),
+            _ => self.shared.state().failure.clone().map_or(Ok(()), Err),
         }
     }
 }

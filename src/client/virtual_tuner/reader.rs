@@ -174,9 +174,12 @@ impl Reader {
     fn follow_controller(&mut self) -> Result<(), Error> {
         let mut state = self.shared.state();
         if state.desired.run != Some(self.run) {
+            let failure = state.failure.clone();
             drop(state);
             self.stream = None;
-            return Err(Error::new(ErrorKind::Closed, "the tuner has been stopped"));
+            return Err(
+                failure.unwrap_or_else(|| Error::new(ErrorKind::Closed, "the tuner has been stopped"))
+            );
         }
         let (input, format, rate) =
             (state.new_input.take(), state.desired.format, state.desired.output_rate());

@@ -10,7 +10,10 @@ use super::{
     desired::{Desired, Revision},
     events::{Outcome, ReaderReport},
 };
-use crate::{client::blocking::Stream, model::Format};
+use crate::{
+    client::{Error, blocking::Stream},
+    model::Format,
+};
 
 /// How long a call waits for the daemon. What it asked for is done later all the same.
 const CALL_TIMEOUT: Duration = Duration::from_millis(2500);
@@ -35,6 +38,8 @@ pub struct TunerState {
     pub controls_receiver: bool,
     /// The tuner has been dropped.
     pub is_closed: bool,
+    /// Why the tuner's thread has ended before that.
+    pub failure: Option<Error>,
 }
 
 pub struct SharedState {
@@ -52,6 +57,7 @@ impl SharedState {
             outcome: Outcome::Served,
             controls_receiver: false,
             is_closed: false,
+            failure: None,
         };
         Self { state: Mutex::new(state), changed: Condvar::new() }
     }
@@ -87,6 +93,16 @@ impl SharedState {
         drop(unread);
     }
 
+    /// Ends any run, and has every later call fail.
+    pub fn fail(&self, error: Error) {
+        let unread = self.update(|state| {
+            (state.failure, state.desired.run, state.controls_receiver) = (Some(error), None, false);
+            state.new_input.take()
+        });
+        // Closes the stream outside the lock.
+        drop(unread);
+    }
+
     pub fn wait_until(
         &self,
         timeout: Duration,
@@ -103,7 +119,10 @@ impl SharedState {
         let is_outage = matches!(state.outcome, Outcome::DaemonAway);
         drop(state);
         let timeout = if is_outage { OUTAGE_CALL_TIMEOUT } else { CALL_TIMEOUT };
-        let mut state = self.wait_until(timeout, |state| state.answered >= asked);
+        let mut state = self.wait_until(timeout, |state| state.answered >= asked || state.failure.is_some());
+        if let Some(error) = &state.failure {
+            return Outcome::Refused(error.clone());
+        }
         if state.answered < asked {
             state.outcome = Outcome::DaemonAway;
         }

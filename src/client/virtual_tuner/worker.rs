@@ -1,7 +1,11 @@
 //! The tuner's thread. It performs the controller's actions, and is the only one that waits for the
 //! bus, so a frozen daemon holds up neither the zeros nor, for long, the program.
 
-use std::{sync::Arc, time::Duration};
+use std::{
+    panic::{AssertUnwindSafe, catch_unwind},
+    sync::Arc,
+    time::Duration,
+};
 
 use super::{
     controller::Controller,
@@ -38,8 +42,21 @@ impl Worker {
         Self { shared, client, controller, notify, stream: None, own_streams: Vec::new() }
     }
 
-    /// Returns once the tuner has been dropped.
+    /// Returns once the tuner has been dropped, or has failed for good.
     pub fn run(mut self) {
+        let outcome = catch_unwind(AssertUnwindSafe(|| self.serve()));
+        let Err(error) = outcome.unwrap_or_else(|_| Err(Error::of_panic("the tuner's thread"))) else {
+            return;
+        };
+        // Zeros would pass for a quiet band, so the run ends, and the program is told why.
+        (self.notify)(&error.to_string());
+        self.shared.fail(error);
+        if let Some(serial) = self.controller.controlled_receiver() {
+            let _ = self.client.unlock(serial);
+        }
+    }
+
+    fn serve(&mut self) -> Result<(), Error> {
         let mut retry = None;
         loop {
             let mut state = self.shared.wait_until(retry.unwrap_or(Duration::MAX), |state| {
@@ -50,7 +67,8 @@ impl Worker {
             self.controller.handle(Event::Woken { desired: desired.clone(), report }, BootTime::now());
             let outcome;
             (outcome, retry) = self.run_pass(&desired);
-            let controls_receiver = self.controller.controls_receiver();
+            self.client.check_intact()?;
+            let controls_receiver = self.controller.controlled_receiver().is_some();
             // Other users of the connection would inherit a lock that could not be given back yet.
             let may_end = is_closed && !matches!(outcome, Outcome::DaemonAway);
             self.shared.update(|state| {
@@ -58,7 +76,7 @@ impl Worker {
                 state.controls_receiver = controls_receiver;
             });
             if may_end {
-                return;
+                return Ok(());
             }
         }
     }
@@ -77,7 +95,7 @@ impl Worker {
     fn perform(&mut self, action: Action, desired: &Desired) -> Result<(), Error> {
         match action {
             Action::TakeControl(serial) => {
-                self.client.run(async |client| client.0.lock_exclusively(serial).await)?
+                self.client.call(async |client| client.0.lock_exclusively(serial).await)?
             }
             Action::Relock(serial) => self.client.lock(serial)?,
             Action::Unlock(serial) => self.client.unlock(serial)?,
@@ -113,7 +131,7 @@ impl Worker {
     }
 
     fn survey(&mut self) -> Result<Survey, Error> {
-        let tree = self.client.run(async |client| client.tree().await)?;
+        let tree = self.client.call(async |client| client.tree().await)?;
         // After the daemon's answer, so that a stream that has reopened itself by then is known as ours.
         self.note_own_stream();
         Ok(Survey::new(tree.devices(), &tree.streams(), &self.own_streams))

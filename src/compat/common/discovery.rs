@@ -41,7 +41,10 @@ pub fn ask_promptly<T: Send + 'static>(
     thread.map_err(|error| format!("cannot start a thread: {error}"))?;
     match answer.recv_timeout(DEADLINE) {
         Ok(outcome) => outcome.map_err(|error| error.to_string()),
-        Err(_) => Err(format!(
+        Err(mpsc::RecvTimeoutError::Disconnected) => {
+            Err("airspyd's library has a bug; please report the message on standard error".to_owned())
+        }
+        Err(mpsc::RecvTimeoutError::Timeout) => Err(format!(
             "airspyd on {} did not answer within {DEADLINE:?}; see `systemctl status airspyd`",
             Bus::from_env()
         )),

@@ -71,9 +71,18 @@ pub fn run(context: &Context, Arguments { hardware, device }: &Arguments) -> any
     Ok(())
 }
 
-/// What `doctor --json` would print as its findings.
-pub fn findings_as_json(bus: &Bus) -> anyhow::Result<Json> {
-    Ok(checks::all(&Facts::gather(bus)?).iter().map(Finding::json).collect())
+/// What `doctor` finds without `--hardware`.
+pub fn examine(bus: &Bus) -> anyhow::Result<Vec<Finding>> {
+    Ok(checks::all(&Facts::gather(bus)?))
+}
+
+/// As `doctor --json` prints them. Checks that could not be made are a problem, and not an empty list.
+pub fn findings_as_json(findings: anyhow::Result<Vec<Finding>>) -> Json {
+    let failure = |error| {
+        let fix = "run `airspyctl doctor` on the station itself";
+        vec![Finding::problem("service", format!("the station could not be checked: {error:#}"), fix)]
+    };
+    findings.unwrap_or_else(failure).iter().map(Finding::json).collect()
 }
 
 fn counted(count: u64, noun: &str) -> String {

@@ -10,12 +10,14 @@ mod web;
 use std::{net::TcpListener, path::PathBuf, thread, time::Duration};
 
 use anyhow::Context as _;
+use tracing::level_filters::LevelFilter;
 
 use self::{
     address::{Address, RadioAddress},
     radio::{Protocol, RadioServer},
 };
 use super::{Context, stop::Stop, terminal};
+use crate::log;
 
 #[derive(clap::Args)]
 #[command(group = clap::ArgGroup::new("listeners").required(true).multiple(true))]
@@ -77,6 +79,7 @@ pub fn run(context: &Context, arguments: &Arguments) -> anyhow::Result<()> {
         _ => None,
     };
     Stop::on_signals(Duration::ZERO)?;
+    log::start(LevelFilter::INFO, |entry| terminal::note(&entry.text)).context("cannot start a thread")?;
 
     for (server, listener) in servers {
         let may = if arguments.control_radio { "listen, and retune a free receiver" } else { "listen" };
@@ -98,9 +101,9 @@ pub fn run(context: &Context, arguments: &Arguments) -> anyhow::Result<()> {
 
 fn announce(protocol: &str, listener: &TcpListener, warning: &str) -> anyhow::Result<()> {
     let address = listener.local_addr()?;
-    terminal::note(format_args!("serving {protocol} on {address}"));
+    tracing::info!("serving {protocol} on {address}");
     if !address.ip().to_canonical().is_loopback() {
-        terminal::note(format_args!("warning: {address} is beyond loopback: {warning}"));
+        tracing::warn!("warning: {address} is beyond loopback: {warning}");
     }
     Ok(())
 }

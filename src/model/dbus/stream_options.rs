@@ -21,6 +21,7 @@ const OPTIONS: &[&str] = &[
     "latency-ms",
     "passive",
     "wait",
+    "reopen",
 ];
 
 impl StreamRequest {
@@ -40,6 +41,7 @@ impl StreamRequest {
             ("latency-ms", (latency_ms > 0).then_some(latency_ms.into())),
             ("passive", self.passive.then_some(true.into())),
             ("wait", self.wait.then_some(true.into())),
+            ("reopen", self.reopen.then_some(true.into())),
         ])
     }
 
@@ -66,6 +68,7 @@ impl StreamRequest {
                 "latency-ms" => request.latency = check_latency(milliseconds()?)?,
                 "passive" => request.passive = switch()?,
                 "wait" => request.wait = switch()?,
+                "reopen" => request.reopen = switch()?,
                 _ => {
                     let valid = list(OPTIONS, "and");
                     let guess = nearest_option(name).map(|option| format!(" (did you mean {option}?)"));

@@ -98,7 +98,7 @@ impl Choices {
     }
 
     /// These choices under a `stronger` layer, whose gain keys replace all of these.
-    pub(super) fn overlaid(&self, stronger: &Self) -> Self {
+    pub fn overlaid(&self, stronger: &Self) -> Self {
         let mut merged = self.clone();
         merged.remove_all(stronger);
         merged.0.extend(stronger.0.clone());
@@ -133,6 +133,10 @@ impl Choices {
 
     pub fn is_on(&self, key: Key) -> bool {
         self.get(key) == Some(&Value::Switch(true))
+    }
+
+    pub fn frequency(&self) -> Option<Frequency> {
+        self.integer(Key::Frequency).map(|hertz| Frequency::from_hz(hertz as u64))
     }
 
     pub fn converter_offset(&self) -> ConverterOffset {

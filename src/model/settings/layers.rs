@@ -58,6 +58,17 @@ pub struct Layers {
     held_by_program: Choices,
     /// The program's values that are never left behind.
     held_to_restore: Choices,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    displaced: Vec<Displaced>,
+}
+
+/// A layer's frequency that a later `converter-offset` has put out of range. The choice itself is kept,
+/// so that it comes back when it can be tuned again.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Displaced {
+    pub chosen: Frequency,
+    /// What is tuned meanwhile.
+    pub nearest: Frequency,
 }
 
 impl Layers {
@@ -82,12 +93,26 @@ impl Layers {
 
     /// The choices in force.
     pub fn effective(&self) -> Choices {
+        self.with_displacement(self.as_chosen())
+    }
+
+    /// The strongest choices, with the frequency as it was given.
+    pub fn as_chosen(&self) -> Choices {
         self.stack().into_iter().fold(Choices::default(), |below, (_, layer)| below.overlaid(layer))
     }
 
     /// What the receiver's owner chose: the file, and what was set.
     pub fn chosen_by_owner(&self) -> Choices {
-        self.file.overlaid(&self.set)
+        let chosen = self.file.overlaid(&self.set);
+        let is_offset_in_force = chosen.converter_offset() == self.as_chosen().converter_offset();
+        if is_offset_in_force { self.with_displacement(chosen) } else { chosen }
+    }
+
+    fn with_displacement(&self, choices: Choices) -> Choices {
+        match self.displaced.iter().find(|displaced| Some(displaced.chosen) == choices.frequency()) {
+            Some(displaced) => choices.overlaid(&Choices::tuning(displaced.nearest, None)),
+            None => choices,
+        }
     }
 
     pub fn source(&self, key: Key) -> Source {
@@ -155,20 +180,29 @@ impl Layers {
         }
     }
 
-    /// Moves a frequency that a new `converter-offset` has put out of range. The new value lasts no
-    /// longer than the offset. A file that contradicts itself is left to be reported.
-    pub fn move_frequency(&mut self, nearest: Frequency) {
-        let is_restored =
-            [Key::Frequency, Key::ConverterOffset].iter().any(|&key| self.held_to_restore.decides(key));
-        let layer = match (self.source(Key::Frequency), self.source(Key::ConverterOffset)) {
-            _ if is_restored => &mut self.held_to_restore,
-            (Source::HeldByProgram, _) | (_, Source::HeldByProgram) => &mut self.held_by_program,
-            (Source::HeldByPool, _) => &mut self.held_by_pool,
-            (Source::LeftBehind, _) => &mut self.left_behind,
-            (Source::Set, _) | (_, Source::Set) => &mut self.set,
-            _ => return,
+    /// Goes on from `earlier`, and displaces each frequency that a change of the offset has put out of range.
+    /// `nearest` gives what to tune in place of a frequency, unless that can be tuned itself.
+    pub fn displace(&mut self, earlier: &Self, nearest: impl Fn(Frequency) -> Option<Frequency>) {
+        let is_offset_new = earlier.as_chosen().converter_offset() != self.as_chosen().converter_offset();
+        let predates_offset = |frequency: Frequency| {
+            earlier.displaced.iter().any(|displaced| displaced.chosen == frequency)
+                || (is_offset_new && earlier.frequencies(true).any(|other| other == frequency))
         };
-        *layer = layer.overlaid(&Choices::tuning(nearest, None));
+        // A file that contradicts itself is left to be reported.
+        let is_offset_the_files = matches!(self.source(Key::ConverterOffset), Source::File | Source::Default);
+        let displace = |chosen| Some(Displaced { chosen, nearest: nearest(chosen)? });
+        let frequencies = self.frequencies(!is_offset_the_files);
+        self.displaced = frequencies.filter(|&chosen| predates_offset(chosen)).filter_map(displace).collect();
+    }
+
+    /// Takes every frequency as it was given.
+    pub fn end_displacement(&mut self) {
+        self.displaced.clear();
+    }
+
+    fn frequencies(&self, with_file: bool) -> impl Iterator<Item = Frequency> {
+        let layers = self.stack().into_iter().filter(move |&(source, _)| with_file || source != Source::File);
+        layers.filter_map(|(_, layer)| layer.frequency())
     }
 
     /// Takes the file's choices. An edited key loses its set and left-behind values.

@@ -80,10 +80,7 @@ impl Settings {
         let (settings, _) = Self::resolve(choices, capabilities);
         let mode = capabilities.zip(settings.rate()).and_then(|(known, rate)| known.mode(rate));
         let ranges = mode.map_or(vec![ANY_FAMILY_TUNES], |mode| mode.rated(ppm(choices)));
-        nearest(
-            Frequency::from_hz(choices.integer(Key::Frequency)? as u64),
-            &choices.converter_offset().to_antenna(&ranges),
-        )
+        nearest(choices.frequency()?, &choices.converter_offset().to_antenna(&ranges))
     }
 
     /// The IQ rate, unless the receiver has not been seen or configured.
@@ -132,8 +129,8 @@ fn nearest(wanted: Frequency, ranges: &[Band]) -> Option<Frequency> {
 /// Behind a converter the receiver's own default may be out of range, or far from what was meant.
 fn default_frequency(choices: &Choices, known: &Capabilities, mode: &Mode) -> Frequency {
     let offset = choices.converter_offset();
-    let chosen = choices.integer(Key::Frequency).filter(|_| offset != ConverterOffset::NONE);
-    let wanted = chosen.map_or(known.default_frequency, |hertz| Frequency::from_hz(hertz as u64));
+    let chosen = choices.frequency().filter(|_| offset != ConverterOffset::NONE);
+    let wanted = chosen.unwrap_or(known.default_frequency);
     nearest(wanted, &offset.to_antenna(&mode.rated(ppm(choices)))).unwrap_or(known.default_frequency)
 }
 
@@ -192,7 +189,8 @@ fn check(
                 return Ok(());
             }
             let behind = if offset == ConverterOffset::NONE { "" } else { " behind this converter" };
-            let who = format!("at {} an {model}{behind} tunes", mode.rate);
+            let article = if model == Capabilities::HYDRASDR { "a" } else { "an" };
+            let who = format!("at {} {article} {model}{behind} tunes", mode.rate);
             check_frequency(frequency, &offset.to_antenna(&mode.rated(ppm)), &who)
         }
         (Key::ConverterOffset, _) => check_offset(offset, &mode.ranges),

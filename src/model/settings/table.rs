@@ -98,6 +98,11 @@ impl Key {
         self.family().is_none_or(|only| only == family)
     }
 
+    /// Whether a change moves the signal within the band.
+    pub const fn retunes(self) -> bool {
+        matches!(self, Self::Frequency | Self::Ppm | Self::ConverterOffset)
+    }
+
     /// Whether a change needs the stream stopped and started again.
     pub const fn restarts_stream(self) -> bool {
         matches!(self, Self::SampleRate | Self::Packing | Self::Filter)

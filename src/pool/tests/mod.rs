@@ -17,6 +17,14 @@ const A: Serial = Serial::new(0xA);
 const B: Serial = Serial::new(0xB);
 const C: Serial = Serial::new(0xC);
 const SPARE: Serial = Serial::new(0xD);
+const HF: Serial = Serial::new(0xE);
+
+fn capabilities(family: Family) -> Capabilities {
+    match family {
+        Family::R2Mini => Capabilities::r2(),
+        Family::HfPlus => Capabilities::hf_plus(),
+    }
+}
 
 /// What a receiver's runner and the receiver itself know.
 #[derive(Default)]
@@ -42,9 +50,9 @@ impl Hardware {
         };
         let outcome = match job {
             Job::Open { plug, .. } => {
-                let outcome = reachable(Some(&plug));
+                let (outcome, family) = (reachable(Some(&plug)), plug.family);
                 (self.handle, self.running) = (outcome.is_ok().then_some(plug), None);
-                outcome.map(|()| Report::Opened(Capabilities::r2()))
+                outcome.map(|()| Report::Opened(capabilities(family)))
             }
             Job::Start { settings, epoch, .. } => reachable(self.handle.as_ref()).and_then(|()| {
                 assert!(epoch > self.epoch, "an epoch is used twice");
@@ -130,11 +138,8 @@ impl World {
 
     fn plug(&mut self, serial: Serial) {
         self.addresses = self.addresses.wrapping_add(1);
-        let (port, product) = Default::default();
-        self.replace(
-            serial,
-            Some(Plug { family: Family::R2Mini, port, bus: 1, address: self.addresses, product }),
-        );
+        let family = if serial == HF { Family::HfPlus } else { Family::R2Mini };
+        self.replace(serial, Some(Plug::at(family, self.addresses)));
     }
 
     fn replace(&mut self, serial: Serial, plug: Option<Plug>) {

@@ -5,13 +5,14 @@ use fastrand::Rng;
 use super::*;
 use crate::model::{AfterHold, ChannelParams, Choices, ErrorKind, Key, SampleRate};
 
-const SERIALS: [Serial; 4] = [A, B, C, SPARE];
+const SERIALS: [Serial; 5] = [A, B, C, SPARE, HF];
 const CALLERS: [&str; 2] = [":1.1", ":1.2"];
 const HOMES: [&str; 3] = ["852M", "861M", "870M"];
-const KILOHERTZ: [u64; 12] = [
-    100_000, 145_000, 848_000, 851_000, 851_900, 856_400, 857_000, 861_000, 865_400, 870_500, 874_000,
-    5_000_000,
+const KILOHERTZ: [u64; 18] = [
+    7_100, 7_400, 24_000, 31_050, 100_000, 145_000, 145_300, 848_000, 851_000, 851_900, 856_400, 857_000,
+    861_000, 865_400, 870_500, 874_000, 1_750_000, 5_000_000,
 ];
+const OFFSETS: [&str; 5] = ["0", "120M", "-116M", "-700M", "default"];
 
 fn pick<T: Clone>(random: &mut Rng, choices: &[T]) -> T {
     choices[random.usize(..choices.len())].clone()
@@ -21,7 +22,11 @@ fn pick<T: Clone>(random: &mut Rng, choices: &[T]) -> T {
 fn random_file(random: &mut Rng) -> BTreeMap<Serial, Profile> {
     let section = |(index, serial): (usize, Serial)| {
         let home = HOMES.get(index).map(|home| format!("frequency={home}")).unwrap_or_default();
-        let extra = pick(random, &["", "", "", "sample-rate=2.5M", "bands=845M-866M", "keep-running=on"]);
+        let extras = match serial {
+            HF => ["sample-rate=192k", "frequency=7.1M", "frequency=145M converter-offset=-116M"],
+            _ => ["sample-rate=2.5M", "bands=845M-866M", "converter-offset=120M"],
+        };
+        let extra = pick(random, &[&extras[..], &["", "", "", "ppm=-40", "keep-running=on"]].concat());
         let choices = Choices::of(&format!("{home} {extra}"));
         let profile = Profile { choices, locked: random.u8(..4) == 0, ..Profile::default() };
         (random.u8(..6) > 0).then_some((serial, profile))
@@ -86,11 +91,13 @@ impl World {
         caller: &str,
     ) -> Result<(), Refusal> {
         let (frequency, switch) = (format!("{}k", pick(random, &KILOHERTZ)), pick(random, &["on", "off"]));
-        let rate = pick(random, &["10M", "2.5M", "default"]);
+        let rate = pick(random, &["10M", "2.5M", "768k", "default"]);
         let settings = [
             (Key::Frequency, &*frequency),
             (Key::Frequency, "default"),
             (Key::SampleRate, rate),
+            (Key::Ppm, pick(random, &["-1000", "2.5", "1000", "default"])),
+            (Key::ConverterOffset, pick(random, &OFFSETS)),
             (Key::BiasTee, switch),
             (Key::KeepRunning, switch),
         ];
@@ -158,7 +165,7 @@ impl World {
                     );
                 }
             }
-            20 | 21 => {
+            20 | 21 | 33 => {
                 outcome = self.random_configure(random, owners, serial, caller);
                 fixed.remove(&serial);
             }
@@ -204,6 +211,11 @@ impl World {
             assert_eq!(still_fixed.get(&serial).unwrap_or(&tuning), &tuning, "{serial} was retuned");
         }
         self.assert_no_channel_lacks_samples_needlessly();
+        for receiver in self.pool.receivers.values() {
+            let settings = receiver.settings();
+            let is_tunable = |mode| super::search::is_tunable(settings.frequency().hz(), mode, settings);
+            assert!(receiver.mode().is_none_or(is_tunable), "{settings:?}");
+        }
     }
 
     fn assert_no_channel_lacks_samples_needlessly(&self) {
@@ -258,11 +270,25 @@ impl World {
         self.pass(2.0);
         for &serial in owners.file.keys() {
             let layers = self.pool.receivers[&serial].layers();
-            for key in [Key::Frequency, Key::SampleRate, Key::BiasTee, Key::KeepRunning] {
+            for key in [
+                Key::Frequency,
+                Key::SampleRate,
+                Key::Ppm,
+                Key::ConverterOffset,
+                Key::BiasTee,
+                Key::KeepRunning,
+            ] {
                 // What was left behind before the file named the receiver stays, below the file's values.
                 let in_force =
-                    layers.effective().get(key).cloned().filter(|_| layers.source(key) != Source::LeftBehind);
+                    layers.as_chosen().get(key).cloned().filter(|_| layers.source(key) != Source::LeftBehind);
                 assert_eq!(in_force.as_ref(), owners.value(serial, key), "{key} of {serial}");
+            }
+            let receiver = &self.pool.receivers[&serial];
+            if let Some((&Value::Integer(hertz), mode)) =
+                owners.value(serial, Key::Frequency).zip(receiver.mode())
+                && super::search::is_tunable(hertz as u64, mode, receiver.settings())
+            {
+                assert_eq!(receiver.settings().frequency().hz(), hertz as u64, "{serial} did not come back");
             }
         }
     }

@@ -1,24 +1,28 @@
 //! A slow and plain search for a receiver that could serve a channel, written apart from `placement`.
 
-use std::sync::LazyLock;
-
 use super::*;
-use crate::model::{Band, ChannelParams, Key, SampleRate};
+use crate::model::{Band, ChannelParams, Key, Mode};
 
 /// The random test's channels and usable widths are all multiples of this, so no centre is missed.
 const GRID_HZ: u64 = 50_000;
 
-static R2: LazyLock<Capabilities> = LazyLock::new(Capabilities::r2);
-
-fn is_covered(channel: ChannelParams, centre: u64, rate: SampleRate) -> bool {
-    let usable = R2.mode(rate).unwrap().usable.hz();
+fn is_covered(channel: ChannelParams, centre: u64, mode: &Mode) -> bool {
     let reach = channel.centre.unwrap().hz().abs_diff(centre) + channel.width().hz() / 2;
-    channel.rate <= rate && reach <= usable / 2
+    channel.rate <= mode.rate && reach <= mode.usable.hz() / 2
 }
 
 fn is_covered_as_tuned(channel: ChannelParams, receiver: &Receiver) -> bool {
-    let settings = receiver.settings();
-    is_in_bands(channel, receiver) && is_covered(channel, settings.frequency().hz(), settings.rate().unwrap())
+    let centre = receiver.settings().frequency().hz();
+    is_in_bands(channel, receiver) && is_covered(channel, centre, receiver.mode().unwrap())
+}
+
+/// Whether this centre at the antenna is in range behind the converter, and also once `ppm` is corrected for.
+pub fn is_tunable(centre: u64, mode: &Mode, settings: &Settings) -> bool {
+    let rated = |hertz: f64| {
+        mode.ranges.iter().any(|range| (range.low.hz() as f64..=range.high.hz() as f64).contains(&hertz))
+    };
+    let at_input = centre as f64 + settings.converter_offset().hz() as f64;
+    rated(at_input) && rated((at_input / (1.0 + settings.real(Key::Ppm) * 1e-6)).round())
 }
 
 fn is_in_bands(channel: ChannelParams, receiver: &Receiver) -> bool {
@@ -29,11 +33,12 @@ fn is_in_bands(channel: ChannelParams, receiver: &Receiver) -> bool {
 fn can_be_tuned_for(channels: &[ChannelParams], receiver: &Receiver) -> bool {
     let most = receiver.layers().chosen_by_owner().integer(Key::SampleRate).unwrap_or(i64::MAX);
     let first = channels[0].centre.unwrap().hz() / GRID_HZ;
-    R2.rates().filter(|rate| i64::from(rate.get()) <= most).any(|rate| {
-        let mut centres = (first - 100..=first + 100).map(|step| step * GRID_HZ);
+    let modes = &receiver.capabilities().unwrap().modes;
+    modes.iter().filter(|mode| i64::from(mode.rate.get()) <= most).any(|mode| {
+        let mut centres = (first.saturating_sub(100)..=first + 100).map(|step| step * GRID_HZ);
         centres.any(|centre| {
-            (24_000_000..=1_750_000_000).contains(&centre)
-                && channels.iter().all(|&channel| is_covered(channel, centre, rate))
+            channels.iter().all(|&channel| is_covered(channel, centre, mode))
+                && is_tunable(centre, mode, receiver.settings())
         })
     })
 }

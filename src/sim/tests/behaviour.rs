@@ -16,7 +16,7 @@ fn a_bad_spec_is_refused_with_the_valid_choices() {
         ("r2,tone=101.5", "did you mean 101.5M"),
         ("r2,tone=101M@loud", "from -200 to 60"),
         ("r2,noise=nan", "from -200 to 60"),
-        ("r2,dc=-40", "clock or firmware"),
+        ("r2,dc=-40", "firmware or adc-rest"),
         ("hf,quirk=stale-if", "no-agc, empty-replies, no-replies, no-clear-halt or overrun"),
         ("mini,firmware=old", "use new or rc5"),
         ("hf,packing=on", "filter-gain or delta"),

@@ -10,6 +10,8 @@ use super::*;
 
 /// Bins are 50 Hz wide on an R2 at 2.5 MS/s, so that round frequencies need no window.
 const LENGTH: usize = 100_000;
+/// Any other code at rest would show as a line at 0 Hz.
+const ADC_REST: f64 = 2036.0;
 
 struct Spectrum {
     dbfs: Vec<f64>,
@@ -29,7 +31,7 @@ impl Spectrum {
         let bytes = take(device, 2 * LENGTH);
         let codes = bytes.as_chunks().0.iter().map(|code| f64::from(u16::from_le_bytes(*code)));
         // Doubled, so that a real sine that fills the ADC reads 0.
-        let mut spectrum = Self::new(codes.map(|code| ((code - 2048.0) / 1024.0).into()).collect(), 5e6);
+        let mut spectrum = Self::new(codes.map(|code| ((code - ADC_REST) / 1024.0).into()).collect(), 5e6);
         spectrum.dbfs.truncate(LENGTH / 2);
         spectrum
     }

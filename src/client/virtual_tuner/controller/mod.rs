@@ -140,8 +140,8 @@ impl Controller {
         }
     }
 
-    pub fn controls_receiver(&self) -> bool {
-        self.control.is_some()
+    pub fn controlled_receiver(&self) -> Option<Serial> {
+        self.control.as_ref().map(|control| control.serial)
     }
 
     pub fn handle(&mut self, event: Event, now: BootTime) {

@@ -207,7 +207,7 @@ fn a_program_that_stops_and_starts_keeps_control_over_its_guests() {
     world.stop(first);
     world.pass_seconds(30);
     world.ask(first, |desired| desired.run = Some(desired.revision));
-    assert!(world.programs[first].controller.controls_receiver());
+    assert!(world.programs[first].controller.controlled_receiver().is_some());
 }
 
 #[test]
@@ -228,7 +228,7 @@ fn the_controller_of_a_lost_receiver_gets_the_spare_with_its_gains_but_not_its_b
     world.receiver(A).state = State::Absent;
     world.pass_seconds(3);
     assert_eq!(world.hearing(), [Some(B), Some(B)]);
-    assert!(world.programs[0].controller.controls_receiver() && !world.receiver(A).is_locked);
+    assert!(world.programs[0].controller.controlled_receiver().is_some() && !world.receiver(A).is_locked);
     assert_eq!(world.settings, [(A, Key::VgaGain), (A, Key::BiasTee), (B, Key::VgaGain)]);
 }
 

@@ -11,7 +11,7 @@ use crate::{
         },
         terminal,
     },
-    model::{Bus, Family, Format, GapCause, State, Statistics, list},
+    model::{Bus, Capabilities, Family, Format, GapCause, Serial, State, Statistics, list},
 };
 
 const HIGH_SPEED: f64 = 480.0;
@@ -33,6 +33,7 @@ pub fn check(facts: &Facts) -> Vec<Finding> {
         };
         let own = [
             unserved(facts, attached, &name).filter(|_| device.is_none()),
+            (attached.plug.is_hydrasdr() && device.is_none()).then(|| hydrasdr(attached.serial, &name)),
             speed(attached, &name),
             permissions(facts, attached, device, &name),
             holder(facts, attached, device, &name),
@@ -44,6 +45,14 @@ pub fn check(facts: &Facts) -> Vec<Finding> {
         let is_attached = facts.attached.iter().any(|attached| attached.plug.port == device.port);
         let is_explained = is_attached && matches!(device.state, State::Busy | State::Denied);
         let mut own = Vec::from_iter((!is_explained).then(|| state(device, statistics, &name)));
+        let is_hydrasdr = device.model == Capabilities::HYDRASDR
+            || facts
+                .attached
+                .iter()
+                .any(|attached| attached.plug.port == device.port && attached.plug.is_hydrasdr());
+        if is_hydrasdr && !matches!(device.state, State::Released | State::Absent) {
+            own.push(hydrasdr(Some(device.serial), &name));
+        }
         if statistics.samples > 0 {
             own.push(clipping(device, statistics, &name));
             own.extend(losses(statistics, &name));
@@ -77,6 +86,19 @@ fn unserved(facts: &Facts, attached: &Attached, name: &str) -> Option<Finding> {
         format!("{name} is on port {port}, but airspyd does not serve it"),
         fix,
     ))
+}
+
+fn hydrasdr(serial: Option<Serial>, name: &str) -> Finding {
+    let serial = serial.map_or("SERIAL".to_owned(), |serial| serial.to_string());
+    let message = format!(
+        "{name} is a {} with an Airspy's USB id; airspyd serves it as an R2, which is untested",
+        Capabilities::HYDRASDR
+    );
+    let fix = format!(
+        "to leave it to other programs, run `airspyctl release {serial}`, or give it a section with \
+         `serial = \"{serial}\"` and `ignore = true` in the configuration file"
+    );
+    Finding::warning("model", message, fix)
 }
 
 fn speed(attached: &Attached, name: &str) -> Option<Finding> {

@@ -10,7 +10,7 @@ use nix::unistd::{Group, User};
 
 use crate::{
     ctl::terminal,
-    model::{Family, Plug, Serial},
+    model::{Plug, Serial},
 };
 
 const SERVICE_ACCOUNT: &str = "airspyd";
@@ -38,20 +38,13 @@ pub struct Holder {
 /// The daemon is taken to run as the service's account if it `is_installed`, or else as this user.
 pub fn attached(is_installed: bool) -> Vec<Attached> {
     let mut attached = Vec::from_iter(entries("/sys/bus/usb/devices").filter_map(|directory| {
-        let text = |name| attribute(&directory.join(name));
-        let id = |name| u16::from_str_radix(&text(name)?, 16).ok();
-        let plug = Plug {
-            family: Family::with_usb_id(id("idVendor")?, id("idProduct")?)?,
-            port: directory.file_name()?.to_string_lossy().into_owned(),
-            bus: text("busnum")?.parse().ok()?,
-            address: text("devnum")?.parse().ok()?,
-            product: text("product").unwrap_or_default(),
-        };
+        let text = |name: &str| attribute(&directory.join(name));
+        let plug = Plug::read(directory.file_name()?.to_string_lossy().into_owned(), text)?;
         let node = PathBuf::from(plug.node());
         let driver = fs::read_link(directory.join(format!("{}:1.0/driver", plug.port)));
         Some(Attached {
             is_claimed: driver.is_ok_and(|driver| driver.ends_with("usbfs")),
-            serial: text("serial").and_then(|string| string.rsplit([':', ' ']).next()?.parse().ok()),
+            serial: plug.serial(),
             speed: text("speed").and_then(|speed| speed.parse().ok()),
             holders: holders(&node),
             may_open: if is_installed { service_may_open(&node) } else { we_may_open(&node) },

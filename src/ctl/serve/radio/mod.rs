@@ -12,18 +12,30 @@ use std::{
     fmt,
     io::{self, ErrorKind},
     net::{TcpListener, TcpStream},
-    sync::atomic::{AtomicUsize, Ordering},
+    sync::{
+        LazyLock,
+        atomic::{AtomicUsize, Ordering},
+    },
     thread,
     time::Duration,
 };
 
+use parking_lot::Mutex;
+
 use self::session::{Sender, Session};
-use crate::{client::blocking::Client, ctl::terminal, model::Serial};
+use crate::{
+    client::blocking::Client,
+    log::{Line, Throttle},
+    model::{BootTime, Serial},
+};
 
 /// On all ports together.
 const MOST_CLIENTS: usize = 64;
 /// `accept` fails at once, again and again, while there are no descriptors left.
 const ACCEPT_RETRY: Duration = Duration::from_millis(100);
+
+/// Log lines about all clients per interval: enough for every place to be taken and left twice.
+const LOG_BURST: u32 = 4 * MOST_CLIENTS as u32;
 
 static CLIENTS: AtomicUsize = AtomicUsize::new(0);
 
@@ -82,25 +94,22 @@ impl RadioServer {
             let (server, name) = (self.clone(), format!("{} client {peer}", self.protocol));
             let Some(slot) = Slot::take() else {
                 if !std::mem::replace(&mut was_full, true) {
-                    terminal::note(format_args!(
-                        "{name} is turned away: {MOST_CLIENTS} are connected already"
-                    ));
+                    log(format!("{name} is turned away: {MOST_CLIENTS} are connected already"));
                 }
                 continue;
             };
             was_full = false;
             let session = move || {
-                terminal::note(format_args!("{name} has connected"));
-                match server.serve(socket, &name) {
-                    Err(error) if !is_departure(&error) => {
-                        terminal::note(format_args!("{name} is dropped: {error}"))
-                    }
-                    _ => terminal::note(format_args!("{name} has left")),
-                }
+                log(format!("{name} has connected"));
+                let outcome = server.serve(socket, &name);
                 drop(slot);
+                match outcome {
+                    Err(error) if !is_departure(&error) => log(format!("{name} is dropped: {error}")),
+                    _ => log(format!("{name} has left")),
+                }
             };
             if let Err(error) = thread::Builder::new().name("commands".to_owned()).spawn(session) {
-                terminal::note(format_args!("cannot start a thread for a client: {error}"));
+                log(format!("cannot start a thread for a client: {error}"));
             }
         }
     }
@@ -111,6 +120,20 @@ impl RadioServer {
             Protocol::RtlTcp => rtl_tcp::serve(session),
             Protocol::SpyServer => spyserver::serve(session),
         }
+    }
+}
+
+/// Logs a line about a client, unless clients have filled their share of the log. The count of those that
+/// were left out comes with the first line of a later interval.
+fn log(text: String) {
+    static THROTTLE: LazyLock<Mutex<Throttle>> = LazyLock::new(Mutex::default);
+    let (mut throttle, now) = (THROTTLE.lock(), BootTime::now());
+    let summary = throttle.summary(now);
+    if summary.is_some() {
+        *throttle = Throttle::default();
+    }
+    for line in summary.into_iter().chain(throttle.admit(now, Line { is_warning: false, text }, LOG_BURST)) {
+        tracing::info!("{}", line.text);
     }
 }
 

@@ -83,7 +83,7 @@ fn obey_commands(session: &mut Session, sender: &Sender, family: Family) -> io::
     loop {
         let mut bytes = [0; 5];
         session.receive(&mut bytes, None)?;
-        session.pace_commands();
+        session.pace_commands()?;
         match Command::parse(bytes) {
             Command::Frequency(wanted) => retune(Some(*hertz.insert(wanted)), ppm)?,
             Command::CorrectionPpm(wanted) => {

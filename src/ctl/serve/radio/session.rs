@@ -12,7 +12,11 @@ use std::{
 
 use num_complex::Complex32;
 use parking_lot::Mutex;
-use rustix::net::sockopt;
+use rustix::{
+    event::{PollFd, PollFlags, Timespec, poll},
+    io::{ioctl_fionread, retry_on_intr},
+    net::sockopt,
+};
 
 use crate::{
     client::{
@@ -20,7 +24,6 @@ use crate::{
         blocking::Client,
         virtual_tuner::{Content, Options, Reader, Source, VirtualTuner},
     },
-    ctl::terminal,
     model::{Family, Frequency, Key, SampleRate, Serial, State, Value},
 };
 
@@ -104,11 +107,20 @@ impl Session {
         Ok(())
     }
 
-    /// Waits if commands have come faster than the limit.
-    pub fn pace_commands(&mut self) {
+    /// Waits if commands have come faster than the limit. Fails as soon as the client has left, so that the
+    /// commands that it has queued do not keep its place.
+    pub fn pace_commands(&mut self) -> io::Result<()> {
         let now = Instant::now();
         self.commands_paid_until = self.commands_paid_until.max(now) + COMMAND_INTERVAL;
-        thread::sleep((self.commands_paid_until - now).saturating_sub(COMMAND_INTERVAL * COMMAND_BURST));
+        let wait = (self.commands_paid_until - now).saturating_sub(COMMAND_INTERVAL * COMMAND_BURST);
+        let wait = Timespec::try_from(wait).map_err(io::Error::other)?;
+        let has_left =
+            retry_on_intr(|| poll(&mut [PollFd::new(&self.socket, PollFlags::RDHUP)], Some(&wait)))? > 0;
+        // A last command is still carried out, or complained of. The next read finds the end.
+        if has_left && ioctl_fionread(&self.socket)? > 0 {
+            return Err(io::ErrorKind::UnexpectedEof.into());
+        }
+        Ok(())
     }
 
     pub fn notify(&self, line: &str) {
@@ -190,7 +202,7 @@ impl Notices {
         }
         if self.count < MOST_NOTICES_A_MINUTE {
             self.count += 1;
-            terminal::note(format_args!("{}: {line}", self.name));
+            super::log(format!("{}: {line}", self.name));
         }
     }
 }

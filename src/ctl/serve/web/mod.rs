@@ -35,7 +35,6 @@ use crate::{client::Client, model::Bus};
 const MOST_CONNECTIONS: usize = 256;
 /// Also how long an idle connection is kept.
 const HEADER_TIMEOUT: Duration = Duration::from_secs(10);
-const LONGEST_HEADER: usize = 32 << 10;
 /// Ends connections that never read their answer. The page and Prometheus just connect again.
 const CONNECTION_LIFETIME: Duration = Duration::from_secs(300);
 const CLOSING_TIME: Duration = Duration::from_secs(20);
@@ -55,7 +54,7 @@ pub async fn serve(client: Client, options: Options, listener: net::TcpListener)
     let router = routes::router(station, Arc::new(Access::new(options.hosts, options.token)));
     let places = Arc::new(Semaphore::new(MOST_CONNECTIONS));
     let mut http = http1::Builder::new();
-    http.timer(TokioTimer::new()).header_read_timeout(HEADER_TIMEOUT).max_buf_size(LONGEST_HEADER);
+    http.timer(TokioTimer::new()).header_read_timeout(HEADER_TIMEOUT).max_buf_size(routes::LONGEST_HEADER);
     loop {
         let place = places.clone().acquire_owned().await?;
         let accepted = listener.accept().await.and_then(|(socket, _)| Ok((socket.local_addr()?, socket)));

@@ -29,6 +29,7 @@ use crate::{
     model::{ErrorKind, Key, Serial, Value},
 };
 
+pub const LONGEST_HEADER: usize = 32 << 10;
 const LONGEST_BODY: usize = 4096;
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(20);
 /// Slows down guessing.
@@ -95,6 +96,14 @@ pub fn router(station: Arc<Station>, access: Arc<Access>) -> Router {
         .with_state(Shared { station, access })
 }
 
+/// As it is on the wire, with its request line and the empty line that ends it.
+fn header_length(request: &Request) -> usize {
+    let first_line = format!("{} {} {:?}\r\n", request.method(), request.uri(), request.version());
+    let fields =
+        request.headers().iter().map(|(name, value)| name.as_str().len() + value.len() + ": \r\n".len());
+    first_line.len() + fields.sum::<usize>() + "\r\n".len()
+}
+
 async fn guard(
     State(access): State<Arc<Access>>,
     Extension(local): Extension<LocalAddress>,
@@ -106,6 +115,11 @@ async fn guard(
         && request.headers().get("sec-fetch-site").is_some_and(|site| site == "cross-site");
     let mut response = match access.check_site(request.headers(), local) {
         Err(reason) => Failure(StatusCode::FORBIDDEN, reason.to_owned()).into_response(),
+        // hyper checks its limit only between reads, so a longer header that comes at once gets here.
+        Ok(()) if header_length(&request) > LONGEST_HEADER => {
+            let reason = format!("a request's header may have up to {LONGEST_HEADER} bytes");
+            Failure(StatusCode::REQUEST_HEADER_FIELDS_TOO_LARGE, reason).into_response()
+        }
         Ok(()) if is_embedded => {
             Failure(StatusCode::FORBIDDEN, "this is not for other sites".to_owned()).into_response()
         }

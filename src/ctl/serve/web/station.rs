@@ -23,6 +23,7 @@ use crate::{
         Bus, ErrorKind, Serial, Statistics, Value,
         dbus::{self, Received},
     },
+    offload::offload,
 };
 
 const SNAPSHOT_LIFETIME: Duration = Duration::from_millis(200);
@@ -150,10 +151,8 @@ impl Station {
 
     pub async fn findings(&self) -> Json {
         let bus = self.bus.clone();
-        let examine = async { tokio::task::spawn_blocking(move || doctor::findings_as_json(&bus)).await };
-        self.findings
-            .get(async { examine.await.ok().and_then(Result::ok).unwrap_or_else(|| json!([])) })
-            .await
+        let examine = async { offload("doctor", move || doctor::examine(&bus)).await? };
+        self.findings.get(async { doctor::findings_as_json(examine.await) }).await
     }
 
     pub async fn describe_settings(&self, serial: Serial) -> Result<Json, Error> {

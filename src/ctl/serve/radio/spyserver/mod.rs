@@ -69,7 +69,7 @@ fn receive(session: &mut Session, deadline: Option<Instant>) -> io::Result<Comma
     let header = CommandHeader::parse(header).map_err(io::Error::other)?;
     let mut body = vec![0; header.body_length];
     session.receive(&mut body, deadline)?;
-    session.pace_commands();
+    session.pace_commands()?;
     header.command(&body).map_err(io::Error::other)
 }
 

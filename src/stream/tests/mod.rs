@@ -1,0 +1,151 @@
+//! The USB reader, the transfer decoder and a channel worker, joined as in the daemon but run in turn on
+//! a time of the test's own. So a hold-up is exactly as long as the test says, on any machine.
+
+mod auditor;
+mod promises;
+mod receiver;
+
+use std::{collections::VecDeque, ops::Range, sync::Arc, time::Duration};
+
+use parking_lot::Mutex;
+
+use self::{
+    auditor::Auditor,
+    receiver::{Queue, RATE, START, TestTime},
+};
+use super::{
+    active_channel::ActiveChannel,
+    channel_ring::ChannelRing,
+    channel_worker::{ChannelSet, WorkerThread},
+    full_rate_rings::FullRateRings,
+    history::Input,
+    ring_output::Subscriber,
+    session,
+    time::Time,
+    transfer_decoder::{Opening, TransferDecoder},
+    usb_reader::{Breakdown, UsbReader},
+};
+use crate::{
+    driver::Tuning,
+    model::{BootTime, Encoding, Filter, Format, Frequency, StreamId, StreamKind},
+    ring::wake,
+};
+
+const TICK: Duration = Duration::from_millis(1);
+const TRANSFER_TIME: Duration = Duration::from_millis(5);
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Thread {
+    Usb,
+    Dsp,
+    Worker,
+}
+
+const EVERY_THREAD: &[Thread] = &[Thread::Usb, Thread::Dsp, Thread::Worker];
+
+struct Pipeline {
+    time: TestTime,
+    receiver_pause: Arc<Mutex<Range<u64>>>,
+    reader: UsbReader<TestTime>,
+    breakdown: Option<Breakdown>,
+    decoder: TransferDecoder<TestTime>,
+    rings: FullRateRings,
+    /// The worker has a core of its own, which is ahead while it is busy or asleep.
+    worker_time: TestTime,
+    worker: WorkerThread<TestTime>,
+    set: ChannelSet,
+    /// The share of its core that a unit of cost takes.
+    load_per_cost: f64,
+    band: Auditor,
+    channels: Vec<Auditor>,
+}
+
+impl Pipeline {
+    /// A receiver that has streamed for a second, with a reader of its whole band.
+    fn new(can_overrun: bool) -> Self {
+        let (time, worker_time, receiver_pause) = <(TestTime, TestTime, Arc<Mutex<_>>)>::default();
+        let mut rings = FullRateRings::new(RATE);
+        let (waker, listener) = wake::pair().unwrap();
+        let ring =
+            rings.subscribe(Encoding::default(), Subscriber::new(Arc::new(waker), Duration::ZERO)).unwrap();
+        let (pause, transfers) = (receiver_pause.clone(), VecDeque::with_capacity(16));
+        let queue = Box::new(Queue { time: time.clone(), can_overrun, pause, transfers, next_sample: 0 });
+        let tuning = Tuning { centre: Frequency::from_hz(10_000_000), residual: 0.0, lo_moved: true };
+        let opening = Opening { epoch: 1, gap: None };
+        let (mut reader, decoder) =
+            session::connect(time.clone(), &rings.shared, receiver::wire(), queue, tuning, opening);
+        reader.fill_queue().unwrap();
+        let mut pipeline = Self {
+            time,
+            receiver_pause,
+            reader,
+            breakdown: None,
+            decoder,
+            worker: WorkerThread::new(worker_time.clone(), rings.shared.clone(), rings.history().unwrap()),
+            worker_time,
+            rings,
+            set: ChannelSet::new(Format::Cf32, Some(Input { rate: RATE, filter: Filter::default() })),
+            load_per_cost: 1.0,
+            band: Auditor::new(ring, listener),
+            channels: Vec::new(),
+        };
+        pipeline.run(1000);
+        pipeline
+    }
+
+    /// Adds a stream for the worker to serve, and its auditor.
+    fn open(&mut self, kind: StreamKind, rewind_ms: u64, latency_ms: u64) {
+        let (waker, listener) = wake::pair().unwrap();
+        let rate = kind.channel().map_or(RATE, |params| params.rate);
+        let latency = Duration::from_millis(latency_ms);
+        let (ring, file) = ChannelRing::create(Encoding::default(), rate, Arc::new(waker), latency).unwrap();
+        let mut channel = ActiveChannel::new(StreamId(self.channels.len() as u64), kind, ring, Some(RATE));
+        channel.start_at(&self.rings.history().unwrap(), self.time.now(), Duration::from_millis(rewind_ms));
+        self.set.channels.push(Box::new(channel));
+        self.channels.push(Auditor::new(file, listener));
+    }
+
+    fn run(&mut self, milliseconds: u64) {
+        self.hold_up(&[], milliseconds);
+    }
+
+    /// Lets time pass in which these threads do not run.
+    fn hold_up(&mut self, held: &[Thread], milliseconds: u64) {
+        for _ in 0..milliseconds {
+            let now = self.time.now() + TICK;
+            self.time.advance_to(now);
+            let allocations = allocation_counter::measure(|| self.run_threads(held, now));
+            assert_eq!(allocations.count_total, 0, "a sample thread allocated");
+            self.channels.iter_mut().chain([&mut self.band]).for_each(Auditor::read_if_woken);
+        }
+    }
+
+    fn run_threads(&mut self, held: &[Thread], now: BootTime) {
+        while !held.contains(&Thread::Usb) && self.breakdown.is_none() {
+            match self.reader.step(|| ()) {
+                Ok(true) => {}
+                Ok(false) => break,
+                Err(breakdown) => self.breakdown = Some(breakdown),
+            }
+        }
+        while !held.contains(&Thread::Dsp) && self.decoder.step() {}
+        self.worker_time.advance_to(now);
+        while !held.contains(&Thread::Worker) && self.worker_time.now() < now + TICK {
+            self.worker_time.charge(TRANSFER_TIME.mul_f64(self.load_per_cost * self.set.cost()));
+            let delay = self.worker.step(&mut self.set);
+            self.worker_time.charge(Duration::ZERO);
+            let finished = self.worker_time.now();
+            if delay != Some(Duration::ZERO) {
+                self.worker.flush(&mut self.set, finished);
+            }
+            match delay {
+                Some(delay) => self.worker_time.advance_to(finished + delay),
+                None => break,
+            }
+        }
+    }
+
+    fn seconds(&self) -> f64 {
+        self.time.now().since(START).as_secs_f64()
+    }
+}
