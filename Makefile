@@ -59,4 +59,4 @@ bench:
 soak:
 	@.ci/need $(BUILD_PACKAGES) $(TEST_PACKAGES)
 	cargo build --workspace --bins --examples
-	SOAK_MISHAPS=$(or $(SOAK_MISHAPS),10000) cargo test --workspace --test service soak:: -- --nocapture
+	SOAK_MISHAPS=$(or $(SOAK_MISHAPS),10000) cargo test --workspace --test timing soak:: -- --nocapture

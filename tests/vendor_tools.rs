@@ -10,12 +10,11 @@ use std::{
     fs,
     io::Read,
     process::{Child, Stdio},
-    time::{Duration, Instant},
 };
 
 use airspyd::{Complex, Complex32};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
-use support::Rig;
+use support::{Rig, eventually};
 
 /// A tool that writes `cf32` to its standard output until it is dropped.
 struct Capture(Child);
@@ -61,14 +60,6 @@ fn assert_no_mistakes(rig: &Rig) {
     assert_eq!([&state["refused"], &state["forbidden"]], [0, 0], "{state}");
 }
 
-fn wait_until(what: &str, condition: impl Fn() -> bool) {
-    let deadline = Instant::now() + Duration::from_secs(20);
-    while !condition() {
-        assert!(Instant::now() < deadline, "timed out waiting until {what}");
-        std::thread::sleep(Duration::from_millis(5));
-    }
-}
-
 #[test]
 fn airspy_rx_hears_a_tone_at_its_offset_and_level() {
     for (model, rate) in [("r2", 10_000_000), ("r2", 2_500_000), ("mini", 6_000_000), ("mini", 3_000_000)] {
@@ -107,11 +98,11 @@ fn is_listed(rig: &Rig) -> bool {
 fn a_receiver_is_busy_until_its_holder_dies_and_denied_until_allowed() {
     let rig = Rig::start(&["r2,serial=A1"]);
     let holder = Capture::start(&rig, "airspy_rx -r /dev/null -a 2500000");
-    wait_until("it streams", || rig.state(0)["streaming"] == true);
+    eventually("it streams", || rig.state(0)["streaming"] == true);
     rig.fault(0, "stall");
     assert!(!is_listed(&rig));
     drop(holder);
-    wait_until("it is free", || rig.state(0)["claimed"] == false);
+    eventually("it is free", || rig.state(0)["claimed"] == false);
     assert!(is_listed(&rig));
     rig.deny(0);
     assert!(!is_listed(&rig));
@@ -151,5 +142,5 @@ fn a_thousand_replugs_reach_udev_and_leak_nothing() {
     }
     let heard = listener.wait_with_output().unwrap();
     assert!(heard.status.success(), "{}", String::from_utf8_lossy(&heard.stderr));
-    wait_until("descriptors and threads are back where they began", || held() <= before);
+    eventually("descriptors and threads are back where they began", || held() <= before);
 }

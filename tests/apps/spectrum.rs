@@ -6,6 +6,8 @@ use std::{
     thread,
 };
 
+use rustix::process::Resource;
+
 use crate::prelude::*;
 
 #[derive(Debug)]
@@ -149,4 +151,56 @@ fn a_flood_of_calls_costs_a_reader_nothing_and_holds_up_no_other_caller() {
         outcome.unwrap();
     });
     assert_eq!(bystander.finish().gaps, []);
+}
+
+/// What came of 64 calls at once, each on a connection of its own.
+fn many_at_once(station: &Station, bins: u32) -> Vec<Result<Spectrum, String>> {
+    let apps = Vec::from_iter((0..64).map(|_| App::on(station)));
+    let options = [("bins", bins), ("average-ms", 1500)];
+    thread::scope(|scope| {
+        let calls = Vec::from_iter(apps.iter().map(|app| scope.spawn(|| Spectrum::of(app, &options))));
+        calls.into_iter().map(|call| call.join().unwrap()).collect()
+    })
+}
+
+#[test]
+fn the_memory_of_many_calls_is_bounded() {
+    let station = one_r2("tone=100.2M");
+    let bystander = BackgroundReader::start(station.read(StreamRequest::new()));
+    assert!(many_at_once(&station, 1024).iter().all(Result::is_ok));
+    bystander.await_samples(7_000_000);
+    let before = station.daemon().kib("VmHWM");
+    for bins in [65_536, 65_521] {
+        let outcomes = many_at_once(&station, bins);
+        let refusals = Vec::from_iter(outcomes.iter().filter_map(|outcome| outcome.as_ref().err()));
+        assert!((1..=60).contains(&refusals.len()), "{refusals:?}");
+        assert!(
+            refusals.iter().all(|refusal| refusal.contains("LimitsExceeded") && refusal.contains("40 MiB"))
+        );
+    }
+    let grown = station.daemon().kib("VmHWM") - before;
+    assert!(grown < 50 << 10, "it grew by {grown} KiB");
+    assert_eq!(bystander.finish().gaps, []);
+}
+
+#[test]
+fn a_shortage_of_memory_is_an_error_and_not_the_end_of_the_daemon() {
+    for (resource, figure) in [(Resource::As, "VmSize"), (Resource::Data, "VmData")] {
+        for spare_mib in [12, 100] {
+            let station = one_r2("tone=100.2M");
+            let bystander = BackgroundReader::start(station.read(StreamRequest::new()));
+            let limit = ((station.daemon().kib(figure) as u64) << 10) + (spare_mib << 20);
+            let usual = station.daemon().limit(resource, Some(limit));
+            let refusals = Vec::from_iter(many_at_once(&station, 65_536).into_iter().filter_map(Result::err));
+            let is_expected =
+                |refusal: &String| refusal.contains("LimitsExceeded") || refusal.contains("Error.Failed");
+            assert!(
+                !refusals.is_empty() && refusals.iter().all(is_expected),
+                "{figure}, {spare_mib}: {refusals:?}"
+            );
+            station.daemon().limit(resource, usual);
+            Spectrum::of(&App::on(&station), &[("bins", 65_536)]).unwrap().peak_at(100.2e6);
+            assert_eq!(bystander.finish().gaps, []);
+        }
+    }
 }

@@ -110,3 +110,25 @@ fn a_receiver_that_a_simulating_daemon_leaves_alone_is_pointed_out() {
         &["--simulate"],
     );
 }
+
+#[test]
+fn an_early_hydrasdr_is_served_under_its_own_name_and_said_to_be_untested() {
+    let rig = Rig::start(&["r2,serial=A1,firmware=hydrasdr,tone=145.2M", "r2,serial=A2"]);
+    let advice = ["HydraSDR RFOne", "untested", "airspyctl release 00000000000000A1", "ignore = true"];
+    assert_eq!(
+        Report::new(&PrivateBus::start(), &rig).has("model", "warning", &advice).all("model").len(),
+        1
+    );
+
+    let station = Station::on_rig(rig.env());
+    assert_eq!(
+        ["A1", "A2"].map(|name| station.status(name)["model"].clone()),
+        ["HydraSDR RFOne", "Airspy R2"]
+    );
+    station.ctl("set A1 frequency=145M sample-rate=2.5M").ok();
+    station.read(airspyd::StreamRequest::new().device("A1")).tone(0.02).is_at(200e3, 1.0);
+    assert_eq!(rig.state(0)["refused"], 0);
+    assert_eq!(Report::new(&station, &rig).has("model", "warning", &advice).all("model").len(), 1);
+    station.ctl("release 00000000000000A1").ok();
+    assert!(Report::new(&station, &rig).all("model").is_empty());
+}

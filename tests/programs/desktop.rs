@@ -7,7 +7,7 @@ use std::{
 };
 
 use crate::{
-    harness::{Library, Recorder, capture, eventually, median_tone, source},
+    harness::{Library, Recorder, capture, eventually, source, steady_tone},
     outages::live_through_outages,
     support::{Process, Run, Station, need},
     tools::{assert_alike, on_both},
@@ -33,7 +33,7 @@ fn gr_osmosdr_hears_the_same() {
     for (spec, device, rate, centre, offset) in cases {
         let [vendors, ours] = on_both(&[spec], |library, _| {
             let bytes = capture(flowgraph(library, &format!("{device} {rate} {centre}")), 1 << 19);
-            median_tone(&bytemuck::pod_collect_to_vec(&bytes), 2048, rate)
+            library.tone(&bytemuck::pod_collect_to_vec(&bytes), 2048, rate)
         });
         assert_alike(device, vendors, ours, offset);
     }
@@ -52,7 +52,7 @@ fn two_flowgraphs_live_through_a_replug_and_a_restart() {
 fn gr_osmosdr_gets_a_channel_from_the_soapysdr_driver() {
     let station = Station::simulating(&["r2,tone=433.3M"]);
     let graph = flowgraph(Library::StandIn(&station), "soapy=0,driver=airspyd 96e3 433.29e6");
-    let tone = median_tone(&bytemuck::pod_collect_to_vec(&capture(graph, 1 << 19)), 2048, 96e3);
+    let tone = steady_tone(&bytemuck::pod_collect_to_vec(&capture(graph, 1 << 19)), 2048, 96e3);
     assert!((tone.offset - 10e3).abs() < 2.0 && (tone.dbfs + 26.0).abs() < 0.2, "{tone:?}");
 }
 

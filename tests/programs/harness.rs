@@ -11,12 +11,13 @@ use std::{
         mpsc,
     },
     thread,
-    time::{Duration, Instant},
+    time::Instant,
 };
 
 use airspyd::Complex32;
 
-use crate::support::{Lines, PrivateBus, Process, Run, Tone, WAIT_LIMIT, need};
+pub use crate::support::eventually;
+use crate::support::{Lines, Panics, PrivateBus, Process, Run, Tone, WAIT_LIMIT, need};
 
 pub fn install_light_clients() {
     static DONE: Once = Once::new();
@@ -58,6 +59,8 @@ pub enum Library<'a> {
     StandIn(&'a PrivateBus),
     /// With `run --device`.
     StandInOn(&'a PrivateBus, &'a str),
+    /// A stand-in whose threads can be made to panic.
+    Panicking(&'a PrivateBus, &'a Panics),
 }
 
 impl Library<'_> {
@@ -65,14 +68,26 @@ impl Library<'_> {
         install_light_clients();
         let mut command = match self {
             Self::Vendor(_, bus) => bus.command("env"),
-            Self::StandIn(bus) => bus.ctl("run --"),
+            Self::StandIn(bus) | Self::Panicking(bus, _) => bus.ctl("run --"),
             Self::StandInOn(bus, devices) => bus.ctl(&format!("run --device {devices} --")),
         };
-        if let Self::Vendor(environment, _) = self {
-            command.envs(environment.iter().copied());
+        match self {
+            Self::Vendor(environment, _) => _ = command.envs(environment.iter().copied()),
+            Self::Panicking(_, panics) => _ = panics.load_into(&mut command),
+            Self::StandIn(_) | Self::StandInOn(..) => {}
         }
         command.arg(program.as_ref());
         command
+    }
+
+    /// The tone in what a program got. The vendor's libraries drop blocks without a word, so of theirs the
+    /// stretch with the middle level counts.
+    #[track_caller]
+    pub fn tone(self, samples: &[Complex32], stretch: usize, rate: f64) -> Tone {
+        match self {
+            Self::Vendor(..) => tones(samples, stretch, rate)[samples.len() / stretch / 2],
+            _ => steady_tone(samples, stretch, rate),
+        }
     }
 
     /// A program and its arguments, which are separated by spaces.
@@ -127,21 +142,19 @@ impl Recorder {
     }
 }
 
-/// The tone of the stretch with the middle level, as libraries drop blocks on a busy machine.
-pub fn median_tone(samples: &[Complex32], stretch: usize, rate: f64) -> Tone {
+/// The tone of each stretch, the weakest first.
+fn tones(samples: &[Complex32], stretch: usize, rate: f64) -> Vec<Tone> {
     let mut tones = Vec::from_iter(samples.chunks_exact(stretch).map(|part| Tone::strongest(part, rate)));
     tones.sort_by(|a, b| a.dbfs.total_cmp(&b.dbfs));
-    tones[tones.len() / 2]
+    tones
 }
 
-/// Asks again and again, of what gives no sign when it changes.
+/// The tone that every stretch has. A dropped block or a zero would weaken one.
 #[track_caller]
-pub fn eventually(what: &str, mut is_so: impl FnMut() -> bool) {
-    let deadline = Instant::now() + WAIT_LIMIT;
-    while !is_so() {
-        assert!(Instant::now() < deadline, "waited in vain until {what}");
-        thread::sleep(Duration::from_millis(10));
-    }
+pub fn steady_tone(samples: &[Complex32], stretch: usize, rate: f64) -> Tone {
+    let tones = tones(samples, stretch, rate);
+    assert!(tones[tones.len() - 1].dbfs - tones[0].dbfs < 0.1, "{tones:?}");
+    tones[tones.len() / 2]
 }
 
 /// The callback's running totals, in samples.
@@ -181,7 +194,10 @@ impl Scripted {
     #[track_caller]
     pub fn start(library: Library<'_>, flags: &[&str], script: &str) -> Self {
         static STARTED: AtomicUsize = AtomicUsize::new(0);
-        let (Library::StandIn(bus) | Library::StandInOn(bus, _) | Library::Vendor(_, bus)) = library;
+        let (Library::StandIn(bus)
+        | Library::StandInOn(bus, _)
+        | Library::Vendor(_, bus)
+        | Library::Panicking(bus, _)) = library;
         let kept = bus.path(&format!("kept-{}", STARTED.fetch_add(1, Ordering::Relaxed)));
         let mut command = library.program(compiled("scripted", flags));
         let (mut process, answers) =

@@ -13,6 +13,7 @@ mod interface;
 mod launcher;
 mod never_deaf;
 mod outages;
+mod panics;
 mod sandboxes;
 mod sharing;
 mod soapy;

@@ -220,17 +220,11 @@ def bad_input() -> None:
 
 
 def rewind() -> None:
-    """A receiver that is kept running."""
-
-    def reaches_back() -> bool:
-        radio = Radio(",rewind-ms=400", 433.29e6)
-        asked = radio.device.getHardwareTime()
-        radio.start().take(100)
-        return bool(asked - radio.times[0][1] > 200e6)
-
-    deadline = time.monotonic() + WAIT_LIMIT
-    while not reaches_back():
-        assert time.monotonic() < deadline
+    """A receiver that has been kept running for a while."""
+    radio = Radio(",rewind-ms=400", 433.29e6)
+    asked = radio.device.getHardwareTime()
+    radio.start().take(100)
+    assert asked - radio.times[0][1] > 200e6
 
 
 if __name__ == "__main__":

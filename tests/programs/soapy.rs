@@ -115,9 +115,11 @@ fn bad_arguments_are_refused_with_the_valid_ones_and_no_other_program_is_capture
 #[test]
 fn a_device_works_after_a_fork_and_can_start_in_the_past() {
     let station = attic("keep-running = true");
-    for scenario in ["forked", "rewind"] {
-        Scenario::start(&station, scenario).finish();
-    }
+    Scenario::start(&station, "forked").finish();
+    eventually("there is a past", || {
+        station.status("attic")["statistics"]["samples"].as_u64() > Some(1_250_000)
+    });
+    Scenario::start(&station, "rewind").finish();
 }
 
 #[test]

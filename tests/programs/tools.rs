@@ -7,7 +7,7 @@ use rustix::process::Signal;
 use serde_json::Value as Json;
 
 use crate::{
-    harness::{Library, Scripted, capture, eventually, median_tone},
+    harness::{Library, Scripted, capture, eventually, steady_tone},
     support::{ForeignRig, Process, Rig, Run, Station, Tone, fixture},
 };
 
@@ -89,7 +89,7 @@ fn airspy_rx_hears_the_same_in_every_sample_type() {
             let line = format!("airspy_rx -r /dev/stdout -f 433 -a 1 -h 9 -t {sample_type} -p {packing}");
             let samples = decode(sample_type, packing == 1, &output(library, rig, &line, 3 << 18));
             let is_iq = [0, 2].contains(&sample_type);
-            let tone = median_tone(&samples, 16_384, if is_iq { 2.5e6 } else { 5e6 });
+            let tone = library.tone(&samples, 16_384, if is_iq { 2.5e6 } else { 5e6 });
             // A real tone is on both sides.
             if is_iq { tone } else { Tone { offset: tone.offset.abs(), ..tone } }
         })
@@ -108,7 +108,7 @@ fn airspyhf_rx_hears_the_same_at_zero_and_low_if() {
         cases.map(|(rate, gains)| {
             let line = format!("airspyhf_rx -r stdout -f 7.1 -a {rate} {gains}");
             let samples = bytemuck::pod_collect_to_vec(&output(library, rig, &line, 1 << 18));
-            median_tone(&samples, 2048, rate.into())
+            library.tone(&samples, 2048, rate.into())
         })
     });
     for ((case, vendors), ours) in cases.iter().zip(vendors).zip(ours) {
@@ -135,7 +135,7 @@ fn the_tools_hear_the_same_from_receivers_that_share_no_code_with_ours() {
             eventually("the receiver can be opened", is_there);
             // To its own end: this rig may never let go for a program that is killed.
             library.command(line).args(["-n", "262144", "-r"]).arg(&file).ok();
-            median_tone(&decode(sample_type, false, &fs::read(&file).unwrap())[131_072..], 2048, rate)
+            library.tone(&decode(sample_type, false, &fs::read(&file).unwrap())[131_072..], 2048, rate)
         })
     };
     let vendors = hear(Library::Vendor(&environment, &station));
@@ -149,7 +149,7 @@ fn the_tools_hear_the_same_from_receivers_that_share_no_code_with_ours() {
 fn rtl_433_hears_the_same_through_soapysdr() {
     let line = "rtl_433 -c /dev/null -d driver=airspy -s 2500k -f 433M -g LNA=9,MIX=0,VGA=10 -R 0 -w cs16:-";
     let [vendors, ours] = on_both(&["r2,tone=433.3M"], |library, rig| {
-        median_tone(&decode(2, false, &output(library, rig, line, 1 << 20)), 16_384, 2.5e6)
+        library.tone(&decode(2, false, &output(library, rig, line, 1 << 20)), 16_384, 2.5e6)
     });
     assert_alike("rtl_433", vendors, ours, 300e3);
 }
@@ -159,7 +159,7 @@ fn a_soapysdr_tool_gets_the_rate_that_it_asks_for_though_the_receiver_lacks_it()
     let station = Station::simulating(&["r2,tone=433.3M"]);
     let line = "rtl_433 -c /dev/null -d driver=airspy -s 2000k -f 433M -g LNA=9,MIX=0,VGA=10 -R 0 -w cs16:-";
     let samples = decode(2, false, &capture(Library::StandIn(&station).command(line), 1 << 20));
-    let tone = median_tone(&samples, 16_384, 2e6);
+    let tone = steady_tone(&samples, 16_384, 2e6);
     assert!((tone.offset - 300e3).abs() < 2.0 && (tone.dbfs + 26.0).abs() < 0.2, "{tone:?}");
 }
 

@@ -5,13 +5,11 @@ use std::{
     io::{Read, Write},
     net::TcpStream,
     process::Command,
-    thread,
-    time::{Duration, Instant},
 };
 
 use airspyd::Complex32;
 
-use super::harness::{Lines, Process, Station, WAIT_LIMIT};
+use super::harness::{Deadline, Lines, Process, Station, WAIT_LIMIT};
 
 pub struct Server {
     pub process: Process,
@@ -88,16 +86,6 @@ impl Ports {
         socket.read_to_string(&mut text).unwrap();
         let (head, body) = text.split_once("\r\n\r\n").unwrap();
         Answer { status: head[9..12].parse().unwrap(), head: head.to_owned(), body: body.to_owned() }
-    }
-}
-
-/// Asks again and again, of what gives no sign when it changes.
-#[track_caller]
-pub fn eventually(what: &str, mut is_so: impl FnMut() -> bool) {
-    let deadline = Instant::now() + WAIT_LIMIT;
-    while !is_so() {
-        assert!(Instant::now() < deadline, "waited in vain until {what}");
-        thread::sleep(Duration::from_millis(1));
     }
 }
 
@@ -197,6 +185,11 @@ impl Spy {
     }
 
     pub fn next_of(&mut self, kind: u32) -> Message {
-        std::iter::repeat_with(|| self.next()).find(|message| message.kind == kind).unwrap()
+        let deadline = Deadline::new();
+        let messages = std::iter::repeat_with(|| self.next());
+        messages
+            .inspect(|_| deadline.check("such a message comes"))
+            .find(|message| message.kind == kind)
+            .unwrap()
     }
 }

@@ -5,6 +5,7 @@
 mod support;
 
 mod clients;
+mod faults;
 mod page;
 mod rtl_tcp;
 mod spyserver;

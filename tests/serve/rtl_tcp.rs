@@ -6,8 +6,8 @@ use rustix::process::Signal;
 
 use crate::{
     attic,
-    clients::{RtlTcp, Server, eventually},
-    support::{Process, Run, Station, Tone, fixture, need},
+    clients::{RtlTcp, Server},
+    support::{Process, Run, Station, Tone, eventually, fixture, need},
 };
 
 #[track_caller]

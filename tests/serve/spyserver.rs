@@ -4,8 +4,8 @@ use std::io::{Read, Write};
 
 use crate::{
     attic,
-    clients::{Server, Spy, eventually},
-    support::{Run, Tone},
+    clients::{Server, Spy},
+    support::{Run, Tone, eventually},
 };
 
 const CLIENT_SYNC: u32 = 1;

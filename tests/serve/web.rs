@@ -7,8 +7,8 @@ use serde_json::Value as Json;
 
 use crate::{
     attic,
-    clients::{Server, eventually},
-    support::{Run, Station, hz, need},
+    clients::Server,
+    support::{Run, Station, eventually, hz, need},
 };
 
 const TOKEN: &str = "correct horse battery staple";

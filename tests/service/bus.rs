@@ -10,7 +10,10 @@ use std::{
 
 use futures_util::future::join_all;
 use roxmltree::{Document, Node, ParsingOptions};
-use rustix::mm::{MapFlags, ProtFlags};
+use rustix::{
+    mm::{MapFlags, ProtFlags},
+    process::Resource,
+};
 use zbus::{Connection, Message, OwnedObjectPath, Variant};
 
 use crate::prelude::*;
@@ -61,9 +64,10 @@ fn busctl_reads_writes_and_monitors_properties() {
     let of_a1 =
         |verb: &str, rest: &str| station.busctl(&format!("{verb} {NAME} {A1_PATH} org.airspyd.{rest}"));
     // It does not say when it has begun to listen.
-    while signals.so_far().is_empty() {
+    eventually("the monitor listens", || {
         of_a1("get-property", "Device1 State").ok();
-    }
+        !signals.so_far().is_empty()
+    });
 
     of_a1("set-property", "R2Mini1 LnaGain i 3").ok();
     signals.expect("PropertiesChanged");
@@ -141,25 +145,26 @@ async fn a_reader_cannot_write_to_or_resize_the_ring() {
 
 #[tokio::test]
 async fn past_its_share_of_streams_or_memory_a_user_is_refused() {
-    let limit = rustix::process::getrlimit(rustix::process::Resource::Nofile);
+    let limit = rustix::process::getrlimit(Resource::Nofile);
     let limit = rustix::process::Rlimit { current: limit.maximum, ..limit };
-    rustix::process::setrlimit(rustix::process::Resource::Nofile, limit).unwrap();
+    rustix::process::setrlimit(Resource::Nofile, limit).unwrap();
     let station = one_r2();
     station.ctl("sim unplug A1").ok();
     let connection = connect(&station).await;
     let fill = async |options: fn(u32) -> Vec<(&'static str, Variant<'static>)>| {
         let mut held = Vec::new();
-        loop {
+        for _ in 0..2000 {
             match open(&connection, &options(held.len() as u32)).await {
                 Ok([_, wake]) => held.push(wake),
                 Err(refusal) => return (held.len(), refusal.to_string()),
             }
         }
+        panic!("no stream was refused");
     };
     // Each gain takes a ring of its own.
     let (count, refusal) = fill(|n| vec![("format", "cs16".into()), ("gain-db", f64::from(n).into())]).await;
     assert!(count == 41 && refusal.contains("1024 MiB of ring memory"), "{count}: {refusal}");
-    while station.status("A1")["streams"] != serde_json::json!([]) {}
+    eventually("the streams are closed", || station.status("A1")["streams"] == serde_json::json!([]));
     let (count, refusal) = fill(|_| vec![]).await;
     assert!(count == 1024 && refusal.contains("1024 streams"), "{count}: {refusal}");
 }
@@ -211,5 +216,32 @@ fn a_client_that_reads_no_replies_is_named_and_costs_a_reader_nothing() {
     drop(deaf);
     station.log.expect("the bus takes our messages again");
     station.read(whole("A1")).take::<u64>(1);
+    assert_eq!(bystander.finish().gaps, []);
+}
+
+#[test]
+fn with_however_few_descriptors_left_a_stream_opens_or_is_refused_as_failed() {
+    let station = one_r2();
+    let bystander = BackgroundReader::start(station.read(whole("A1")));
+    let client = station.client();
+    for request in [whole("A1"), whole("A1").format(Format::Cs16), channel("100.2M")] {
+        // By its reply to this, the daemon has closed its copies of the last stream's descriptors.
+        client.statistics(A1).unwrap();
+        let held = station.daemon().descriptors().len();
+        let outcomes = Vec::from_iter((0..12).map(|spare| {
+            let usual = station.daemon().limit(Resource::Nofile, Some((held + spare) as u64));
+            let outcome = client.open(&request).map(drop);
+            station.daemon().limit(Resource::Nofile, usual);
+            eventually("nothing is left of it", || station.daemon().descriptors().len() == held);
+            outcome
+        }));
+        assert!(outcomes[0].is_err() && outcomes[11].is_ok(), "{outcomes:?}");
+        for error in outcomes.into_iter().filter_map(Result::err) {
+            assert!(
+                error.kind() == ErrorKind::Failed && error.to_string().contains("open files"),
+                "{error:?}"
+            );
+        }
+    }
     assert_eq!(bystander.finish().gaps, []);
 }

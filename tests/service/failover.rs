@@ -74,7 +74,7 @@ fn with_two_lost_the_channel_left_waiting_gets_the_spare_when_the_other_returns(
     let waiting = on_c.pause(GapCause::Unplug).stream.tuner().info().unwrap();
     assert!(waiting.state_reason.contains("as it stands in for b"), "{}", waiting.state_reason);
     station.ctl("sim plug b").ok();
-    on_c.until(|reading| !reading.causes().is_empty());
+    on_c.until(|reading| !reading.gaps.is_empty());
     assert_eq!(heard_on(&mut on_c), "spare");
     assert_eq!(heard_on(&mut on_b), "b");
 }

@@ -46,7 +46,7 @@ fn a_down_converter_serves_an_hf_plus_and_its_settings_read_back() {
 }
 
 #[test]
-fn the_frequency_keeps_its_number_if_it_can_and_else_moves_to_the_nearest() {
+fn the_frequency_keeps_its_number_while_it_can_be_tuned_and_is_the_nearest_meanwhile() {
     let station =
         Station::prepare(&["r2,serial=A1,tone=100.2M,tone=220.3M"]).configured(&slow(&["A1"])).started();
     let mut channel_of_first = station.read(channel("100.2M").device("A1"));
@@ -60,8 +60,11 @@ fn the_frequency_keeps_its_number_if_it_can_and_else_moves_to_the_nearest() {
         ("frequency=7M", 7e6),
         ("converter-offset=0", 26.41e6),
         ("converter-offset=-9750M", 9776.41e6),
-        ("converter-offset=default", 1750e6),
-        ("converter-offset=1500M", 250e6),
+        ("converter-offset=default", 26.41e6),
+        ("converter-offset=1500M", 7e6),
+        ("frequency=400M", 400e6),
+        ("converter-offset=1600M", 150e6),
+        ("converter-offset=0", 400e6),
     ] {
         station.ctl(&format!("set {change}")).ok();
         assert_eq!(setting(&station, "frequency").as_f64(), Some(frequency), "after {change}");
@@ -72,12 +75,51 @@ fn the_frequency_keeps_its_number_if_it_can_and_else_moves_to_the_nearest() {
 }
 
 #[test]
+fn a_frequency_that_an_offset_displaced_comes_back_whatever_happened_meanwhile() {
+    let file = "[device.a]\nserial = A1\nfrequency = 7.1M\nconverter-offset = 120M\n";
+    let mut station = Station::prepare(&["r2,serial=A1,tone=127.2M"]).configured(file).started();
+    let assert_at = |station: &Station, hertz: u64| {
+        let status = station.status("A1");
+        let found = [
+            &status["settings"]["frequency"],
+            &status["setting-sources"]["frequency"],
+            &status["state-reason"],
+        ];
+        assert_eq!(json!(found), json!([hertz, "file", ""]));
+    };
+    station.ctl("set converter-offset=0").ok();
+    assert_at(&station, 24_000_000);
+    station.ctl("set frequency=7.1M").fails(1, &["out of range"]);
+    station.ctl("set sample-rate=2.5M").ok();
+    assert_at(&station, 26_410_000);
+    let printed = Station::prepare(&["r2,serial=A1"]).configured(&station.ctl("config").ok()).started();
+    assert_eq!(printed.status("A1")["settings"], station.status("A1")["settings"]);
+
+    let holder = station.client();
+    holder.configure(A1, &[("frequency", "100M".into()), ("hold", true.into())]).unwrap();
+    holder.unlock(A1).unwrap();
+    station.stop(Signal::KILL);
+    station.start();
+    station.ctl("reload").ok();
+    assert_at(&station, 26_410_000);
+    station.ctl("set converter-offset=default").ok();
+    assert_at(&station, 7_100_000);
+    station.read(whole("A1")).tone(0.02).is_at(100e3, 1.0);
+
+    // The offset changes while a stronger layer hides the frequency.
+    station.ctl("set frequency=100M").ok();
+    station.ctl("set converter-offset=0").ok();
+    station.ctl("set frequency=default").ok();
+    assert_at(&station, 26_410_000);
+}
+
+#[test]
 fn automatic_gain_ends_clipping_rests_and_is_recorded() {
     let mut station = Station::prepare(&["r2,serial=A1,tone=100.2M@10"]).configured(&slow(&["A1"])).started();
     let (mut recorder, mut notes) =
         Process::complaining(&mut station.ctl("record --channel 100.2M --duration 4s call"));
     notes.expect("100.2 MHz");
-    while station.status("A1")["statistics"]["clipping"] == 0.0 {}
+    eventually("it clips", || station.status("A1")["statistics"]["clipping"] != 0.0);
     station.ctl("set gain=auto").ok();
     station.log.expect("auto-gain lowers linearity-gain from 12");
     assert!(recorder.wait().success());

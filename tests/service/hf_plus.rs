@@ -61,3 +61,15 @@ fn a_configured_setting_that_it_lacks_is_reported_and_it_still_streams() {
     station.read(whole("hf")).tone(0.05).is_at(100e3, 0.5);
     assert!(station.status("hf")["state-reason"].as_str().unwrap().contains("has no preamp"));
 }
+
+#[test]
+fn a_stop_during_its_slow_start_switches_the_stream_and_the_bias_tee_off() {
+    let rig = Rig::start(&["hf,serial=B2,firmware=ranger,agc-pause=2.9"]);
+    let file = "[device.hf]\nserial = B2\nbias-tee = true";
+    let mut station = Station::prepare(&[]).configured(file).rigged(rig.env()).started();
+    let _reading = station.read(whole("B2"));
+    let switches = || ["streaming", "bias_tee"].map(|key| rig.state(0)[key] == true);
+    eventually("it has been told to start", || switches() == [true; 2]);
+    assert!(station.stop(Signal::TERM).success());
+    assert_eq!(switches(), [false; 2]);
+}

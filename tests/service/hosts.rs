@@ -192,7 +192,7 @@ fn calls_whose_senders_do_not_wait_are_logged_but_cannot_flood_the_log() {
     let mut observer = RawPeer::join(&station);
     let with_the_sender = names(&mut peer);
     drop(peer);
-    while names(&mut observer) >= with_the_sender {}
+    eventually("the sender has left", || names(&mut observer) < with_the_sender);
     station.daemon().signal(Signal::CONT);
     assert!(station.log.expect("Configure from :").contains("its sender left the bus"));
     assert_eq!(station.status("A1")["settings"]["ppm"], 0.0);

@@ -1,61 +1,38 @@
 //! The daemon and `airspyctl`, tested from outside on private buses.
 
+#[allow(dead_code, reason = "only its HTTP client is used here")]
+#[path = "../serve/clients.rs"]
+mod clients;
 #[path = "../support/mod.rs"]
 mod support;
 
+mod adc_offset;
 mod bus;
+mod changes;
 mod channels;
 mod command_line;
 mod configuration;
-mod continuity;
 mod failover;
 mod front_end;
 mod hf_plus;
 mod holds;
 mod hosts;
 mod hotplug;
-mod latency;
 mod layers;
+mod log;
 mod membership;
-mod overload;
 mod p25;
+mod panics;
 mod placement;
+mod prelude;
 mod quirks;
 mod recovery;
 mod released;
 mod restart;
 mod rights;
 mod second_opinion;
-mod soak;
 mod streaming;
 mod typing;
 
-/// What nearly every test here uses.
-mod prelude {
-    pub use airspyd::{Complex32, ErrorKind, Format, GapCause, Serial, StreamRequest};
-    pub use rustix::process::Signal;
-
-    pub use crate::support::*;
-
-    pub const A1: Serial = Serial::new(0xA1);
-    pub const A1_PATH: &str = "/org/airspyd/Daemon1/devices/00000000000000A1";
-
-    /// A daemon with one simulated R2, A1, at 100 MHz and 2.5 MS/s, and a tone 200 kHz above that.
-    pub fn one_r2() -> Station {
-        Station::prepare(&["r2,serial=A1,tone=100.2M@-20"]).configured(&slow(&["A1"])).started()
-    }
-
-    /// A configuration that runs these R2s at the rate that a busy machine keeps up with.
-    pub fn slow(serials: &[&str]) -> String {
-        let section = |serial| format!("[device.r{serial}]\nserial = \"{serial}\"\nsample-rate = \"2.5M\"\n");
-        serials.iter().map(section).collect()
-    }
-
-    pub fn whole(device: &str) -> StreamRequest {
-        StreamRequest::new().device(device)
-    }
-
-    pub fn channel(centre: &str) -> StreamRequest {
-        StreamRequest::new().channel(hz(centre))
-    }
-}
+// The name under which `clients` knows it.
+use support as harness;

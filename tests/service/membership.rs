@@ -39,16 +39,13 @@ fn a_receiver_that_is_gone_needs_no_naming_around_and_can_be_forgotten() {
     station.ctl("set ppm=1").fails(1, &["several receivers"]);
     station.ctl("forget B2").fails(1, &["has streams"]);
     drop(reading);
-    while !station.client().streams().unwrap().is_empty() {}
+    eventually("the streams are closed", || station.client().streams().unwrap().is_empty());
     station.ctl("set ppm=1").ok();
     assert_eq!((serials(&station), threads()), (vec![0xB1, 0xB2], 1));
 
     station.ctl("forget B2").ok();
     assert_eq!(serials(&station), [0xB1]);
-    let deadline = std::time::Instant::now() + WAIT_LIMIT;
-    while threads() > 0 {
-        assert!(std::time::Instant::now() < deadline, "its runner thread lives on");
-    }
+    eventually("its runner thread has ended", || threads() == 0);
     station.ctl("sim plug B2").ok();
     assert_eq!(station.await_state("B2", "idle")["settings"]["ppm"], 0.0);
 }

@@ -95,7 +95,7 @@ fn channels_that_fit_one_receiver_together_get_it_in_every_order() {
             reading.tone(0.05).is_at(1000.0, 0.5);
             assert!(reading.causes().iter().all(|&cause| cause == GapCause::Retune), "{:?}", reading.gaps);
         }
-        while !station.client().streams().unwrap().is_empty() {}
+        eventually("the streams are closed", || station.client().streams().unwrap().is_empty());
     }
 }
 

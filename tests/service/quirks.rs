@@ -232,7 +232,9 @@ fn a_packed_stream_that_slips_is_restarted_with_a_gap_and_no_reader_gets_its_noi
     reading.take::<u64>(1);
     for epoch in [2, 3] {
         rig.fault(0, "lost-packet");
+        let deadline = Deadline::new();
         while reading.epoch < epoch {
+            deadline.check("the stream is restarted");
             assert!(reading.take::<Complex32>(4096).iter().all(|sample| sample.norm() < 0.02));
         }
         reading.tone(0.01).is_at(300e3, 1.0).has_level(-46.02, 0.1);

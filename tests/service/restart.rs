@@ -97,3 +97,23 @@ fn systemd_hears_of_readiness_status_watchdog_and_stopping() {
     assert!(station.stop(Signal::TERM).success());
     station.notifications.expect("STOPPING=1");
 }
+
+#[test]
+fn a_channel_that_had_to_wait_for_its_reopening_is_refused_an_uncovered_frequency_as_before() {
+    let mut station = one_r2();
+    let mut reading = station.read(channel("100.21M"));
+    reading.take::<u64>(1);
+    station.stop(Signal::TERM);
+    station.write_config(slow(&["A1"]) + "frequency = 145M\nlocked = true");
+    station.start();
+    reading.pause(GapCause::OutOfBand);
+    let observer = station.client();
+    eventually("it waits in the daemon", || observer.streams().unwrap().len() == 1);
+
+    let tuner = reading.stream.tuner().clone();
+    assert_eq!(tuner.tune(hz("433M")).unwrap_err().kind(), ErrorKind::NotCovered);
+    tuner.tune(hz("145.1M")).unwrap();
+    reading.arrive_at(hz("145.1M"));
+    assert_eq!(tuner.tune(hz("433M")).unwrap_err().kind(), ErrorKind::NotCovered);
+    assert_eq!(tuner.info().unwrap().frequency, hz("145.1M"));
+}

@@ -51,4 +51,8 @@ fn strangers_may_look_plugdev_may_tune_and_the_rest_is_for_administrators() {
     busctl(member, close.to_owned()).fails(1, &["denied"]);
     busctl(member, close.replace("Close", "SetBandwidth u 5000")).fails(1, &["denied"]);
     busctl(member, call("GetSpectrum a{sv} 0")).ok();
+
+    // A client that is denied gives up for good, so a shortage in the daemon must not look like that.
+    station.daemon().limit(rustix::process::Resource::Nofile, Some(3));
+    ctl(member, "set ppm=2").fails(1, &["cannot look up the caller's groups", "open files"]);
 }

@@ -191,3 +191,19 @@ fn the_tour_shows_both_readers_carrying_on() {
     let (code, _, remarks) = tour.run();
     assert_eq!((code, remarks.matches("gap: unplug").count()), (0, 2), "{remarks}");
 }
+
+#[test]
+fn whole_band_streams_beyond_the_shared_rings_have_the_same_samples() {
+    let station = one_r2();
+    station.ctl("sim unplug A1").ok();
+    let open = |gain_db| station.read(whole("A1").format(Format::Cs16).gain_db(gain_db));
+    let (shared, other) = (open(6.0), open(7.0));
+    let copied = open(8.0);
+    // With room again, the same gain gets a shared ring.
+    drop((shared, other));
+    eventually("two are closed", || station.client().streams().unwrap().len() == 1);
+    let shared = open(8.0);
+    station.ctl("sim plug A1").ok();
+    let [copied, shared] = [copied, shared].map(|mut reading| reading.take::<[i16; 2]>(200_000));
+    assert!(copied == shared);
+}

@@ -1,7 +1,7 @@
 //! Child processes that cannot outlive a test, or make it wait for ever.
 
 use std::{
-    io::{BufRead, BufReader, Read},
+    io::{self, BufRead, BufReader, PipeReader, PipeWriter, Read, Write},
     process::{Child, Command, ExitStatus, Stdio},
     sync::{Mutex, mpsc},
     thread,
@@ -10,7 +10,7 @@ use std::{
 
 use rustix::{
     event::{PollFd, PollFlags, poll},
-    process::{Pid, PidfdFlags, Signal, kill_process, pidfd_open},
+    process::{Pid, PidfdFlags, Resource, Rlimit, Signal, kill_process, pidfd_open, prlimit},
 };
 
 use super::WAIT_LIMIT;
@@ -45,6 +45,12 @@ impl Process {
 
     pub fn signal(&self, signal: Signal) {
         kill_process(Pid::from_child(&self.0), signal).unwrap();
+    }
+
+    /// Sets a soft limit, and returns the one that it had.
+    pub fn limit(&self, resource: Resource, limit: Option<u64>) -> Option<u64> {
+        let maximum = rustix::process::getrlimit(resource).maximum;
+        prlimit(Some(Pid::from_child(&self.0)), resource, Rlimit { current: limit, maximum }).unwrap().current
     }
 
     #[track_caller]
@@ -106,6 +112,15 @@ impl Run for Command {
         let code = process.wait().code().unwrap_or(-1);
         (code, output.join().unwrap(), String::from_utf8_lossy(&complaint.join().unwrap()).into_owned())
     }
+}
+
+/// A pipe that is full of empty lines, so that the next write to it blocks.
+pub fn full_pipe() -> (PipeReader, PipeWriter) {
+    let (reader, mut writer) = io::pipe().unwrap();
+    rustix::io::ioctl_fionbio(&writer, true).unwrap();
+    while writer.write(&[b'\n'; 4096]).is_ok() {}
+    rustix::io::ioctl_fionbio(&writer, false).unwrap();
+    (reader, writer)
 }
 
 /// Installs the Debian packages that a test needs and the machine lacks.

@@ -3,7 +3,7 @@
 use std::{f64::consts::TAU, time::Instant};
 
 use airspyd::{
-    Complex, Complex32, Frequency, Gap, GapCause, SampleRate,
+    BootTime, Complex, Complex32, Frequency, Gap, GapCause, SampleRate,
     client::{Event, blocking::Stream},
 };
 use rustfft::{Fft, FftDirection, algorithm::Radix4};
@@ -23,9 +23,10 @@ pub struct Reading {
     pub stream: Stream,
     pub gaps: Vec<Gap>,
     pub pauses: Vec<GapCause>,
-    /// The epoch and centre of the latest block.
+    /// The epoch, centre and time stamp of the latest block.
     pub epoch: u64,
     pub frequency: Frequency,
+    pub time: BootTime,
     /// How many samples have come.
     pub delivered: u64,
     next_index: Option<u64>,
@@ -35,8 +36,8 @@ pub struct Reading {
 
 impl Reading {
     pub fn new(stream: Stream) -> Self {
-        let (gaps, pauses, epoch, frequency, delivered, next_index, unbroken) = Default::default();
-        Self { stream, gaps, pauses, epoch, frequency, delivered, next_index, unbroken }
+        let (gaps, pauses, epoch, frequency, time, delivered, next_index, unbroken) = Default::default();
+        Self { stream, gaps, pauses, epoch, frequency, time, delivered, next_index, unbroken }
     }
 
     /// Reads until `done`.
@@ -66,7 +67,8 @@ impl Reading {
                 Some(Event::Samples(block)) => {
                     assert_eq!(self.next_index.unwrap_or(block.index()), block.index());
                     self.next_index = Some(block.index() + block.sample_count() as u64);
-                    (self.epoch, self.frequency) = (block.epoch(), block.frequency());
+                    (self.epoch, self.frequency, self.time) =
+                        (block.epoch(), block.frequency(), block.time());
                     self.delivered += block.sample_count() as u64;
                     self.unbroken.extend(if keep { block.bytes() } else { &[] });
                 }
@@ -125,10 +127,8 @@ impl Reading {
         self
     }
 
-    /// The causes of the gaps, but for those that only say that the machine is busy.
     pub fn causes(&self) -> Vec<GapCause> {
-        let causes = self.gaps.iter().map(|gap| gap.cause);
-        causes.filter(|cause| !matches!(cause, GapCause::Overload | GapCause::SlowReader)).collect()
+        self.gaps.iter().map(|gap| gap.cause).collect()
     }
 }
 

@@ -20,7 +20,7 @@ use rustix::process::Signal;
 use serde_json::Value as Json;
 use tempfile::TempDir;
 
-use super::{Lines, Process, Reading, Run, broker, need};
+use super::{Lines, Process, Reading, Run, broker, machine::Watch, need};
 
 /// The two implementations of the message bus.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -145,6 +145,7 @@ pub struct Station {
     /// What it has told systemd.
     pub notifications: Lines,
     pub bus: PrivateBus,
+    machine: Watch,
 }
 
 impl Station {
@@ -176,8 +177,8 @@ impl Station {
         let mut launch = bus.command(env!("CARGO_BIN_EXE_airspyd"));
         launch.args(["--config", "airspyd.toml"]).args(specs.iter().flat_map(|spec| ["--simulate", spec]));
         launch.env("NOTIFY_SOCKET", bus.path("notify")).env("RUNTIME_DIRECTORY", bus.path("run"));
-        let station =
-            Self { launch, daemon: None, log: Lines::from_iter(std::iter::empty()), notifications, bus };
+        let (log, machine) = (Lines::from_iter(std::iter::empty()), Watch::start());
+        let station = Self { launch, daemon: None, log, notifications, bus, machine };
         station.write_config("");
         station
     }
@@ -220,6 +221,14 @@ impl Station {
         let (daemon, log) = Process::complaining(&mut self.launch);
         (self.daemon, self.log) = (Some(daemon), log);
         self.log.expect("is ready");
+    }
+
+    /// As [`start`](Self::start), with the daemon's standard error going there.
+    #[track_caller]
+    pub fn start_logging_to(&mut self, log: impl Into<Stdio>) {
+        self.daemon = Some(Process::spawn(self.launch.stderr(log)));
+        self.launch.stderr(Stdio::null());
+        self.notifications.expect("READY=1");
     }
 
     /// Returns once the daemon has ended.
@@ -283,6 +292,10 @@ impl Drop for Station {
     fn drop(&mut self) {
         if std::thread::panicking() {
             eprintln!("--- the daemon's log:\n{}", self.log.so_far().join("\n"));
+            eprintln!(
+                "--- the machine held an idle thread up for {:.0?} at most",
+                self.machine.longest_delay()
+            );
         }
     }
 }

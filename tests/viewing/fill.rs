@@ -7,7 +7,7 @@ use serde_json::Value as Json;
 
 use crate::{
     hf,
-    support::{Lines, Process, Run, Station},
+    support::{Deadline, Lines, Process, Run, Station},
 };
 
 /// Of `cf32` at 192 kS/s.
@@ -29,7 +29,7 @@ fn a_capture_ends_during_any_kind_of_outage_with_all_its_length() {
                 for (_, notes) in &mut running {
                     notes.expect("receiving");
                 }
-                crate::eventually(|| station.path("band.sigmf-data").exists());
+                crate::eventually("the recording has begun", || station.path("band.sigmf-data").exists());
                 outage(&mut station);
                 for ((mut capture, mut notes), file) in running.into_iter().zip(["out", "band.sigmf-data"]) {
                     assert!(capture.wait().success());
@@ -51,7 +51,11 @@ fn silence_flows_while_the_outage_lasts_and_adds_up_to_the_gap() {
     let mut rx = Process::spawn(rx.stdout(Stdio::piped()).stderr(Stdio::piped()));
     let (mut pipe, mut notes) = (rx.0.stdout.take().unwrap(), Lines::of(rx.0.stderr.take().unwrap()));
     let mut samples = std::io::BufReader::new(&mut pipe).bytes().map(Result::unwrap);
-    let mut is_silent = move || samples.by_ref().take(8).fold(0, |bits, byte| bits | byte) == 0;
+    let deadline = Deadline::new();
+    let mut is_silent = move || {
+        deadline.check("the silence has come and gone");
+        samples.by_ref().take(8).fold(0, |bits, byte| bits | byte) == 0
+    };
     while is_silent() {}
 
     let unplug = Process::spawn(&mut station.ctl("sim unplug"));
@@ -89,7 +93,7 @@ fn a_capture_that_begins_in_an_outage_is_silence_from_the_start() {
             serde_json::from_slice(&fs::read(station.path("band.sigmf-meta")).unwrap()).unwrap();
         metadata["captures"].as_array().unwrap().clone()
     };
-    crate::eventually(|| captures().len() > 1);
+    crate::eventually("there is a second segment", || captures().len() > 1);
     recorder.signal(Signal::INT);
     assert!(recorder.wait().success());
     let captures = captures();

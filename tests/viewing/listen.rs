@@ -126,15 +126,15 @@ fn a_wav_file_is_whole_after_ctrl_c_and_keeps_time_through_an_outage() {
         Process::complaining(&mut station.ctl("listen 10.019M --mode usb --audio-rate 8k -o a.wav"));
     notes.expect("listening to 10.019 MHz in usb");
     let size = || fs::metadata(station.path("a.wav")).unwrap().len();
-    eventually(|| size() > 4000);
+    eventually("there is audio", || size() > 4000);
     station.ctl("sim unplug").ok();
     notes.expect("waiting");
     let at_outage = size();
-    eventually(|| size() > at_outage + 4000);
+    eventually("silence follows", || size() > at_outage + 4000);
     station.ctl("sim plug").ok();
     notes.expect("gap: unplug");
     let at_return = size();
-    eventually(|| size() > at_return + 24_000);
+    eventually("the audio is back", || size() > at_return + 24_000);
     listener.signal(Signal::INT);
     assert!(listener.wait().success());
 
@@ -168,7 +168,9 @@ fn it_plays_through_the_first_player_that_works_and_names_those_that_fail() {
     let mut command =
         with_players(&station, "", &[broken, ("aplay", "echo \"$@\" >flags; exec cat >played")]);
     let (mut listener, _notes) = Process::complaining(&mut command);
-    eventually(|| fs::metadata(station.path("played")).is_ok_and(|status| status.len() > 48_000));
+    eventually("the player has had enough", || {
+        fs::metadata(station.path("played")).is_ok_and(|status| status.len() > 48_000)
+    });
     listener.signal(Signal::INT);
     assert!(listener.wait().success());
     assert!(fs::read_to_string(station.path("flags")).unwrap().starts_with("--rate=48000 --channels=1"));
@@ -190,7 +192,7 @@ fn a_player_that_stalls_holds_nothing_up_and_has_little_waiting_for_it() {
     station.ctl("rx --channel 10.02M --duration 1s -o /dev/null").ok();
     fs::write(station.path("go"), "").unwrap();
     let waiting = || fs::metadata(station.path("waiting")).map_or(0, |status| status.len());
-    eventually(|| waiting() > 0);
+    eventually("audio is waiting", || waiting() > 0);
     assert!(waiting() <= 96_000 * 3 / 10, "{} bytes were waiting", waiting());
     listener.signal(Signal::INT);
     assert!(listener.wait().success() && !notes.all().iter().any(|note| note.contains("slow reader")));

@@ -12,12 +12,7 @@ mod record;
 mod spectrum;
 mod sweep;
 
-use std::{
-    thread,
-    time::{Duration, Instant},
-};
-
-use support::{Run, Station, WAIT_LIMIT};
+use support::{Run, Station, eventually};
 
 /// An R2 called A1, at 100 MHz and 2.5 MS/s, with a tone 300 kHz above that reads -26 dBFS.
 fn r2() -> Station {
@@ -31,14 +26,4 @@ fn hf() -> Station {
     let station = Station::simulating(&["hf,serial=B2,tone=10.02M@-20"]);
     station.ctl("set sample-rate=192k").ok();
     station
-}
-
-/// For what sends no event, such as a file that grows.
-#[track_caller]
-fn eventually(mut holds: impl FnMut() -> bool) {
-    let deadline = Instant::now() + WAIT_LIMIT;
-    while !holds() {
-        assert!(Instant::now() < deadline, "waited in vain");
-        thread::sleep(Duration::from_millis(10));
-    }
 }

@@ -98,7 +98,7 @@ fn size(station: &Station, name: &str) -> usize {
 /// Waits until there is such a segment, and a fifth of a second of an HF+ after its start.
 #[track_caller]
 fn await_segment(station: &Station, name: &str, wanted: impl Fn(&Json) -> bool) {
-    eventually(|| {
+    eventually("the recording has grown", || {
         let meta = metadata(station, name).unwrap_or_default();
         let found = meta["captures"].as_array().into_iter().flatten().find(|capture| wanted(capture));
         found.is_some_and(|capture| size(station, name) / 8 > count(&capture["core:sample_start"]) + 38_400)

@@ -142,7 +142,7 @@ fn a_picture_is_written_when_a_retune_ends_it() {
     let (mut spectrum, mut notes) =
         Process::complaining(&mut station.ctl("spectrum --average 10ms --continuous -o band.png"));
     // The file is made once the stream is open, so what another reader gets from then on, it gets too.
-    eventually(|| station.path("band.png").exists());
+    eventually("there is a picture", || station.path("band.png").exists());
     station.ctl("rx --duration 200ms -o /dev/null").ok();
     station.ctl("set frequency=10.05M").ok();
     notes.expect("was retuned, so band.png ends there");

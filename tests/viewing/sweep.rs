@@ -119,7 +119,7 @@ fn a_sweep_goes_on_after_a_replug_and_after_a_restart_of_the_daemon() {
     let csv = || fs::read_to_string(&path).unwrap_or_default();
     let await_sweep = || {
         let before = csv().lines().count();
-        crate::eventually(|| csv().lines().count() > before + 5);
+        crate::eventually("there are more sweeps", || csv().lines().count() > before + 5);
     };
     await_sweep();
     station.ctl("sim unplug").ok();

@@ -72,7 +72,7 @@ const ROUND: [(Mishap, usize); 15] = [
 
 /// For what has no event to wait on.
 #[track_caller]
-fn eventually(mut outcome: impl FnMut() -> Result<(), String>) {
+fn await_ok(mut outcome: impl FnMut() -> Result<(), String>) {
     let began = Instant::now();
     while let Err(what) = outcome() {
         assert!(began.elapsed() < WAIT_LIMIT, "waited in vain: {what}");
@@ -90,7 +90,7 @@ fn await_tones(auditors: &[Auditor]) {
     let earlier = Vec::from_iter(auditors.iter().map(|auditor| auditor.checked.load(Relaxed)));
     for (auditor, earlier) in auditors.iter().zip(earlier) {
         let what = || format!("{} has no tone; {:?}", auditor.receiver.serial, auditor.tally);
-        eventually(|| require(auditor.checked.load(Relaxed) > earlier + 2, what));
+        await_ok(|| require(auditor.checked.load(Relaxed) > earlier + 2, what));
     }
 }
 
@@ -171,7 +171,7 @@ impl Soak {
                     await_tones(&auditors);
                 }
                 if !with_kills && (turn % 50 == 0 || turn == mishaps) {
-                    (0..3).for_each(|which| eventually(|| self.agree(which, &before[which], &auditors)));
+                    (0..3).for_each(|which| await_ok(|| self.agree(which, &before[which], &auditors)));
                 }
             }
         });
@@ -184,7 +184,7 @@ impl Soak {
         self.visitors.clear();
         drop(tuners);
         let is_quiet = || self.client.streams().is_ok_and(|streams| streams.is_empty());
-        eventually(|| require(is_quiet(), || "streams are left".to_owned()));
+        await_ok(|| require(is_quiet(), || "streams are left".to_owned()));
     }
 
     fn next_mishap(&mut self, with_kills: bool) -> Mishap {
@@ -262,7 +262,9 @@ impl Soak {
         let overloads = |soak: &Self| soak.statistics(receiver).gaps[&GapCause::Overload];
         let (before, mut costly) = (overloads(self), Vec::new());
         self.station.daemon().confine_to_one_core(true);
+        let deadline = Deadline::new();
         while self.statistics(receiver).paused_channels == 0 {
+            deadline.check("a costly channel is paused");
             let rate = SampleRate::new(2_000_003 + 14 * (costly.len() as u32 % 4)).unwrap();
             let request = whole(&receiver.serial.to_string()).rate(rate).format(Format::Cu8);
             if costly.len() < 150 {
@@ -270,7 +272,7 @@ impl Soak {
             }
             thread::sleep(Duration::from_millis(5));
         }
-        eventually(|| {
+        await_ok(|| {
             let mut is_paused = false;
             for stream in &mut costly {
                 while let Some(event) = stream.read_timeout(Duration::ZERO).unwrap() {
@@ -282,7 +284,7 @@ impl Soak {
         let audited = self.client.streams().unwrap().len() - costly.len();
         drop(costly);
         let is_over = || self.client.streams().unwrap().len() <= audited;
-        eventually(|| require(is_over(), || "costly channels are left".to_owned()));
+        await_ok(|| require(is_over(), || "costly channels are left".to_owned()));
         self.station.daemon().confine_to_one_core(false);
         assert!(overloads(self) > before);
         self.unaudited_overloads[0] += overloads(self) - before;
@@ -297,23 +299,17 @@ impl Soak {
         let tallies = Vec::from_iter(own.map(|auditor| auditor.tally.lock().unwrap().clone()));
         let (band, channels) = tallies.split_first().unwrap();
         let sum = |part: &dyn Fn(&Tally) -> u64| channels.iter().map(part).sum::<u64>();
-        // A reader that a busy machine let be lapped has missed the gaps in what it skipped.
-        let matches = |told: u64, counted: u64, laps: u64| told == counted || (laps > 0 && told < counted);
-        let (band_laps, channel_laps) =
-            (band.of(GapCause::SlowReader), sum(&|one| one.of(GapCause::SlowReader)));
 
         let of_receiver = [GapCause::Unplug, GapCause::Stall, GapCause::RateChange, GapCause::Restart];
-        let mut holds =
-            of_receiver.into_iter().all(|cause| matches(band.of(cause), counted(cause), band_laps));
-        holds &= band_laps > 0 || band.lost_samples == now.lost_samples - before.lost_samples;
+        let mut holds = of_receiver.into_iter().all(|cause| band.of(cause) == counted(cause));
+        holds &= band.lost_samples == now.lost_samples - before.lost_samples;
         holds &= band.of(GapCause::Retune) == 0;
-        holds &= matches(sum(&|one| one.of(GapCause::Retune)), counted(GapCause::Retune), channel_laps);
+        holds &= sum(&|one| one.of(GapCause::Retune)) == counted(GapCause::Retune);
         // A channel cannot tell its own overload from its receiver's, which counts once for all.
         let least = tallies.iter().map(|one| one.of(GapCause::Overload)).max().unwrap();
         let most = band.of(GapCause::Overload) + sum(&|one| one.of(GapCause::Overload) + one.overload_pauses);
         let most = most + self.unaudited_overloads[which];
-        let overloads = counted(GapCause::Overload);
-        holds &= least <= overloads && (overloads <= most || band_laps + channel_laps > 0);
+        holds &= (least..=most).contains(&counted(GapCause::Overload));
         require(holds, || {
             format!("{} went from {before:?} to {now:?}, but told {tallies:?}", receiver.serial)
         })
@@ -326,27 +322,37 @@ impl Soak {
 
 #[test]
 fn nothing_hangs_leaks_or_goes_unaccounted() {
-    let number = |name, default| env::var(name).map_or(default, |text| text.parse().unwrap());
-    let (mishaps, seed) = (number("SOAK_MISHAPS", 200), number("SOAK_SEED", 1));
-    let ports = [0, 4, 8];
-    let rig = Rig::start(&[]).prioritised();
-    ports.iter().zip(&RECEIVERS).for_each(|(&port, receiver)| rig.plug(port, &receiver.spec()));
-    let station = Station::prepare(&[]).configured(&configuration("sharp")).rigged(rig.env()).started();
-    let (client, random) = (station.client(), Rng::with_seed(seed));
-    let (mishaps_left, visitors, unaudited_overloads) = Default::default();
-    let mut soak =
-        Soak { rig, station, client, random, ports, mishaps: mishaps_left, visitors, unaudited_overloads };
+    alone(200, || {
+        let number = |name, default| env::var(name).map_or(default, |text| text.parse().unwrap());
+        let (mishaps, seed) = (number("SOAK_MISHAPS", 200), number("SOAK_SEED", 1));
+        let ports = [0, 4, 8];
+        let rig = Rig::start(&[]).prioritised();
+        ports.iter().zip(&RECEIVERS).for_each(|(&port, receiver)| rig.plug(port, &receiver.spec()));
+        let station = Station::prepare(&[]).configured(&configuration("sharp")).rigged(rig.env()).started();
+        let (client, random) = (station.client(), Rng::with_seed(seed));
+        let (mishaps_left, visitors, unaudited_overloads) = Default::default();
+        let mut soak = Soak {
+            rig,
+            station,
+            client,
+            random,
+            ports,
+            mishaps: mishaps_left,
+            visitors,
+            unaudited_overloads,
+        };
 
-    soak.spell(mishaps / 10, true);
-    // The allocator and the bus's buffers first grow to what the mishaps need.
-    soak.spell(mishaps * 4 / 10, false);
-    let before = Footprint::at_rest(&soak);
-    soak.spell(mishaps / 2, false);
-    let after = Footprint::at_rest(&soak);
-    println!("before: {before:?}\nafter:  {after:?}");
-    let held =
-        |footprint: &Footprint| (footprint.descriptors.len() - footprint.left_by_rig, footprint.threads);
-    assert_eq!(held(&after), held(&before));
-    assert!(after.anonymous_kib <= before.anonymous_kib + 1024);
-    assert!(soak.station.stop(Signal::TERM).success());
+        soak.spell(mishaps / 10, true);
+        // The allocator and the bus's buffers first grow to what the mishaps need.
+        soak.spell(mishaps * 4 / 10, false);
+        let before = Footprint::at_rest(&soak);
+        soak.spell(mishaps / 2, false);
+        let after = Footprint::at_rest(&soak);
+        println!("before: {before:?}\nafter:  {after:?}");
+        let held =
+            |footprint: &Footprint| (footprint.descriptors.len() - footprint.left_by_rig, footprint.threads);
+        assert_eq!(held(&after), held(&before));
+        assert!(after.anonymous_kib <= before.anonymous_kib + 1024);
+        assert!(soak.station.stop(Signal::TERM).success());
+    });
 }

@@ -63,8 +63,8 @@ impl Call {
     fn is_paused(&self) -> Option<bool> {
         let info = self.reading.stream.tuner().info().ok()?;
         assert!(info.paused.is_none() || !info.state_reason.is_empty(), "{info:?}");
-        // Overload only says that the machine is busy, and passes.
-        Some(info.paused.is_some_and(|cause| cause != GapCause::Overload))
+        assert_ne!(info.paused, Some(GapCause::Overload));
+        Some(info.paused.is_some())
     }
 }
 
@@ -96,33 +96,35 @@ fn assert_served(calls: &mut [Call], is_present: [bool; 4]) {
 
 #[test]
 fn a_station_with_a_spare_serves_every_call_that_it_can_and_ends_as_it_was_set() {
-    let number = |name, default| env::var(name).map_or(default, |text| text.parse().unwrap());
-    let (events, mut random) = (number("SOAK_MISHAPS", 400) / 10, Rng::with_seed(number("SOAK_SEED", 1)));
-    let station = start();
-    let settings = |name| station.status(name)["settings"].clone();
-    let as_set = NAMES.map(settings);
-    let (mut calls, mut is_present) = (Vec::new(), [true; 4]);
-    for _ in 0..events {
-        match random.u8(..5) {
-            0 | 1 if calls.len() < MOST_CALLS => {
-                calls.push(Call::open(&station, random.usize(..SPARE), &mut random))
+    alone(200, || {
+        let number = |name, default| env::var(name).map_or(default, |text| text.parse().unwrap());
+        let (events, mut random) = (number("SOAK_MISHAPS", 400) / 10, Rng::with_seed(number("SOAK_SEED", 1)));
+        let station = start();
+        let settings = |name| station.status(name)["settings"].clone();
+        let as_set = NAMES.map(settings);
+        let (mut calls, mut is_present) = (Vec::new(), [true; 4]);
+        for _ in 0..events {
+            match random.u8(..5) {
+                0 | 1 if calls.len() < MOST_CALLS => {
+                    calls.push(Call::open(&station, random.usize(..SPARE), &mut random))
+                }
+                0..3 if !calls.is_empty() => drop(calls.swap_remove(random.usize(..calls.len()))),
+                _ => {
+                    let receiver = random.usize(..NAMES.len());
+                    is_present[receiver] ^= true;
+                    station
+                        .ctl(&format!(
+                            "sim {} {}",
+                            if is_present[receiver] { "plug" } else { "unplug" },
+                            NAMES[receiver]
+                        ))
+                        .ok();
+                }
             }
-            0..3 if !calls.is_empty() => drop(calls.swap_remove(random.usize(..calls.len()))),
-            _ => {
-                let receiver = random.usize(..NAMES.len());
-                is_present[receiver] ^= true;
-                station
-                    .ctl(&format!(
-                        "sim {} {}",
-                        if is_present[receiver] { "plug" } else { "unplug" },
-                        NAMES[receiver]
-                    ))
-                    .ok();
-            }
+            assert_served(&mut calls, is_present);
+            assert_eq!(Vec::from_iter(NAMES[..SPARE].iter().map(|name| settings(name))), as_set[..SPARE]);
         }
-        assert_served(&mut calls, is_present);
-        assert_eq!(Vec::from_iter(NAMES[..SPARE].iter().map(|name| settings(name))), as_set[..SPARE]);
-    }
-    drop(calls);
-    station.await_device("spare", |spare| spare["settings"] == as_set[SPARE]);
+        drop(calls);
+        station.await_device("spare", |spare| spare["settings"] == as_set[SPARE]);
+    });
 }

@@ -51,6 +51,12 @@ impl Auditor {
         while !over.load(Relaxed) {
             match stream.read_timeout(Duration::from_millis(100)).unwrap() {
                 Some(Event::Gap(gap)) => {
+                    assert_ne!(
+                        gap.cause,
+                        GapCause::SlowReader,
+                        "{}: a prompt reader lost {gap:?}",
+                        self.receiver.serial
+                    );
                     (next_index, last) = (next_index.map(|index| index + gap.samples), None);
                     let mut tally = self.tally.lock().unwrap();
                     *tally.gaps.entry(gap.cause).or_default() += 1;

@@ -1,0 +1,74 @@
+//! Readers that ask to be woken less often.
+
+use std::{
+    fs,
+    time::{Duration, Instant},
+};
+
+use crate::prelude::*;
+
+/// How often this thread has gone to sleep.
+fn sleeps() -> u128 {
+    let status = fs::read_to_string("/proc/thread-self/status").unwrap();
+    status
+        .lines()
+        .find_map(|line| line.strip_prefix("voluntary_ctxt_switches:"))
+        .unwrap()
+        .trim()
+        .parse()
+        .unwrap()
+}
+
+#[test]
+fn a_reader_is_woken_no_more_often_than_its_latency() {
+    alone(100, || {
+        let station = one_r2();
+        for (request, samples) in [(whole("A1"), 1_500_000), (channel("100.2M"), 30_000)] {
+            // It makes no difference that another reader wants every block at once.
+            for (milliseconds, is_alone) in [(40, true), (100, false)] {
+                let _other = (!is_alone).then(|| BackgroundReader::start(station.read(request.clone())));
+                let mut reading = station.read(request.clone().latency(Duration::from_millis(milliseconds)));
+                reading.skip_until(|reading| reading.delivered > 0);
+                let (before, began) = (sleeps(), Instant::now());
+                reading.skip_until(|reading| reading.delivered > samples);
+                let (woken, elapsed) = (sleeps() - before, began.elapsed());
+                assert!(
+                    woken <= elapsed.as_millis() / u128::from(milliseconds) + 3,
+                    "{woken} times in {elapsed:?}"
+                );
+            }
+        }
+    });
+}
+
+#[test]
+fn a_latency_changes_no_sample_and_holds_none_back_when_the_receiver_goes() {
+    alone(100, || {
+        let station = one_r2();
+        station.ctl("sim unplug A1").ok();
+        let request = channel("100.21M").device("A1");
+        let mut readings =
+            [0, 15, 250].map(|ms| station.read(request.clone().latency(Duration::from_millis(ms))));
+        station.ctl("sim plug A1").ok();
+        let mut samples = readings.each_mut().map(|reading| reading.take::<u64>(1));
+        station.ctl("sim unplug A1").ok();
+        for (reading, samples) in readings.iter_mut().zip(&mut samples) {
+            let rest = reading.pause(GapCause::Unplug).delivered - 1;
+            samples.extend(reading.take::<u64>(rest as usize));
+        }
+        assert!(samples[0] == samples[1] && samples[0] == samples[2]);
+    });
+}
+
+#[test]
+fn the_longest_rewind_goes_with_the_longest_latency() {
+    alone(100, || {
+        let station = one_r2();
+        let bystander = BackgroundReader::start(station.read(channel("100M").device("A1")));
+        bystander.await_samples(30_000);
+        let request =
+            channel("100.2M").rewind(Duration::from_millis(500)).latency(StreamRequest::LONGEST_LATENCY);
+        assert_eq!(station.read(request).skip_until(|reading| reading.delivered > 48_000).gaps, []);
+        station.ctl("rx --latency 251ms -o out").fails(1, &["251ms", "250ms"]);
+    });
+}

@@ -1,0 +1,13 @@
+//! The tests from outside that depend on real time, or load the machine. Each runs [`alone`](support::alone).
+//!
+//! What can be shown on a time of the test's own is shown in `src/stream/tests`, to the millisecond.
+
+#[path = "../service/prelude.rs"]
+mod prelude;
+#[path = "../support/mod.rs"]
+mod support;
+
+mod continuity;
+mod latency;
+mod overload;
+mod soak;
