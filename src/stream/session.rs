@@ -80,6 +80,14 @@ pub fn connect<T: Time + Clone>(
     (UsbReader::new(time, queue, queueing, buffers), decoder)
 }
 
+/// Gives the calling thread a large share of its core, if the limits allow it. Every reader loses samples
+/// when it falls behind, so busy readers must not keep it waiting. Real-time priority could starve the
+/// control loop on a machine that is too slow for the rate.
+fn favour_this_thread() {
+    const NICENESS: i32 = -15;
+    let _ = rustix::process::setpriority_process(Some(rustix::thread::gettid()), NICENESS);
+}
+
 /// How a stream broke, and when its last samples came.
 pub struct Ending {
     pub fault: Fault,
@@ -116,7 +124,11 @@ impl Session {
         let (mut reader, mut decoder) = connect(RealTime, shared, wire, queue, tuning, opening);
 
         driver.start(settings)?;
-        let dsp = spawn("dsp", serial, move || decoder.run()).map_err(no_thread)?;
+        let dsp = spawn("dsp", serial, move || {
+            favour_this_thread();
+            decoder.run();
+        });
+        let dsp = dsp.map_err(no_thread)?;
         let dsp_thread = dsp.thread().clone();
         let stop = Arc::new(AtomicBool::new(false));
         let (flowing, first_samples) = mpsc::sync_channel(1);
@@ -125,6 +137,8 @@ impl Session {
             move || {
                 if reader.queue.is_time_critical() {
                     usb_reader::raise_priority();
+                } else {
+                    favour_this_thread();
                 }
                 let mut flowed = false;
                 let outcome = reader.run(&stop, &shared.usb_heartbeat, || {

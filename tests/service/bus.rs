@@ -245,3 +245,15 @@ fn with_however_few_descriptors_left_a_stream_opens_or_is_refused_as_failed() {
     }
     assert_eq!(bystander.finish().gaps, []);
 }
+
+#[test]
+fn a_client_that_has_no_descriptors_left_does_not_blame_the_daemon() {
+    let station = one_r2();
+    let complaints = (12..=24).map(|limit| {
+        let script = format!("ulimit -n {limit}; exec \"$0\" rx --samples 1 -o -");
+        station.command("sh").args(["-c", &script, env!("CARGO_BIN_EXE_airspyctl")]).run().2
+    });
+    let complaints = String::from_iter(complaints);
+    assert!(complaints.contains("this program cannot take another stream"), "{complaints}");
+    assert!(!complaints.contains("did not answer within"), "{complaints}");
+}

@@ -41,6 +41,9 @@ fn note_delays(core: usize) {
     let mut only = CpuSet::new();
     only.set(core);
     sched_setaffinity(None, &only).unwrap();
+    // Or the daemon's own sample threads could cause the delay that excuses them. Where this is not allowed,
+    // they are not favoured either.
+    let _ = rustix::process::setpriority_process(Some(rustix::thread::gettid()), -20);
     let mut earlier = Instant::now();
     loop {
         thread::sleep(SLEEP);

@@ -113,6 +113,7 @@ class Story:
         assert uid != "0"
         self.guest.fails(f"nsenter --target {pid} --mount touch /etc/probe", "Read-only")
         self.guest.wait(f"ps -L -o comm,class,rtprio -p {pid} | grep -E '^usb-\\w+ +FF +10'")
+        self.guest.wait(f"ps -L -o comm,nice -p {pid} | grep -E '^dsp-\\w+ +-15'")
         self.guest.wait("systemctl status airspyd | grep 'Status: \"Receivers: 1 streaming. Streams: 1\"'")
         rating = re.search(r"airspyd.service: ([\d.]+)", self.guest.run("systemd-analyze security airspyd"))
         assert rating and float(rating[1]) < 2, rating
