@@ -112,13 +112,14 @@ fn channels_that_outgrow_a_core_spread_over_threads() {
             costly.push(client.open(&whole("A1").rate(rate("2222221")).format(Format::Cu8)).unwrap());
             watched.await_samples(2400);
         }
-        // The newest are those that moved. Closing some of the others leaves room on a core that is shared.
+        // Whether there is room for all depends on what else the machine does. That a move itself loses
+        // nothing is shown in `src/stream/tests`.
         let mut moved = Reading::new(costly.pop().unwrap());
         costly.truncate(costly.len() / 2);
         moved.skip_until(|reading| reading.delivered > 2_000_000);
         let mut watched = watched.finish();
         watched.tone(0.05).is_at(-10e3, 0.5);
-        assert_eq!([moved.gaps, watched.gaps], [[], []]);
+        assert_eq!(watched.gaps, []);
     });
 }
 

@@ -43,6 +43,10 @@ enum Thread {
 
 const EVERY_THREAD: &[Thread] = &[Thread::Usb, Thread::Dsp, Thread::Worker];
 
+fn empty_set() -> ChannelSet {
+    ChannelSet::new(Format::Cf32, Some(Input { rate: RATE, filter: Filter::default() }))
+}
+
 struct Pipeline {
     time: TestTime,
     receiver_pause: Arc<Mutex<Range<u64>>>,
@@ -84,7 +88,7 @@ impl Pipeline {
             worker: WorkerThread::new(worker_time.clone(), rings.shared.clone(), rings.history().unwrap()),
             worker_time,
             rings,
-            set: ChannelSet::new(Format::Cf32, Some(Input { rate: RATE, filter: Filter::default() })),
+            set: empty_set(),
             load_per_cost: 1.0,
             band: Auditor::new(ring, listener),
             channels: Vec::new(),
@@ -103,6 +107,13 @@ impl Pipeline {
         channel.start_at(&self.rings.history().unwrap(), self.time.now(), Duration::from_millis(rewind_ms));
         self.set.channels.push(Box::new(channel));
         self.channels.push(Auditor::new(file, listener));
+    }
+
+    /// Hands every channel to a new worker, whose filter banks have seen nothing yet.
+    fn move_channels(&mut self) {
+        let history = self.rings.history().unwrap();
+        self.worker = WorkerThread::new(self.worker_time.clone(), self.rings.shared.clone(), history);
+        self.set = ChannelSet { channels: std::mem::take(&mut self.set.channels), ..empty_set() };
     }
 
     fn run(&mut self, milliseconds: u64) {

@@ -138,6 +138,19 @@ fn a_worker_that_is_held_up_loses_only_what_has_left_the_history_and_costs_the_b
 }
 
 #[test]
+fn a_channel_loses_nothing_by_moving_to_another_worker_even_while_it_is_behind() {
+    let mut pipeline = Pipeline::with_channel(true);
+    pipeline.open(channel(100_001), 0, 20);
+    for behind in [0, 3, 40, 300] {
+        pipeline.hold_up(&[Thread::Worker], behind);
+        pipeline.move_channels();
+        pipeline.run(201);
+        pipeline.assert_gaps(&[], &[], behind);
+        assert_eq!(pipeline.channels[1].causes(), []);
+    }
+}
+
+#[test]
 fn every_rewind_goes_with_every_latency() {
     for (rewind, latency) in
         [0, 130, 500].into_iter().flat_map(|rewind| [0, 15, 40, 250].map(|ms| (rewind, ms)))
