@@ -33,12 +33,16 @@ struct State {
     /// How many entries were left out after the last one that is queued.
     left_out: u64,
     is_writing: bool,
+    has_last: bool,
 }
 
 impl Queue {
     /// Never waits for the writer.
     pub fn push(&self, entry: Entry) {
         let mut state = self.state();
+        if state.has_last {
+            return;
+        }
         // Once entries are left out, the writer must first catch up, so that one line counts them all.
         if state.left_out > 0 || state.entries.len() >= CAPACITY {
             state.left_out += 1;
@@ -48,9 +52,11 @@ impl Queue {
         self.changed.notify_all();
     }
 
-    /// Queues a program's last entry, even if the queue is full.
+    /// Queues a program's last entry, even if the queue is full. What other threads still log is dropped.
     pub fn push_last(&self, entry: Entry) {
-        self.state().entries.push_back(entry);
+        let mut state = self.state();
+        state.entries.push_back(entry);
+        (state.has_last, state.left_out) = (true, 0);
         self.changed.notify_all();
     }
 
@@ -109,6 +115,17 @@ mod tests {
         assert!(next(&queue).starts_with("6 lines are missing"));
         queue.push(entry("after"));
         assert_eq!(next(&queue), "after");
+        assert!(queue.await_empty(Duration::ZERO));
+    }
+
+    #[test]
+    fn nothing_follows_the_last_entry() {
+        let queue = Queue::default();
+        (0..CAPACITY + 5).for_each(|number| queue.push(entry(number)));
+        queue.push_last(entry("last"));
+        assert!((0..CAPACITY).all(|number| next(&queue) == number.to_string()));
+        queue.push(entry("too late"));
+        assert_eq!(next(&queue), "last");
         assert!(queue.await_empty(Duration::ZERO));
     }
 }
