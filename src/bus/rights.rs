@@ -66,12 +66,13 @@ pub async fn check(shared: &Shared, call: &Header<'_>, name: &str, right: Right)
     let credentials =
         connection::ask_bus::<ConnectionCredentials>(&shared.connection, "GetConnectionCredentials", &name)
             .await;
-    let credentials = credentials.map_err(|error| {
-        if connection::is_no_owner(&error) {
-            Denial::CallerLeft
-        } else {
-            denied(format!("the bus cannot say who {name} is: {error}"))
-        }
+    // A client gives up for good when it is denied, so a look-up that failed must not count as that.
+    let failed = |action, cause: String| Denial::Refused(Refusal::out_of_resources(action, cause));
+    let credentials = credentials.map_err(|error| match error {
+        error if connection::is_no_owner(&error) => Denial::CallerLeft,
+        // Newer buses send a descriptor for the caller's process, and it found no room.
+        zbus::Error::UnknownFd => failed("identify the caller", io::Error::from(Errno::EMFILE).to_string()),
+        error => failed("identify the caller", error.to_string()),
     })?;
     let uid =
         credentials.unix_user_id().ok_or_else(|| denied(format!("the bus knows no user for {name}")))?;
@@ -91,9 +92,7 @@ pub async fn check(shared: &Shared, call: &Header<'_>, name: &str, right: Right)
     if let Ok(None) = connection::owner(&shared.connection, name).await {
         return Err(Denial::CallerLeft);
     }
-    // A client gives up for good when it is denied, so a look-up that failed must not count as that.
-    trusted
-        .map_err(|error| Denial::Refused(Refusal::out_of_resources("look up the caller's groups", error)))?;
+    trusted.map_err(|error| failed("look up the caller's groups", error.to_string()))?;
     let join = "add the user to the group plugdev or airspyd and log in again";
     let (action, remedy) = match right {
         Right::Read | Right::Receive => ("receive", join),

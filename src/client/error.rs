@@ -48,6 +48,11 @@ impl Error {
             zbus::Error::InputOutput(error) => {
                 Self::new(ErrorKind::NotRunning, format!("the bus has gone: {error}"))
             }
+            // The descriptors of the reply found no room.
+            zbus::Error::UnknownFd => Self::new(
+                ErrorKind::Failed,
+                "this program cannot take another stream; close streams, or raise its limit on open files",
+            ),
             error => Self::new(ErrorKind::Failed, format!("cannot talk to airspyd: {error}")),
         }
     }

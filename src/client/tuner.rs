@@ -20,10 +20,7 @@ use crate::{
         ErrorKind, Frequency, StreamRequest,
         dbus::{self, ROOT, STREAM},
     },
-    ring::{
-        Cursor, Reader,
-        wake::{self, Listener},
-    },
+    ring::{Cursor, Reader, wake::Listener},
 };
 
 const FIRST_RETRY: Duration = Duration::from_millis(50);
@@ -51,14 +48,6 @@ struct Binding {
 
 impl Binding {
     async fn open(daemon: Daemon, request: StreamRequest) -> Result<(Self, RingEnd), Error> {
-        // A reply whose two descriptors find no room is lost, which would look like a daemon that hangs.
-        wake::pair().map_err(|error| {
-            let remedy = "close streams, or raise its limit on open files";
-            Error::new(
-                ErrorKind::Failed,
-                format!("this program cannot take another stream: {error}; {remedy}"),
-            )
-        })?;
         let (path, ring, wake) =
             daemon.call(daemon.manager().await?.open_stream(&request.to_options())).await?;
         let listener = Arc::new(Listener::from(OwnedFd::from(wake)));

@@ -1,5 +1,7 @@
 //! Just enough of a message's header to find where the message ends, and to take out the fields
-//! that the specification tells a receiver to ignore.
+//! that zbus would refuse it for.
+
+use std::ops::RangeInclusive;
 
 use zbus::{
     Variant,
@@ -17,8 +19,10 @@ const FIELDS_LENGTH_AT: usize = 12;
 const LONGEST_MESSAGE: usize = 128 << 20;
 /// Decoded, a field takes many times its size, so a message with more than this is not repaired.
 const LONGEST_REPAIRED_FIELDS: usize = 64 << 10;
-/// From `PATH` to `UNIX_FDS`.
-const KNOWN_FIELDS: std::ops::RangeInclusive<u8> = 1..=9;
+/// From `PATH` to `UNIX_FDS`. The specification tells a receiver to ignore any other.
+pub const KNOWN_FIELDS: RangeInclusive<u8> = 1..=9;
+/// The same without `UNIX_FDS`, which counts the message's descriptors.
+pub const FIELDS_WITHOUT_FDS: RangeInclusive<u8> = 1..=8;
 
 struct Lengths {
     endian: Endian,
@@ -49,8 +53,8 @@ pub fn message_length(start: &[u8]) -> Option<usize> {
     Lengths::of(start).map(|lengths| lengths.body_start() + lengths.body)
 }
 
-/// The same message with only the header fields that are known, unless its header makes no sense.
-pub fn without_unknown_fields(message: &[u8]) -> Option<Vec<u8>> {
+/// The same message with only the header fields of these codes, unless its header makes no sense.
+pub fn with_only(codes: RangeInclusive<u8>, message: &[u8]) -> Option<Vec<u8>> {
     let lengths = Lengths::of(message).filter(|lengths| lengths.fields <= LONGEST_REPAIRED_FIELDS)?;
     let header = message.get(..FIXED_BYTES + lengths.fields)?;
     let mut repaired = header[..FIXED_BYTES].to_vec();
@@ -58,7 +62,7 @@ pub fn without_unknown_fields(message: &[u8]) -> Option<Vec<u8>> {
     while start < header.len() {
         let rest = Data::new(&header[start..], Context::new(lengths.endian, start));
         let ((code, _), size) = rest.deserialize::<(u8, Variant<'_>)>().ok()?;
-        if KNOWN_FIELDS.contains(&code) {
+        if codes.contains(&code) {
             // Every field starts on a multiple of 8, so its bytes are the same wherever it stands.
             pad(&mut repaired);
             repaired.extend_from_slice(header.get(start..start + size)?);
@@ -107,7 +111,7 @@ mod tests {
             for (code, value) in [10, 11, 99, 255].into_iter().zip(&values) {
                 message = with_field(&message, code, value);
                 assert_eq!(message_length(&message), Some(message.len()));
-                assert_eq!(without_unknown_fields(&message).as_ref(), Some(&plain));
+                assert_eq!(with_only(KNOWN_FIELDS, &message).as_ref(), Some(&plain));
             }
         }
     }
@@ -119,7 +123,7 @@ mod tests {
         for _ in 0..5000 {
             let mut damaged = message.clone();
             damaged[random.usize(FIXED_BYTES..message.len())] = random.u8(..);
-            if let Some(repaired) = without_unknown_fields(&damaged) {
+            if let Some(repaired) = with_only(KNOWN_FIELDS, &damaged) {
                 assert_eq!(message_length(&repaired), Some(repaired.len()));
             }
         }

@@ -129,10 +129,14 @@ impl ReadHalf for BusSocket {
             if let Ok(message) = Parser.receive_message(sequence, &mut bytes, &mut fds).await {
                 return Ok(message);
             }
-            if let Some(mut repaired) = header::without_unknown_fields(&bytes)
-                && let Ok(message) = Parser.receive_message(sequence, &mut repaired, &mut fds).await
-            {
-                return Ok(message);
+            // The kernel drops descriptors that find no room. A reply must arrive all the same, or its
+            // call would wait forever. Reading its body then fails with `UnknownFd`.
+            for codes in [header::KNOWN_FIELDS, header::FIELDS_WITHOUT_FDS] {
+                if let Some(mut repaired) = header::with_only(codes, &bytes)
+                    && let Ok(message) = Parser.receive_message(sequence, &mut repaired, &mut fds).await
+                {
+                    return Ok(message);
+                }
             }
             // What is left, such as a message of an unknown type, is to be ignored whole.
         }

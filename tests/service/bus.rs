@@ -228,14 +228,15 @@ fn with_however_few_descriptors_left_a_stream_opens_or_is_refused_as_failed() {
         // By its reply to this, the daemon has closed its copies of the last stream's descriptors.
         client.statistics(A1).unwrap();
         let held = station.daemon().descriptors().len();
-        let outcomes = Vec::from_iter((0..12).map(|spare| {
-            let usual = station.daemon().limit(Resource::Nofile, Some((held + spare) as u64));
+        // The limit is on the numbers, and some of those below `held` may be free.
+        let outcomes = Vec::from_iter((held - 6..held + 12).map(|limit| {
+            let usual = station.daemon().limit(Resource::Nofile, Some(limit as u64));
             let outcome = client.open(&request).map(drop);
             station.daemon().limit(Resource::Nofile, usual);
             eventually("nothing is left of it", || station.daemon().descriptors().len() == held);
             outcome
         }));
-        assert!(outcomes[0].is_err() && outcomes[11].is_ok(), "{outcomes:?}");
+        assert!(outcomes[0].is_err() && outcomes[17].is_ok(), "{outcomes:?}");
         for error in outcomes.into_iter().filter_map(Result::err) {
             assert!(
                 error.kind() == ErrorKind::Failed && error.to_string().contains("open files"),
