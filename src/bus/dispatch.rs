@@ -127,9 +127,18 @@ async fn warn_if_bus_stalls(shared: &Shared, caller: &str) {
 }
 
 async fn reply(shared: &Shared, call: &Message, outcome: Result<Message, Rejection>) {
-    if !call.primary_header().flags().contains(Flags::NO_REPLY_EXPECTED)
-        && let Ok(reply) = outcome.or_else(|rejection| rejection.into_reply(&call.header()))
-    {
+    if call.primary_header().flags().contains(Flags::NO_REPLY_EXPECTED) {
+        return;
+    }
+    let rejection = match outcome {
+        Ok(reply) => match shared.connection.send(&reply).await {
+            Ok(()) => return,
+            // The kernel counts all of a user's descriptors in transit against our limit on open files.
+            Err(error) => Refusal::out_of_resources("send its reply", error).into(),
+        },
+        Err(rejection) => rejection,
+    };
+    if let Ok(reply) = rejection.into_reply(&call.header()) {
         // If the bus is gone, `run` finds out.
         let _ = shared.connection.send(&reply).await;
     }

@@ -3,8 +3,12 @@
 use std::{
     collections::BTreeMap,
     fs,
-    io::Write,
-    os::{fd::OwnedFd, unix::net::UnixStream},
+    io::{IoSlice, Write},
+    mem::MaybeUninit,
+    os::{
+        fd::{AsFd, OwnedFd},
+        unix::net::UnixStream,
+    },
     process::Stdio,
 };
 
@@ -12,7 +16,9 @@ use futures_util::future::join_all;
 use roxmltree::{Document, Node, ParsingOptions};
 use rustix::{
     mm::{MapFlags, ProtFlags},
+    net::{SendAncillaryBuffer, SendAncillaryMessage, SendFlags},
     process::Resource,
+    thread::CapabilitySet,
 };
 use zbus::{Connection, Message, OwnedObjectPath, Variant};
 
@@ -219,6 +225,30 @@ fn a_client_that_reads_no_replies_is_named_and_costs_a_reader_nothing() {
     assert_eq!(bystander.finish().gaps, []);
 }
 
+const UNSENT: &str = "cannot send its reply";
+
+#[test]
+fn a_reply_whose_descriptors_the_kernel_will_not_pass_becomes_a_refusal() {
+    // The limit does not hold for a daemon with these, which only root has to give up.
+    for capability in [CapabilitySet::SYS_ADMIN, CapabilitySet::SYS_RESOURCE] {
+        let _ = rustix::thread::remove_capability_from_bounding_set(capability);
+    }
+    let station = one_r2();
+    let client = station.client();
+    let (sender, _unread) = UnixStream::pair().unwrap();
+    let mut space = [MaybeUninit::uninit(); rustix::cmsg_space!(ScmRights(200))];
+    let (mut control, fds) = (SendAncillaryBuffer::new(&mut space), [sender.as_fd(); 200]);
+    assert!(control.push(SendAncillaryMessage::ScmRights(&fds)));
+    rustix::net::sendmsg(&sender, &[IoSlice::new(b"x")], &mut control, SendFlags::empty()).unwrap();
+
+    let usual = station.daemon().limit(Resource::Nofile, Some(150));
+    let error = client.open(&whole("A1")).map(drop).unwrap_err();
+    assert!(error.kind() == ErrorKind::Failed && error.to_string().contains(UNSENT), "{error:?}");
+    eventually("the stream is closed", || client.streams().unwrap().is_empty());
+    station.daemon().limit(Resource::Nofile, usual);
+    station.read(whole("A1")).take::<u64>(1);
+}
+
 #[test]
 fn with_however_few_descriptors_left_a_stream_opens_or_is_refused_as_failed() {
     let station = one_r2();
@@ -236,7 +266,9 @@ fn with_however_few_descriptors_left_a_stream_opens_or_is_refused_as_failed() {
             eventually("nothing is left of it", || station.daemon().descriptors().len() == held);
             outcome
         }));
-        assert!(outcomes[0].is_err() && outcomes[17].is_ok(), "{outcomes:?}");
+        // What other tests have in transit counts against the limit too.
+        let got_to_the_reply = outcomes[17].as_ref().err().is_none_or(|e| e.to_string().contains(UNSENT));
+        assert!(outcomes[0].is_err() && got_to_the_reply, "{outcomes:?}");
         for error in outcomes.into_iter().filter_map(Result::err) {
             assert!(
                 error.kind() == ErrorKind::Failed && error.to_string().contains("open files"),

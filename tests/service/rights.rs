@@ -54,5 +54,5 @@ fn strangers_may_look_plugdev_may_tune_and_the_rest_is_for_administrators() {
 
     // A client that is denied gives up for good, so a shortage in the daemon must not look like that.
     station.daemon().limit(rustix::process::Resource::Nofile, Some(3));
-    ctl(member, "set ppm=2").fails(1, &["cannot look up the caller's groups", "open files"]);
+    ctl(member, "set ppm=2").fails(1, &["airspyd cannot", "the caller", "open files"]);
 }
