@@ -83,8 +83,18 @@ fn a_program_keeps_control_across_a_stop_and_a_guest_left_alone_may_take_it() {
     first.calls("stop, rate 912000, start").hears(50e3, -20.0);
     second.hears(-50e3, -20.0);
     first.calls("close");
+    eventually("the daemon has seen it go", || station.client().streams().unwrap().len() == 1);
     second.calls("freq 14000000");
     assert_eq!(receiver(&station).frequency.hz(), 14_000_000);
+}
+
+#[test]
+fn a_guest_that_tuned_away_too_soon_takes_control_once_it_is_left_alone() {
+    let station = Station::simulating(&["hf,tone=7.15M,tone=14.02M"]);
+    let (mut first, mut second) = (Scripted::hf(&station, WIDE), Scripted::hf(&station, NARROW));
+    second.hears(-50e3, -20.0).calls("freq 14000000").hears_zeros();
+    first.calls("close");
+    second.hears(20e3, -20.0).stderr.expect("this program controls it");
 }
 
 #[test]
