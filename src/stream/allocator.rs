@@ -1,13 +1,16 @@
 //! Keeps glibc's allocator from holding on to the buffers of streams that have ended.
 #![allow(unsafe_code)]
 
-/// Has large buffers mapped afresh, so that spare ones take no memory until they are used. By
-/// default the threshold rises at the first stop, and every later start would clear them all.
-pub fn map_large_buffers() {
+pub fn configure() {
     #[cfg(target_env = "gnu")]
-    // SAFETY: the call takes no pointers, and locks what it changes.
+    // SAFETY: the calls take no pointers, and lock what they change.
     unsafe {
+        // Large buffers are mapped afresh, so that spare ones take no memory until they are used. By
+        // default the threshold rises at the first stop, and every later start would clear them all.
         libc::mallopt(libc::M_MMAP_THRESHOLD, 128 * 1024);
+        // One small chunk in a fast bin can keep megabytes at the top of a thread's arena, where `trim`
+        // does not reach.
+        libc::mallopt(libc::M_MXFAST, 0);
     }
 }
 

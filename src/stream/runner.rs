@@ -45,7 +45,7 @@ impl Runner {
         open: Opener,
         report: impl Fn(Report) + Send + 'static,
     ) -> io::Result<Self> {
-        allocator::map_large_buffers();
+        allocator::configure();
         // The pool has one job under way at a time, and a stream breaks once.
         let (sender, inbox) = mpsc::sync_channel(4);
         let sender = Arc::new(sender);
