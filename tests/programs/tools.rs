@@ -107,7 +107,8 @@ fn airspyhf_rx_hears_the_same_at_zero_and_low_if() {
     let [vendors, ours] = on_both(&["hf,tone=7.05M,calibration=9000,filter-gain=6"], |library, rig| {
         cases.map(|(rate, gains)| {
             let line = format!("airspyhf_rx -r stdout -f 7.1 -a {rate} {gains}");
-            let samples = bytemuck::pod_collect_to_vec(&output(library, rig, &line, 1 << 18));
+            // On the vendor's library, the first tens of milliseconds can hold the tone elsewhere.
+            let samples = bytemuck::pod_collect_to_vec(&output(library, rig, &line, 1 << 21));
             library.tone(&samples, 2048, rate.into())
         })
     });
