@@ -7,7 +7,7 @@ use rustix::process::Signal;
 use serde_json::Value as Json;
 
 use crate::{
-    harness::{Library, Scripted, capture, eventually, steady_tone},
+    harness::{Library, Scripted, capture, capture_after, eventually, steady_tone},
     support::{ForeignRig, Process, Rig, Run, Station, Tone, fixture},
 };
 
@@ -34,7 +34,9 @@ fn output(library: Library<'_>, rig: &Rig, line: &str, bytes: usize) -> Vec<u8> 
     if let Library::Vendor(..) = library {
         await_free(rig);
     }
-    capture(library.command(line), bytes)
+    // `airspy_rx` and `airspyhf_rx` start streaming before they tune, and print this afterwards.
+    let tuned = line.starts_with("airspy").then_some("Stop with Ctrl-C");
+    capture_after(library.command(line), tuned, bytes)
 }
 
 #[track_caller]
@@ -107,8 +109,7 @@ fn airspyhf_rx_hears_the_same_at_zero_and_low_if() {
     let [vendors, ours] = on_both(&["hf,tone=7.05M,calibration=9000,filter-gain=6"], |library, rig| {
         cases.map(|(rate, gains)| {
             let line = format!("airspyhf_rx -r stdout -f 7.1 -a {rate} {gains}");
-            // On the vendor's library, the first tens of milliseconds can hold the tone elsewhere.
-            let samples = bytemuck::pod_collect_to_vec(&output(library, rig, &line, 1 << 21));
+            let samples = bytemuck::pod_collect_to_vec(&output(library, rig, &line, 1 << 19));
             library.tone(&samples, 2048, rate.into())
         })
     });
@@ -135,8 +136,10 @@ fn the_tools_hear_the_same_from_receivers_that_share_no_code_with_ours() {
             let is_there = || String::from_utf8_lossy(&library.command(info).run().1).contains(serial);
             eventually("the receiver can be opened", is_there);
             // To its own end: this rig may never let go for a program that is killed.
-            library.command(line).args(["-n", "262144", "-r"]).arg(&file).ok();
-            library.tone(&decode(sample_type, false, &fs::read(&file).unwrap())[131_072..], 2048, rate)
+            library.command(line).args(["-n", &rate.to_string(), "-r"]).arg(&file).ok();
+            // The tools tune only once they stream, so the end of that second counts.
+            let samples = decode(sample_type, false, &fs::read(&file).unwrap());
+            library.tone(&samples[samples.len() - 131_072..], 2048, rate)
         })
     };
     let vendors = hear(Library::Vendor(&environment, &station));
