@@ -9,50 +9,36 @@ use std::{
     f64::consts::TAU,
     fs,
     io::Read,
-    process::{Child, Stdio},
+    process::{Command, Stdio},
 };
 
 use airspyd::{Complex, Complex32};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
-use support::{Rig, eventually};
+use support::{Process, Rig, capture_after, eventually};
 
-/// A tool that writes `cf32` to its standard output until it is dropped.
-struct Capture(Child);
-
-impl Capture {
-    fn start(rig: &Rig, command_line: &str) -> Self {
-        let (program, arguments) = command_line.split_once(' ').unwrap();
-        let mut command = rig.command(program);
-        command.args(arguments.split(' ')).stdout(Stdio::piped()).stderr(Stdio::null());
-        Self(
-            command.spawn().unwrap_or_else(|error| panic!("{program}: {error}; install airspy and airspyhf")),
-        )
-    }
-
-    /// The level in dBFS at an offset, given as a share of the rate, once start-up is over. Short
-    /// stretches are measured apart and the median taken, as the tools drop blocks on a busy machine.
-    fn level(&mut self, offset: f64) -> f64 {
-        const STRETCH: usize = 4096;
-        let mut samples = vec![Complex32::ZERO; 64 * STRETCH];
-        self.0.stdout.as_mut().unwrap().read_exact(bytemuck::cast_slice_mut(&mut samples)).unwrap();
-        let level = |stretch: &[Complex32]| {
-            let turned = stretch.iter().zip(0..).map(|(sample, n)| {
-                Complex::new(f64::from(sample.re), f64::from(sample.im))
-                    * Complex::cis(-TAU * offset * f64::from(n))
-            });
-            20.0 * (turned.sum::<Complex<f64>>().norm() / STRETCH as f64).log10()
-        };
-        let mut levels: Vec<f64> = samples.chunks(STRETCH).skip(16).map(level).collect();
-        levels.sort_by(f64::total_cmp);
-        levels[levels.len() / 2]
-    }
+fn tool(rig: &Rig, command_line: &str) -> Command {
+    let (program, arguments) = command_line.split_once(' ').unwrap();
+    let mut command = rig.command(program);
+    command.args(arguments.split(' '));
+    command
 }
 
-impl Drop for Capture {
-    fn drop(&mut self) {
-        self.0.kill().ok();
-        self.0.wait().ok();
-    }
+/// The level in dBFS at an offset, given as a share of the rate, in so many samples of a tool's `cf32`.
+/// Short stretches are measured apart and the median taken, as the tools drop blocks on a busy machine.
+fn level(tool: Command, samples: usize, offset: f64) -> f64 {
+    const STRETCH: usize = 4096;
+    // The tools start the receiver first, tune it second, and then say this.
+    let bytes = capture_after(tool, Some("Stop with Ctrl-C"), samples * size_of::<Complex32>());
+    let level = |stretch: &[Complex32]| {
+        let turned = stretch.iter().zip(0..).map(|(sample, n)| {
+            Complex::new(f64::from(sample.re), f64::from(sample.im))
+                * Complex::cis(-TAU * offset * f64::from(n))
+        });
+        20.0 * (turned.sum::<Complex<f64>>().norm() / STRETCH as f64).log10()
+    };
+    let mut levels = Vec::from_iter(bytemuck::pod_collect_to_vec(&bytes).chunks(STRETCH).map(level));
+    levels.sort_by(f64::total_cmp);
+    levels[levels.len() / 2]
 }
 
 fn assert_no_mistakes(rig: &Rig) {
@@ -65,12 +51,10 @@ fn airspy_rx_hears_a_tone_at_its_offset_and_level() {
     for (model, rate) in [("r2", 10_000_000), ("r2", 2_500_000), ("mini", 6_000_000), ("mini", 3_000_000)] {
         for packing in [0, 1] {
             let rig = Rig::start(&[&format!("{model},tone=433.3M@-20")]);
-            let mut capture = Capture::start(
-                &rig,
-                &format!("airspy_rx -r /dev/stdout -t 0 -f 433 -g 12 -a {rate} -p {packing}"),
-            );
+            let line = format!("airspy_rx -r /dev/stdout -t 0 -f 433 -g 12 -a {rate} -p {packing}");
+            // The library queues up to 24 blocks of 65536 samples, which may be from before the tuning.
+            let level = level(tool(&rig, &line), 24 << 16, 300e3 / f64::from(rate));
             // A sine that fills the ADC reads -6.
-            let level = capture.level(300e3 / f64::from(rate));
             assert!((level + 26.0).abs() < 0.1, "{model} at {rate}, packing {packing}: {level} dBFS");
             assert_eq!(rig.state(0)["packing"], packing == 1);
             assert_no_mistakes(&rig);
@@ -82,8 +66,8 @@ fn airspy_rx_hears_a_tone_at_its_offset_and_level() {
 fn airspyhf_rx_hears_a_tone_at_its_offset_and_level() {
     for (flaws, rate) in [("", 768_000), ("", 384_000), ("calibration=90000,filter-gain=6", 192_000)] {
         let rig = Rig::start(&[&format!("hf,tone=7.15M@-20,{flaws}")]);
-        let level = Capture::start(&rig, &format!("airspyhf_rx -r stdout -f 7.1 -a {rate}"))
-            .level(50e3 / f64::from(rate));
+        let line = format!("airspyhf_rx -r stdout -f 7.1 -a {rate}");
+        let level = level(tool(&rig, &line), 1 << 17, 50e3 / f64::from(rate));
         assert!((level + 20.0).abs() < 0.1, "{flaws} at {rate}: {level} dBFS");
         assert_no_mistakes(&rig);
     }
@@ -97,7 +81,7 @@ fn is_listed(rig: &Rig) -> bool {
 #[test]
 fn a_receiver_is_busy_until_its_holder_dies_and_denied_until_allowed() {
     let rig = Rig::start(&["r2,serial=A1"]);
-    let holder = Capture::start(&rig, "airspy_rx -r /dev/null -a 2500000");
+    let holder = Process::spawn(tool(&rig, "airspy_rx -r /dev/null -a 2500000").stderr(Stdio::null()));
     eventually("it streams", || rig.state(0)["streaming"] == true);
     rig.fault(0, "stall");
     assert!(!is_listed(&rig));

@@ -7,8 +7,7 @@ use std::{
     process::{Command, Stdio},
     sync::{
         Arc, Mutex, Once,
-        atomic::{AtomicBool, AtomicUsize, Ordering},
-        mpsc,
+        atomic::{AtomicUsize, Ordering},
     },
     thread,
     time::Instant,
@@ -16,8 +15,8 @@ use std::{
 
 use airspyd::Complex32;
 
-pub use crate::support::eventually;
 use crate::support::{Lines, Panics, PrivateBus, Process, Run, Tone, WAIT_LIMIT, need};
+pub use crate::support::{capture, capture_after, eventually};
 
 pub fn install_light_clients() {
     static DONE: Once = Once::new();
@@ -97,30 +96,6 @@ impl Library<'_> {
         command.args(words);
         command
     }
-}
-
-/// So many bytes of what a program writes, after as many for it to settle.
-pub fn capture(command: Command, bytes: usize) -> Vec<u8> {
-    capture_after(command, None, bytes)
-}
-
-/// The same, counted from when the program has printed `line` to its standard error.
-pub fn capture_after(mut command: Command, line: Option<&str>, bytes: usize) -> Vec<u8> {
-    let mut process = Process::spawn(command.stdout(Stdio::piped()).stderr(Stdio::piped()));
-    let mut said = Lines::of(process.0.stderr.take().unwrap());
-    let (mut pipe, (sender, output)) = (process.0.stdout.take().unwrap(), mpsc::channel());
-    let is_ready = Arc::new(AtomicBool::new(line.is_none()));
-    let was_said = is_ready.clone();
-    thread::spawn(move || {
-        let mut written = vec![0; 2 * bytes];
-        while !was_said.load(Ordering::Relaxed) && pipe.read_exact(&mut written[..bytes]).is_ok() {}
-        pipe.read_exact(&mut written).map(|()| sender.send(written.split_off(bytes)))
-    });
-    if let Some(line) = line {
-        said.expect(line);
-        is_ready.store(true, Ordering::Relaxed);
-    }
-    output.recv_timeout(WAIT_LIMIT).unwrap_or_else(|_| panic!("{command:?} wrote too little"))
 }
 
 /// A program that writes `cf32` at 2.5 MS/s, and the last block that it wrote.

@@ -3,7 +3,7 @@
 use std::process::Command;
 
 use crate::{
-    harness::{Library, capture, steady_tone},
+    harness::{Library, capture_after, steady_tone},
     support::{Run, Station, skip},
 };
 
@@ -11,7 +11,7 @@ const RECEIVE: &str = "airspy_rx -r /dev/stdout -f 433 -a 2500000 -h 9 -t 0";
 
 #[track_caller]
 fn assert_hears_the_tone(command: Command) {
-    let samples = bytemuck::pod_collect_to_vec(&capture(command, 1 << 21));
+    let samples = bytemuck::pod_collect_to_vec(&capture_after(command, Some("Stop with Ctrl-C"), 1 << 21));
     steady_tone(&samples, 16_384, 2.5e6).is_at(300e3, 2.0);
 }
 

@@ -3,6 +3,7 @@
 
 mod background_reader;
 mod broker;
+mod capture;
 mod foreign_rig;
 mod hold_up;
 mod machine;
@@ -19,6 +20,7 @@ use std::{
 };
 
 pub use background_reader::BackgroundReader;
+pub use capture::{capture, capture_after};
 pub use foreign_rig::ForeignRig;
 pub use machine::alone;
 pub use panic::Panics;
