@@ -1,6 +1,7 @@
 //! Whether the machine itself kept threads waiting, measured apart from the programs under test.
 //!
-//! A thread on each core sleeps for a moment again and again, and notes when it wakes late.
+//! A thread on each core sleeps for a moment again and again, and notes when it wakes late. In a virtual
+//! machine it also notes the time that the host takes from that core, which may come in many small pieces.
 
 use std::{
     panic::{AssertUnwindSafe, catch_unwind, resume_unwind},
@@ -12,6 +13,8 @@ use std::{
 use rustix::thread::{CpuSet, sched_getaffinity, sched_setaffinity};
 
 const SLEEP: Duration = Duration::from_millis(5);
+/// The stolen time within this long counts as one delay. It is about what the queue of transfers holds.
+const STEAL_WINDOW: Duration = Duration::from_millis(80);
 
 /// When each delay of more than a sleep's length ended, and how long it was.
 static DELAYS: Mutex<Vec<(Instant, Duration)>> = Mutex::new(Vec::new());
@@ -45,6 +48,7 @@ fn note_delays(core: usize) {
     // they are not favoured either.
     let _ = rustix::process::setpriority_process(Some(rustix::thread::gettid()), -20);
     let mut earlier = Instant::now();
+    let (mut window_began, mut stolen) = (earlier, stolen_time(core));
     loop {
         thread::sleep(SLEEP);
         let now = Instant::now();
@@ -52,8 +56,23 @@ fn note_delays(core: usize) {
         if delay > SLEEP {
             DELAYS.lock().unwrap().push((now, delay));
         }
+        if now - window_began >= STEAL_WINDOW {
+            let before = std::mem::replace(&mut stolen, stolen_time(core));
+            DELAYS.lock().unwrap().extend((stolen > before).then(|| (now, stolen - before)));
+            window_began = now;
+        }
         earlier = now;
     }
+}
+
+/// The time for which this core wanted to run and its host ran something else, as the kernel counts it.
+fn stolen_time(core: usize) -> Duration {
+    const STEAL_COLUMN: usize = 8;
+    const TICK: Duration = Duration::from_millis(10);
+    let (table, name) = (std::fs::read_to_string("/proc/stat").unwrap_or_default(), format!("cpu{core} "));
+    let ticks =
+        table.lines().find(|line| line.starts_with(&name)).and_then(|line| line.split(' ').nth(STEAL_COLUMN));
+    TICK * ticks.and_then(|ticks| ticks.parse().ok()).unwrap_or(0)
 }
 
 /// Runs a test that depends on real time, once, while no other such test runs.
