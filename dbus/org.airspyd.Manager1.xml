@@ -25,6 +25,20 @@
     </method>
 
     <!--
+      RankDevices:
+      @options: "passive" (b): rank them for a program that will not tune.
+      @devices: Every receiver that is not released, best first.
+
+      For a program that has to show a receiver to its user before it opens a stream. Working receivers come
+      first. Among those, unused ones come first, or with "passive" those that are streaming.
+    -->
+    <method name="RankDevices">
+      <arg name="options" type="a{sv}" direction="in"/>
+      <arg name="devices" type="ao" direction="out"/>
+      <annotation name="org.qtproject.QtDBus.QtTypeName.In0" value="QVariantMap"/>
+    </method>
+
+    <!--
       OpenStream:
       @options: See below. An unknown one is refused.
       @stream: Its org.airspyd.Stream1 object.
@@ -52,7 +66,9 @@
       "passive" (b): the stream never causes a retune, and does not keep the pool from retuning its receiver.
 
       "wait" (b): a channel that no receiver can serve now is opened paused, not refused; likewise for Tune.
-      "reopen" (b): as "wait", but Tune is refused as usual. It is for a stream that had been open before a restart.
+
+      "reopen" (b): as "wait", but Tune is refused as usual, and a serial that is not known is waited for too. It is
+      for a stream that had been open before a restart.
 
       "latency-ms" (u): wake the reader no more often than this, up to 250. By default it is woken
       for each block of about 5 ms.
@@ -64,6 +80,68 @@
       <arg name="wake" type="h" direction="out"/>
       <annotation name="org.gtk.GDBus.C.UnixFD" value="true"/>
       <annotation name="org.qtproject.QtDBus.QtTypeName.In0" value="QVariantMap"/>
+    </method>
+
+    <!--
+      OpenTuner:
+      @options: See below. An unknown one is refused.
+      @stream: Its org.airspyd.Stream1 object.
+      @ring: As for OpenStream. The daemon may replace it later: see the stream's property Ring.
+      @wake: As for OpenStream. It stays the same when the ring is replaced.
+
+      Opens a tuner: a stream that controls a receiver if that harms nobody, and is otherwise a guest with a
+      window cut from the band. The pool decides, tunes and moves it, and says so in the stream's Role, Device and
+      StateReason. What cannot be served is not refused, but paused. Needs the right to receive; without the
+      right to tune, it is always a guest.
+
+      "device" (s or o): the receiver to begin on. A serial that is not known is waited for. Without it, the
+      tuner is a channel that the pool places, and has no role.
+
+      "failover" (s): where it may move if that receiver cannot serve it: none (the default), r2-mini, hf-plus, or any.
+
+      "channel" (t), "rate" (u), "bandwidth" (u): its window. By default the centre and the rate are those that the
+      receiver has now. The window stays where it is when somebody else retunes the receiver.
+
+      "format" (s): as for OpenStream. For raw, the ring holds cf32 unless the window is the whole band.
+
+      "settings" (a(sv)): keys and values as for Configure, held in this order on any receiver that it controls.
+      The bias tee is held only on "device". Keys that tune, and sample-rate, are refused.
+
+      "rewind-ms" (u), "latency-ms" (u), "passive" (b): as for OpenStream. A passive tuner is always a guest.
+
+      "former-stream" (t), "former-device" (s): the number of the stream that this program had last, and the serial
+      of its receiver. The tuner begins there. If it was the controller, its former guests do not stand in its way.
+
+      "reopen" (b), "former-role" (s): it had been running, in this role, when the daemon went away. A controller
+      takes its receiver back unless that is locked. Any other leaves things as they are until 2 s after the start.
+    -->
+    <method name="OpenTuner">
+      <arg name="options" type="a{sv}" direction="in"/>
+      <arg name="stream" type="o" direction="out"/>
+      <arg name="ring" type="h" direction="out"/>
+      <arg name="wake" type="h" direction="out"/>
+      <annotation name="org.gtk.GDBus.C.UnixFD" value="true"/>
+      <annotation name="org.qtproject.QtDBus.QtTypeName.In0" value="QVariantMap"/>
+    </method>
+
+    <!--
+      PreviewChannels:
+      @centres: Those of up to 256 channels, in Hz.
+      @rates: One for each channel.
+      @bandwidths: One for each channel; 0 is the default.
+      @devices: For each, the receiver that would serve it, or "/" if none would.
+
+      Says how the pool could place these channels, if they were the only streams and every configured receiver
+      were plugged in. Where not all fit, it covers as many as it can. It changes nothing. Needs the right to receive.
+    -->
+    <method name="PreviewChannels">
+      <arg name="centres" type="at" direction="in"/>
+      <arg name="rates" type="au" direction="in"/>
+      <arg name="bandwidths" type="au" direction="in"/>
+      <arg name="devices" type="ao" direction="out"/>
+      <annotation name="org.qtproject.QtDBus.QtTypeName.In0" value="QList&lt;qulonglong&gt;"/>
+      <annotation name="org.qtproject.QtDBus.QtTypeName.In1" value="QList&lt;uint&gt;"/>
+      <annotation name="org.qtproject.QtDBus.QtTypeName.In2" value="QList&lt;uint&gt;"/>
     </method>
 
     <!--

@@ -29,6 +29,15 @@
     <!-- Passive: Whether it was opened with "passive". -->
     <property name="Passive" type="b" access="read"/>
 
+    <!-- Role: For a tuner on a receiver, controller or guest, once that is decided. Otherwise empty. -->
+    <property name="Role" type="s" access="read"/>
+
+    <!-- Ring: How often a tuner's ring has been replaced. When it rises, the reader has to call GetRing. -->
+    <property name="Ring" type="u" access="read"/>
+
+    <!-- RefusedSettings: For each of a controller's settings that its receiver cannot take, the reason. -->
+    <property name="RefusedSettings" type="as" access="read"/>
+
     <!-- State: streaming, or the name of the gap cause for which nothing is coming, such as unplug. -->
     <property name="State" type="s" access="read"/>
 
@@ -49,6 +58,8 @@
 
       A whole-band stream takes its receiver along. That needs the right to
       tune, and is refused with org.airspyd.Error.Locked if others read it too and the caller holds no lock.
+
+      A tuner is refused: see Adjust.
     -->
     <method name="Tune">
       <arg name="frequency" type="t" direction="in"/>
@@ -59,16 +70,48 @@
       @bandwidth: The width to keep, from 200 Hz up to the stream's rate.
 
       Changes a channel's width, in the same ring and at the same rate, with at most one retune gap. A
-      channel that no longer fits is treated as by Tune. A whole-band stream is refused.
+      channel that no longer fits is treated as by Tune. A whole-band stream or a tuner is refused.
     -->
     <method name="SetBandwidth">
       <arg name="bandwidth" type="u" direction="in"/>
     </method>
 
     <!--
+      Adjust:
+      @options: Any of channel, rate, bandwidth, format and settings, as for OpenTuner. A bandwidth of 0 is the
+        default. The settings are added to the earlier ones.
+
+      Changes a tuner, and returns once its receiver has taken the change. A controller's receiver is tuned
+      whenever channel or rate is given. Only the connection that opened the tuner may call it.
+    -->
+    <method name="Adjust">
+      <arg name="options" type="a{sv}" direction="in"/>
+      <annotation name="org.qtproject.QtDBus.QtTypeName.In0" value="QVariantMap"/>
+    </method>
+
+    <!--
+      GetRing:
+      @ring: The ring that has replaced the tuner's earlier one.
+      @number: The value of the property Ring that it belongs to.
+      @first: The number of the reader's first block, as in the greeting on a new wake socket.
+      @index: The index before that block, likewise.
+
+      A tuner gets another ring when its rate or format changes, and when it goes between the whole band and a
+      window. The old ring may go on with samples that are not the tuner's, so check each block's frequency and rate.
+      Only the connection that opened the tuner may call it.
+    -->
+    <method name="GetRing">
+      <arg name="ring" type="h" direction="out"/>
+      <arg name="number" type="u" direction="out"/>
+      <arg name="first" type="t" direction="out"/>
+      <arg name="index" type="t" direction="out"/>
+      <annotation name="org.gtk.GDBus.C.UnixFD" value="true"/>
+    </method>
+
+    <!--
       Close:
 
-      Ends the stream, as closing its wake descriptor does.
+      Ends the stream, as closing its wake descriptor does. For a controller, it returns once the receiver is free.
     -->
     <method name="Close"/>
   </interface>

@@ -57,7 +57,8 @@ pub mod unstable {
 
     /// What the stand-ins and the SoapySDR driver are built on.
     pub mod virtual_tuner {
-        pub use crate::client::virtual_tuner::{Chunk, Content, Options, Reader, Source, VirtualTuner};
+        pub use crate::client::virtual_tuner::{Chunk, Content, Options, Placement, Reader, VirtualTuner};
+        pub use crate::model::Failover;
     }
 
     /// The `airspyctl` program.

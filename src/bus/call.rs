@@ -6,10 +6,11 @@ use tokio::sync::oneshot;
 
 use crate::{
     model::{
-        Frequency, PowerSpectrum, Refusal, Serial, SpectrumRequest, Statistics, StreamId, StreamRequest,
-        Value,
+        Adjustment, ChannelParams, Frequency, PowerSpectrum, Refusal, Serial, SpectrumRequest, Statistics,
+        StreamId, StreamRequest, TunerRequest, Value,
     },
-    pool::{Authority, Caller, Lifetime},
+    pool::{Authority, Caller, Lifetime, Permission},
+    ring::Start,
 };
 
 /// A request whose caller has the right to make it.
@@ -33,9 +34,20 @@ pub enum Incoming {
 /// What only the control loop can carry out.
 #[derive(Debug)]
 pub enum Request {
-    FindDevice(String),
-    OpenStream(StreamRequest),
     Reload,
+    /// It is answered later, by a thread of its own.
+    GetSpectrum(Serial, SpectrumRequest),
+    Station(StationRequest),
+}
+
+/// What is asked of the pool, its receivers and its streams.
+#[derive(Debug)]
+pub enum StationRequest {
+    FindDevice(String),
+    RankDevices { is_passive: bool },
+    OpenStream(StreamRequest),
+    OpenTuner(TunerRequest, Permission),
+    PreviewChannels(Vec<ChannelParams>),
     ForgetDevice(String),
     Simulate(SimulatedFault, String),
     Configure { serial: Serial, settings: Vec<(String, Value)>, authority: Authority, lifetime: Lifetime },
@@ -44,9 +56,10 @@ pub enum Request {
     Release(Serial, bool),
     Restart(Serial),
     GetStatistics(Serial),
-    GetSpectrum(Serial, SpectrumRequest),
     Tune(StreamId, Frequency),
     SetBandwidth(StreamId, Frequency),
+    Adjust(StreamId, Adjustment),
+    GetRing(StreamId),
     Close(StreamId),
 }
 
@@ -61,7 +74,18 @@ pub enum SimulatedFault {
 pub enum Answer {
     Done,
     Device(Serial),
+    /// `None` is sent as the path `/`.
+    Devices(Vec<Option<Serial>>),
     Statistics(Statistics),
     Spectrum(PowerSpectrum),
-    Stream { id: StreamId, ring: OwnedFd, wake: OwnedFd },
+    Stream {
+        id: StreamId,
+        ring: OwnedFd,
+        wake: OwnedFd,
+    },
+    Ring {
+        ring: OwnedFd,
+        number: u32,
+        start: Start,
+    },
 }

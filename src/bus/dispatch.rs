@@ -73,12 +73,16 @@ async fn serve(shared: Arc<Shared>, caller: String, mut calls: mpsc::Receiver<Me
 
 async fn carry_out(shared: &Shared, caller: &str, call: &Message) -> Result<Message, Rejection> {
     let (header, objects) = (call.header(), shared.objects());
-    let (method, request) = match request::decode(call, &objects)? {
+    let (method, mut request) = match request::decode(call, &objects)? {
         Decoded::Reply(reply) => return Ok(reply),
         Decoded::Request(method, request) => (method, request),
     };
     let right = rights::needed(method, &request, caller, &objects);
-    let caller = match rights::check(shared, &header, caller, right).await {
+    let identify = async {
+        let identified = rights::check(shared, &header, caller, right).await?;
+        rights::grant_tuning(shared, &header, caller, &mut request).await.map(|()| identified)
+    };
+    let caller = match identify.await {
         Ok(caller) => caller,
         Err(Denial::Refused(refusal)) => return Err(refusal.into()),
         Err(Denial::CallerLeft) => {

@@ -88,6 +88,7 @@ fn write_annotation(xml: &mut String, name: &str, value: &str) -> fmt::Result {
 fn qt_type(signature: &str) -> Option<&'static str> {
     Some(match signature {
         "ad" => "QList<double>",
+        "at" => "QList<qulonglong>",
         "au" => "QList<uint>",
         "a(tt)" => "QList<QPair<qulonglong,qulonglong>>",
         "a{ss}" => "QMap<QString,QString>",

@@ -20,6 +20,8 @@ pub type Arguments = &'static [(&'static str, &'static str)];
 
 const NONE: Arguments = &[];
 const DEVICE_NAME: Arguments = &[("device", "s")];
+const OPTIONS: Arguments = &[("options", "a{sv}")];
+const OPENED: Arguments = &[("stream", "o"), ("ring", "h"), ("wake", "h")];
 const INTERFACE_NAME: (&str, &str) = ("interface_name", "s");
 const PROPERTY_NAME: (&str, &str) = ("property_name", "s");
 
@@ -50,7 +52,10 @@ methods! {
     GetManagedObjects, OBJECT_MANAGER, Right::Read, NONE, &[("objects", "a{oa{sa{sv}}}")];
 
     FindDevice, MANAGER, Right::Read, &[("name", "s")], &[("device", "o")];
-    OpenStream, MANAGER, Right::Receive, &[("options", "a{sv}")], &[("stream", "o"), ("ring", "h"), ("wake", "h")];
+    RankDevices, MANAGER, Right::Read, OPTIONS, &[("devices", "ao")];
+    OpenStream, MANAGER, Right::Receive, OPTIONS, OPENED;
+    OpenTuner, MANAGER, Right::Receive, OPTIONS, OPENED;
+    PreviewChannels, MANAGER, Right::Receive, &[("centres", "at"), ("rates", "au"), ("bandwidths", "au")], &[("devices", "ao")];
     Reload, MANAGER, Right::Administer, NONE, NONE;
     ForgetDevice, MANAGER, Right::Administer, &[("name", "s")], NONE;
 
@@ -65,11 +70,13 @@ methods! {
     Restart, DEVICE, Right::Administer, NONE, NONE;
     GetStatistics, DEVICE, Right::Read, NONE, &[("statistics", "a{sv}")];
     GetConfiguration, DEVICE, Right::Read, NONE, &[("section", "a{sv}"), ("settings", "a{sv}")];
-    GetSpectrum, DEVICE, Right::Receive, &[("options", "a{sv}")], &[("centre", "t"), ("rate", "u"), ("dbfs", "ad")];
+    GetSpectrum, DEVICE, Right::Receive, OPTIONS, &[("centre", "t"), ("rate", "u"), ("dbfs", "ad")];
     DescribeSettings, DEVICE, Right::Read, NONE, &[("settings", "a{sa{sv}}")];
 
     Tune, STREAM, Right::Administer, &[("frequency", "t")], NONE;
     SetBandwidth, STREAM, Right::Administer, &[("bandwidth", "u")], NONE;
+    Adjust, STREAM, Right::Receive, OPTIONS, NONE;
+    GetRing, STREAM, Right::Receive, NONE, &[("ring", "h"), ("number", "u"), ("first", "t"), ("index", "t")];
     Close, STREAM, Right::Administer, NONE, NONE;
 }
 

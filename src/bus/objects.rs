@@ -7,7 +7,7 @@ use zbus::{ObjectPath, Variant};
 use super::members::{INTROSPECTABLE, PEER};
 use crate::{
     model::{
-        GapCause, Key, SampleRate, Serial, Settings, StreamId, Value,
+        GapCause, Key, Role, SampleRate, Serial, Settings, StreamId, Value,
         dbus::{self, DEVICE, Dictionary, MANAGER, OBJECT_MANAGER, PROPERTIES, ROOT, SIMULATOR, STREAM},
     },
     pool::{DeviceView, Pool, StreamView},
@@ -26,7 +26,7 @@ pub struct Objects {
 impl Objects {
     pub fn of(pool: &Pool, simulating: bool) -> Self {
         let devices = pool.receivers().iter().map(|(&serial, receiver)| (serial, receiver.view()));
-        let streams = pool.streams().iter().map(|(&id, stream)| (id, pool.stream_view(stream)));
+        let streams = pool.streams().keys().map(|&id| (id, pool.stream_view(id)));
         Self { simulating, devices: devices.collect(), streams: streams.collect() }
     }
 
@@ -147,13 +147,16 @@ fn setting_entry((key, value): (Key, &Value)) -> (String, Variant<'static>) {
 
 pub fn of_stream(view: &StreamView) -> Interfaces {
     let stream = properties([
-        ("Device", view.device.map_or(ObjectPath::from_static_str_unchecked("/"), dbus::device_path).into()),
+        ("Device", dbus::path_or_root(view.device).into()),
         ("Frequency", view.frequency.hz().into()),
         ("SampleRate", view.rate.map_or(0, SampleRate::get).into()),
         ("Bandwidth", (view.bandwidth.hz() as u32).into()),
         ("Format", view.format.name().into()),
         ("ClientPid", view.owner.pid.into()),
         ("Passive", view.is_passive.into()),
+        ("Role", view.role.map_or("", Role::name).into()),
+        ("Ring", view.ring.into()),
+        ("RefusedSettings", view.refused_settings.clone().into()),
         ("State", view.pause.map_or("streaming", GapCause::name).into()),
         ("StateReason", view.reason.clone().into()),
     ]);

@@ -3,17 +3,18 @@
 use zbus::{Message, ObjectPath, OwnedVariant, Variant, message::Header};
 
 use super::{
-    call::{Answer, Request, SimulatedFault},
+    call::{Answer, Request, SimulatedFault, StationRequest},
     descriptions, introspection,
     members::{Method, PEER},
     objects::{self, Interfaces, Objects},
 };
 use crate::model::{
-    AfterHold, ErrorKind, Frequency, Refusal, Serial, SpectrumRequest, StreamRequest,
+    Adjustment, AfterHold, ChannelParams, ErrorKind, Frequency, Refusal, SampleRate, Serial, SpectrumRequest,
+    StreamRequest, TunerRequest,
     dbus::{self, Dictionary, Received},
-    list, parse_switch,
+    list,
 };
-use crate::pool::{Authority, Lifetime};
+use crate::pool::{Authority, Lifetime, Permission};
 
 impl Answer {
     pub(super) fn into_reply(self, call: &Header<'_>) -> Result<Message, Rejection> {
@@ -21,6 +22,12 @@ impl Answer {
         let built = match self {
             Self::Done => reply.build(&()),
             Self::Device(serial) => reply.build(&dbus::device_path(serial)),
+            Self::Devices(serials) => {
+                reply.build(&Vec::from_iter(serials.into_iter().map(dbus::path_or_root)))
+            }
+            Self::Ring { ring, number, start } => {
+                reply.build(&(zbus::Fd::from(ring), number, start.block, start.index))
+            }
             Self::Statistics(statistics) => reply.build(&statistics.to_dictionary()),
             Self::Spectrum(spectrum) => {
                 reply.build(&(spectrum.centre.hz(), spectrum.rate.get(), spectrum.dbfs))
@@ -100,7 +107,7 @@ pub(super) fn decode(message: &Message, objects: &Objects) -> Result<Decoded, Re
             let key =
                 objects::setting(property(&interfaces, interface, name)?.0, name).ok_or_else(read_only)?;
             let settings = vec![(key.name().to_owned(), dbus::argument(name, &value)?)];
-            Request::Configure {
+            StationRequest::Configure {
                 serial: serial()?,
                 settings,
                 authority: Authority::Ordinary,
@@ -108,39 +115,53 @@ pub(super) fn decode(message: &Message, objects: &Objects) -> Result<Decoded, Re
             }
         }
         Method::FindDevice if *header.signature() == "o" => {
-            Request::FindDevice(body.deserialize::<ObjectPath<'_>>()?.to_string())
+            StationRequest::FindDevice(body.deserialize::<ObjectPath<'_>>()?.to_string())
         }
-        Method::FindDevice => Request::FindDevice(body.deserialize()?),
-        Method::OpenStream => Request::OpenStream(StreamRequest::from_options(&body.deserialize()?)?),
-        Method::Reload => Request::Reload,
-        Method::ForgetDevice => Request::ForgetDevice(body.deserialize()?),
+        Method::FindDevice => StationRequest::FindDevice(body.deserialize()?),
+        Method::OpenStream => StationRequest::OpenStream(StreamRequest::from_options(&body.deserialize()?)?),
+        Method::OpenTuner => {
+            StationRequest::OpenTuner(TunerRequest::from_options(&body.deserialize()?)?, Permission::Receive)
+        }
+        Method::RankDevices => {
+            let options: Received = body.deserialize()?;
+            dbus::check_names(&options, "RankDevices", &["passive"])?;
+            let passive = options.get("passive").map(|variant| dbus::switch("passive", variant));
+            StationRequest::RankDevices { is_passive: passive.transpose()?.unwrap_or_default() }
+        }
+        Method::PreviewChannels => StationRequest::PreviewChannels(channels(body.deserialize()?)?),
+        Method::Reload => return Ok(Decoded::Request(method, Request::Reload)),
+        Method::ForgetDevice => StationRequest::ForgetDevice(body.deserialize()?),
         Method::GetConfiguration => {
             let view = objects.devices.get(&serial()?).ok_or_else(nothing_there)?;
             return answered(reply.build(&(objects::section(view), objects::owners_settings(view))));
         }
-        Method::Unplug => Request::Simulate(SimulatedFault::Unplug, body.deserialize()?),
-        Method::Plug => Request::Simulate(SimulatedFault::Plug, body.deserialize()?),
-        Method::Stall => Request::Simulate(SimulatedFault::Stall, body.deserialize()?),
+        Method::Unplug => StationRequest::Simulate(SimulatedFault::Unplug, body.deserialize()?),
+        Method::Plug => StationRequest::Simulate(SimulatedFault::Plug, body.deserialize()?),
+        Method::Stall => StationRequest::Simulate(SimulatedFault::Stall, body.deserialize()?),
         Method::Configure => configure(serial()?, body.deserialize()?)?,
-        Method::Lock => Request::Lock(serial()?),
-        Method::Unlock => Request::Unlock(serial()?),
-        Method::Release => Request::Release(serial()?, body.deserialize()?),
-        Method::Restart => Request::Restart(serial()?),
-        Method::GetStatistics => Request::GetStatistics(serial()?),
+        Method::Lock => StationRequest::Lock(serial()?),
+        Method::Unlock => StationRequest::Unlock(serial()?),
+        Method::Release => StationRequest::Release(serial()?, body.deserialize()?),
+        Method::Restart => StationRequest::Restart(serial()?),
+        Method::GetStatistics => StationRequest::GetStatistics(serial()?),
         Method::GetSpectrum => {
-            Request::GetSpectrum(serial()?, SpectrumRequest::from_options(&body.deserialize()?)?)
+            let request =
+                Request::GetSpectrum(serial()?, SpectrumRequest::from_options(&body.deserialize()?)?);
+            return Ok(Decoded::Request(method, request));
         }
         Method::DescribeSettings => {
             let view = objects.devices.get(&serial()?).ok_or_else(nothing_there)?;
             return answered(reply.build(&descriptions::describe_settings(serial()?, view)));
         }
         Method::SetBandwidth => {
-            Request::SetBandwidth(stream()?, Frequency::from_hz(body.deserialize::<u32>()?.into()))
+            StationRequest::SetBandwidth(stream()?, Frequency::from_hz(body.deserialize::<u32>()?.into()))
         }
-        Method::Tune => Request::Tune(stream()?, Frequency::from_hz(body.deserialize()?)),
-        Method::Close => Request::Close(stream()?),
+        Method::Tune => StationRequest::Tune(stream()?, Frequency::from_hz(body.deserialize()?)),
+        Method::Adjust => StationRequest::Adjust(stream()?, Adjustment::from_options(&body.deserialize()?)?),
+        Method::GetRing => StationRequest::GetRing(stream()?),
+        Method::Close => StationRequest::Close(stream()?),
     };
-    Ok(Decoded::Request(method, request))
+    Ok(Decoded::Request(method, Request::Station(request)))
 }
 
 fn find_method(
@@ -210,12 +231,25 @@ fn property<'a>(
     })
 }
 
-fn configure(serial: Serial, mut entries: Received) -> Result<Request, Refusal> {
-    let mut option = |name: &str| {
-        let Some(variant) = entries.remove(name) else { return Ok(false) };
-        let text = dbus::argument(name, &variant)?.to_string();
-        parse_switch(&text).ok_or_else(|| Refusal::invalid(format!("{name} must be true or false")))
+/// They come as three lists, because Qt's bindings cannot take a list of structures.
+fn channels(
+    (centres, rates, bandwidths): (Vec<u64>, Vec<u32>, Vec<u32>),
+) -> Result<Vec<ChannelParams>, Refusal> {
+    if rates.len() != centres.len() || bandwidths.len() != centres.len() {
+        return Err(Refusal::invalid(
+            "the lists differ in length; give a rate and a bandwidth for each centre",
+        ));
+    }
+    let channel = |((centre, rate), bandwidth): ((u64, u32), u32)| {
+        let rate = SampleRate::new(rate).ok_or_else(|| Refusal::invalid("a channel's rate cannot be 0"))?;
+        let bandwidth = (bandwidth > 0).then(|| Frequency::from_hz(bandwidth.into()));
+        Ok(ChannelParams { centre: Some(Frequency::from_hz(centre)), rate, bandwidth })
     };
+    centres.into_iter().zip(rates).zip(bandwidths).map(channel).collect()
+}
+
+fn configure(serial: Serial, mut entries: Received) -> Result<StationRequest, Refusal> {
+    let mut option = |name: &str| entries.remove(name).map_or(Ok(false), |given| dbus::switch(name, &given));
     let authority = if option("force")? { Authority::OverrulesLocks } else { Authority::Ordinary };
     let lifetime = match (option("hold")?, option("restore")?) {
         (false, false) => Lifetime::Set,
@@ -226,7 +260,7 @@ fn configure(serial: Serial, mut entries: Received) -> Result<Request, Refusal> 
         (true, true) => Lifetime::Held(AfterHold::Restore),
     };
     let settings = entries.iter().map(|(name, value)| Ok((name.clone(), dbus::argument(name, value)?)));
-    Ok(Request::Configure {
+    Ok(StationRequest::Configure {
         serial,
         settings: settings.collect::<Result<_, Refusal>>()?,
         authority,

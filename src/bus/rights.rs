@@ -14,7 +14,7 @@ use zbus::{
 use zbus_polkit::policykit1::{AuthorityProxy, CheckAuthorizationFlags, Subject};
 
 use super::{
-    call::Request,
+    call::{Request, StationRequest},
     members::{Method, Right},
     objects::Objects,
     shared::Shared,
@@ -23,7 +23,7 @@ use crate::{
     connection,
     model::{Bus, ErrorKind, Refusal},
     offload::offload,
-    pool::{Authority, Caller},
+    pool::{Authority, Caller, Permission},
 };
 
 /// Their members may receive and tune.
@@ -32,14 +32,35 @@ const TRUSTED_GROUPS: [&str; 2] = ["plugdev", "airspyd"];
 /// The table's right, but for the cases that depend on the arguments.
 pub fn needed(method: Method, request: &Request, caller: &str, objects: &Objects) -> Right {
     let opened = |id| objects.streams.get(id).is_some_and(|stream| stream.owner.name == caller);
+    let Request::Station(request) = request else { return method.right() };
     match request {
-        Request::Configure { authority: Authority::OverrulesLocks, .. } => Right::Administer,
-        Request::Close(id) if opened(id) => Right::Read,
-        // That retunes the receiver.
-        Request::Tune(id, _) if opened(id) && objects.streams[id].is_whole_band => Right::Tune,
-        Request::Tune(id, _) | Request::SetBandwidth(id, _) if opened(id) => Right::Receive,
+        StationRequest::Configure { authority: Authority::OverrulesLocks, .. } => Right::Administer,
+        StationRequest::Close(id) if opened(id) => Right::Read,
+        // Tuning a whole-band stream retunes its receiver.
+        StationRequest::Tune(id, _) if opened(id) && objects.streams[id].is_whole_band => Right::Tune,
+        StationRequest::Tune(id, _) | StationRequest::SetBandwidth(id, _) if opened(id) => Right::Receive,
         _ => method.right(),
     }
+}
+
+/// Lets a tuner control receivers if its user has the right to tune. Without that it is still served, as a guest.
+pub async fn grant_tuning(
+    shared: &Shared,
+    call: &Header<'_>,
+    name: &str,
+    request: &mut Request,
+) -> Result<(), Denial> {
+    if let Request::Station(StationRequest::OpenTuner(tuner, permission)) = request
+        && !tuner.stream.passive
+        && tuner.stream.device.is_some()
+    {
+        match check(shared, call, name, Right::Tune).await {
+            Ok(_) => *permission = Permission::Tune,
+            Err(Denial::Refused(refusal)) if refusal.kind == ErrorKind::AccessDenied => {}
+            Err(denial) => return Err(denial),
+        }
+    }
+    Ok(())
 }
 
 const fn polkit_action(right: Right) -> &'static str {

@@ -6,7 +6,7 @@ use serde::Serialize;
 use zbus::{DynamicType, Message, Variant};
 
 use super::{
-    Request,
+    Request, StationRequest,
     members::{Method, Right},
     objects::Objects,
     request::{self, Decoded},
@@ -58,8 +58,8 @@ fn right(message: &Message, caller: &str) -> Option<Right> {
 fn whatever_changes_something_needs_a_right() {
     let open_to_all = Method::ALL.iter().filter(|method| method.right() == Right::Read);
     // `Unlock` ends only the caller's own lock.
-    let expected = "Ping GetMachineId Introspect Get GetAll GetManagedObjects FindDevice Unlock GetStatistics \
-                    GetConfiguration DescribeSettings";
+    let expected = "Ping GetMachineId Introspect Get GetAll GetManagedObjects FindDevice RankDevices Unlock \
+                    GetStatistics GetConfiguration DescribeSettings";
     assert_eq!(Vec::from_iter(open_to_all.map(|method| method.name())).join(" "), expected);
 }
 
@@ -77,6 +77,7 @@ fn a_stream_is_its_owners_to_change_and_force_is_an_administrators() {
         (call(RECEIVER, PROPERTIES, "Set", &(DEVICE, "Ppm", Variant::from(1.0))), Tune, Tune),
         (call(RECEIVER, DEVICE, "GetSpectrum", &options([])), Receive, Receive),
         (call(ROOT, MANAGER, "OpenStream", &options([])), Receive, Receive),
+        (call(ROOT, MANAGER, "OpenTuner", &options([])), Receive, Receive),
         (call(ROOT, SIMULATOR, "Unplug", &"A1"), Administer, Administer),
     ] {
         assert_eq!(
@@ -124,8 +125,10 @@ fn a_faulty_call_gets_the_standard_error_and_is_told_what_there_is() {
 #[test]
 fn writing_a_property_is_an_ordinary_change_of_its_setting() {
     let message = call(RECEIVER, PROPERTIES, "Set", &(DEVICE, "BiasTee", Variant::from(true)));
-    let Ok(Decoded::Request(_, Request::Configure { serial, settings, authority, lifetime })) =
-        request::decode(&message, &Objects::of(&pool(), false))
+    let Ok(Decoded::Request(
+        _,
+        Request::Station(StationRequest::Configure { serial, settings, authority, lifetime }),
+    )) = request::decode(&message, &Objects::of(&pool(), false))
     else {
         panic!("it is not a change of settings");
     };

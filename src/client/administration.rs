@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use super::{Client, Error};
 use crate::model::{
-    Key, Serial, Value,
+    ChannelParams, Key, Serial, Value,
     dbus::{self, Received, entry},
 };
 
@@ -22,6 +22,18 @@ impl Client {
     pub(crate) async fn describe_settings(&self, device: Serial) -> Result<HashMap<String, Received>, Error> {
         let daemon = self.0.daemon()?;
         daemon.call(daemon.device(device).await?.describe_settings()).await
+    }
+
+    /// Whether the pool could serve each of these channels, if they were all that is open.
+    pub(crate) async fn can_cover(&self, channels: &[ChannelParams]) -> Result<Vec<bool>, Error> {
+        let triple = |channel: &ChannelParams| {
+            let width = u32::try_from(channel.width().hz()).unwrap_or(u32::MAX);
+            (channel.centre.unwrap_or_default().hz(), channel.rate.get(), width)
+        };
+        let (centres, rates, widths): (Vec<_>, Vec<_>, Vec<_>) = channels.iter().map(triple).collect();
+        let daemon = self.0.daemon()?;
+        let paths = daemon.call(daemon.manager().await?.preview_channels(&centres, &rates, &widths)).await?;
+        Ok(paths.iter().map(|path| dbus::device_at(path).is_some()).collect())
     }
 
     pub(crate) async fn reload(&self) -> Result<(), Error> {

@@ -108,6 +108,12 @@ impl Client {
         fn spectrum(device: Serial, bins: u32, average: Duration) -> PowerSpectrum;
     }
 
+    /// See [`Client::rank_devices`](super::Client::rank_devices).
+    #[doc(hidden)]
+    pub fn rank_devices(&self, passive: bool) -> Result<Vec<Serial>, Error> {
+        self.runtime.wait_for(self.inner.rank_devices(passive))
+    }
+
     /// See [`Client::open`](super::Client::open).
     pub fn open(&self, request: &StreamRequest) -> Result<Stream, Error> {
         let inner = self.runtime.wait_for(self.inner.open(request))?;
@@ -127,11 +133,6 @@ impl Client {
     ) -> Result<T, Error> {
         self.runtime.wait_for(call(&self.inner))
     }
-
-    /// Fails once a panic has ended the client's thread, or its task that follows the daemon.
-    pub(super) fn check_intact(&self) -> Result<(), Error> {
-        self.call(async |client| client.0.check_intact())
-    }
 }
 
 /// Controls a stream while another thread reads it. It does not keep the stream open.
@@ -146,10 +147,6 @@ impl Tuner {
         fn tune(frequency: Frequency) -> ();
         fn set_bandwidth(bandwidth: Frequency) -> ();
         fn info() -> StreamInfo;
-    }
-
-    pub(super) fn id(&self) -> Option<u64> {
-        self.runtime.handle.block_on(self.inner.id())
     }
 }
 
@@ -191,12 +188,7 @@ impl Stream {
         &self.tuner
     }
 
-    /// What [`next_within`](Self::next_within) found, borrowing the stream's buffer.
-    pub(super) fn event(&self, ready: Ready) -> Event<'_> {
-        self.inner.event(ready)
-    }
-
-    pub(super) fn next_within(&mut self, timeout: Duration) -> Result<Option<Ready>, Error> {
+    fn next_within(&mut self, timeout: Duration) -> Result<Option<Ready>, Error> {
         let began = Instant::now();
         loop {
             if let Some(ready) = self.inner.step()? {

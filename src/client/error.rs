@@ -3,7 +3,7 @@
 use zbus::{DBusError, fdo};
 
 use crate::{
-    model::{ErrorKind, dbus, printable},
+    model::{ErrorKind, Refusal, dbus, printable},
     ring::RingError,
 };
 
@@ -18,6 +18,10 @@ pub struct Error {
 impl Error {
     pub(crate) fn new(kind: ErrorKind, message: impl AsRef<str>) -> Self {
         Self { kind, message: printable(message.as_ref()) }
+    }
+
+    pub(super) fn of_refusal(refusal: Refusal) -> Self {
+        Self::new(refusal.kind, refusal.message)
     }
 
     /// One of the library's own threads or tasks has panicked.

@@ -19,7 +19,7 @@ use zbus::{
 use super::{
     Error, Options,
     objects::Tree,
-    proxies::{DeviceProxy, ManagerProxy, ObjectManagerProxy},
+    proxies::{DeviceProxy, ManagerProxy, ObjectManagerProxy, PeerProxy},
 };
 use crate::{
     connection::{self, ConnectError},
@@ -70,6 +70,16 @@ impl Daemon {
     pub async fn tree(&self) -> Result<Tree, Error> {
         let objects: ObjectManagerProxy<'_> = self.proxy(ROOT).await?;
         self.call(objects.get_managed_objects()).await.map(Tree)
+    }
+
+    /// Returns once the daemon has answered every earlier call on this connection.
+    pub async fn ping(&self) -> Result<(), Error> {
+        self.call(self.proxy::<PeerProxy<'_>>(ROOT).await?.ping()).await
+    }
+
+    /// A restarted bus gives out the same unique names again, so the connection is compared too.
+    pub fn is_same_run(&self, other: &Self) -> bool {
+        self.name == other.name && Arc::ptr_eq(&self.pending_calls, &other.pending_calls)
     }
 
     async fn lock(&self, device: Serial) -> Result<(), Error> {
@@ -123,18 +133,6 @@ impl Link {
 
     pub async fn lock(&self, device: Serial) -> Result<(), Error> {
         let mut locks = self.locks.lock().await;
-        self.daemon()?.lock(device).await?;
-        locks.insert(device);
-        Ok(())
-    }
-
-    /// As `lock`, but refused if this connection has the lock already. The daemon cannot tell apart
-    /// the users of one connection.
-    pub async fn lock_exclusively(&self, device: Serial) -> Result<(), Error> {
-        let mut locks = self.locks.lock().await;
-        if locks.contains(&device) {
-            return Err(Error::new(ErrorKind::Locked, format!("{device} is locked by this program already")));
-        }
         self.daemon()?.lock(device).await?;
         locks.insert(device);
         Ok(())

@@ -12,8 +12,10 @@ mod error;
 mod link;
 mod objects;
 mod proxies;
+mod ring_end;
 mod spectrum;
 mod stream;
+pub(crate) mod timeline;
 mod tuner;
 pub(crate) mod virtual_tuner;
 #[cfg(feature = "service")]
@@ -84,6 +86,15 @@ impl Client {
         let path = daemon.call(daemon.manager().await?.find_device(name)).await?;
         let gone = || Error::new(ErrorKind::NoSuchDevice, format!("there is no receiver {name:?} any more"));
         self.tree().await?.device(&path).ok_or_else(gone)
+    }
+
+    /// The receivers in the order in which the pool offers them to a program that names none.
+    #[doc(hidden)]
+    pub async fn rank_devices(&self, passive: bool) -> Result<Vec<Serial>, Error> {
+        let (daemon, options) =
+            (self.0.daemon()?, Dictionary::from([("passive".to_owned(), passive.into())]));
+        let paths = daemon.call(daemon.manager().await?.rank_devices(&options)).await?;
+        Ok(paths.iter().filter_map(|path| dbus::device_at(path)).collect())
     }
 
     /// Every open stream, whoever opened it.

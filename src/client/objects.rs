@@ -5,8 +5,9 @@ use std::collections::{BTreeMap, HashMap};
 
 use zbus::{ObjectPath, OwnedObjectPath};
 
+use super::Error;
 use crate::model::{
-    Band, Family, Format, Frequency, GapCause, Key, SampleRate, Serial, Source, State, Value,
+    Band, ErrorKind, Family, Format, Frequency, GapCause, Key, Layer, SampleRate, Serial, State, Value,
     dbus::{self, DEVICE, Received, STREAM, entry},
     printable,
 };
@@ -62,7 +63,7 @@ pub struct Device {
     /// The attenuator's steps in dB, if it has one.
     pub attenuation_steps: Vec<f64>,
     settings: Vec<(Key, Value)>,
-    sources: BTreeMap<Key, Source>,
+    sources: BTreeMap<Key, Layer>,
 }
 
 /// Who keeps others from changing a receiver's settings.
@@ -100,7 +101,7 @@ impl Device {
     }
 
     /// Whose value of a setting holds.
-    pub(crate) fn source(&self, key: Key) -> Option<Source> {
+    pub(crate) fn source(&self, key: Key) -> Option<Layer> {
         self.sources.get(&key).copied()
     }
 
@@ -114,8 +115,8 @@ impl Device {
         let unlisted_rates: Vec<u32> = entry(common, "UnlistedSampleRates").unwrap_or_default();
         let ranges: Vec<(u64, u64)> = entry(common, "FrequencyRanges")?;
         let sources: HashMap<String, String> = entry(common, "SettingSources").unwrap_or_default();
-        let source = |key: Key| Some((key, Source::named(sources.get(key.name())?)?));
-        let expected_family = Family::ALL.into_iter().find(|family| family.name() == text("ExpectedFamily"));
+        let source = |key: Key| Some((key, Layer::named(sources.get(key.name())?)?));
+        let expected_family = Family::named(&text("ExpectedFamily"));
         Some(Self {
             serial,
             configured: entry(common, "Configured").unwrap_or_default(),
@@ -177,6 +178,12 @@ pub struct StreamInfo {
 }
 
 impl StreamInfo {
+    /// For a stream that is known to be there.
+    pub(super) fn parse(path: &str, properties: &Received) -> Result<Self, Error> {
+        let incomplete = || Error::new(ErrorKind::Failed, "airspyd left out some of the stream's properties");
+        Self::read(path, properties).ok_or_else(incomplete)
+    }
+
     pub(super) fn read(path: &str, properties: &Received) -> Option<Self> {
         Some(Self {
             id: dbus::stream_at(path)?.0,

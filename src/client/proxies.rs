@@ -16,6 +16,18 @@ pub trait Manager {
     /// Returns the stream's object, its ring and its wake socket.
     fn open_stream(&self, options: &Dictionary) -> zbus::Result<(OwnedObjectPath, OwnedFd, OwnedFd)>;
 
+    /// Returns the same as `open_stream`.
+    fn open_tuner(&self, options: &Dictionary) -> zbus::Result<(OwnedObjectPath, OwnedFd, OwnedFd)>;
+
+    fn rank_devices(&self, options: &Dictionary) -> zbus::Result<Vec<OwnedObjectPath>>;
+
+    fn preview_channels(
+        &self,
+        centres: &[u64],
+        rates: &[u32],
+        bandwidths: &[u32],
+    ) -> zbus::Result<Vec<OwnedObjectPath>>;
+
     fn reload(&self) -> zbus::Result<()>;
 
     fn forget_device(&self, name: &str) -> zbus::Result<()>;
@@ -49,6 +61,13 @@ pub trait Stream {
     fn tune(&self, frequency: u64) -> zbus::Result<()>;
 
     fn set_bandwidth(&self, bandwidth: u32) -> zbus::Result<()>;
+
+    fn adjust(&self, options: &Dictionary) -> zbus::Result<()>;
+
+    /// Returns the ring, its number, the reader's first block, and the index before that.
+    fn get_ring(&self) -> zbus::Result<(OwnedFd, u32, u64, u64)>;
+
+    fn close(&self) -> zbus::Result<()>;
 }
 
 #[proxy(interface = "org.airspyd.Simulator1", assume_defaults = false)]

@@ -5,13 +5,14 @@ use std::{collections::VecDeque, sync::Arc};
 
 use tokio::{runtime::Handle, task::JoinSet};
 
-use super::{Block, Error, Event, Tuner, link::Link, tuner::RingEnd};
+use super::{
+    Block, Error, Event, Tuner,
+    link::Link,
+    ring_end::{Polled, RingEnd},
+};
 use crate::{
     model::{ErrorKind, Format, Gap, GapCause, SampleRate, StreamRequest},
-    ring::{
-        BlockInfo, Next,
-        wake::{Heard, Listener},
-    },
+    ring::{BlockInfo, wake::Listener},
     watched::Watched,
 };
 
@@ -20,7 +21,7 @@ pub struct Stream {
     tuner: Tuner,
     format: Format,
     runtime: Handle,
-    source: Source,
+    state: State,
     buffer: Vec<u64>,
     /// The block in the buffer, with its index as the reader sees it.
     latest: Option<BlockInfo>,
@@ -33,7 +34,7 @@ pub struct Stream {
     refusal: Option<Error>,
 }
 
-enum Source {
+enum State {
     /// The socket is registered with the runtime only once an async read has had to wait.
     Live(RingEnd, Option<Watched<Arc<Listener>>>),
     /// A task of its own, so that a cancelled read loses no progress.
@@ -59,9 +60,9 @@ pub(super) enum Ready {
 impl Stream {
     pub(super) async fn open(link: Arc<Link>, request: &StreamRequest) -> Result<Self, Error> {
         let (tuner, ring) = Tuner::open(link, request).await?;
-        let (format, runtime, source) = (request.format, Handle::current(), Source::Live(ring, None));
+        let (format, runtime, state) = (request.format, Handle::current(), State::Live(ring, None));
         let (buffer, latest, index_offset, ready, pause, refusal) = Default::default();
-        Ok(Self { tuner, format, runtime, source, buffer, latest, index_offset, ready, pause, refusal })
+        Ok(Self { tuner, format, runtime, state, buffer, latest, index_offset, ready, pause, refusal })
     }
 
     /// Waits for the next event, through any unplug or restart. Cancel safe.
@@ -95,31 +96,22 @@ impl Stream {
 
     /// The next event, if there is one without waiting.
     pub(super) fn step(&mut self) -> Result<Option<Ready>, Error> {
-        let mut hung_up = false;
-        while self.ready.is_empty() {
-            let ring = match &mut self.source {
-                Source::Live(ring, _) => ring,
-                Source::Recovering(_) => return Ok(None),
-                Source::Ended(error) => return Err(error.clone()),
+        if self.ready.is_empty() {
+            let ring = match &mut self.state {
+                State::Live(ring, _) => ring,
+                State::Recovering(_) => return Ok(None),
+                State::Ended(error) => return Err(error.clone()),
             };
-            match ring.cursor.next(&mut self.buffer).map_err(Error::of_ring)? {
-                Next::Block { block, lapped } => self.accept(block, lapped),
-                Next::Nothing(_) if hung_up => self.recover(|tuner| async move {
+            match ring.poll(&mut self.buffer)? {
+                Polled::Block { block, lapped } => self.accept(block, lapped),
+                Polled::Nothing(pause) => self.note_pause(pause),
+                Polled::HungUp => self.recover(|tuner| async move {
                     let closed = "the stream was closed by an administrator, or the receiver turned out to lack its format";
                     match tuner.was_closed().await {
                         true => Recovery::Ended(Error::new(ErrorKind::Closed, closed)),
                         false => Recovery::DaemonIsGone,
                     }
                 }),
-                // Whatever was heard, the ring is looked at once more.
-                Next::Nothing(pause) => match ring.listener.drain() {
-                    Heard::Wake => {}
-                    Heard::HangUp => hung_up = true,
-                    Heard::Nothing => {
-                        self.note_pause(pause);
-                        break;
-                    }
-                },
             }
         }
         Ok(self.ready.pop_front())
@@ -139,17 +131,17 @@ impl Stream {
 
     /// What to wait on, unless the stream is being reopened.
     pub(super) fn listener(&self) -> Option<&Listener> {
-        if let Source::Live(ring, _) = &self.source { Some(&ring.listener) } else { None }
+        if let State::Live(ring, _) = &self.state { Some(&ring.listener) } else { None }
     }
 
     /// Returns when [`step`](Self::step) is worth calling again. Cancel safe.
     pub(super) async fn wait(&mut self) -> Result<(), Error> {
-        match &mut self.source {
-            Source::Live(ring, registered @ None) => {
+        match &mut self.state {
+            State::Live(ring, registered @ None) => {
                 *registered = Some(Watched::new(ring.listener.clone()).map_err(Error::of_ring)?);
             }
-            Source::Live(_, Some(socket)) => socket.ready().await.map_err(Error::of_ring)?.clear_ready(),
-            Source::Recovering(task) => match task.join_next().await {
+            State::Live(_, Some(socket)) => socket.ready().await.map_err(Error::of_ring)?.clear_ready(),
+            State::Recovering(task) => match task.join_next().await {
                 Some(Ok(Recovery::DaemonIsGone)) => {
                     self.note_pause(Some(GapCause::Restart));
                     self.reopen(None);
@@ -165,18 +157,18 @@ impl Stream {
                     self.reopen(Some(error));
                 }
                 Some(Ok(Recovery::Reopened(ring))) => {
-                    (self.source, self.index_offset) = (Source::Live(ring, None), None)
+                    (self.state, self.index_offset) = (State::Live(ring, None), None)
                 }
-                Some(Ok(Recovery::Ended(error))) => self.source = Source::Ended(error),
+                Some(Ok(Recovery::Ended(error))) => self.state = State::Ended(error),
                 Some(Err(task)) if task.is_panic() => {
-                    self.source = Source::Ended(Error::of_panic("the stream's reopening"));
+                    self.state = State::Ended(Error::of_panic("the stream's reopening"));
                 }
                 _ => {
-                    self.source =
-                        Source::Ended(Error::new(ErrorKind::Failed, "the client's runtime has shut down"))
+                    self.state =
+                        State::Ended(Error::new(ErrorKind::Failed, "the client's runtime has shut down"))
                 }
             },
-            Source::Ended(_) => {}
+            State::Ended(_) => {}
         }
         Ok(())
     }
@@ -199,7 +191,7 @@ impl Stream {
     fn recover<F: Future<Output = Recovery> + Send + 'static>(&mut self, task: impl FnOnce(Tuner) -> F) {
         let mut tasks = JoinSet::new();
         tasks.spawn_on(task(self.tuner.clone()), &self.runtime);
-        self.source = Source::Recovering(tasks);
+        self.state = State::Recovering(tasks);
     }
 
     fn note_pause(&mut self, pause: Option<GapCause>) {

@@ -1,11 +1,7 @@
 //! The D-Bus side of a stream. A [`Tuner`] opens it, moves it, and opens it again after a restart of
 //! the daemon. Each opening yields a new [`RingEnd`] to read from.
 
-use std::{
-    os::fd::{AsFd, OwnedFd},
-    sync::Arc,
-    time::Duration,
-};
+use std::{sync::Arc, time::Duration};
 
 use tokio::{sync::Mutex, time::sleep};
 use zbus::OwnedObjectPath;
@@ -13,24 +9,13 @@ use zbus::OwnedObjectPath;
 use super::{
     Error, StreamInfo,
     link::{Daemon, Link},
-    proxies::{PeerProxy, PropertiesProxy, StreamProxy},
+    proxies::{PropertiesProxy, StreamProxy},
+    ring_end::RingEnd,
 };
-use crate::{
-    model::{
-        ErrorKind, Frequency, StreamRequest,
-        dbus::{self, ROOT, STREAM},
-    },
-    ring::{Cursor, Reader, wake::Listener},
-};
+use crate::model::{ErrorKind, Frequency, StreamRequest, dbus::STREAM};
 
 const FIRST_RETRY: Duration = Duration::from_millis(50);
 const SLOWEST_RETRY: Duration = Duration::from_secs(1);
-
-/// The ring and the wake descriptor of one opening.
-pub(super) struct RingEnd {
-    pub cursor: Cursor,
-    pub listener: Arc<Listener>,
-}
 
 /// Controls a stream while another task reads it. It does not keep the stream open.
 #[derive(Clone)]
@@ -50,17 +35,14 @@ impl Binding {
     async fn open(daemon: Daemon, request: StreamRequest) -> Result<(Self, RingEnd), Error> {
         let (path, ring, wake) =
             daemon.call(daemon.manager().await?.open_stream(&request.to_options())).await?;
-        let listener = Arc::new(Listener::from(OwnedFd::from(wake)));
-        let (first, index) = listener.greeting().map_err(Error::of_ring)?;
-        let cursor = Cursor::new(Reader::attach(ring.as_fd()).map_err(Error::of_ring)?, first, index);
-        Ok((Self { request: request.rewind(Duration::ZERO), daemon, path }, RingEnd { cursor, listener }))
+        let ring = RingEnd::greeted(ring.into(), wake.into())?;
+        Ok((Self { request: request.rewind(Duration::ZERO), daemon, path }, ring))
     }
 
     async fn info(&self) -> Result<StreamInfo, Error> {
         let proxy: PropertiesProxy<'_> = self.daemon.proxy(&self.path).await?;
         let properties = self.daemon.call(proxy.get_all(STREAM)).await?;
-        let incomplete = || Error::new(ErrorKind::Failed, "airspyd left out some of the stream's properties");
-        StreamInfo::read(&self.path, &properties).ok_or_else(incomplete)
+        StreamInfo::parse(&self.path, &properties)
     }
 }
 
@@ -106,11 +88,6 @@ impl Tuner {
         Ok((Self { link, binding: Arc::new(Mutex::new(binding)) }, ring))
     }
 
-    /// The number in the stream's object path, which changes when it is reopened.
-    pub(super) async fn id(&self) -> Option<u64> {
-        dbus::stream_at(&self.binding.lock().await.path).map(|id| id.0)
-    }
-
     pub(super) fn is_intact(&self) -> bool {
         self.link.check_intact().is_ok()
     }
@@ -118,8 +95,7 @@ impl Tuner {
     /// After a hang-up: a daemon that still answers has closed the stream on purpose.
     pub(super) async fn was_closed(&self) -> bool {
         let daemon = self.binding.lock().await.daemon.clone();
-        let Ok(peer) = daemon.proxy::<PeerProxy<'_>>(ROOT).await else { return false };
-        daemon.call(peer.ping()).await.is_ok()
+        daemon.ping().await.is_ok()
     }
 
     /// Waits for the daemon and opens the stream again. Returns an error only if it is news: a refusal

@@ -10,7 +10,7 @@ use super::{
 };
 use crate::{
     client::{Device, StreamInfo},
-    model::{Key, Kind, Source, Statistics, Value, list},
+    model::{Key, Kind, Layer, Statistics, Value, list},
 };
 
 pub fn run(context: &Context, target: &Target) -> anyhow::Result<()> {
@@ -102,12 +102,12 @@ impl Report<'_> {
 
 fn show_with_source(device: &Device, key: Key, value: &Value) -> String {
     let whose = match device.source(key).filter(|_| is_set(key, value)) {
-        None | Some(Source::Default) => return show(key, value),
-        Some(Source::LeftBehind) => "left behind".to_owned(),
-        Some(Source::File) => "from the file".to_owned(),
-        Some(Source::Set) => "set".to_owned(),
-        Some(Source::HeldByPool) => "held by the pool, for its channels".to_owned(),
-        Some(Source::HeldByProgram) => format!("held by {}", device.locked_by_name),
+        None | Some(Layer::Default) => return show(key, value),
+        Some(Layer::LeftBehind) => "left behind".to_owned(),
+        Some(Layer::File) => "from the file".to_owned(),
+        Some(Layer::Set) => "set".to_owned(),
+        Some(Layer::HeldByPool) => "held by the pool, for its channels".to_owned(),
+        Some(Layer::HeldByProgram) => format!("held by {}", device.locked_by_name),
     };
     format!("{:<12} ({whose})", show(key, value))
 }

@@ -4,68 +4,83 @@ use std::io;
 
 use super::{replies::Outcome, station::Station};
 use crate::{
-    bus::{Answer, Request},
+    bus::{Answer, StationRequest},
     model::Refusal,
     pool::{Caller, Event},
     stream::Timing,
 };
 
-pub fn carry_out(station: &mut Station, request: Request, caller: Caller) -> Result<Outcome, Refusal> {
+pub fn carry_out(station: &mut Station, request: StationRequest, caller: Caller) -> Result<Outcome, Refusal> {
     let pool = &mut station.pool;
     let done = Outcome::from(Answer::Done);
     Ok(match request {
-        Request::FindDevice(name) => Answer::Device(pool.find(&name)?).into(),
-        Request::GetStatistics(serial) => {
+        StationRequest::FindDevice(name) => Answer::Device(pool.find(&name)?).into(),
+        StationRequest::GetStatistics(serial) => {
             Answer::Statistics(station.statistics(serial).map_err(failure("read the statistics"))?).into()
         }
-        Request::OpenStream(request) => {
-            let id = pool.open(&request, caller)?;
-            station
-                .connect(id, Timing { rewind: request.rewind, latency: request.latency })
-                .map_err(failure("open a stream"))?
-                .into()
+        StationRequest::RankDevices { is_passive } => {
+            Answer::Devices(pool.rank_receivers(is_passive).into_iter().map(Some).collect()).into()
         }
-        Request::Simulate(fault, name) => {
+        StationRequest::PreviewChannels(channels) => {
+            Answer::Devices(pool.preview_channels(&channels)?).into()
+        }
+        StationRequest::OpenStream(request) => {
+            let id = pool.open(&request, caller)?;
+            station.connect(id, Timing::of(&request)).map_err(failure("open a stream"))?.into()
+        }
+        StationRequest::OpenTuner(request, permission) => {
+            let id = pool.open_tuner(&request, caller, permission)?;
+            station.connect(id, Timing::of(&request.stream)).map_err(failure("open a stream"))?.into()
+        }
+        StationRequest::Simulate(fault, name) => {
             // One that has been forgotten can still be plugged in again.
             let serial = pool.find(&name).or_else(|refusal| name.parse().map_err(|_| refusal))?;
             station.source.simulate(serial, fault)?;
             Outcome::done_once_settled(serial)
         }
-        Request::Configure { serial, settings, authority, lifetime } => {
+        StationRequest::Configure { serial, settings, authority, lifetime } => {
             pool.configure(serial, &settings, &caller, authority, lifetime)?;
             Outcome::done_once_settled(serial)
         }
-        Request::Lock(serial) => pool.lock(serial, &caller).map(|()| done)?,
-        Request::Unlock(serial) => {
+        StationRequest::Lock(serial) => pool.lock(serial, &caller).map(|()| done)?,
+        StationRequest::Unlock(serial) => {
             pool.unlock(serial, &caller.name)?;
             Outcome::done_once_settled(serial)
         }
-        Request::ForgetDevice(name) => {
+        StationRequest::ForgetDevice(name) => {
             let serial = pool.find(&name)?;
             pool.forget(serial)?;
             Outcome::done_once_settled(serial)
         }
-        Request::Release(serial, released) => {
+        StationRequest::Release(serial, released) => {
             pool.release(serial, released)?;
             Outcome::done_once_settled(serial)
         }
-        Request::Restart(serial) => {
+        StationRequest::Restart(serial) => {
             pool.restart(serial)?;
             Outcome::done_once_settled(serial)
         }
-        Request::Tune(id, frequency) => {
+        StationRequest::Tune(id, frequency) => {
             pool.tune(id, frequency, &caller)?;
             Outcome { awaited: station.route(id).and_then(|route| route.device), ..done }
         }
-        Request::SetBandwidth(id, bandwidth) => {
+        StationRequest::SetBandwidth(id, bandwidth) => {
             pool.set_bandwidth(id, bandwidth)?;
             Outcome { awaited: station.route(id).and_then(|route| route.device), ..done }
         }
-        // The control loop takes these itself: it has the configuration file, and hands on the reply.
-        Request::Reload | Request::GetSpectrum(..) => done,
-        Request::Close(id) => {
+        StationRequest::Adjust(id, adjustment) => {
+            pool.adjust(id, &adjustment, &caller)?;
+            Outcome { awaited: station.route(id).and_then(|route| route.device), ..done }
+        }
+        StationRequest::GetRing(id) => {
+            pool.check_own_tuner(id, &caller)?;
+            station.replaced_ring(id)?.into()
+        }
+        StationRequest::Close(id) => {
+            // A program that has stopped expects its bias tee to be off, and its receiver to be free.
+            let awaited = pool.controlled_by(id);
             station.tell(Event::StreamEnded(id));
-            done
+            Outcome { awaited, ..done }
         }
     })
 }

@@ -166,7 +166,7 @@ impl Daemon {
                     Err(refusal) => Err(refusal),
                 }
             }
-            request => {
+            Request::Station(request) => {
                 self.check_configured().and_then(|()| calls::carry_out(&mut self.station, request, caller))
             }
         };

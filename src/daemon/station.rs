@@ -10,14 +10,18 @@ use crate::{
     bus::Answer,
     hotplug::Sighting,
     job::{Job, Report},
-    model::{BootTime, Fault, Format, Key, Serial, State, Statistics, StreamId},
+    model::{BootTime, Fault, Format, Key, Refusal, Serial, State, Statistics, StreamId},
     pool::{Action, AdcReading, Event, Pool, READING_INTERVAL, Receiver},
-    stream::{self, Governor, Input, Opened, OutputsBySerial, Route, Runner, StreamRouter, Timing},
+    stream::{
+        self, Governor, Input, Opened, OutputsBySerial, RingAccess, Route, Runner, StreamRouter, Timing,
+    },
     watched::Watched,
 };
 
 /// How often streaming receivers are measured.
 const MEASURING_INTERVAL: Duration = Duration::from_millis(500);
+/// How often the channel workers are checked while they have something to give back.
+const COLLECTING_INTERVAL: Duration = Duration::from_millis(50);
 /// A thread that has work and makes no progress for so long is stuck. A port reset takes seconds.
 const STUCK_AFTER: Duration = Duration::from_secs(10);
 
@@ -34,6 +38,8 @@ pub struct Station {
     reports: mpsc::Receiver<(Serial, Report)>,
     next_measurement: BootTime,
     next_gain_reading: BootTime,
+    /// Whether a channel worker has yet to give back a closed channel, or something else that is to be freed.
+    awaits_workers: bool,
 }
 
 impl Station {
@@ -53,6 +59,7 @@ impl Station {
             reports,
             next_measurement,
             next_gain_reading,
+            awaits_workers: false,
         }
     }
 
@@ -131,6 +138,10 @@ impl Station {
         }
         // Again, since advancing can end a hold, or drop a receiver that its streams have left.
         self.update_parts(now);
+        self.awaits_workers = false;
+        for (_, parts) in self.receivers.iter_mut() {
+            self.awaits_workers |= parts.outputs.collect();
+        }
     }
 
     fn update_parts(&mut self, now: BootTime) {
@@ -200,11 +211,13 @@ impl Station {
 
     pub fn route(&self, id: StreamId) -> Option<Route> {
         let stream = self.pool.streams().get(&id)?;
-        Some(Route { device: stream.device, encoding: stream.encoding, kind: stream.kind })
+        Some(Route { device: stream.device, encoding: stream.encoding, kind: stream.kind, ring: stream.ring })
     }
 
     /// Gives a stream that the pool has just opened its ring, or else closes it.
     pub fn connect(&mut self, id: StreamId, timing: Timing) -> io::Result<Answer> {
+        // The pool may have added a receiver for this stream.
+        self.receivers.follow(&self.pool);
         let mut connect = || {
             let route = self.route(id).ok_or(io::ErrorKind::NotFound)?;
             let Opened { ring, wake, waker } = self.router.open(&mut self.receivers, id, route, timing)?;
@@ -217,6 +230,15 @@ impl Station {
             Ok(Answer::Stream { id, ring, wake })
         };
         connect().inspect_err(|_| self.tell(Event::StreamEnded(id)))
+    }
+
+    /// The ring that has taken the place of a tuner's first.
+    pub fn replaced_ring(&self, id: StreamId) -> Result<Answer, Refusal> {
+        let unchanged =
+            || Refusal::invalid(format!("stream {id} still has the ring that it was opened with"));
+        let (number, RingAccess { file, start }) = self.router.replaced_ring(id).ok_or_else(unchanged)?;
+        let ring = file.try_clone().map_err(|error| Refusal::out_of_resources("hand over a ring", error))?;
+        Ok(Answer::Ring { ring, number, start: *start })
     }
 
     pub fn statistics(&mut self, serial: Serial) -> io::Result<Statistics> {
@@ -242,7 +264,7 @@ impl Station {
             let statistics = parts.outputs.statistics();
             self.pool.handle(now, Event::Shortfall(serial, statistics.shortfall));
             let paused = parts.outputs.overloaded();
-            let view = |&id| Some((id, self.pool.stream_view(self.pool.streams().get(&id)?)));
+            let view = |&id| self.pool.streams().contains_key(&id).then(|| (id, self.pool.stream_view(id)));
             parts.log.note_losses(now, &statistics, paused.iter().filter_map(view));
             overloaded.extend(paused);
         }
@@ -285,6 +307,7 @@ impl Station {
         summaries
             .chain(self.pool.deadline(now))
             .chain(steers_gain.then_some(self.next_gain_reading))
+            .chain(self.awaits_workers.then_some(now + COLLECTING_INTERVAL))
             .chain(self.spectra.deadline(now))
             .chain(streaming.then_some(self.next_measurement))
             .min()

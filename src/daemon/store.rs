@@ -31,7 +31,7 @@ impl Store {
         let mut saved = path.as_deref().map(read).unwrap_or_default();
         if saved.bus_id != bus_id {
             for receiver in saved.receivers.values_mut() {
-                receiver.lock = None;
+                (receiver.lock, receiver.controller) = (None, None);
             }
         }
         saved.bus_id = bus_id;

@@ -45,8 +45,11 @@ impl Mode {
 
     /// The rated centres that can be tuned under this `ppm` setting.
     pub fn rated(&self, ppm: f64) -> Vec<Band> {
-        let overlap = |(a, b): (&Band, Band)| Band { low: a.low.max(b.low), high: a.high.min(b.high) };
-        self.ranges.iter().zip(self.tunable(ppm)).map(overlap).collect()
+        self.ranges
+            .iter()
+            .zip(self.tunable(ppm))
+            .filter_map(|(rated, limits)| rated.intersection(limits))
+            .collect()
     }
 }
 
@@ -89,6 +92,16 @@ impl Capabilities {
     /// The mode with this rate, listed or not.
     pub fn mode(&self, rate: SampleRate) -> Option<&Mode> {
         self.modes.iter().chain(&self.unlisted_modes).find(|mode| mode.rate == rate)
+    }
+
+    /// The rate to run at for a tuner that wants `wanted`: that very rate if the receiver has it, or else
+    /// the lowest to resample from, listed ones first.
+    pub fn rate_for(&self, wanted: SampleRate) -> Option<SampleRate> {
+        let exact = self.mode(wanted).map(|mode| mode.rate);
+        let is_enough = |&rate: &SampleRate| rate >= wanted;
+        exact
+            .or_else(|| self.rates().filter(is_enough).min())
+            .or_else(|| self.unlisted_rates().filter(is_enough).min())
     }
 
     /// The place of a rate in the receiver's own list.

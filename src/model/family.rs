@@ -67,6 +67,10 @@ impl Family {
         }
     }
 
+    pub(crate) fn named(name: &str) -> Option<Self> {
+        Self::ALL.into_iter().find(|family| family.name() == name)
+    }
+
     /// The family with this USB vendor and product. The HF+ bootloader has none.
     pub(crate) fn with_usb_id(vendor: u16, product: u16) -> Option<Self> {
         Self::ALL.into_iter().find(|family| family.usb_id() == (vendor, product))

@@ -25,6 +25,7 @@ mod state;
 mod statistics;
 mod stream;
 mod text;
+mod tuner;
 mod units;
 
 #[cfg(test)]
@@ -46,10 +47,11 @@ pub use quantity::{
 pub use refusal::{ErrorKind, Refusal};
 pub use request::StreamRequest;
 pub use serial::Serial;
-pub use settings::{AfterHold, Change, Choices, Key, Kind, Layers, Settings, Source, Value, parse_switch};
+pub use settings::{AfterHold, Change, Choices, Key, Kind, Layer, Layers, Settings, Value, parse_switch};
 pub use spectrum::{PowerSpectrum, SpectrumRequest};
 pub use state::State;
 pub use statistics::Statistics;
 pub use stream::{ChannelParams, Encoding, StreamId, StreamKind};
 pub use text::{list, nearest, printable};
+pub use tuner::{Adjustment, Failover, FormerStream, Role, TunerRequest};
 pub use units::{Band, BootTime, Frequency, SampleRate};

@@ -3,10 +3,12 @@
 
 use std::{fmt, time::Duration};
 
+use serde::{Deserialize, Serialize};
+
 use super::{Band, Family, Format, Frequency, SampleRate};
 
 /// The number in a stream's object path. It is not used again before the next boot.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct StreamId(pub u64);
 
 impl fmt::Display for StreamId {
@@ -39,7 +41,7 @@ impl Encoding {
     }
 }
 
-/// Which part of a receiver's band a stream carries. It never changes from one kind to another.
+/// Which part of a receiver's band a stream carries. Only a tuner changes from one kind to another.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum StreamKind {
     /// Every sample, following the receiver's centre and rate, in a ring shared with other readers.

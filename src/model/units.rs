@@ -144,6 +144,12 @@ impl Band {
     pub fn covers(self, other: Self) -> bool {
         self.contains(other.low) && self.contains(other.high)
     }
+
+    /// The frequencies that lie in both bands, if there are any.
+    pub(crate) fn intersection(self, other: Self) -> Option<Self> {
+        let (low, high) = (self.low.max(other.low), self.high.min(other.high));
+        (low <= high).then_some(Self { low, high })
+    }
 }
 
 impl fmt::Display for Band {
@@ -214,6 +220,11 @@ impl BootTime {
     /// The time from `earlier` to this instant, or zero if it is not earlier.
     pub const fn since(self, earlier: Self) -> Duration {
         Duration::from_nanos(self.0.saturating_sub(earlier.0))
+    }
+
+    /// The instant so long before this one, or else the boot.
+    pub(crate) fn earlier_by(self, duration: Duration) -> Self {
+        Self(self.0.saturating_sub(u64::try_from(duration.as_nanos()).unwrap_or(u64::MAX)))
     }
 
     /// This instant moved by a signed number of nanoseconds.

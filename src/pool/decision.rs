@@ -6,12 +6,12 @@ use super::{
 };
 use crate::model::{GapCause, Key, Serial, StreamId, Value, list};
 
-/// A line lists the frequencies of so many channels.
+/// The most channels whose frequencies one line lists.
 const MOST_LISTED: usize = 8;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Importance {
-    /// A call that opens on a receiver which covers it.
+    /// A channel has opened on a receiver that covered it already.
     Routine,
     Notable,
     Warning,
@@ -50,7 +50,9 @@ impl Decision {
         origin: Origin,
         cause: &str,
     ) -> Self {
-        let values = values.filter(|(_, value)| **value != Value::Integer(Key::UNUSED_PRESET));
+        let is_unused =
+            |key: Key, value: &Value| key.is_preset() && *value == Value::Integer(Key::UNUSED_PRESET);
+        let values = values.filter(|&(key, value)| !is_unused(key, value));
         let values = list(values.map(|(key, value)| format!("{key} {}", key.show(value))), "and");
         Self::notable(receiver, origin, format!("returns to {values}: {cause}"))
     }
@@ -117,6 +119,13 @@ impl Pool {
         Decision { receiver: plan.receiver, importance, origin, text: format!("{what}: {why}") }
     }
 
+    pub(super) fn describe_tuner_move(&self, id: StreamId, from: Serial, to: Serial) -> Decision {
+        let (owner, lost) = (&self.streams[&id].owner, self.as_lost(&self.receivers[&from]));
+        let origin = self.origin_of_stranding(from);
+        let importance = if origin == Origin::Station { Importance::Warning } else { Importance::Notable };
+        Decision { receiver: to, importance, origin, text: format!("{owner} moves here from {lost}") }
+    }
+
     pub(super) fn describe_homecoming(
         &self,
         spare: Serial,
@@ -168,7 +177,7 @@ impl Pool {
     }
 
     fn name_channels(&self, channels: &[StreamId]) -> String {
-        let centres = channels.iter().filter_map(|id| self.streams.get(id)?.kind.channel()?.centre);
+        let centres = channels.iter().filter_map(|id| self.streams.get(id)?.window()?.centre);
         let mut listed = Vec::from_iter(centres.take(MOST_LISTED).map(|centre| centre.to_string()));
         listed
             .extend((channels.len() > MOST_LISTED).then(|| format!("{} more", channels.len() - MOST_LISTED)));

@@ -6,7 +6,7 @@ use super::{Action, Decision, Origin, Pool, Receiver, lifecycle::LINGER, placeme
 use crate::model::{AfterHold, Choices, Key, Serial, Settings};
 
 impl Receiver {
-    /// A receiver that somebody configured goes back to that.
+    /// A receiver that is in the configuration file goes back to its owner's settings.
     fn after_hold(&self) -> AfterHold {
         if self.profile.is_some() { AfterHold::Restore } else { AfterHold::LeaveBehind }
     }
@@ -26,7 +26,8 @@ impl Pool {
         self.inherit_locks();
     }
 
-    /// A spare that stands in for a locked receiver is locked too.
+    /// A spare that stands in for a locked receiver is locked too. Each spare keeps the other's name, because
+    /// a [`Receiver`] cannot look at the others.
     pub(super) fn inherit_locks(&mut self) {
         for serial in Vec::from_iter(self.receivers.keys().copied()) {
             let original =
@@ -36,14 +37,14 @@ impl Pool {
         }
     }
 
-    /// Ends each hold of the pool's that has been unused for as long as a stream lingers. Any use
-    /// counts, and so does a program's lock: a receiver is never retuned under its readers.
+    /// Ends each hold of the pool's that has been unused for as long as a stream lingers. Any stream that
+    /// blocks a retune keeps the hold, and so does a program's lock, so that no reader is retuned.
     pub(super) fn expire_pool_holds(&mut self) {
         let is_held = |receiver: &Receiver| !receiver.layers().held_by_pool().is_empty();
         if !self.receivers.values().any(is_held) {
             return;
         }
-        let users = self.streams.values().filter(|stream| self.is_use(stream));
+        let users = self.streams.values().filter(|stream| self.blocks_retune(stream));
         let mut used = BTreeSet::new();
         used.extend(users.filter_map(|stream| stream.device));
         for receiver in self.receivers.values_mut() {
@@ -64,7 +65,7 @@ impl Pool {
         }
     }
 
-    /// Gives readers from before a restart the whole of the wait to reopen their channels.
+    /// Restarts the timers of unused holds, so that readers from before a restart have time to reopen.
     pub(super) fn restart_hold_timers(&mut self) {
         for receiver in self.receivers.values_mut() {
             receiver.hold_ends_at = None;
@@ -76,6 +77,7 @@ impl Pool {
         let Some(receiver) = self.receivers.get_mut(&serial) else { return };
         let holder =
             receiver.persistent.lock.take().map_or("its program".to_owned(), |holder| holder.to_string());
+        receiver.persistent.controller = None;
         let (before, after) = (receiver.settings().clone(), receiver.after_hold());
         receiver.update(|layers| layers.end_program_hold(after));
         self.actions.extend(hold_ended(
@@ -86,7 +88,7 @@ impl Pool {
         ));
     }
 
-    /// Ends the holds whose locks did not outlive a restart, because the bus did not.
+    /// Ends the holds that have no lock any more, which happens when the bus has restarted too.
     pub(super) fn end_orphaned_holds(&mut self) {
         let is_orphan = |receiver: &&Receiver| {
             receiver.persistent.lock.is_none() && receiver.layers().is_held_by_program()

@@ -53,6 +53,15 @@ impl Pool {
             })
     }
 
+    /// The receiver that a stream names. A restarted daemon may not know the receiver of a stream that
+    /// is being reopened. It is added as absent, so that the stream waits where `doctor` sees it.
+    pub(super) fn find_or_expect(&mut self, name: &str, is_reopened: bool) -> Result<Serial, Refusal> {
+        match (self.find(name), name.parse()) {
+            (Err(_), Ok(serial)) if is_reopened => Ok(self.add(serial).serial),
+            (found, _) => found,
+        }
+    }
+
     /// Leftovers are passed over, unless there is nothing else.
     fn find_only(&self) -> Result<Serial, Refusal> {
         let mut known =
@@ -105,15 +114,15 @@ impl Pool {
     }
 
     /// Drops the leftovers that were never seen, such as a mistyped serial that has been corrected.
-    pub(super) fn drop_phantoms(&mut self) {
-        let is_phantom = |receiver: &&Receiver| {
+    pub(super) fn remove_never_seen(&mut self) {
+        let was_never_seen = |receiver: &&Receiver| {
             self.is_configured
                 && receiver.capabilities().is_none()
                 && receiver.lifecycle.is_closed()
                 && self.is_leftover(receiver)
         };
         for serial in
-            Vec::from_iter(self.receivers.values().filter(is_phantom).map(|receiver| receiver.serial))
+            Vec::from_iter(self.receivers.values().filter(was_never_seen).map(|receiver| receiver.serial))
         {
             self.receivers.remove(&serial);
         }

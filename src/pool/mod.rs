@@ -6,7 +6,9 @@
 //! cross or repeat without harm, and a burst of changes costs the receiver one job.
 
 mod auto_gain;
+mod candidates;
 mod channels;
+mod control;
 mod decision;
 mod holds;
 mod lifecycle;
@@ -14,12 +16,15 @@ mod lock;
 mod membership;
 mod persistent;
 mod placement;
+mod preview;
 mod problem;
 mod quota;
 mod receiver;
 mod requests;
 mod stream;
 mod stream_requests;
+mod tuner;
+mod tuner_requests;
 mod view;
 
 #[cfg(test)]
@@ -35,9 +40,10 @@ pub use problem::Problem;
 pub use receiver::Receiver;
 pub use requests::{Authority, Lifetime};
 pub use stream::Stream;
+pub use tuner_requests::Permission;
 pub use view::{DeviceView, StreamView};
 
-use self::channels::Unserved;
+use self::{channels::Unserved, control::RESTART_GRACE};
 use crate::{
     job::{Job, Report},
     model::{BootTime, Plug, Profile, Serial, StreamId},
@@ -56,7 +62,7 @@ pub enum Event {
     AdcRead(Serial, Option<AdcReading>),
     /// The whole configuration file.
     Configured(BTreeMap<Serial, Profile>),
-    /// The daemon is on the bus, so readers from before a restart can reopen their channels.
+    /// The daemon is on the bus, so readers from before a restart can reopen their streams.
     Serving,
     /// A bus name is gone.
     CallerLeft(String),
@@ -69,9 +75,9 @@ pub enum Event {
 #[derive(Clone, Debug, PartialEq)]
 pub enum Action {
     Work(Serial, Job),
-    /// The stream's receiver or channel is no longer what it was.
+    /// The stream's receiver, channel or ring has changed.
     Reroute(StreamId),
-    /// The stream is no more.
+    /// The stream has been closed.
     End(StreamId),
     Log(Decision),
 }
@@ -87,6 +93,8 @@ pub struct Pool {
     /// Whether it has been told of a valid configuration file.
     is_configured: bool,
     shutting_down: bool,
+    /// Until then, programs from before a restart may take back the control that they had.
+    restart_grace_ends: Option<BootTime>,
     /// Receivers that are started so that their channels can come home from a spare.
     recalled: BTreeSet<Serial>,
     watched: BTreeSet<Serial>,
@@ -130,8 +138,14 @@ impl Pool {
                 self.actions.extend(line.map(Action::Log));
             }
             Event::Configured(profiles) => self.read_file(profiles),
-            Event::Serving => self.restart_hold_timers(),
-            Event::CallerLeft(name) => self.unlock_all(&name),
+            Event::Serving => {
+                self.restart_hold_timers();
+                self.restart_grace_ends = Some(now + RESTART_GRACE);
+            }
+            Event::CallerLeft(name) => {
+                self.demote_tuners_of(&name);
+                self.unlock_all(&name);
+            }
             Event::StreamEnded(id) => self.close(id),
             Event::Watched(serials) => self.watched = serials,
             Event::ShuttingDown => self.shutting_down = true,
@@ -142,11 +156,18 @@ impl Pool {
     pub fn advance(&mut self, now: BootTime) -> Vec<Action> {
         self.now = now;
         if !self.shutting_down {
-            // Twice: a hold that ends can strand a channel, and a channel that moves frees a hold.
-            self.expire_pool_holds();
-            self.serve_stranded_channels();
-            self.expire_pool_holds();
-            self.drop_phantoms();
+            // Each step can make work for the others: a hold that ends strands a channel, a channel that
+            // moves frees a receiver for a tuner, and a tuner that moves frees one for a channel.
+            self.end_unclaimed_control();
+            loop {
+                self.expire_pool_holds();
+                self.serve_stranded_channels();
+                self.expire_pool_holds();
+                if !self.serve_tuners() {
+                    break;
+                }
+            }
+            self.remove_never_seen();
         }
         let mut read = BTreeSet::new();
         read.extend(self.streams.values().filter_map(|stream| stream.device));
@@ -160,7 +181,8 @@ impl Pool {
 
     /// The next moment after `now` at which time alone changes something. An idle pool has none.
     pub fn deadline(&self, now: BootTime) -> Option<BootTime> {
-        self.receivers.values().flat_map(Receiver::deadlines).filter(|&at| at > now).min()
+        let deadlines = self.receivers.values().flat_map(Receiver::deadlines).chain(self.restart_deadline());
+        deadlines.filter(|&at| at > now).min()
     }
 
     pub fn is_configured(&self) -> bool {

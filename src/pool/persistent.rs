@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::lock::Caller;
-use crate::model::{Capabilities, Choices, Key, Layers, Refusal, Serial, Settings};
+use crate::model::{Capabilities, Choices, Key, Layers, Refusal, Serial, Settings, StreamId};
 
 /// It is stored in the state file, so a later version must read it: add only fields with defaults.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -15,6 +15,9 @@ pub struct PersistentState {
     pub released: bool,
     /// The program that holds the lock.
     pub lock: Option<Caller>,
+    /// The tuner for which that program holds the lock, unless the program took the lock itself.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub controller: Option<StreamId>,
     /// The receiver that this spare took over from, for as long as the pool holds its tuning.
     pub stands_in_for: Option<Serial>,
     /// The linearity preset that automatic gain has come to.
@@ -31,7 +34,8 @@ impl PersistentState {
         Settings::resolve(&choices, self.capabilities.as_ref())
     }
 
-    /// This state after an edit of its layers, and after what follows from that.
+    /// This state after an edit of its layers. A new gain resets automatic gain, and a new converter offset
+    /// may displace a frequency.
     pub(super) fn edited(&self, edit: impl FnOnce(&mut Layers)) -> Self {
         let mut state = self.clone();
         edit(&mut state.layers);

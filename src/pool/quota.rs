@@ -1,7 +1,7 @@
 //! Limits on each user's streams and on the memory of their rings.
 
 use super::{Pool, Stream};
-use crate::model::{Encoding, ErrorKind, Refusal, StreamKind};
+use crate::model::{Encoding, ErrorKind, Refusal, StreamId, StreamKind};
 
 /// A large station opens some hundred channels.
 pub const MOST_STREAMS: usize = 1024;
@@ -9,21 +9,23 @@ pub const MOST_STREAMS: usize = 1024;
 const MOST_RING_MIB: usize = 1024;
 
 impl Pool {
-    pub(super) fn check_quota(&self, new: &Stream) -> Result<(), Refusal> {
+    /// Checks the limits as they would be with `new` as the stream `id`, which may be open already.
+    pub(super) fn check_quota(&self, id: StreamId, new: &Stream) -> Result<(), Refusal> {
         let uid = new.owner.uid;
         let refuse = |limit: String| {
             let message =
                 format!("user {uid} has reached the limit of {limit}; close streams that are no longer read");
             Err(Refusal::new(ErrorKind::LimitsExceeded, message))
         };
-        let streams = || self.streams.values().filter(|stream| stream.owner.uid == uid).chain([new]);
+        let is_other = |&(&other, stream): &(&StreamId, &Stream)| other != id && stream.owner.uid == uid;
+        let streams = || self.streams.iter().filter(is_other).map(|(_, stream)| stream).chain([new]);
         if streams().count() > MOST_STREAMS {
             return refuse(format!("{MOST_STREAMS} streams"));
         }
         let mut shared = Vec::new();
         let mut bytes = 0;
         for stream in streams() {
-            let receiver = stream.device.and_then(|serial| self.receivers.get(&serial));
+            let receiver = self.receiver_of(stream);
             let full_rate_bytes = |encoding: Encoding| {
                 receiver.map_or(0, |receiver| encoding.ring_bytes(receiver.highest_rate()))
             };

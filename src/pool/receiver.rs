@@ -3,10 +3,11 @@
 
 use super::{
     auto_gain::{AdcReading, AutoGain, GainStep},
+    control::FormerController,
     lifecycle::{Lifecycle, Target},
     lock::Lock,
     persistent::PersistentState,
-    placement::{Tuning, Window},
+    placement::Window,
     problem::Problem,
 };
 use crate::{
@@ -28,9 +29,10 @@ pub struct Receiver {
     pub(super) lifecycle: Lifecycle,
     /// The name of the locked receiver that it stands in for.
     pub(super) locked_with: Option<String>,
+    pub(super) former_controller: Option<FormerController>,
     /// When the pool's hold ends, once nothing uses it.
     pub(super) hold_ends_at: Option<BootTime>,
-    /// Until then, channels that somebody's retune left out do not tune it back.
+    /// Until then, channels that are out of band because somebody retuned it may not tune it back.
     pub(super) retune_stands_until: Option<BootTime>,
     /// What it covers, once it has been seen. Kept ready, as every channel is checked against it at each event.
     pub(super) window: Option<Window>,
@@ -49,9 +51,10 @@ impl Receiver {
             profile: None,
             lifecycle: Lifecycle::default(),
             locked_with: None,
+            former_controller: None,
             hold_ends_at: None,
             retune_stands_until: None,
-            window: window(&settings, &persistent),
+            window: Window::of(&settings, persistent.capabilities.as_ref()),
             settings,
             misfits,
             persistent,
@@ -65,8 +68,8 @@ impl Receiver {
         let (before, edited) = (self.settings.frequency(), self.persistent.edited(edit));
         self.persistent = edited;
         (self.settings, self.misfits) = self.persistent.resolve();
-        self.window = window(&self.settings, &self.persistent);
-        // What automatic gain has learnt holds for one band.
+        self.window = Window::of(&self.settings, self.capabilities());
+        // What automatic gain has learnt is valid only for the band in which it learnt it.
         let width = self.settings.rate().map_or(0, |rate| rate.get().into());
         if !self.settings.is_on(Key::AutoGain) || before.hz().abs_diff(self.settings.frequency().hz()) > width
         {
@@ -129,11 +132,11 @@ impl Receiver {
     }
 
     pub(super) fn next_job(&mut self, now: BootTime, is_wanted: bool, shutting_down: bool) -> Option<Job> {
-        // One that fell silent is tried until it delivers. At rest it would look idle and well.
-        let is_in_doubt = matches!(self.lifecycle.fault(), Some(Fault::Broken(_)));
+        // A receiver that fell silent is restarted until it delivers, or it would look idle and healthy.
+        let is_broken = matches!(self.lifecycle.fault(), Some(Fault::Broken(_)));
         let target = if shutting_down || self.is_released() {
             Target::Leave
-        } else if is_wanted || is_in_doubt || self.settings.is_on(Key::KeepRunning) {
+        } else if is_wanted || is_broken || self.settings.is_on(Key::KeepRunning) {
             Target::Stream
         } else {
             Target::Rest
@@ -142,7 +145,8 @@ impl Receiver {
     }
 
     pub(super) fn deadlines(&self) -> impl Iterator<Item = BootTime> {
-        self.lifecycle.deadlines().chain(self.hold_ends_at).chain(self.retune_stands_until)
+        let stop_grace = self.former_controller.as_ref().map(|former| former.grace_ends);
+        self.lifecycle.deadlines().chain(self.hold_ends_at).chain(self.retune_stands_until).chain(stop_grace)
     }
 
     /// Refuses anyone but the holder of a lock.
@@ -249,7 +253,8 @@ impl Receiver {
         self.lifecycle.pause(self.is_released())
     }
 
-    /// As [`pause`](Self::pause), but also while its stream has yet to end, or its start to fail.
+    /// Like [`pause`](Self::pause), but also for a receiver that is known to be gone while its runner has
+    /// not reported that yet.
     pub(super) fn outage(&self, now: BootTime) -> Option<GapCause> {
         self.pause().or(match self.plug() {
             None => Some(GapCause::Unplug),
@@ -259,7 +264,7 @@ impl Receiver {
         })
     }
 
-    /// Whether the receiver has been told all that it can be told for now.
+    /// Whether the receiver has no job under way.
     pub fn is_settled(&self) -> bool {
         self.lifecycle.is_settled()
     }
@@ -293,9 +298,4 @@ impl Receiver {
             State::Absent | State::Idle | State::Unknown => None,
         }
     }
-}
-
-fn window(settings: &Settings, state: &PersistentState) -> Option<Window> {
-    let mode = state.capabilities.as_ref()?.mode(settings.rate()?)?;
-    Some(Window { tuning: Tuning { centre: settings.frequency(), rate: mode.rate }, usable: mode.usable })
 }

@@ -5,8 +5,8 @@ use std::time::Duration;
 use super::{Caller, Pool};
 use crate::model::{AfterHold, Change, Key, Layers, Refusal, Serial, Value};
 
-/// A retune that leaves placed channels out stands for so long, which gives whoever made it time
-/// to open a stream. After that the channels may take the receiver back, if it is unused.
+/// How long placed channels must leave a retune by hand alone, so that whoever made it has time to open
+/// a stream. After that the channels may take the receiver back, if it is unused.
 const RETUNE_GRACE: Duration = Duration::from_secs(2);
 
 /// Whether a change respects locks.
@@ -98,7 +98,7 @@ impl Pool {
 
     pub(super) fn unlock_all(&mut self, bus_name: &str) {
         for serial in Vec::from_iter(self.receivers.keys().copied()) {
-            // It is refused where another holds the lock.
+            // Unlocking is refused, and does nothing, where another program holds the lock.
             let _ = self.unlock(serial, bus_name);
         }
     }

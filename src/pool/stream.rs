@@ -1,13 +1,13 @@
 //! A [`Stream`] is what a reader asked for, checked, and the receiver that serves it.
 
-use std::sync::Arc;
+use std::{sync::Arc, time::Duration};
 
-use super::lock::Caller;
+use super::{lock::Caller, tuner::Tuner};
 use crate::model::{
     ChannelParams, Encoding, Format, Frequency, Refusal, SampleRate, Serial, StreamKind, StreamRequest,
 };
 
-const DEFAULT_CHANNEL_RATE: SampleRate = SampleRate::literal(48_000);
+pub const DEFAULT_CHANNEL_RATE: SampleRate = SampleRate::literal(48_000);
 pub const LOWEST_RATE: SampleRate = SampleRate::literal(8_000);
 const NARROWEST: Frequency = Frequency::from_hz(200);
 const MOST_GAIN_DB: f64 = 120.0;
@@ -20,11 +20,14 @@ pub struct Stream {
     pub device: Option<Serial>,
     pub encoding: Encoding,
     pub kind: StreamKind,
+    /// How often a tuner's ring has been replaced.
+    pub ring: u32,
+    pub(super) tuner: Option<Box<Tuner>>,
     /// Whether the pool chooses its receiver.
     pub(super) is_placed: bool,
-    /// It never causes a retune, and is not use.
+    /// It neither causes a retune nor prevents one.
     pub(super) is_passive: bool,
-    /// It pauses when it is tuned to where another stream would be refused.
+    /// Tuning it to a frequency that cannot be served pauses it, and is not refused.
     pub(super) waits: bool,
     /// Why no receiver serves this placed channel, and what would help.
     pub(super) unserved: Option<String>,
@@ -40,6 +43,8 @@ impl Stream {
             device: None,
             encoding: encoding(request)?,
             kind: kind(request)?,
+            ring: 0,
+            tuner: None,
             is_placed: request.device.is_none() && request.channel.is_some(),
             is_passive: request.passive,
             waits: request.wait,
@@ -48,9 +53,32 @@ impl Stream {
         })
     }
 
+    /// A tuner on `device`, or one that the pool places.
+    pub(super) fn of_tuner(tuner: Tuner, device: Option<Serial>, is_passive: bool, owner: Caller) -> Self {
+        let (kind, encoding) = tuner.as_channel();
+        Self {
+            owner: Arc::new(owner),
+            device,
+            encoding,
+            kind,
+            ring: 0,
+            tuner: Some(Box::new(tuner)),
+            is_placed: device.is_none(),
+            is_passive,
+            waits: true,
+            unserved: None,
+            is_overloaded: false,
+        }
+    }
+
+    /// The part of the spectrum that it wants, unless that is whatever its receiver covers.
+    pub(super) fn window(&self) -> Option<ChannelParams> {
+        self.tuner.as_ref().map(|tuner| tuner.window()).or(self.kind.channel())
+    }
+
     /// Its channel, if the pool places it.
     pub(super) fn placed_channel(&self) -> Option<ChannelParams> {
-        self.kind.channel().filter(|_| self.is_placed)
+        self.window().filter(|_| self.is_placed)
     }
 }
 
@@ -71,13 +99,12 @@ fn encoding(request: &StreamRequest) -> Result<Encoding, Refusal> {
 
 fn kind(request: &StreamRequest) -> Result<StreamKind, Refusal> {
     let StreamRequest { channel, rate, bandwidth, rewind, .. } = *request;
-    let refuse = |message: String| Err(Refusal::invalid(message));
     let is_channel = channel.is_some() || rate.is_some() || bandwidth.is_some();
-    if rewind > Encoding::LONGEST_REWIND {
-        return refuse(format!("cannot rewind by {rewind:?}; use up to {:?}", Encoding::LONGEST_REWIND));
-    }
+    check_rewind(rewind)?;
     if request.format == Format::Raw && (is_channel || !rewind.is_zero()) {
-        return refuse("the raw format takes no channel, rate or rewind; use cf32, cs16 or cu8".to_owned());
+        return Err(Refusal::invalid(
+            "the raw format takes no channel, rate or rewind; use cf32, cs16 or cu8",
+        ));
     }
     if !is_channel {
         return Ok(if rewind.is_zero() { StreamKind::WholeBand } else { StreamKind::CopiedWholeBand });
@@ -87,6 +114,14 @@ fn kind(request: &StreamRequest) -> Result<StreamKind, Refusal> {
     let rate = rate.unwrap_or(roomy.map_or(DEFAULT_CHANNEL_RATE, |roomy| roomy.max(DEFAULT_CHANNEL_RATE)));
     let params = ChannelParams { centre: channel, rate, bandwidth };
     check_channel(params).map(|()| StreamKind::Channel(params))
+}
+
+pub(super) fn check_rewind(rewind: Duration) -> Result<(), Refusal> {
+    let longest = Encoding::LONGEST_REWIND;
+    if rewind > longest {
+        return Err(Refusal::invalid(format!("cannot rewind by {rewind:?}; use up to {longest:?}")));
+    }
+    Ok(())
 }
 
 pub(super) fn check_channel(params: ChannelParams) -> Result<(), Refusal> {

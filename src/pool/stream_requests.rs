@@ -16,6 +16,11 @@ const MOST_SHARED_GAINS: usize = 2;
 
 impl Pool {
     pub fn open(&mut self, request: &StreamRequest, owner: Caller) -> Result<StreamId, Refusal> {
+        // A refusal must not leave behind a receiver that was added for this stream.
+        self.try_open(request, owner).inspect_err(|_| self.remove_never_seen())
+    }
+
+    fn try_open(&mut self, request: &StreamRequest, owner: Caller) -> Result<StreamId, Refusal> {
         let mut stream = Stream::new(request, owner)?;
         let id = StreamId(self.last_stream + 1);
         let opens_paused = request.wait || request.reopen;
@@ -25,7 +30,9 @@ impl Pool {
             plan = self.plan_or_refuse(&demand, opens_paused)?;
             stream.device = plan.as_ref().map(|plan| plan.receiver).or_else(|| self.waiting_place(&demand));
         } else {
-            let receiver = self.receiver(self.find(request.device.as_deref().unwrap_or_default())?)?;
+            let serial =
+                self.find_or_expect(request.device.as_deref().unwrap_or_default(), request.reopen)?;
+            let receiver = self.receiver(serial)?;
             if receiver.is_released() && !opens_paused {
                 return Err(receiver.released_refusal());
             }
@@ -39,7 +46,7 @@ impl Pool {
                 stream.kind = StreamKind::CopiedWholeBand;
             }
         }
-        self.check_quota(&stream)?;
+        self.check_quota(id, &stream)?;
         self.last_stream = id.0;
         self.streams.insert(id, stream);
         match plan {
@@ -63,7 +70,7 @@ impl Pool {
 
     /// Moves a channel. A whole-band stream takes its receiver along, if nobody else would notice.
     pub fn tune(&mut self, id: StreamId, frequency: Frequency, caller: &Caller) -> Result<(), Refusal> {
-        match self.stream(id)?.kind.channel() {
+        match self.plain_stream(id)?.kind.channel() {
             Some(params) => self.change_channel(id, ChannelParams { centre: Some(frequency), ..params }),
             None => self.tune_whole_band(id, frequency, caller),
         }
@@ -71,7 +78,7 @@ impl Pool {
 
     /// Changes a channel's width. Its rate stays.
     pub fn set_bandwidth(&mut self, id: StreamId, bandwidth: Frequency) -> Result<(), Refusal> {
-        let params = self.stream(id)?.kind.channel().ok_or_else(|| {
+        let params = self.plain_stream(id)?.kind.channel().ok_or_else(|| {
             Refusal::invalid("a whole-band stream has no bandwidth to set; open a channel instead")
         })?;
         let params = ChannelParams { bandwidth: Some(bandwidth), ..params };
@@ -114,8 +121,9 @@ impl Pool {
             ));
         }
         receiver.check_control(&caller.name)?;
-        let mut others =
-            self.streams_on(receiver.serial).filter(|&(other, stream)| other != id && self.is_use(stream));
+        let mut others = self
+            .streams_on(receiver.serial)
+            .filter(|&(other, stream)| other != id && self.blocks_retune(stream));
         if receiver.lock().is_none() && others.next().is_some() {
             let remedy = "open a channel instead, or set the receiver's frequency for everyone";
             return Err(Refusal::new(
@@ -130,14 +138,19 @@ impl Pool {
     }
 
     pub(super) fn close(&mut self, id: StreamId) {
-        self.actions.extend(self.streams.remove(&id).map(|_| Action::End(id)));
+        if let Some(stream) = self.streams.remove(&id) {
+            self.actions.push(Action::End(id));
+            self.end_control(id, &stream);
+        }
     }
 
     /// Ends streams that were opened before the receiver was first seen, in a format that it lacks.
     pub(super) fn end_unservable_streams(&mut self, serial: Serial) {
         let receiver = &self.receivers[&serial];
         let unservable = |_: &StreamId, stream: &mut Stream| {
-            stream.device == Some(serial) && check_format(receiver, stream.encoding.format).is_err()
+            stream.device == Some(serial)
+                && stream.tuner.is_none()
+                && check_format(receiver, stream.encoding.format).is_err()
         };
         self.actions.extend(self.streams.extract_if(.., unservable).map(|(id, _)| Action::End(id)));
     }
@@ -149,7 +162,22 @@ impl Pool {
             .map(|(&id, stream)| (id, stream))
     }
 
-    fn stream(&self, id: StreamId) -> Result<&Stream, Refusal> {
+    /// A tuner's program checks every block against its own window, and would throw away one that others had moved.
+    fn plain_stream(&self, id: StreamId) -> Result<&Stream, Refusal> {
+        let stream = self.stream(id)?;
+        if stream.tuner.is_some() {
+            return Err(Refusal::invalid(format!(
+                "stream {id} is a tuner; its program changes it with Adjust"
+            )));
+        }
+        Ok(stream)
+    }
+
+    pub(super) fn receiver_of(&self, stream: &Stream) -> Option<&Receiver> {
+        self.receivers.get(&stream.device?)
+    }
+
+    pub(super) fn stream(&self, id: StreamId) -> Result<&Stream, Refusal> {
         self.streams.get(&id).ok_or_else(|| Refusal::invalid(format!("there is no stream {id}")))
     }
 }

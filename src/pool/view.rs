@@ -2,10 +2,13 @@
 
 use std::sync::Arc;
 
-use super::{Caller, Pool, Problem, Receiver, Stream, lock::Lock, stream_requests::check_served};
+use super::{
+    Caller, Pool, Problem, Receiver, Stream, control::check_tuning, lock::Lock,
+    stream_requests::check_served, tuner::Tuner,
+};
 use crate::model::{
-    Capabilities, ChannelParams, Family, Format, Frequency, GapCause, Layers, SampleRate, Serial, Settings,
-    State,
+    Capabilities, ChannelParams, Family, Format, Frequency, GapCause, Layers, Role, SampleRate, Serial,
+    Settings, State, StreamId,
 };
 
 #[derive(Clone, Debug, PartialEq)]
@@ -45,6 +48,11 @@ pub struct StreamView {
     pub owner: Arc<Caller>,
     pub is_whole_band: bool,
     pub is_passive: bool,
+    pub role: Option<Role>,
+    /// How often its ring has been replaced.
+    pub ring: u32,
+    /// Why its receiver does not take some of a controller's settings.
+    pub refused_settings: Vec<String>,
     /// Why nothing is coming.
     pub pause: Option<GapCause>,
     /// What is amiss and how to mend it, or empty.
@@ -81,24 +89,28 @@ const OVERLOADED: &str = "it is among the costliest channels, and there is not t
                           close channels, or lower their rates";
 
 impl Pool {
-    pub fn stream_view(&self, stream: &Stream) -> StreamView {
-        let receiver = self.receiver_of(stream);
+    pub fn stream_view(&self, id: StreamId) -> StreamView {
+        let stream = &self.streams[&id];
+        let (receiver, tuner) = (self.receiver_of(stream), stream.tuner.as_deref());
         let (channel, format) = (stream.kind.channel(), stream.encoding.format);
         let centre = || Some(receiver?.settings().frequency());
         let full_rate = || Some(format.rate_at(receiver?.settings().rate()?));
-        let is_out_of_band = channel.is_some_and(|params| !self.is_in_band(stream, params));
+        let is_out_of_band =
+            !self.is_in_band(stream) || tuner.is_some_and(|tuner| tuner.over_quota.is_some());
+        let role = self.role(id, stream);
+        let refused = tuner.filter(|_| role == Some(Role::Controller)).map(|tuner| &tuner.refused_settings);
         let pause = match receiver {
             Some(receiver) => receiver.outage(self.now).or(is_out_of_band.then_some(GapCause::OutOfBand)),
             None => Some(GapCause::Unplug),
         };
         let (pause, reason) = match pause {
-            Some(_) => (pause, self.why_paused(stream)),
+            Some(_) => (pause, self.why_paused(stream, role)),
             None if stream.is_overloaded => (Some(GapCause::Overload), Some(OVERLOADED.to_owned())),
             None => (None, self.outside_usable(stream)),
         };
         StreamView {
             device: stream.device,
-            frequency: channel.and_then(|params| params.centre).or_else(centre).unwrap_or_default(),
+            frequency: stream.window().and_then(|params| params.centre).or_else(centre).unwrap_or_default(),
             rate: channel.map(|params| params.rate).or_else(full_rate),
             bandwidth: channel
                 .map(ChannelParams::width)
@@ -108,16 +120,18 @@ impl Pool {
             owner: stream.owner.clone(),
             is_whole_band: channel.is_none(),
             is_passive: stream.is_passive,
+            role,
+            ring: stream.ring,
+            refused_settings: refused.into_iter().flatten().map(|(_, refusal)| refusal.to_string()).collect(),
             pause,
             reason: reason.unwrap_or_default(),
         }
     }
 
-    fn receiver_of(&self, stream: &Stream) -> Option<&Receiver> {
-        self.receivers.get(&stream.device?)
-    }
-
-    fn why_paused(&self, stream: &Stream) -> Option<String> {
+    fn why_paused(&self, stream: &Stream, role: Option<Role>) -> Option<String> {
+        if let Some(refusal) = stream.tuner.as_ref().and_then(|tuner| tuner.over_quota.as_ref()) {
+            return Some(refusal.to_string());
+        }
         if stream.unserved.is_some() {
             return stream.unserved.clone();
         }
@@ -132,8 +146,36 @@ impl Pool {
             (None, _) if stream.is_placed => {
                 Some("it waits for a spare, whose channels are going home".to_owned())
             }
-            (None, _) => check_served(receiver, stream.kind.channel()?).err().map(|refusal| refusal.message),
+            (None, _) => match &stream.tuner {
+                Some(tuner) => self.why_out_of_band(tuner, receiver, role),
+                None => check_served(receiver, stream.window()?).err().map(|refusal| refusal.message),
+            },
         }
+    }
+
+    fn why_out_of_band(&self, tuner: &Tuner, receiver: &Receiver, role: Option<Role>) -> Option<String> {
+        let is_controller = role == Some(Role::Controller);
+        let listener = || self.streams_on(receiver.serial).find(|(_, other)| self.is_listener(other));
+        let remedy = match receiver.lock().filter(|_| !is_controller) {
+            Some(lock @ Lock::Program(_)) => format!("close {lock}, which controls it, or add a receiver"),
+            Some(lock) => format!("it is locked by {lock}, so unlock it, or add a receiver"),
+            None if !tuner.may_tune => "this program may not retune it".to_owned(),
+            None => match listener().filter(|_| !is_controller) {
+                Some((_, other)) => {
+                    format!("close {}, which receives from it, or add a receiver", other.owner)
+                }
+                None => match check_tuning(receiver, tuner) {
+                    Err(refusal) => return Some(refusal.message),
+                    Ok(()) if is_controller => "an administrator has retuned it, so tune again".to_owned(),
+                    Ok(()) => "it is kept for another program for a moment".to_owned(),
+                },
+            },
+        };
+        let (held, name) = (receiver.window?.tuning, receiver.name());
+        Some(format!(
+            "{} at {} does not fit {name}, which is held on {} at {}; {remedy}",
+            tuner.centre, tuner.rate, held.centre, held.rate
+        ))
     }
 
     /// A warning for a channel off the centre that is served, but not from the clean part of the band.
@@ -142,7 +184,7 @@ impl Pool {
         let (centre, usable) = (receiver.window?.tuning.centre, receiver.window?.band());
         let span = params.span(centre);
         let is_off_centre = params.centre.is_some_and(|own| own != centre);
-        (is_off_centre && !usable.covers(span) && self.is_in_band(stream, params)).then(|| {
+        (is_off_centre && !usable.covers(span) && self.is_in_band(stream)).then(|| {
             format!(
                 "{span} reaches outside the usable bandwidth of {}, {usable}, so it is weaker and may carry \
                  aliases; tune the receiver closer, or raise its rate",

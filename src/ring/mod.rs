@@ -17,5 +17,5 @@ mod writer;
 mod tests;
 
 pub use layout::{BlockInfo, RingError, Stamp};
-pub use reader::{Cursor, Next, Reader};
+pub use reader::{Cursor, Next, Reader, Start};
 pub use writer::Writer;

@@ -99,6 +99,15 @@ pub enum Next {
     Nothing(Option<GapCause>),
 }
 
+/// Where a new reader begins.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Start {
+    /// The number of its first block.
+    pub block: u64,
+    /// The samples that the ring had counted before that block.
+    pub index: u64,
+}
+
 /// Reads a ring's blocks in order and accounts for every sample in between.
 pub struct Cursor {
     reader: Reader,
@@ -108,10 +117,13 @@ pub struct Cursor {
 }
 
 impl Cursor {
-    /// Starts at block `first`, before which the ring had counted `index` samples.
-    pub fn new(reader: Reader, first: u64, index: u64) -> Self {
+    pub fn new(reader: Reader, Start { block: first, index }: Start) -> Self {
         let earlier = first.checked_sub(1).and_then(|number| reader.describe(number).ok().flatten());
         Self { reader, next: first, expected: (index, earlier.map_or(0, |block| block.stamp.epoch)) }
+    }
+
+    pub fn format(&self) -> Format {
+        self.reader.format()
     }
 
     /// Copies the next block into `buffer`, which grows to hold it.

@@ -17,7 +17,7 @@ const STAMP: Stamp = Stamp {
 
 fn ring(samples: usize) -> (Writer, Cursor, OwnedFd) {
     let (writer, file) = Writer::create(Format::Cf32, samples * 8).unwrap();
-    (writer, Cursor::new(Reader::attach(file.as_fd()).unwrap(), 0, 0), file)
+    (writer, Cursor::new(Reader::attach(file.as_fd()).unwrap(), Start { block: 0, index: 0 }), file)
 }
 
 /// Writes a block in which every sample is its own index.
@@ -119,7 +119,7 @@ proptest! {
         rustix::io::write(&copy, &bytes[..length.min(bytes.len())]).unwrap();
         fs::fcntl_add_seals(&copy, SealFlags::SHRINK).unwrap();
         if let Ok(reader) = Reader::attach(copy.as_fd()) {
-            let (mut cursor, mut buffer) = (Cursor::new(reader, 0, 0), Vec::new());
+            let (mut cursor, mut buffer) = (Cursor::new(reader, Start { block: 0, index: 0 }), Vec::new());
             (0..4).for_each(|_| drop(cursor.next(&mut buffer)));
             prop_assert!(buffer.len() <= words.len());
         }

@@ -13,6 +13,8 @@ use rustix::{
     net::{self, AddressFamily, RecvFlags, SendFlags, SocketFlags, SocketType},
 };
 
+use super::Start;
+
 const QUIETLY: SendFlags = SendFlags::DONTWAIT.union(SendFlags::NOSIGNAL);
 
 /// The writer's end.
@@ -31,9 +33,9 @@ pub fn pair() -> io::Result<(WakeSender, Listener)> {
 }
 
 impl WakeSender {
-    /// The first message: the number of the reader's first block, and the index that it follows.
-    pub fn greet(&self, first: u64, index: u64) -> io::Result<()> {
-        net::send(&self.0, [first, index].map(u64::to_le_bytes).as_flattened(), QUIETLY)?;
+    /// The first message, which says where the reader begins.
+    pub fn greet(&self, Start { block, index }: Start) -> io::Result<()> {
+        net::send(&self.0, [block, index].map(u64::to_le_bytes).as_flattened(), QUIETLY)?;
         Ok(())
     }
 
@@ -50,10 +52,10 @@ impl WakeSender {
 
 impl Listener {
     /// Takes what [`WakeSender::greet`] sent.
-    pub fn greeting(&self) -> io::Result<(u64, u64)> {
+    pub fn greeting(&self) -> io::Result<Start> {
         let mut words = [[0; 8]; 2];
         match net::recv(&self.0, words.as_flattened_mut(), RecvFlags::DONTWAIT)? {
-            (16, _) => Ok((u64::from_le_bytes(words[0]), u64::from_le_bytes(words[1]))),
+            (16, _) => Ok(Start { block: u64::from_le_bytes(words[0]), index: u64::from_le_bytes(words[1]) }),
             _ => Err(io::ErrorKind::UnexpectedEof.into()),
         }
     }

@@ -1,12 +1,15 @@
 //! [`ActiveChannel`] is one stream that a worker serves: its [`Filters`], its ring, and how far through
 //! the history it has got. It sees to it that no sample reaches the ring under the wrong frequency.
 
-use std::time::Duration;
+use std::{sync::Weak, time::Duration};
+
+use parking_lot::Mutex;
 
 use super::{
     channel_ring::ChannelRing,
     continuity::GapCounts,
     history::{Needs, Samples},
+    mailbox::ChannelMail,
     overload::Cost,
 };
 use crate::{
@@ -20,7 +23,7 @@ use crate::{
 /// When the pool retunes a receiver for a channel, a few blocks still come from the old centre.
 /// Only after this many is a channel said to be out of band.
 const RETUNE_BLOCKS: u32 = 20;
-/// For so many samples a converter's output still depends on what came before.
+/// The number of samples for which a converter's output still depends on earlier input.
 const CONVERTER_LENGTH: u64 = 64;
 /// What copying a sample from the history into a ring costs, in seconds.
 const COPY_COST: f64 = 1e-9;
@@ -40,6 +43,22 @@ impl Filters {
         let spec = spec(kind.channel()?, encoding, input_rate?)?;
         Some(Self { spec, channel: Channel::new(spec), centre: None, offset: 0 })
     }
+
+    /// The cost in cores of a stream with these filters, or with none.
+    pub fn cost(filters: Option<&Self>, kind: StreamKind, input_rate: Option<SampleRate>) -> f64 {
+        match (filters, kind, input_rate) {
+            (Some(filters), ..) => filters.channel.cost(),
+            (None, StreamKind::CopiedWholeBand, Some(rate)) => COPY_COST * f64::from(rate.get()),
+            _ => 0.0,
+        }
+    }
+}
+
+/// The block of the history with which a stream starts, so that its first sample is from `rewind` before `now`.
+pub fn first_block(history: &Reader, filters: Option<&Filters>, now: BootTime, rewind: Duration) -> u64 {
+    let settling = filters.map(|filters| filters.spec.input_rate.duration_of(filters.channel.reach()));
+    let back = (rewind + settling.unwrap_or_default()).min(Encoding::LONGEST_REWIND);
+    if rewind.is_zero() { history.head() } else { history.block_at(now.earlier_by(back)) }
 }
 
 pub fn spec(params: ChannelParams, encoding: Encoding, input_rate: SampleRate) -> Option<ChannelSpec> {
@@ -61,66 +80,56 @@ pub struct ActiveChannel {
     pub ring: ChannelRing,
     /// The number of the next block of history that it needs.
     pub cursor: u64,
-    filters: Option<Filters>,
-    /// The index in the history of the first instant for which the filters hold nothing from before
-    /// their restart. `None` until they have restarted.
+    pub filters: Option<Filters>,
+    /// Where its commands come from.
+    pub mail: Weak<Mutex<ChannelMail>>,
+    /// The index in the history from which the filters' output is free of samples from before their last
+    /// restart. `None` while they need a restart.
     settled_from: Option<u64>,
-    /// Whether it takes part in the block in hand.
+    /// Whether it takes part in the block that is being served.
     is_selected: bool,
-    /// For want of CPU time.
+    /// Whether it is paused for want of CPU time.
     is_paused: bool,
-    /// Whether it has been placed or moved, and the receiver may have yet to follow.
+    /// Whether it has just been placed or tuned, so that the receiver's retune may still be on its way.
     awaits_receiver: bool,
     blocks_out_of_band: u32,
     cost: f64,
 }
 
 impl ActiveChannel {
-    pub fn new(id: StreamId, kind: StreamKind, ring: ChannelRing, input_rate: Option<SampleRate>) -> Self {
-        let filters = Filters::design(kind, ring.encoding(), input_rate);
-        let mut channel = Self {
+    pub fn new(id: StreamId, kind: StreamKind, ring: ChannelRing, mail: Weak<Mutex<ChannelMail>>) -> Self {
+        Self {
             id,
             kind,
             ring,
             cursor: 0,
             filters: None,
+            mail,
             settled_from: None,
             is_selected: false,
             is_paused: false,
             awaits_receiver: true,
             blocks_out_of_band: 0,
             cost: 0.0,
-        };
-        channel.refit(filters, input_rate);
-        channel
+        }
     }
 
-    /// Puts in other filters, and returns the old ones to be dropped outside the worker's lock.
-    pub fn refit(&mut self, filters: Option<Filters>, input_rate: Option<SampleRate>) -> Option<Filters> {
-        self.settled_from = None;
-        self.cost = match (&filters, self.kind, input_rate) {
-            (Some(filters), ..) => filters.channel.cost(),
-            (None, StreamKind::CopiedWholeBand, Some(rate)) => COPY_COST * f64::from(rate.get()),
-            _ => 0.0,
-        };
-        std::mem::replace(&mut self.filters, filters)
+    pub fn note_new_filters(&mut self, input_rate: Option<SampleRate>) {
+        (self.settled_from, self.cost) = (None, Filters::cost(self.filters.as_ref(), self.kind, input_rate));
     }
 
     /// Moves it, from the next block on.
-    pub fn tune(&mut self, params: ChannelParams) {
-        (self.kind, self.awaits_receiver) = (StreamKind::Channel(params), true);
+    pub fn tune(&mut self, kind: StreamKind) {
+        (self.kind, self.awaits_receiver) = (kind, true);
         if self.blocks_out_of_band < RETUNE_BLOCKS {
             self.blocks_out_of_band = 0;
         }
     }
 
-    /// Places it in the history so that its first sample is from `rewind` before `now`, or else live.
-    pub fn start_at(&mut self, history: &Reader, now: BootTime, rewind: Duration) {
-        let settling = |filters: &Filters| filters.spec.input_rate.duration_of(filters.channel.reach());
-        let back =
-            (rewind + self.filters.as_ref().map_or(Duration::ZERO, settling)).min(Encoding::LONGEST_REWIND);
-        let since = now.shifted(-(back.as_nanos() as i64));
-        self.cursor = if rewind.is_zero() { history.head() } else { history.block_at(since) };
+    /// Starts it afresh, at a block of a history that it has not read before.
+    pub fn start_at(&mut self, cursor: u64) {
+        (self.cursor, self.settled_from) = (cursor, None);
+        (self.awaits_receiver, self.blocks_out_of_band) = (true, 0);
     }
 
     pub fn cost(&self) -> Cost {
@@ -139,7 +148,7 @@ impl ActiveChannel {
         self.settled_from = None;
     }
 
-    /// What it would take of block `number`.
+    /// The forms in which it needs block `number`.
     pub fn needs(&self, number: u64) -> Needs {
         let runs = self.cursor == number && !self.is_paused && self.cost > 0.0;
         Needs { narrow: runs && self.is_narrow(), wide: runs && !self.is_narrow() }
@@ -149,8 +158,9 @@ impl ActiveChannel {
         self.filters.as_ref().is_some_and(|filters| filters.channel.is_narrow())
     }
 
-    /// Gets ready for block `number`, if that is the one that it needs.
-    pub fn select(&mut self, number: u64, block: &BlockInfo, counts: &GapCounts) {
+    /// Gets ready for block `number`, if that is the one that it needs. Filters cannot run without a splitter
+    /// for the block's rate.
+    pub fn select(&mut self, number: u64, block: &BlockInfo, has_splitter: bool, counts: &GapCounts) {
         self.is_selected = false;
         if self.cursor != number {
             return;
@@ -165,6 +175,9 @@ impl ActiveChannel {
         }
         if self.kind.channel().is_some_and(|params| !self.follow(params, block)) {
             return;
+        }
+        if self.filters.is_some() && !has_splitter {
+            return self.interrupt(GapCause::RateChange);
         }
         if self.is_paused {
             self.overload(counts);
@@ -206,7 +219,7 @@ impl ActiveChannel {
         if std::mem::replace(&mut filters.offset, offset) != offset {
             filters.channel.tune(offset);
         }
-        // After a larger step, what the filters hold from before would lie outside the new channel.
+        // After a step of more than half the width, the samples in the filters lie outside the new channel.
         let step = filters.centre.replace(centre).map_or(0, |earlier| centre.hz().abs_diff(earlier.hz()));
         if 2 * step > params.width().hz() {
             self.interrupt(GapCause::Retune);

@@ -3,16 +3,16 @@
 //!
 //! For a reader with a latency, the output of several inputs is gathered in the ring as one block.
 
-use std::{io, os::fd::OwnedFd, sync::Arc, time::Duration};
+use std::{io, time::Duration};
 
 use super::{
     continuity::{Continuity, GapCounts, Scope},
-    ring_output::{RingOutput, Subscriber},
+    ring_output::{RingAccess, RingOutput, Subscriber},
 };
 use crate::{
     dsp::{ChannelOutput, MAX_INPUT},
     model::{BootTime, Encoding, Gap, GapCause, SampleRate},
-    ring::{Stamp, wake::WakeSender},
+    ring::Stamp,
 };
 
 /// Room for a block is taken from the ring's past in advance, so blocks stay short.
@@ -34,16 +34,16 @@ pub struct ChannelRing {
 }
 
 impl ChannelRing {
-    /// A ring for rates up to `rate` with its one reader, and the file that this maps.
+    /// A ring for rates up to `rate`, with its one reader.
     pub fn create(
         encoding: Encoding,
         rate: SampleRate,
-        waker: Arc<WakeSender>,
-        latency: Duration,
-    ) -> io::Result<(Self, OwnedFd)> {
-        let (mut ring, file) = RingOutput::create(encoding, rate)?;
-        ring.subscribe(Subscriber::new(waker, latency))?;
-        Ok((Self { continuity: Continuity::new(Scope::Channel), ring, latency, open: None }, file))
+        subscriber: Subscriber,
+    ) -> io::Result<(Self, RingAccess)> {
+        let ((mut ring, file), latency) = (RingOutput::create(encoding, rate)?, subscriber.latency());
+        let start = ring.subscribe(subscriber)?;
+        let continuity = Continuity::new(Scope::Channel);
+        Ok((Self { continuity, ring, latency, open: None }, RingAccess { file, start }))
     }
 
     pub fn encoding(&self) -> Encoding {

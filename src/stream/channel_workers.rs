@@ -1,18 +1,22 @@
 //! [`ChannelWorkers`] are the threads that serve one receiver's channels, as the control loop sees them.
 //! It starts as many as the load needs, up to one for each core, and spreads the channels over them.
+//! Nothing here waits for a worker: commands and figures go by [`mailbox`](super::mailbox).
 
 use std::{io, time::Duration};
 
 use super::{
-    active_channel::{self, ActiveChannel, Filters},
-    channel_ring::ChannelRing,
-    channel_worker::{ChannelWorker, Work},
+    active_channel::{self, Filters},
+    channel_set::Work,
+    channel_worker::ChannelWorker,
     full_rate_rings::FullRateRings,
-    history::Input,
+    history::{Input, NextConverter},
+    mailbox::{ChannelHandle, Commands, Refit},
     overload::{ALIKE, Cost},
     ring_output::Subscriber,
 };
-use crate::model::{BootTime, ChannelParams, Encoding, GapCause, SampleRate, Serial, StreamId, StreamKind};
+use crate::model::{
+    BootTime, ChannelParams, Encoding, Format, GapCause, SampleRate, Serial, StreamId, StreamKind,
+};
 
 /// A worker with more load than this shares its channels with another.
 const BUSY: f64 = 0.6;
@@ -20,18 +24,18 @@ const BUSY: f64 = 0.6;
 const UNEVEN: f64 = 0.15;
 /// A worker with more load than this has no time to spare.
 const SATURATED: f64 = 0.95;
-/// Time beyond this multiple of a worker's CPU time went on a hold-up, which says nothing of its load.
+/// Busy time counts up to this multiple of a worker's CPU time. Any more was a hold-up, and not load.
 const MOST_SLOWDOWN: u32 = 5;
-/// The least load that a core of cost is taken to make. A nearly idle worker says too little.
+/// Lower bound on measured load divided by estimated cost, which is unreliable for a nearly idle worker.
 const LEAST_LOAD_PER_COST: f64 = 0.3;
 
-/// How the workers fared since the last look.
+/// The workers' figures since the last measurement.
 #[derive(Clone, Copy, Default)]
 pub struct Usage {
     /// The sum of their loads, and of their costs.
     pub load: f64,
     pub cost: f64,
-    /// The load of one that has had no time to spare for a while.
+    /// The load of a worker that has had no time to spare for two measurements, if there is one.
     pub saturated: Option<f64>,
     pub has_shed: bool,
 }
@@ -46,6 +50,10 @@ pub struct ChannelWorkers {
     serial: Serial,
     input: Option<Input>,
     workers: Vec<ChannelWorker>,
+    /// Closed channels that a worker still has. Unmapping a ring takes milliseconds, so it is not done there.
+    closing: Vec<ChannelHandle>,
+    /// Whether a worker may have something to give back.
+    awaits_returns: bool,
     load_per_cost: f64,
     /// The CPU time that they used, in cores.
     cpu_load: f64,
@@ -53,33 +61,28 @@ pub struct ChannelWorkers {
 
 impl ChannelWorkers {
     pub fn new(serial: Serial) -> Self {
-        Self { serial, input: None, workers: Vec::new(), load_per_cost: 1.0, cpu_load: 0.0 }
+        let (input, workers, closing, awaits_returns) = Default::default();
+        Self { serial, input, workers, closing, awaits_returns, load_per_cost: 1.0, cpu_load: 0.0 }
     }
 
     /// Fits every channel to what the receiver will send from `epoch` on.
     pub fn set_input(&mut self, rings: &FullRateRings, input: Input, epoch: u64) {
-        let changes_rate = self.rate() != Some(input.rate);
-        self.input = Some(input);
-        for worker in &self.workers {
-            if let Some(conversion) = &mut worker.set.lock().conversion {
-                conversion.change_filter(input.filter, epoch);
+        let (changes_rate, history) = (self.rate() != Some(input.rate), rings.history_encoding().format);
+        (self.input, self.awaits_returns) = (Some(input), true);
+        for worker in &mut self.workers {
+            if history == Format::Raw {
+                let converter = NextConverter::new(input.filter, epoch);
+                worker.mailbox.mail.lock().converter.send(Some(converter));
             }
-            if !changes_rate {
-                continue;
-            }
-            // The filters are designed, and the old ones dropped, outside the lock.
-            let (rate, mut splitter) =
-                (Some(input.rate), Some(input.splitter(rings.history_encoding().format)));
-            let mut channels = std::mem::take(&mut worker.set.lock().channels);
-            for channel in &mut channels {
-                channel.refit(Filters::design(channel.kind, channel.ring.encoding(), rate), rate);
-                if channel.kind.channel().is_some() {
-                    channel.ring.continuity.lose(GapCause::RateChange);
+            if changes_rate {
+                let splitter = input.splitter(history);
+                worker.mailbox.mail.lock().splitter.send(Some(splitter));
+                for channel in &mut worker.channels {
+                    let refit = Some(refit(channel.kind, channel.encoding, Some(input.rate)));
+                    let gap = channel.kind.channel().map(|_| GapCause::RateChange);
+                    channel.send(Commands { refit, gap, ..Commands::default() });
                 }
             }
-            let mut set = worker.set.lock();
-            std::mem::swap(&mut set.splitter, &mut splitter);
-            set.channels = channels;
             worker.wake();
         }
     }
@@ -94,30 +97,31 @@ impl ChannelWorkers {
             if self.workers.is_empty() {
                 return Ok(());
             }
-            let head = rings.history()?.head();
-            self.add_worker(rings)?;
-            let mut channels = Vec::new();
-            for old in self.workers.drain(..self.workers.len() - 1) {
-                channels.append(&mut old.set.lock().channels);
+            let cursor = Some(rings.history()?.head());
+            let mut worker = self.spawn_worker(rings)?;
+            for mut old in self.workers.drain(..) {
+                for mut channel in old.channels.drain(..) {
+                    channel.unassign();
+                    channel.send(Commands { cursor, ..Commands::default() });
+                    worker.assign(channel);
+                }
                 rings.unsubscribe(&old.waker);
             }
-            channels.iter_mut().for_each(|channel| channel.cursor = head);
-            self.workers[0].set.lock().channels = channels;
+            self.workers.push(worker);
             self.share_iq(rings);
             Ok(())
         });
-        // So that the next call tries again.
+        // Going back to the guess makes the next call try again.
         outcome.inspect_err(|_| drop(rings.set_history(guess)))
     }
 
-    /// Lets wide channels use the `cf32` ring, or not, as it comes and goes.
-    pub fn share_iq(&self, rings: &FullRateRings) {
+    /// Tells the workers whether there is a `cf32` ring that wide channels can use.
+    pub fn share_iq(&mut self, rings: &FullRateRings) {
         for worker in &self.workers {
-            let mut iq_ring = rings.iq_ring();
-            if let Some(conversion) = &mut worker.set.lock().conversion {
-                // This may be the ring's last mapping, which is dropped outside the lock.
-                std::mem::swap(&mut conversion.iq_ring, &mut iq_ring);
-            }
+            let iq_ring = rings.iq_ring().filter(|_| rings.history_encoding().format == Format::Raw);
+            worker.mailbox.mail.lock().iq_ring.send(iq_ring);
+            worker.wake();
+            self.awaits_returns = true;
         }
     }
 
@@ -125,81 +129,99 @@ impl ChannelWorkers {
         self.input.map(|input| input.rate)
     }
 
-    /// Starts a channel, from `rewind` ago.
+    /// Starts a channel that has no worker, from `rewind` ago.
     pub fn add(
         &mut self,
         rings: &mut FullRateRings,
-        id: StreamId,
-        kind: StreamKind,
-        ring: ChannelRing,
+        mut channel: ChannelHandle,
         rewind: Duration,
     ) -> io::Result<()> {
-        let now = BootTime::now();
-        let mut channel = Box::new(ActiveChannel::new(id, kind, ring, self.rate()));
+        let (now, refit) = (BootTime::now(), refit(channel.kind, channel.encoding, self.rate()));
         if self.workers.is_empty() {
             self.add_worker(rings)?;
         }
-        let history = rings.history()?;
-        // While its like is paused, running it would only delay the others until it was paused too.
-        let cores = channel.cost().cores;
-        channel.set_paused(self.costs().iter().any(|other| other.is_paused && other.cores <= ALIKE * cores));
+        // If a channel of similar or lower cost is paused, this one starts paused. Running it would only
+        // delay the others until it was paused too.
+        let cores = Filters::cost(refit.filters.as_ref(), channel.kind, refit.input_rate);
+        let is_paused = self.costs().iter().any(|other| other.is_paused && other.cores <= ALIKE * cores);
         self.sort_by_load();
-        if let Some(lightest) = self.workers.last() {
-            let mut set = lightest.set.lock();
-            // Under the lock, or the worker could pass the head meanwhile and leave it to catch up.
-            channel.start_at(&history, now, rewind);
-            set.channels.push(channel);
-            drop(set);
-            lightest.wake();
+        let cursor =
+            Some(active_channel::first_block(&rings.history()?, refit.filters.as_ref(), now, rewind));
+        channel.send(Commands {
+            refit: Some(refit),
+            cursor,
+            is_paused: Some(is_paused),
+            ..Commands::default()
+        });
+        if let Some(lightest) = self.workers.last_mut() {
+            lightest.assign(channel);
         }
-        // The channel is served even if no further thread can be had. The next look reports that.
+        self.awaits_returns = true;
+        // The channel is served even if no further thread can be had. The next measurement reports that.
         let _ = self.spread(rings);
         Ok(())
     }
 
-    /// Stops a channel, and returns its ring.
-    pub fn remove(&mut self, rings: &mut FullRateRings, id: StreamId) -> Option<ChannelRing> {
-        let take = |worker: &ChannelWorker| {
-            worker.set.lock().channels.extract_if(.., |channel| channel.id == id).next()
-        };
-        let channel = self.workers.iter().find_map(take)?;
-        let emptied = self.workers.extract_if(.., |worker| worker.set.lock().channels.is_empty());
+    /// Takes a channel from its worker, so that it can be added to another receiver.
+    pub fn remove(&mut self, rings: &mut FullRateRings, id: StreamId) -> Option<ChannelHandle> {
+        let channel = self.workers.iter_mut().find_map(|worker| worker.unassign(id))?;
+        let emptied = self.workers.extract_if(.., |worker| worker.channels.is_empty());
         emptied.for_each(|worker| rings.unsubscribe(&worker.waker));
         if self.workers.is_empty() {
             self.cpu_load = 0.0;
         }
-        Some(channel.ring)
+        Some(channel)
+    }
+
+    pub fn close(&mut self, rings: &mut FullRateRings, id: StreamId) {
+        if let Some(channel) = self.remove(rings, id) {
+            self.closing.push(channel);
+            self.awaits_returns = true;
+        }
+    }
+
+    /// Drops the channels, filters and rings that the workers have given back. Returns whether more will come.
+    pub fn collect(&mut self) -> bool {
+        if self.awaits_returns {
+            self.closing.retain(|channel| !channel.is_parked());
+            let mut is_complete = self.closing.is_empty();
+            for worker in &self.workers {
+                is_complete &= worker.mailbox.collect();
+                worker.channels.iter().for_each(|channel| is_complete &= channel.collect());
+            }
+            self.awaits_returns = !is_complete;
+        }
+        self.awaits_returns
     }
 
     /// Moves a channel within this receiver.
-    pub fn tune(&mut self, id: StreamId, old: ChannelParams, new: ChannelParams, encoding: Encoding) {
-        // The integer decimator cannot leave the centre, so its first move takes other filters.
-        let spec = |params| active_channel::spec(params, encoding, self.rate()?);
-        let design = || Filters::design(StreamKind::Channel(new), encoding, self.rate());
-        let mut filters = (spec(old) != spec(new)).then(design);
-        for worker in &self.workers {
-            if let Some(channel) = worker.set.lock().channels.iter_mut().find(|channel| channel.id == id) {
-                channel.tune(new);
-                if let Some(other) = filters.take() {
-                    channel.ring.continuity.lose(GapCause::Retune);
-                    filters = Some(channel.refit(other, self.rate()));
-                }
-            }
+    pub fn tune(&mut self, id: StreamId, params: ChannelParams) {
+        let (kind, rate) = (StreamKind::Channel(params), self.rate());
+        for worker in &mut self.workers {
+            let Some(channel) = worker.channels.iter_mut().find(|channel| channel.id == id) else { continue };
+            // A new bandwidth needs other filters. So does the integer decimator when it leaves the centre.
+            let spec = |kind: StreamKind| active_channel::spec(kind.channel()?, channel.encoding, rate?);
+            let refit = (spec(channel.kind) != spec(kind)).then(|| refit(kind, channel.encoding, rate));
+            let gap = refit.as_ref().map(|_| GapCause::Retune);
+            self.awaits_returns |= refit.is_some();
+            channel.send(Commands { kind: Some(kind), refit, gap, ..Commands::default() });
+            worker.wake();
         }
     }
 
     pub fn costs(&self) -> Vec<Cost> {
-        self.workers.iter().flat_map(|worker| Vec::from_iter(worker.set.lock().costs())).collect()
+        self.workers.iter().flat_map(ChannelWorker::costs).collect()
     }
 
     /// Pauses and resumes those of these channels that are here.
     pub fn apply(&mut self, changes: &[Cost]) {
-        for worker in &self.workers {
-            for channel in &mut worker.set.lock().channels {
+        for worker in &mut self.workers {
+            for channel in &mut worker.channels {
                 if let Some(change) = changes.iter().find(|change| change.id == channel.id) {
-                    channel.set_paused(change.is_paused);
+                    channel.send(Commands { is_paused: Some(change.is_paused), ..Commands::default() });
                 }
             }
+            worker.mailbox.flag();
         }
     }
 
@@ -208,14 +230,14 @@ impl ChannelWorkers {
         let (mut usage, mut cpu_load) = (Usage::default(), 0.0);
         for worker in &mut self.workers {
             let Work { busy, spanned, expected, cpu, elapsed, has_shed } =
-                std::mem::take(&mut worker.set.lock().work);
+                std::mem::take(&mut worker.mailbox.mail.lock().work);
             if spanned.is_zero() {
                 continue;
             }
             let load = busy.min(cpu * MOST_SLOWDOWN).div_duration_f64(spanned);
             worker.times_saturated =
                 if load > SATURATED && !has_shed { worker.times_saturated + 1 } else { 0 };
-            // Once is not enough, as a single hold-up looks the same.
+            // A single measurement cannot tell saturation from a hold-up.
             if worker.times_saturated == 2 {
                 (usage.saturated, worker.times_saturated) = (Some(load.min(1.0)), 0);
             }
@@ -236,13 +258,13 @@ impl ChannelWorkers {
         self.cpu_load
     }
 
-    /// Has busy workers share their channels, bit for bit unnoticed. Returns whether any moved.
+    /// Moves channels from busy workers to others, without changing their output. Returns whether any moved.
     pub fn spread(&mut self, rings: &mut FullRateRings) -> io::Result<bool> {
         let mut has_moved = false;
         for _ in 0..self.workers.len() {
             self.sort_by_load();
             let busiest = &self.workers[0];
-            let running = busiest.set.lock().costs().filter(|cost| !cost.is_paused).count();
+            let running = busiest.costs().filter(|cost| !cost.is_paused).count();
             if self.load_of(busiest) <= BUSY || running < 2 {
                 break;
             }
@@ -250,25 +272,23 @@ impl ChannelWorkers {
             if !has_room && self.workers.len() < cores() {
                 self.add_worker(rings)?;
             }
-            let [busiest, .., lightest] = &self.workers[..] else { break };
-            let difference = self.load_of(busiest) - self.load_of(lightest);
-            if difference < UNEVEN {
+            let [busiest, .., lightest] = &mut self.workers[..] else { break };
+            let difference = busiest.cost() - lightest.cost();
+            if difference * self.load_per_cost < UNEVEN {
                 break;
             }
-            let mut to_move = difference / 2.0 / self.load_per_cost;
-            let mut set = busiest.set.lock();
-            set.channels.sort_by(|a, b| b.cost().rank(&a.cost()));
-            let mut leaving = Vec::from_iter(set.channels.extract_if(.., |channel| {
-                let Cost { cores, is_paused, .. } = channel.cost();
+            let (mut to_move, mut costs) = (difference / 2.0, Vec::from_iter(busiest.costs()));
+            costs.sort_by(|a, b| b.rank(a));
+            for Cost { id, cores, is_paused } in costs {
                 // A move that overshoots a little still evens the loads out.
-                let leaves = !is_paused && cores < 1.5 * to_move;
-                to_move -= if leaves { cores } else { 0.0 };
-                leaves
-            }));
-            drop(set);
-            has_moved |= !leaving.is_empty();
-            lightest.set.lock().channels.append(&mut leaving);
-            lightest.wake();
+                if !is_paused
+                    && cores < 1.5 * to_move
+                    && let Some(channel) = busiest.unassign(id)
+                {
+                    lightest.assign(channel);
+                    (to_move, has_moved, self.awaits_returns) = (to_move - cores, true, true);
+                }
+            }
         }
         if has_moved {
             self.workers.iter_mut().for_each(|worker| worker.times_saturated = 0);
@@ -282,22 +302,31 @@ impl ChannelWorkers {
 
     /// The load that its present channels are expected to make.
     fn load_of(&self, worker: &ChannelWorker) -> f64 {
-        self.load_per_cost * worker.set.lock().cost()
+        self.load_per_cost * worker.cost()
     }
 
     /// The busiest first.
     fn sort_by_load(&mut self) {
         // Costs are positive, so their bits are in the same order.
-        self.workers.sort_by_cached_key(|worker| std::cmp::Reverse(worker.set.lock().cost().to_bits()));
+        self.workers.sort_by_cached_key(|worker| std::cmp::Reverse(worker.cost().to_bits()));
     }
 
     fn add_worker(&mut self, rings: &mut FullRateRings) -> io::Result<()> {
-        let worker = ChannelWorker::spawn(self.serial, rings.shared.clone(), rings.history()?, self.input)?;
-        rings.subscribe(rings.history_encoding(), Subscriber::new(worker.waker.clone(), Duration::ZERO))?;
+        let worker = self.spawn_worker(rings)?;
         self.workers.push(worker);
         self.share_iq(rings);
         Ok(())
     }
+
+    fn spawn_worker(&self, rings: &mut FullRateRings) -> io::Result<ChannelWorker> {
+        let worker = ChannelWorker::spawn(self.serial, rings.shared.clone(), rings.history()?, self.input)?;
+        rings.subscribe(rings.history_encoding(), Subscriber::new(worker.waker.clone(), Duration::ZERO))?;
+        Ok(worker)
+    }
+}
+
+fn refit(kind: StreamKind, encoding: Encoding, input_rate: Option<SampleRate>) -> Refit {
+    Refit { filters: Filters::design(kind, encoding, input_rate), input_rate }
 }
 
 /// The cores that the daemon may use now.

@@ -93,12 +93,12 @@ impl SampleClock {
 
     /// By how much the time stamps may be too late. The estimate is pulled back only gradually, and
     /// at the start it may rest on transfers that had all been waiting.
-    pub fn doubt(&self) -> Duration {
+    pub fn uncertainty(&self) -> Duration {
         let recent = self.past.iter().take(self.windows).chain(&self.earliest).map(|seen| seen.origin);
         let is_proven = self.agreeing == AGREEING || self.windows >= SPAN;
         let earliest = recent.chain((!is_proven).then_some(self.not_before)).min();
-        let doubt = self.origin.zip(earliest).map_or(0, |(origin, earliest)| origin - earliest);
-        Duration::from_nanos(doubt.max(0) as u64)
+        let uncertainty = self.origin.zip(earliest).map_or(0, |(origin, earliest)| origin - earliest);
+        Duration::from_nanos(uncertainty.max(0) as u64)
     }
 
     /// By how much `time` is after the last of the next `samples`.
@@ -114,7 +114,7 @@ impl SampleClock {
         (elapsed >= WINDOW / 4).then(|| (newest.samples - oldest.samples) as f64 / elapsed.as_secs_f64())
     }
 
-    /// The share of the nominal rate that is missing, or zero unless that is beyond doubt.
+    /// The share of the nominal rate that is missing, or zero unless that is certain.
     pub fn shortfall(&self) -> f64 {
         let measured = self.measured_rate().filter(|_| self.windows > SPAN);
         let missing = measured.map(|measured| 1.0 - measured / f64::from(self.rate.get()));
@@ -168,9 +168,9 @@ mod tests {
             // The receiver starts 20 ms after it is told to, and the first 70 ms are read in one go.
             let (taken, done) = (20_000 + 5000 * block, 25_000 + 5000 * block);
             let stamp = clock.stamp(at(done.max(90_000 + 20 * block)), 0, 50_000);
-            assert!(stamp.since(at(taken)) <= clock.doubt(), "{block}");
+            assert!(stamp.since(at(taken)) <= clock.uncertainty(), "{block}");
         }
-        assert_eq!(clock.doubt(), Duration::ZERO);
+        assert_eq!(clock.uncertainty(), Duration::ZERO);
     }
 
     #[test]

@@ -5,7 +5,7 @@ use std::{io, os::fd::OwnedFd, sync::Arc};
 
 use super::{
     history::IqRing,
-    ring_output::{RingOutput, Subscriber},
+    ring_output::{RingAccess, RingOutput, Subscriber},
     shared::Shared,
 };
 use crate::{
@@ -51,8 +51,8 @@ impl FullRateRings {
         Ok(())
     }
 
-    /// Adds a reader, and returns the file of its ring.
-    pub fn subscribe(&mut self, encoding: Encoding, subscriber: Subscriber) -> io::Result<OwnedFd> {
+    /// Adds a reader.
+    pub fn subscribe(&mut self, encoding: Encoding, subscriber: Subscriber) -> io::Result<RingAccess> {
         if encoding.format == Format::Cf32 {
             self.with_ring(self.history, |_| ())?;
         }
@@ -61,8 +61,8 @@ impl FullRateRings {
         let (_, file) =
             self.files.iter().find(|(made, _)| *made == encoding).ok_or(io::ErrorKind::NotFound)?;
         let file = file.try_clone()?;
-        self.with_ring(encoding, |ring| ring.subscribe(subscriber))??;
-        Ok(file)
+        let start = self.with_ring(encoding, |ring| ring.subscribe(subscriber))??;
+        Ok(RingAccess { file, start })
     }
 
     pub fn unsubscribe(&mut self, waker: &Arc<WakeSender>) {

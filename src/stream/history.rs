@@ -71,21 +71,26 @@ pub struct Conversion {
     converter: Converter,
     /// The block that it saw last.
     last: Option<u64>,
-    /// The converter to change to, and the epoch from which it holds.
-    next: Converter,
-    next_epoch: Option<u64>,
+    pub next: Option<NextConverter>,
     pub iq_ring: Option<IqRing>,
 }
 
 impl Conversion {
     pub fn new(filter: Filter) -> Self {
-        let converter = Converter::new(filter, Packing::Unpacked);
-        Self { next: converter.clone(), converter, last: None, next_epoch: None, iq_ring: None }
+        Self { converter: Converter::new(filter, Packing::Unpacked), last: None, next: None, iq_ring: None }
     }
+}
 
-    /// Changes the filter where `epoch` begins. Any sooner would break the phase with no gap.
-    pub fn change_filter(&mut self, filter: Filter, epoch: u64) {
-        (self.next, self.next_epoch) = (Converter::new(filter, Packing::Unpacked), Some(epoch));
+/// A converter that takes over where an epoch begins. Changing sooner would break the phase without a gap.
+pub struct NextConverter {
+    converter: Converter,
+    /// `None` once it has changed places with the converter before it.
+    epoch: Option<u64>,
+}
+
+impl NextConverter {
+    pub fn new(filter: Filter, epoch: u64) -> Self {
+        Self { converter: Converter::new(filter, Packing::Unpacked), epoch: Some(epoch) }
     }
 }
 
@@ -113,11 +118,13 @@ impl History {
             return Some(Samples { codes: None, iq: &self.iq[..count], iq_delay: 0.0 });
         };
         let epoch = describe(&self.reader, number)?.stamp.epoch;
-        if conversion.next_epoch.take_if(|next| epoch >= *next).is_some() {
-            std::mem::swap(&mut conversion.converter, &mut conversion.next);
+        if let Some(next) = &mut conversion.next
+            && next.epoch.take_if(|first| epoch >= *first).is_some()
+        {
+            std::mem::swap(&mut conversion.converter, &mut next.converter);
             conversion.last = None;
         }
-        // A ring's first block is from a converter that had only just started.
+        // A new `cf32` ring's first block is passed over, because its converter had not settled yet.
         let shared =
             conversion.iq_ring.as_ref().filter(|_| needs.wide).and_then(|IqRing { reader, shift }| {
                 copy(reader, number.checked_add_signed(*shift).filter(|&there| there > 0)?, &mut self.iq)
@@ -144,7 +151,7 @@ impl History {
             return;
         }
         converter.reset();
-        // What it remembers has died away long before the end of a block.
+        // The converter's memory is far shorter than a block, so replaying the previous block restores its state.
         if let Some(count) = previous.and_then(|previous| copy(&self.reader, previous, &mut self.codes)) {
             converter.process(bytemuck::cast_slice(&self.codes[..count]), &mut self.iq);
         }

@@ -13,14 +13,15 @@
 //! channel workers extract channels from it into rings of their own
 //! ```
 //!
-//! Rings belong to the [`StreamRouter`], not to the threads, so they outlive every restart. A
-//! thread reaches them through a mutex that it shares only with the daemon's control loop, which
-//! prepares a change beforehand and holds the mutex just to link it in. No client can hold it.
+//! Rings outlive every restart of a receiver. The DSP thread reaches the full-rate rings through a mutex
+//! that it shares only with the daemon's control loop, which prepares a change beforehand and holds the
+//! mutex just to link it in. A channel worker owns its channels, and takes commands by `mailbox`.
 
 mod active_channel;
 mod allocator;
 mod analyser;
 mod channel_ring;
+mod channel_set;
 mod channel_worker;
 mod channel_workers;
 mod clock;
@@ -28,6 +29,7 @@ mod continuity;
 mod full_rate_rings;
 mod heartbeat;
 mod history;
+mod mailbox;
 mod meter;
 mod overload;
 mod receiver_outputs;
@@ -41,11 +43,13 @@ mod tests;
 mod time;
 mod transfer_decoder;
 mod usb_reader;
+mod worker_thread;
 
 pub use analyser::{Analyser, NoSpectrum};
 pub use history::Input;
 pub use overload::Governor;
 pub use receiver_outputs::{ReceiverOutputs, balance};
+pub use ring_output::RingAccess;
 pub use router::{Opened, OutputsBySerial, Route, StreamRouter, Timing};
 pub use runner::{Opener, Runner};
 

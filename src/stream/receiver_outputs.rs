@@ -59,6 +59,11 @@ impl ReceiverOutputs {
         self.channels.set_input(&self.rings, input, epoch);
     }
 
+    /// Drops what the channel workers have finished with. Returns whether it should be called again soon.
+    pub fn collect(&mut self) -> bool {
+        self.channels.collect()
+    }
+
     /// The channels that are paused for want of CPU time, the costliest first.
     pub fn overloaded(&self) -> Vec<StreamId> {
         let mut costs = self.channels.costs();
@@ -119,7 +124,7 @@ pub fn balance<'a>(
         let changes = governor.decide(now, machine, &costs);
         for outputs in streaming {
             outputs.channels.apply(&changes);
-            // A failure is reported at the next look.
+            // A failure is reported at the next measurement.
             let _ = outputs.channels.spread(&mut outputs.rings);
         }
     }

@@ -7,26 +7,42 @@ use num_complex::Complex32;
 use crate::{
     dsp::Quantiser,
     model::{BootTime, Encoding, Gap, GapCause, SampleRate},
-    ring::{Stamp, Writer, wake::WakeSender},
+    ring::{Stamp, Start, Writer, wake::WakeSender},
 };
 
 /// Whatever its latency, a reader is woken for samples this old, well before they are overwritten.
 /// Only a stream that is catching up gets there.
 const OLDEST_UNANNOUNCED: Duration = Duration::from_millis(350);
 
+/// What a reader needs in order to read a ring.
+pub struct RingAccess {
+    pub file: OwnedFd,
+    pub start: Start,
+}
+
 /// One reader of a ring.
 pub struct Subscriber {
     waker: Arc<WakeSender>,
     latency: Duration,
+    needs_greeting: bool,
     next_wake: BootTime,
     /// The time of the first sample that it has not been woken for.
     unannounced: Option<BootTime>,
 }
 
 impl Subscriber {
-    /// One that is woken no more often than `latency`.
+    /// A reader with a new wake socket, which is woken no more often than `latency`.
     pub fn new(waker: Arc<WakeSender>, latency: Duration) -> Self {
-        Self { waker, latency, next_wake: BootTime::default(), unannounced: None }
+        Self { waker, latency, needs_greeting: true, next_wake: BootTime::default(), unannounced: None }
+    }
+
+    /// A reader that comes from another ring with the same wake socket.
+    pub fn moved(waker: Arc<WakeSender>, latency: Duration) -> Self {
+        Self { needs_greeting: false, ..Self::new(waker, latency) }
+    }
+
+    pub fn latency(&self) -> Duration {
+        self.latency
     }
 
     fn is_due(&self, now: BootTime) -> bool {
@@ -50,11 +66,15 @@ impl RingOutput {
         Ok((Self { encoding, writer, quantiser, subscribers: Vec::new() }, file))
     }
 
-    /// Adds a reader, and tells it to start with the next block.
-    pub fn subscribe(&mut self, subscriber: Subscriber) -> io::Result<()> {
-        subscriber.waker.greet(self.writer.head(), self.writer.last().map_or(0, |last| last.end_index()))?;
+    /// Adds a reader, which begins with the next block. A new stream's reader is told so before any wake-up.
+    pub fn subscribe(&mut self, subscriber: Subscriber) -> io::Result<Start> {
+        let start =
+            Start { block: self.writer.head(), index: self.writer.last().map_or(0, |last| last.end_index()) };
+        if subscriber.needs_greeting {
+            subscriber.waker.greet(start)?;
+        }
         self.subscribers.push(subscriber);
-        Ok(())
+        Ok(start)
     }
 
     pub fn unsubscribe(&mut self, waker: &Arc<WakeSender>) {

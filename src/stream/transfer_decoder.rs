@@ -152,7 +152,8 @@ impl<T: Time> TransferDecoder<T> {
     /// Delivers the held transfers, as far as it is known what they follow on from.
     fn release(&mut self, shared: &Shared) {
         while !self.held.is_empty() {
-            let (samples, margin) = (self.transfer_samples(), self.silence.queue.margin(self.clock.doubt()));
+            let (samples, margin) =
+                (self.transfer_samples(), self.silence.queue.margin(self.clock.uncertainty()));
             let (mut timings, mut before) = ([Timing::default(); MOST_HELD], self.missing);
             for (timing, transfer) in timings.iter_mut().zip(&self.held) {
                 before += transfer.dropped * samples;
@@ -191,7 +192,13 @@ impl<T: Time> TransferDecoder<T> {
             outputs.continuity.lose_exactly(GapCause::Overload, dropped);
         }
         let time = self.clock.stamp(completed, dropped + std::mem::take(&mut self.missing), samples);
-        let arrival = Arrival { first: time, doubt: self.clock.doubt(), completed, samples, rate: self.rate };
+        let arrival = Arrival {
+            first: time,
+            uncertainty: self.clock.uncertainty(),
+            completed,
+            samples,
+            rate: self.rate,
+        };
         let unsettled = self.follow_retune(outputs, arrival);
         let stamp = Stamp {
             time,

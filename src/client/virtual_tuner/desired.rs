@@ -3,23 +3,21 @@
 use std::{collections::VecDeque, time::Duration};
 
 use crate::model::{
-    BootTime, ChannelParams, Family, Format, Frequency, Key, SampleRate, Serial, StreamRequest, Value,
+    Adjustment, BootTime, Failover, Format, Frequency, Key, SampleRate, Serial, StreamRequest, TunerRequest,
+    Value,
 };
 
 /// For this long after a retune, samples from the old centre may still be on their way.
 const RETUNE_LAG: Duration = Duration::from_secs(1);
 const RETUNES_REMEMBERED: usize = 64;
 
-/// Where a tuner's samples come from.
+/// Which receivers may serve a tuner.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Source {
+pub enum Placement {
     /// A channel that the pool places, moves and fails over. Settings have no effect.
-    Pool,
-    /// This receiver and no other.
-    Receiver(Serial),
-    /// This receiver, or another while it is lost or held on another band: of this family, if one is given.
-    Preferably(Serial, Option<Family>),
+    Channel,
+    /// This receiver, or another as far as the [`Failover`] allows.
+    Receiver(Serial, Failover),
 }
 
 /// How a virtual tuner gets its samples.
@@ -27,7 +25,7 @@ pub enum Source {
 #[non_exhaustive]
 pub struct Options {
     /// Where they come from.
-    pub source: Source,
+    pub placement: Placement,
     /// Never controls or retunes a receiver: it only gets what is in the band already.
     pub passive: bool,
     /// How far in the past each run starts.
@@ -37,41 +35,9 @@ pub struct Options {
 }
 
 impl Options {
-    /// From this source: not passive, with no rewind and the least latency.
-    pub fn new(source: Source) -> Self {
-        Self { source, passive: false, rewind: Duration::ZERO, latency: Duration::ZERO }
-    }
-
-    /// What every stream of the tuner has in common.
-    pub(super) fn base_request(&self) -> StreamRequest {
-        StreamRequest::new().passive(self.passive).latency(self.latency).wait(true)
-    }
-}
-
-/// A receiver's centre and IQ rate.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Tuning {
-    pub centre: Frequency,
-    pub rate: SampleRate,
-}
-
-/// The part of the spectrum that the program wants.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Window {
-    pub centre: Frequency,
-    pub rate: SampleRate,
-    pub bandwidth: Option<Frequency>,
-}
-
-impl Window {
-    /// Whether a receiver with this tuning can serve the window as a channel.
-    pub fn fits(self, tuning: Tuning) -> bool {
-        let Self { centre, rate, bandwidth } = self;
-        ChannelParams { centre: Some(centre), rate, bandwidth }.fits(tuning.centre, tuning.rate)
-    }
-
-    pub fn is_whole_band(self, tuning: Tuning) -> bool {
-        self == Self { centre: tuning.centre, rate: tuning.rate, bandwidth: None }
+    /// With this placement: not passive, with no rewind and the least latency.
+    pub fn new(placement: Placement) -> Self {
+        Self { placement, passive: false, rewind: Duration::ZERO, latency: Duration::ZERO }
     }
 }
 
@@ -132,10 +98,32 @@ impl Desired {
         self.settings.push(Setting { revision: self.revision, key, value });
     }
 
-    pub fn window(&self) -> Option<Window> {
-        let widest = Frequency::from_hz(self.rate.get().into());
-        let bandwidth = self.bandwidth.map(|bandwidth| bandwidth.min(widest));
-        Some(Window { centre: self.centre?, rate: self.rate, bandwidth })
+    /// What opens a tuner as it is desired now.
+    pub fn request(&self, options: Options) -> TunerRequest {
+        let mut stream = StreamRequest::new()
+            .format(self.format)
+            .rate(self.rate)
+            .passive(options.passive)
+            .latency(options.latency);
+        (stream.channel, stream.bandwidth) = (self.centre, self.bandwidth);
+        let (stream, failover) = match options.placement {
+            Placement::Channel => (stream, Failover::default()),
+            Placement::Receiver(serial, failover) => (stream.device(serial.unambiguous()), failover),
+        };
+        TunerRequest { stream, failover, settings: self.changes_since(0).settings, ..TunerRequest::default() }
+    }
+
+    /// What the program has asked for after revision `sent`.
+    pub fn changes_since(&self, sent: Revision) -> Adjustment {
+        let was_tuned = self.tuned_at > sent;
+        let settings = self.settings.iter().filter(|setting| setting.revision > sent);
+        Adjustment {
+            centre: self.centre.filter(|_| was_tuned),
+            rate: was_tuned.then_some(self.rate),
+            bandwidth: Some(self.bandwidth.unwrap_or_default()),
+            format: Some(self.format),
+            settings: settings.map(|setting| (setting.key, setting.value.clone())).collect(),
+        }
     }
 
     /// Whether the program had only just tuned away from `centre` when a sample was taken there.

@@ -1,32 +1,31 @@
-//! A virtual tuner: this frequency at this rate, by controlling a receiver if it may and as a channel
-//! if not, with zeros through outages.
+//! A virtual tuner: this frequency at this rate, with zeros through outages.
 //!
 //! ```text
-//! program ──▶ VirtualTuner ──desired──▶ SharedState ◀──▶ Worker + Controller ◀── D-Bus ──▶ airspyd
-//!    ▲                                   ▲      │ stream                                     │
-//!    └────── chunks ◀── Reader ──reports─┘      ▼ ◀────────────────── ring ◀─────────────────┘
+//! program ──▶ VirtualTuner ──desired──▶ SharedState ◀──▶ Worker ◀── D-Bus ──▶ airspyd
+//!    ▲                                   ▲      │ ring                          │
+//!    └────── chunks ◀── Reader ──silence─┘      ▼ ◀────────── samples ◀─────────┘
 //! ```
 //!
-//! The calls of a [`VirtualTuner`] only note what is desired. The controller decides how to make the
-//! daemon agree, now or when it is back, and the worker thread does that. A [`Reader`] yields the
-//! samples. Tuners tell each other apart by their streams, so a process may have any number, on one
-//! client or on several.
+//! The daemon's pool decides which receiver serves a tuner, and whether the tuner controls it. The calls
+//! of a [`VirtualTuner`] only note what is desired. Its worker thread tells the daemon, now or when that
+//! is back, and follows the daemon's signals. A [`Reader`] yields the samples.
 
-mod controller;
 mod desired;
-mod events;
+mod notices;
 mod reader;
+mod remote;
 mod shared;
-mod survey;
-mod timeline;
 mod worker;
 
 use std::{sync::Arc, thread};
 
-pub use desired::{Options, Source};
+pub use desired::{Options, Placement};
 pub use reader::{Chunk, Content, Reader};
 
-use self::{controller::Controller, desired::Desired, events::Outcome, shared::SharedState, worker::Worker};
+use self::{
+    desired::Desired,
+    shared::{Outcome, SharedState},
+};
 use super::{Error, blocking::Client};
 use crate::model::{BootTime, ErrorKind, Format, Frequency, Key, SampleRate, Value};
 
@@ -70,8 +69,9 @@ impl VirtualTuner {
         notify: worker::Notify,
     ) -> Result<Self, Error> {
         let shared = Arc::new(SharedState::new(desired.clone()));
-        let worker = Worker::new(shared.clone(), client, Controller::new(options, desired), notify);
-        thread::Builder::new().name("airspyd-tuner".to_owned()).spawn(|| worker.run()).map_err(|error| {
+        let workers_share = shared.clone();
+        let work = move || worker::run(&workers_share, &client, options, notify);
+        thread::Builder::new().name("airspyd-tuner".to_owned()).spawn(work).map_err(|error| {
             Error::new(ErrorKind::Failed, format!("cannot start the tuner's thread: {error}"))
         })?;
         Ok(Self { shared, options })
@@ -119,10 +119,11 @@ impl VirtualTuner {
     }
 
     /// Holds a setting, by its key in `airspyctl set`, on any receiver that it controls. The bias tee is
-    /// for its first receiver only. Fails if there is no such key.
+    /// for its first receiver only. Fails if there is no such key, or no receiver could take the value.
     pub fn set(&self, key: &str, value: impl Into<Value>) -> Result<(), Error> {
-        let key = Key::find(key, None).map_err(|refusal| Error::new(refusal.kind, refusal.message))?;
-        self.change(|desired| desired.set(key, value.into()))
+        let key = Key::find(key, None).map_err(Error::of_refusal)?;
+        let value = key.accept(&value.into()).map_err(Error::of_refusal)?;
+        self.change(|desired| desired.set(key, value))
     }
 
     /// Whether its settings have an effect now.
@@ -148,8 +149,7 @@ impl VirtualTuner {
         }
     }
 
-    /// Ends the run, and returns once the receiver is unlocked. The stream closes when its reader is
-    /// next read, or dropped.
+    /// Ends the run, and returns once its stream is closed and its receiver is unlocked.
     pub fn stop(&self) {
         self.end_run();
         self.shared.await_outcome();
@@ -174,7 +174,6 @@ impl VirtualTuner {
 impl Drop for VirtualTuner {
     fn drop(&mut self) {
         self.end_run();
-        self.shared
-            .update(|state| (state.is_closed, state.desired.revision) = (true, state.desired.revision + 1));
+        self.shared.tell_worker(|state| state.is_closed = true);
     }
 }

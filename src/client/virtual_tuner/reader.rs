@@ -3,25 +3,37 @@
 //! It works on its caller's thread, and the ring is its only queue. A caller that is too slow is lapped
 //! there, and nobody else notices.
 
-use std::{collections::VecDeque, sync::Arc, time::Duration};
+use std::{
+    collections::VecDeque,
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
 use super::{
     desired::Revision,
-    events::{ReaderReport, Silence},
-    shared::{Input, SharedState},
-    timeline::{Span, Timeline},
+    shared::{Input, SharedState, Silence},
 };
 use crate::{
-    client::{Error, Event, blocking::Stream, stream::Ready},
+    client::{
+        Error,
+        ring_end::{Polled, RingEnd},
+        timeline::{Span, Timeline},
+    },
     dsp::AdcSynthesizer,
-    model::{BootTime, ErrorKind, Format, Frequency, Gap, GapCause, SampleRate},
+    model::{BootTime, ErrorKind, Format, Frequency, Gap, GapCause, SampleRate, StreamId},
     ring::BlockInfo,
 };
 
-/// The longest that it waits on a stream before it looks for a new one, or for the end of the run.
+/// The longest that it waits on a ring before it looks for a new one, or for the end of the run.
 const INPUT_CHECK: Duration = Duration::from_millis(50);
 /// How often zeros come, unless the latency allows less often.
 const ZERO_INTERVAL: Duration = Duration::from_millis(10);
+/// Zeros stay this far behind the clock, as samples do, so that the two do not overlap at a resumption.
+const ZERO_LAG: Duration = Duration::from_millis(50);
+/// Samples this late are taken for lost. Any sooner, zeros would replace samples that are only delayed.
+const LATE: Duration = Duration::from_millis(500);
+/// How late the first samples may be, for which the receiver has to be started.
+const LATE_AT_FIRST: Duration = Duration::from_millis(1500);
 /// `airspy_rx` starts first and tunes second, and wants nothing from in between.
 const FIRST_TUNING: Duration = Duration::from_millis(100);
 /// The most zeros that come at once. More are owed only after a blocked caller or a suspend.
@@ -54,10 +66,11 @@ pub enum Content<'a> {
     Dropped(GapCause),
 }
 
-/// A chunk that does not yet borrow the stream's buffer.
+/// A chunk that does not yet borrow the buffer.
 #[derive(Clone, Copy)]
 enum Queued {
-    Signal(BlockInfo),
+    /// The block in the buffer, without so many of its first samples.
+    Signal(BlockInfo, u64),
     Zeros(Span),
     Dropped(Span, GapCause),
 }
@@ -66,9 +79,9 @@ enum Queued {
 #[derive(Clone, Copy)]
 enum Break {
     None,
-    /// The stream's own gaps, added up, with the cause of the first.
-    Counted(Gap),
-    /// Blocks were left out, or the stream is new, so only the time stamps tell.
+    /// The ring's own gaps, added up, with the cause of the first.
+    Counted(GapCause, u64),
+    /// Blocks were left out, or the ring is new, so only the time stamps tell.
     Uncounted,
 }
 
@@ -79,15 +92,19 @@ pub struct Reader {
     latency: Duration,
     /// Until when a program that has not tuned yet is given nothing.
     first_tuning_until: Option<BootTime>,
-    stream: Option<(Box<Stream>, Format)>,
+    ring: Option<(StreamId, RingEnd)>,
+    buffer: Vec<u64>,
     format: Format,
     timeline: Timeline,
     /// At most a drop, a burst of zeros and a block.
     queue: VecDeque<Queued>,
     pending_break: Break,
+    has_had_signal: bool,
+    /// The centre of the last block without unsettled samples, if no block has been left out since.
+    settled_centre: Option<Frequency>,
+    /// When the last block or the present ring came.
+    waiting_since: BootTime,
     silence: Option<Silence>,
-    /// The centre and rate of the last block that was not of the desired window.
-    stray: Option<(Frequency, SampleRate)>,
     /// Makes `raw` from a `cf32` channel.
     synthesizer: AdcSynthesizer,
     codes: Vec<u16>,
@@ -103,13 +120,16 @@ impl Reader {
             run,
             latency,
             first_tuning_until: (!was_tuned).then(|| now + FIRST_TUNING),
-            stream: None,
+            ring: None,
+            buffer: Vec::new(),
             format,
-            timeline: Timeline::new(rate, latency, now),
+            timeline: Timeline::new(rate, now),
             queue: VecDeque::with_capacity(3),
             pending_break: Break::None,
+            has_had_signal: false,
+            settled_centre: None,
+            waiting_since: now,
             silence: None,
-            stray: None,
             synthesizer: AdcSynthesizer::new(),
             codes: Vec::new(),
         }
@@ -118,9 +138,9 @@ impl Reader {
     /// The next chunk, or `None` if there is none within `timeout`. No outage is an error. It fails with
     /// [`ErrorKind::Closed`] once the tuner has been stopped, or an administrator has closed its stream.
     pub fn read(&mut self, timeout: Duration) -> Result<Option<Chunk<'_>>, Error> {
-        let deadline = BootTime::now() + timeout;
+        let began = Instant::now();
         while self.queue.is_empty() {
-            let left = deadline.since(BootTime::now());
+            let left = timeout.saturating_sub(began.elapsed());
             self.advance(left)?;
             if left.is_zero() {
                 break;
@@ -138,45 +158,67 @@ impl Reader {
             self.first_tuning_until.take_if(|until| is_tuned || BootTime::now() >= *until);
             return Ok(());
         }
-        self.follow_controller()?;
+        self.follow_worker()?;
         let interval = if self.silence.is_some() { self.latency.max(ZERO_INTERVAL) } else { INPUT_CHECK };
-        let timeout = timeout.min(interval).min(INPUT_CHECK);
-        let wanted = self.format;
-        // After a change of format, the old stream is not read until the new one has come.
-        let usable = self
-            .stream
-            .as_mut()
-            .filter(|(_, format)| *format == wanted || (*format, wanted) == (Format::Cf32, Format::Raw));
-        let ready = match usable {
-            Some((stream, _)) => stream.next_within(timeout).inspect_err(|error| {
-                self.report(|report| report.ended = Some(error.clone()));
-                self.shared.end_run(self.run);
-            })?,
-            None => {
-                drop(self.shared.wait_until(timeout, |state| state.new_input.is_some()));
-                None
+        let (polled, looked_at) = self.poll(timeout.min(interval).min(INPUT_CHECK)).inspect_err(|error| {
+            self.shared.tell_worker(|state| state.read_error = Some(error.clone()));
+            self.shared.end_run(self.run);
+        })?;
+        match polled {
+            Polled::Block { block, lapped } => {
+                [lapped, block.gap].into_iter().flatten().for_each(|gap| self.note_gap(gap));
+                if self.is_wanted(&block) {
+                    self.pass_on(block);
+                    return Ok(());
+                }
+                (self.pending_break, self.settled_centre) = (Break::Uncounted, None);
+                // A reader that is catching up has not seen yet what the ring holds for the present.
+                self.keep_time(looked_at.min(block.end_time() + self.latency));
+                return Ok(());
             }
-        };
-        match ready {
-            Some(Ready::Samples(block)) if self.is_wanted(&block) => self.pass_on(block),
-            Some(Ready::Gap(gap)) => self.note_gap(gap),
-            // It is over within moments, and the gap after it is filled like any other.
-            Some(Ready::Paused(GapCause::Retune)) => {}
-            Some(Ready::Paused(cause)) => {
-                self.silence = Some(Silence::Paused(cause));
-                self.report(|report| report.restarted |= cause == GapCause::Restart);
+            // A retune is over within moments, and the gap after it is filled like any other.
+            Polled::Nothing(None | Some(GapCause::Retune)) => {}
+            Polled::Nothing(Some(_)) => self.set_silence(Some(Silence::Announced)),
+            Polled::HungUp => {
+                let stream = self.ring.take().map(|(stream, _)| stream);
+                self.shared.tell_worker(|state| state.hung_up = stream);
             }
-            Some(Ready::Samples(_)) | None => self.keep_time(),
         }
+        self.keep_time(looked_at);
         Ok(())
     }
 
-    fn follow_controller(&mut self) -> Result<(), Error> {
+    /// What the ring has within `timeout`, and a time at which it had nothing newer.
+    fn poll(&mut self, timeout: Duration) -> Result<(Polled, BootTime), Error> {
+        // After a change of format, the old ring is not read any more.
+        let is_usable = |given| given == self.format || (given, self.format) == (Format::Cf32, Format::Raw);
+        let Some((_, ring)) = self.ring.as_mut().filter(|(_, ring)| is_usable(ring.cursor.format())) else {
+            let has_input =
+                self.shared.wait_until(timeout, |state| state.new_input.is_some()).new_input.is_some();
+            return Ok((Polled::Nothing(None), if has_input { self.waiting_since } else { BootTime::now() }));
+        };
+        let now = BootTime::now();
+        let first = ring.poll(&mut self.buffer)?;
+        let is_news = match first {
+            Polled::Nothing(pause) => {
+                pause.is_some_and(|cause| cause != GapCause::Retune) && self.silence.is_none()
+            }
+            _ => true,
+        };
+        if is_news || timeout.is_zero() {
+            return Ok((first, now));
+        }
+        ring.listener.wait(Some(timeout));
+        let now = BootTime::now();
+        Ok((ring.poll(&mut self.buffer)?, now))
+    }
+
+    fn follow_worker(&mut self) -> Result<(), Error> {
         let mut state = self.shared.state();
         if state.desired.run != Some(self.run) {
             let failure = state.failure.clone();
             drop(state);
-            self.stream = None;
+            self.ring = None;
             return Err(
                 failure.unwrap_or_else(|| Error::new(ErrorKind::Closed, "the tuner has been stopped"))
             );
@@ -185,49 +227,49 @@ impl Reader {
             (state.new_input.take(), state.desired.format, state.desired.output_rate());
         drop(state);
         if (format, rate) != (self.format, self.timeline.rate()) {
-            (self.format, self.timeline) = (format, Timeline::new(rate, self.latency, BootTime::now()));
+            self.waiting_since = BootTime::now();
+            (self.format, self.timeline) = (format, Timeline::new(rate, self.waiting_since));
+            (self.has_had_signal, self.settled_centre) = (false, None);
         }
         let Some(input) = input else { return Ok(()) };
-        (self.pending_break, self.stray) = (Break::Uncounted, None);
-        self.timeline.restart_wait(BootTime::now());
-        match input {
-            Input::Stream(stream, format) => self.stream = Some((stream, format)),
+        (self.pending_break, self.settled_centre, self.waiting_since) =
+            (Break::Uncounted, None, BootTime::now());
+        self.ring = match input {
+            Input::Ring(stream, ring) => Some((stream, ring)),
             Input::Zeros => {
-                self.stream = None;
-                self.fall_silent();
+                self.set_silence(Some(Silence::Announced));
+                None
             }
-        }
+        };
         Ok(())
     }
 
-    /// How many of the program's samples each of the stream's becomes.
+    /// How many of the program's samples each of the ring's becomes.
     fn upsampling(&self) -> u64 {
-        if self.stream.as_ref().is_some_and(|(_, format)| *format != self.format) { 2 } else { 1 }
+        if self.ring.as_ref().is_some_and(|(_, ring)| ring.cursor.format() != self.format) { 2 } else { 1 }
     }
 
-    /// Whether the block is of the desired window. A whole-band stream goes wherever its receiver is
-    /// tuned, and the program must not take another station for its own.
-    fn is_wanted(&mut self, block: &BlockInfo) -> bool {
+    /// Whether the block is of the desired window. A shared ring goes wherever its receiver is tuned, and
+    /// the program must not take another station for its own.
+    fn is_wanted(&self, block: &BlockInfo) -> bool {
         let (centre, rate) = (block.stamp.frequency, block.stamp.rate);
         let state = self.shared.state();
         let is_in_place = state.desired.centre == Some(centre)
-            || (self.timeline.has_had_signal() && state.desired.had_just_left(centre, block.stamp.time));
+            || (self.has_had_signal && state.desired.had_just_left(centre, block.stamp.time));
         drop(state);
-        if is_in_place && u64::from(rate.get()) * self.upsampling() == u64::from(self.timeline.rate().get()) {
-            self.stray = None;
-            return true;
-        }
-        self.pending_break = Break::Uncounted;
-        if self.stray.replace((centre, rate)) != Some((centre, rate)) {
-            self.report(|report| report.strayed = true);
-        }
-        false
+        // Unsettled samples are from wherever the receiver was before. They go to the program only if it
+        // was there itself and has tuned away, as they would from a receiver of its own.
+        let is_own =
+            block.stamp.unsettled == 0 || self.settled_centre.is_some_and(|earlier| earlier != centre);
+        is_in_place
+            && is_own
+            && u64::from(rate.get()) * self.upsampling() == u64::from(self.timeline.rate().get())
     }
 
     fn note_gap(&mut self, gap: Gap) {
         self.pending_break = match self.pending_break {
-            Break::None => Break::Counted(gap),
-            Break::Counted(first) => Break::Counted(Gap { samples: first.samples + gap.samples, ..first }),
+            Break::None => Break::Counted(gap.cause, gap.samples),
+            Break::Counted(cause, samples) => Break::Counted(cause, samples + gap.samples),
             Break::Uncounted => Break::Uncounted,
         };
     }
@@ -235,48 +277,55 @@ impl Reader {
     fn pass_on(&mut self, block: BlockInfo) {
         let time = block.stamp.time;
         match std::mem::replace(&mut self.pending_break, Break::None) {
-            Break::None => {}
-            Break::Counted(Gap { cause, samples, .. }) => {
-                let rest = self.timeline.take_rest_of_break(time, Some(samples * self.upsampling()));
-                match cause {
-                    GapCause::SlowReader | GapCause::Overload
-                        if self.silence.is_none() && rest.samples > 0 =>
-                    {
-                        self.queue.push_back(Queued::Dropped(rest, cause));
-                    }
-                    _ => self.queue_zeros(rest),
+            // A run begins with its first sample, unless zeros have begun it.
+            _ if !self.has_had_signal && self.timeline.zeros() == 0 => {}
+            Break::Counted(cause, samples) if self.has_had_signal => {
+                let rest = self.timeline.close_gap(samples * self.upsampling());
+                let was_dropped = matches!(cause, GapCause::SlowReader | GapCause::Overload);
+                if was_dropped && self.silence.is_none() && rest.samples > 0 {
+                    self.queue.push_back(Queued::Dropped(rest, cause));
+                } else {
+                    self.queue_zeros(rest);
                 }
             }
-            Break::Uncounted => {
-                let rest = self.timeline.take_rest_of_break(time, None);
+            Break::None if self.has_had_signal => {}
+            _ => {
+                let rest = self.timeline.close_gap_at(time);
                 self.queue_zeros(rest);
             }
         }
-        if self.silence.take().is_some() {
-            self.report(|_| {});
+        self.set_silence(None);
+        (self.has_had_signal, self.waiting_since) = (true, BootTime::now());
+        if block.stamp.unsettled == 0 {
+            self.settled_centre = Some(block.stamp.frequency);
         }
         let samples = block.samples as u64 * self.upsampling();
-        self.timeline.note_signal(Span { time, samples }, BootTime::now());
-        if samples > 0 {
-            self.queue.push_back(Queued::Signal(block));
+        let skipped = self.timeline.admit(Span { time, samples });
+        if skipped < samples {
+            self.queue.push_back(Queued::Signal(block, skipped));
         }
     }
 
-    fn keep_time(&mut self) {
-        let now = BootTime::now();
-        if self.timeline.is_late(now) {
-            self.fall_silent();
+    /// Queues the zeros that are due, given that nothing had come by `now`.
+    fn keep_time(&mut self, now: BootTime) {
+        let patience = self.latency + if self.has_had_signal { LATE } else { LATE_AT_FIRST };
+        if self.silence.is_none() && now.since(self.waiting_since) > patience {
+            self.set_silence(Some(Silence::Unexplained));
         }
         if self.silence.is_some() {
-            let due = self.timeline.take_zeros_due(now);
-            self.queue_zeros(due);
+            let due = self.timeline.zeros_due(now.earlier_by(ZERO_LAG + self.latency));
+            let zeros = self.timeline.fill(due);
+            self.queue_zeros(zeros);
         }
     }
 
-    fn fall_silent(&mut self) {
-        if self.silence.is_none() {
-            self.silence = Some(Silence::Unexplained);
-            self.report(|_| {});
+    fn set_silence(&mut self, silence: Option<Silence>) {
+        if std::mem::replace(&mut self.silence, silence) != silence {
+            self.shared.tell_worker(|state| {
+                if state.desired.run == Some(self.run) {
+                    state.silence = silence;
+                }
+            });
         }
     }
 
@@ -285,6 +334,7 @@ impl Reader {
         let burst = samples.min(rate.samples_in(LONGEST_BURST));
         let excess = samples - burst;
         if excess > 0 {
+            // Only a program that was not reading can be owed so many.
             self.queue.push_back(Queued::Dropped(Span { time, samples: excess }, GapCause::SlowReader));
         }
         if burst > 0 {
@@ -293,42 +343,28 @@ impl Reader {
         }
     }
 
-    /// Tells the controller whether zeros are being sent, and whatever `add` adds.
-    fn report(&self, add: impl FnOnce(&mut ReaderReport)) {
-        self.shared.update(|state| {
-            if state.desired.run == Some(self.run) {
-                let report = state.report.get_or_insert_default();
-                report.silence = self.silence;
-                add(report);
-            }
-        });
-    }
-
     fn chunk(&mut self, queued: Queued) -> Chunk<'_> {
         let (format, rate) = (self.format, self.timeline.rate());
         let (Span { time, samples }, content) = match queued {
             Queued::Zeros(span) => (span, Content::Zeros),
             Queued::Dropped(span, cause) => (span, Content::Dropped(cause)),
-            Queued::Signal(block) => {
-                let span = Span { time: block.stamp.time, samples: block.samples as u64 * self.upsampling() };
-                (span, self.signal(block).map_or(Content::Zeros, Content::Signal))
+            Queued::Signal(block, skipped) => {
+                let bytes = &self.samples_of(block)[skipped as usize * format.bytes_per_sample()..];
+                let samples = (bytes.len() / format.bytes_per_sample()) as u64;
+                (Span { time: block.stamp.time + rate.duration_of(skipped), samples }, Content::Signal(bytes))
             }
         };
         Chunk { time, samples, format, rate, content }
     }
 
-    /// The samples of the block that the stream read last.
-    fn signal(&mut self, block: BlockInfo) -> Option<&[u8]> {
-        let (stream, _) = self.stream.as_ref()?;
-        let Event::Samples(block) = stream.event(Ready::Samples(block)) else { return None };
-        match block.cf32().filter(|_| self.format == Format::Raw) {
-            Some(iq) => {
-                self.codes.resize(2 * iq.len(), 0);
-                self.synthesizer.process(iq, &mut self.codes);
-                Some(bytemuck::cast_slice(&self.codes))
-            }
-            None => Some(block.bytes()),
+    /// The block in the buffer, in the program's format.
+    fn samples_of(&mut self, block: BlockInfo) -> &[u8] {
+        if self.upsampling() == 1 {
+            return &bytemuck::cast_slice(&self.buffer)[..block.samples * self.format.bytes_per_sample()];
         }
+        self.codes.resize(2 * block.samples, 0);
+        self.synthesizer.process(&bytemuck::cast_slice(&self.buffer)[..block.samples], &mut self.codes);
+        bytemuck::cast_slice(&self.codes)
     }
 }
 

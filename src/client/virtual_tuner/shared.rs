@@ -1,50 +1,75 @@
-//! [`SharedState`] is where the program's threads, the tuner's thread and the reader meet. Nobody
-//! holds its lock while waiting for anything.
+//! [`SharedState`] is where the program's threads, the worker and the reader meet. Nobody holds its lock
+//! while waiting for anything.
 
 use std::{
     sync::{Condvar, Mutex, MutexGuard, PoisonError},
     time::Duration,
 };
 
-use super::{
-    desired::{Desired, Revision},
-    events::{Outcome, ReaderReport},
-};
+use tokio::sync::watch;
+
+use super::desired::{Desired, Revision};
 use crate::{
-    client::{Error, blocking::Stream},
-    model::Format,
+    client::{Error, ring_end::RingEnd},
+    model::StreamId,
 };
 
 /// How long a call waits for the daemon. What it asked for is done later all the same.
 const CALL_TIMEOUT: Duration = Duration::from_millis(2500);
-/// The same once the daemon is known to be away.
+/// How long a call waits once the daemon is known to be away.
 const OUTAGE_CALL_TIMEOUT: Duration = Duration::from_millis(50);
 
 /// What the reader is to read.
 pub enum Input {
-    Stream(Box<Stream>, Format),
+    Ring(StreamId, RingEnd),
     Zeros,
+}
+
+/// Why the reader is sending zeros.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Silence {
+    /// The ring is paused, or the worker has taken it away.
+    Announced,
+    /// Samples are overdue.
+    Unexplained,
+}
+
+/// What came of the program's latest call.
+#[derive(Clone, Debug)]
+pub enum Outcome {
+    /// The daemon knows of it. It may still be unable to serve it.
+    Told,
+    /// The daemon is not running, or does not answer.
+    DaemonAway,
+    /// The daemon will not serve this user, or the tuner has failed for good.
+    Refused(Error),
 }
 
 pub struct TunerState {
     pub desired: Desired,
     /// A change of input that the reader has yet to take.
     pub new_input: Option<Input>,
-    /// A report that the controller has yet to take.
-    pub report: Option<ReaderReport>,
-    /// The last revision that the controller has dealt with, and how that went.
+    pub silence: Option<Silence>,
+    /// The stream whose wake socket the reader has found closed.
+    pub hung_up: Option<StreamId>,
+    /// Why the reader has ended its run, until the user has been told.
+    pub read_error: Option<Error>,
+    /// The last revision that the worker has dealt with, and how that went.
     pub answered: Revision,
     pub outcome: Outcome,
     pub controls_receiver: bool,
     /// The tuner has been dropped.
     pub is_closed: bool,
-    /// Why the tuner's thread has ended before that.
+    /// Why the worker has ended before the tuner was dropped.
     pub failure: Option<Error>,
 }
 
 pub struct SharedState {
     state: Mutex<TunerState>,
+    /// Wakes the program's threads and the reader.
     changed: Condvar,
+    /// Wakes the worker.
+    pub news: watch::Sender<()>,
 }
 
 impl SharedState {
@@ -53,13 +78,15 @@ impl SharedState {
             answered: desired.revision,
             desired,
             new_input: None,
-            report: None,
-            outcome: Outcome::Served,
+            silence: None,
+            hung_up: None,
+            read_error: None,
+            outcome: Outcome::Told,
             controls_receiver: false,
             is_closed: false,
             failure: None,
         };
-        Self { state: Mutex::new(state), changed: Condvar::new() }
+        Self { state: Mutex::new(state), changed: Condvar::new(), news: watch::Sender::new(()) }
     }
 
     /// No change of the state is left half done by a panic, so a poisoned lock is still good.
@@ -67,40 +94,51 @@ impl SharedState {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Changes the state, and wakes whoever waits for that.
+    /// Changes the state, and wakes the program's threads and the reader.
     pub fn update<T>(&self, change: impl FnOnce(&mut TunerState) -> T) -> T {
         let result = change(&mut self.state());
         self.changed.notify_all();
         result
     }
 
+    /// Changes the state, and wakes the worker too.
+    pub fn tell_worker<T>(&self, change: impl FnOnce(&mut TunerState) -> T) -> T {
+        let result = self.update(change);
+        self.news.send_replace(());
+        result
+    }
+
     /// Makes a new revision of what is desired.
     pub fn revise<T>(&self, change: impl FnOnce(&mut Desired) -> T) -> T {
-        self.update(|state| {
+        self.tell_worker(|state| {
             state.desired.revision += 1;
             change(&mut state.desired)
         })
     }
 
+    /// Gives the reader of `run` its next input, unless that run has ended meanwhile.
+    pub fn hand_over(&self, run: Revision, input: Input) {
+        // The ring that nobody will read is returned from the closure, and so unmapped outside the lock.
+        self.update(|state| {
+            if state.desired.run == Some(run) { state.new_input.replace(input) } else { Some(input) }
+        });
+    }
+
     /// Ends this run, unless it is over already.
     pub fn end_run(&self, run: Revision) {
-        let unread = self.update(|state| {
+        self.tell_worker(|state| {
             state.desired.run.take_if(|present| *present == run)?;
-            state.desired.revision += 1;
+            (state.desired.revision, state.silence) = (state.desired.revision + 1, None);
             state.new_input.take()
         });
-        // Closes the stream outside the lock.
-        drop(unread);
     }
 
     /// Ends any run, and has every later call fail.
     pub fn fail(&self, error: Error) {
-        let unread = self.update(|state| {
+        self.update(|state| {
             (state.failure, state.desired.run, state.controls_receiver) = (Some(error), None, false);
             state.new_input.take()
         });
-        // Closes the stream outside the lock.
-        drop(unread);
     }
 
     pub fn wait_until(
@@ -112,7 +150,7 @@ impl SharedState {
         waited.unwrap_or_else(PoisonError::into_inner).0
     }
 
-    /// Waits for the controller to deal with all that has been asked so far.
+    /// Waits for the worker to deal with all that has been asked so far.
     pub fn await_outcome(&self) -> Outcome {
         let state = self.state();
         let asked = state.desired.revision;

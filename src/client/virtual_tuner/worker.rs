@@ -1,160 +1,226 @@
-//! The tuner's thread. It performs the controller's actions, and is the only one that waits for the
-//! bus, so a frozen daemon holds up neither the zeros nor, for long, the program.
+//! The tuner's thread. It alone waits for the bus, so a frozen daemon holds up neither the zeros nor, for
+//! long, the program. It decides nothing: it passes on what is desired, and reopens after a restart.
 
 use std::{
+    cell::RefCell,
     panic::{AssertUnwindSafe, catch_unwind},
-    sync::Arc,
     time::Duration,
 };
 
 use super::{
-    controller::Controller,
-    desired::Desired,
-    events::{Action, Event, Outcome},
-    shared::{Input, SharedState},
-    survey::Survey,
+    desired::{Desired, Options, Revision},
+    notices::{Connection, Notices},
+    remote::RemoteTuner,
+    shared::{Input, Outcome, SharedState},
 };
 use crate::{
-    client::{
-        Error,
-        blocking::{Client, Tuner},
-    },
-    model::{BootTime, Key, Serial, Value},
+    client::{Error, blocking::Client, link::Link},
+    model::{ErrorKind, FormerStream, Role},
 };
 
-/// The daemon lists a stream for a moment after it has been closed.
-const STREAMS_REMEMBERED: usize = 16;
+/// How soon a call is made again that the daemon refused or did not answer.
+const RETRY: Duration = Duration::from_secs(1);
 
 pub type Notify = Box<dyn FnMut(&str) + Send>;
 
-pub struct Worker {
-    shared: Arc<SharedState>,
-    client: Client,
-    controller: Controller,
-    notify: Notify,
-    /// Moves the reader's stream.
-    stream: Option<Tuner>,
-    own_streams: Vec<u64>,
+/// Returns once the tuner has been dropped, or has failed for good.
+pub fn run(shared: &SharedState, client: &Client, options: Options, notify: Notify) {
+    let announcer =
+        RefCell::new(Announcer { notices: Notices::new(options), connection: Connection::None, notify });
+    let serve = async |client: &crate::client::Client| {
+        let (link, former) = (&*client.0, FormerStream::default());
+        let announcer = &announcer;
+        let mut worker = Worker { shared, link, options, announcer, open: None, former, run: None };
+        // The user hears of an outage even while a call waits for a frozen daemon.
+        let announce_silence = async {
+            let mut news = shared.news.subscribe();
+            while news.changed().await.is_ok() {
+                announcer.borrow_mut().announce(shared);
+            }
+        };
+        tokio::select! {
+            outcome = worker.serve() => outcome,
+            () = announce_silence => Ok(()),
+        }
+    };
+    let outcome = catch_unwind(AssertUnwindSafe(|| client.call(serve)));
+    if let Err(error) = outcome.unwrap_or_else(|_| Err(Error::of_panic("the tuner's thread"))) {
+        // Zeros would pass for a quiet band, so the run ends, and the program is told why.
+        (announcer.into_inner().notify)(&error.to_string());
+        shared.fail(error);
+    }
 }
 
-impl Worker {
-    pub fn new(shared: Arc<SharedState>, client: Client, controller: Controller, notify: Notify) -> Self {
-        Self { shared, client, controller, notify, stream: None, own_streams: Vec::new() }
-    }
+struct Announcer {
+    notices: Notices,
+    connection: Connection,
+    notify: Notify,
+}
 
-    /// Returns once the tuner has been dropped, or has failed for good.
-    pub fn run(mut self) {
-        let outcome = catch_unwind(AssertUnwindSafe(|| self.serve()));
-        let Err(error) = outcome.unwrap_or_else(|_| Err(Error::of_panic("the tuner's thread"))) else {
-            return;
-        };
-        // Zeros would pass for a quiet band, so the run ends, and the program is told why.
-        (self.notify)(&error.to_string());
-        self.shared.fail(error);
-        if let Some(serial) = self.controller.controlled_receiver() {
-            let _ = self.client.unlock(serial);
-        }
+impl Announcer {
+    fn announce(&mut self, shared: &SharedState) {
+        let mut state = shared.state();
+        let (run, silence, read_error) = (state.desired.run, state.silence, state.read_error.take());
+        drop(state);
+        let lines = self.notices.update(run, silence, &self.connection);
+        read_error
+            .map(|error| error.to_string())
+            .into_iter()
+            .chain(lines)
+            .for_each(|line| (self.notify)(&line));
     }
+}
 
-    fn serve(&mut self) -> Result<(), Error> {
-        let mut retry = None;
+/// One run of the tuner, from a start to a stop.
+#[derive(Clone, Copy)]
+struct Run {
+    id: Revision,
+    /// Whether a stream has been opened for it yet.
+    has_opened: bool,
+    /// Whether the daemon has been away during it.
+    has_had_outage: bool,
+}
+
+struct Worker<'a> {
+    shared: &'a SharedState,
+    link: &'a Link,
+    options: Options,
+    announcer: &'a RefCell<Announcer>,
+    /// The stream, and the last revision that the daemon has been told.
+    open: Option<(RemoteTuner, Revision)>,
+    former: FormerStream,
+    run: Option<Run>,
+}
+
+impl Worker<'_> {
+    async fn serve(&mut self) -> Result<(), Error> {
+        let (mut news, mut presence) = (self.shared.news.subscribe(), self.link.presence.clone());
         loop {
-            let mut state = self.shared.wait_until(retry.unwrap_or(Duration::MAX), |state| {
-                state.desired.revision > state.answered || state.report.is_some()
-            });
-            let (desired, report, is_closed) = (state.desired.clone(), state.report.take(), state.is_closed);
-            drop(state);
-            self.controller.handle(Event::Woken { desired: desired.clone(), report }, BootTime::now());
-            let outcome;
-            (outcome, retry) = self.run_pass(&desired);
-            self.client.check_intact()?;
-            let controls_receiver = self.controller.controlled_receiver().is_some();
-            // Other users of the connection would inherit a lock that could not be given back yet.
-            let may_end = is_closed && !matches!(outcome, Outcome::DaemonAway);
-            self.shared.update(|state| {
-                (state.answered, state.outcome) = (desired.revision, outcome);
-                state.controls_receiver = controls_receiver;
-            });
-            if may_end {
+            news.mark_unchanged();
+            presence.mark_unchanged();
+            self.link.check_intact()?;
+            self.check_stream().await;
+            let (desired, is_closed) = self.shared.update(|state| (state.desired.clone(), state.is_closed));
+            let result = self.reconcile(&desired).await;
+            self.answer(&desired, &result);
+            if is_closed {
                 return Ok(());
             }
-        }
-    }
-
-    fn run_pass(&mut self, desired: &Desired) -> (Outcome, Option<Duration>) {
-        loop {
-            let event = match self.controller.next_action(BootTime::now()) {
-                Action::Wait { outcome, retry } => return (outcome, retry),
-                Action::Survey => self.survey().map(Event::Surveyed),
-                action => self.perform(action, desired).map(|()| Event::Done),
-            };
-            self.controller.handle(event.unwrap_or_else(Event::Failed), BootTime::now());
-        }
-    }
-
-    fn perform(&mut self, action: Action, desired: &Desired) -> Result<(), Error> {
-        match action {
-            Action::TakeControl(serial) => {
-                self.client.call(async |client| client.0.lock_exclusively(serial).await)?
-            }
-            Action::Relock(serial) => self.client.lock(serial)?,
-            Action::Unlock(serial) => self.client.unlock(serial)?,
-            Action::Set { serial, key, value, .. } => self.hold(serial, [(key, value)])?,
-            Action::TuneReceiver { serial, centre, rate } => {
-                let rate = rate.map(|rate| (Key::SampleRate, rate.into()));
-                self.hold(serial, [(Key::Frequency, centre.into())].into_iter().chain(rate))?;
-            }
-            Action::Open(request) => {
-                let stream = Box::new(self.client.open(&request)?);
-                self.stream = Some(stream.tuner().clone());
-                self.note_own_stream();
-                self.hand_over(Input::Stream(stream, request.format), desired);
-            }
-            Action::TuneStream(centre) => {
-                if let Some(stream) = &self.stream {
-                    stream.tune(centre)?;
+            let must_retry = result.is_err() && self.link.daemon().is_ok();
+            let has_stream = self.open.is_some();
+            let signalled = async {
+                if let Some((remote, _)) = &mut self.open {
+                    remote.changed().await;
                 }
+            };
+            tokio::select! {
+                _ = news.changed() => {}
+                _ = presence.changed() => {}
+                () = signalled, if has_stream => {}
+                () = tokio::time::sleep(RETRY), if must_retry => {}
             }
-            Action::Close => self.hand_over(Input::Zeros, desired),
-            Action::AdoptCentre(centre) => {
-                self.shared.update(|state| state.desired.centre = state.desired.centre.or(Some(centre)));
-            }
-            Action::Notify(notice) => (self.notify)(&notice),
-            Action::Survey | Action::Wait { .. } => {}
         }
+    }
+
+    /// Makes the daemon agree with what is desired.
+    async fn reconcile(&mut self, desired: &Desired) -> Result<(), Error> {
+        if self.run.map(|run| run.id) != desired.run {
+            self.run = desired.run.map(|id| Run { id, has_opened: false, has_had_outage: false });
+            self.former.role = None;
+            self.set_connection(Connection::None);
+            if let Some((remote, _)) = self.open.take() {
+                // Whatever the answer, the stream ends with its wake socket.
+                let _ = remote.close().await;
+            }
+        }
+        let Some(run) = self.run else { return Ok(()) };
+        let (remote, sent) = match self.open.take() {
+            Some(open) => self.open.insert(open),
+            None => {
+                let remote = self.open_stream(run, desired).await?;
+                self.open.insert((remote, desired.revision))
+            }
+        };
+        if *sent < desired.revision {
+            remote.adjust(&desired.changes_since(*sent)).await?;
+            *sent = desired.revision;
+        }
+        while remote.has_new_ring() {
+            self.shared.hand_over(run.id, Input::Ring(remote.id, remote.fetch_ring().await?));
+        }
+        let status = remote.status()?;
+        self.former =
+            FormerStream { id: Some(remote.id), device: Some(status.stream.device), role: status.role };
+        self.set_connection(Connection::Open(status));
         Ok(())
     }
 
-    fn hold(&self, serial: Serial, settings: impl IntoIterator<Item = (Key, Value)>) -> Result<(), Error> {
-        let settings = settings.into_iter().map(|(key, value)| (key.name(), value));
-        self.client.configure(serial, &Vec::from_iter(settings.chain([("hold", true.into())])))
-    }
-
-    fn survey(&mut self) -> Result<Survey, Error> {
-        let tree = self.client.call(async |client| client.tree().await)?;
-        // After the daemon's answer, so that a stream that has reopened itself by then is known as ours.
-        self.note_own_stream();
-        Ok(Survey::new(tree.devices(), &tree.streams(), &self.own_streams))
-    }
-
-    fn note_own_stream(&mut self) {
-        if let Some(id) = self.stream.as_ref().and_then(Tuner::id)
-            && self.own_streams.last() != Some(&id)
-        {
-            if self.own_streams.len() == STREAMS_REMEMBERED {
-                self.own_streams.remove(0);
-            }
-            self.own_streams.push(id);
+    /// Lets go of a stream that has ended, with its daemon or by an administrator's hand.
+    async fn check_stream(&mut self) {
+        let (Some((remote, _)), Some(run)) = (&self.open, &mut self.run) else { return };
+        let is_daemon_there = self.link.daemon().is_ok_and(|daemon| daemon.is_same_run(&remote.daemon));
+        if is_daemon_there && self.shared.state().hung_up.take() != Some(remote.id) {
+            return;
+        }
+        let was_closed = is_daemon_there && remote.daemon.ping().await.is_ok();
+        self.open = None;
+        if was_closed {
+            (self.announcer.borrow_mut().notify)("the stream was closed by an administrator");
+            self.shared.end_run(run.id);
+        } else {
+            run.has_had_outage = true;
+            self.shared.hand_over(run.id, Input::Zeros);
+            self.set_connection(Connection::DaemonAway);
         }
     }
 
-    /// The input is for the run of `desired`, which may have ended meanwhile.
-    fn hand_over(&self, input: Input, desired: &Desired) {
-        let unread = self.shared.update(|state| match state.desired.run == desired.run {
-            true => state.new_input.replace(input),
-            false => Some(input),
+    async fn open_stream(&mut self, run: Run, desired: &Desired) -> Result<RemoteTuner, Error> {
+        let mut request = desired.request(self.options);
+        (request.former, request.stream.reopen) = (self.former, run.has_had_outage);
+        request.stream.rewind = if run.has_opened { Duration::ZERO } else { self.options.rewind };
+        let open = async {
+            let daemon = self.link.daemon()?;
+            // A call that timed out is still carried out. Calls are served in order, so by the answer to
+            // this one, the stream that it opened has been dropped, and does not stand in the way.
+            if run.has_had_outage {
+                daemon.ping().await?;
+            }
+            RemoteTuner::open(daemon, &request).await
+        };
+        let (remote, ring) = open.await.inspect_err(|error| {
+            self.shared.hand_over(run.id, Input::Zeros);
+            if error.kind() == ErrorKind::NotRunning {
+                self.run = Some(Run { has_had_outage: true, ..run });
+                self.set_connection(Connection::DaemonAway);
+            }
+        })?;
+        self.run = Some(Run { has_opened: true, ..run });
+        let centre = remote.status()?.stream.frequency;
+        self.shared.update(|state| state.desired.centre = state.desired.centre.or(Some(centre)));
+        self.shared.hand_over(run.id, Input::Ring(remote.id, ring));
+        Ok(remote)
+    }
+
+    /// Tells the user, and then the program, how it went.
+    fn answer(&self, desired: &Desired, result: &Result<(), Error>) {
+        use ErrorKind::{AccessDenied, Failed, LimitsExceeded, NotRunning};
+        let outcome = match result {
+            Ok(()) => Outcome::Told,
+            Err(error) if error.kind() == NotRunning => Outcome::DaemonAway,
+            Err(error) => {
+                self.set_connection(Connection::Refused(error.to_string()));
+                let is_final = matches!(error.kind(), AccessDenied | LimitsExceeded | Failed);
+                if is_final { Outcome::Refused(error.clone()) } else { Outcome::Told }
+            }
+        };
+        self.announcer.borrow_mut().announce(self.shared);
+        self.shared.update(|state| {
+            (state.answered, state.outcome) = (desired.revision, outcome);
+            state.controls_receiver = self.former.role == Some(Role::Controller);
         });
-        // Closes the stream outside the lock.
-        drop(unread);
+    }
+
+    fn set_connection(&self, connection: Connection) {
+        self.announcer.borrow_mut().connection = connection;
     }
 }

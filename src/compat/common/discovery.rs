@@ -25,6 +25,8 @@ pub struct Inventory {
     /// What is wrong with `AIRSPYD_DEVICES`.
     pub complaints: Vec<String>,
     being_read: Vec<Serial>,
+    /// The pool's order of preference.
+    ranking: Vec<Serial>,
 }
 
 /// Runs `question` on a new connection, and gives up within a second. The error is a line for the user.
@@ -73,7 +75,8 @@ impl Inventory {
         }
         let streams = client.streams()?.into_iter().filter(|stream| !stream.passive);
         let being_read = streams.map(|stream| stream.device).collect();
-        Ok(Self { client, devices, is_restricted, complaints, being_read })
+        let ranking = client.rank_devices(false)?;
+        Ok(Self { client, devices, is_restricted, complaints, being_read, ranking })
     }
 
     /// Whether a program is shown this receiver. One that is expected is, even while it is unplugged,
@@ -95,15 +98,15 @@ impl Inventory {
         self.devices.iter().filter(move |device| is_ours(device) && self.is_listed(device))
     }
 
-    /// The best receiver that is not among `taken`. Programs count receivers by opening them until
-    /// none is left, and expect a free one before one that is in use.
+    /// The pool's choice among the receivers that are not `taken`. Programs count receivers by opening
+    /// them until none is left.
     pub fn any(&self, family: Family, taken: &[Serial]) -> Option<&Device> {
-        let is_working = |device: &Device| matches!(device.state, State::Idle | State::Streaming);
         let mut candidates = self.listed(family).filter(|device| !taken.contains(&device.serial));
         if self.is_restricted {
             return candidates.next();
         }
-        candidates.min_by_key(|device| (!is_working(device), self.is_in_use(device)))
+        let rank = |device: &&Device| self.ranking.iter().position(|&serial| serial == device.serial);
+        candidates.min_by_key(|device| rank(device).unwrap_or(usize::MAX))
     }
 
     /// The receiver with this serial, or a line that says why it cannot be had.

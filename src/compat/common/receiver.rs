@@ -12,7 +12,7 @@ use std::{
 use airspyd::{
     Family, SampleRate, Value,
     client::{Device, Error, blocking::Client},
-    unstable::virtual_tuner::{Content, Options, Reader, Source, VirtualTuner},
+    unstable::virtual_tuner::{Content, Failover, Options, Placement, Reader, VirtualTuner},
 };
 
 use crate::{
@@ -53,12 +53,9 @@ impl Receiver {
         let is_unseen = discovery::is_unseen(device);
         let device = discovery::with_usual_capabilities(device.clone(), family);
         let rate = device.sample_rate.or(device.sample_rates.first().copied()).ok_or(Failure::NotFound)?;
-        let source = if is_tied {
-            Source::Receiver(device.serial)
-        } else {
-            Source::Preferably(device.serial, Some(family))
-        };
-        let tuner = ForkSafeTuner::new(client, Options::new(source), rate, say).or(Err(Failure::Thread))?;
+        let failover = if is_tied { Failover::Tied } else { Failover::Family(family) };
+        let options = Options::new(Placement::Receiver(device.serial, failover));
+        let tuner = ForkSafeTuner::new(client, options, rate, say).or(Err(Failure::Thread))?;
         tuner.get().or(Err(Failure::Thread))?.set_format(layout.format).map_err(rejected)?;
         Ok(Self {
             device,

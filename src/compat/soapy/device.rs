@@ -6,7 +6,7 @@ use std::{collections::BTreeMap, ops::RangeInclusive, sync::Mutex, time::Duratio
 use airspyd::{
     Band, Family, Format, Frequency, SampleRate, Value,
     client::{self, Error},
-    unstable::virtual_tuner::{Options, Source},
+    unstable::virtual_tuner::{Failover, Options, Placement},
 };
 use airspyd_compat::{
     Dial, ForkSafeTuner, Notify,
@@ -109,9 +109,13 @@ impl Device {
         let (mut options, rate, candidates) = match &receiver {
             Some(NamedReceiver { device, .. }) => {
                 let rate = device.sample_rate.or(device.sample_rates.first().copied());
-                (Options::new(Source::Receiver(device.serial)), rate, std::slice::from_ref(device))
+                (
+                    Options::new(Placement::Receiver(device.serial, Failover::Tied)),
+                    rate,
+                    std::slice::from_ref(device),
+                )
             }
-            None => (Options::new(Source::Pool), None, &inventory.devices[..]),
+            None => (Options::new(Placement::Channel), None, &inventory.devices[..]),
         };
         options.rewind = arguments.rewind;
         options.latency =

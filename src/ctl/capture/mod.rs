@@ -1,7 +1,5 @@
 //! What `rx`, `record` and `listen` share: their [`Options`], and the [`Capture`] that reads a stream into a [`Sink`].
 
-mod fill;
-
 use std::{
     sync::Arc,
     thread,
@@ -10,7 +8,6 @@ use std::{
 
 use signal_hook::consts::SIGXFSZ;
 
-use self::fill::Timeline;
 use super::{
     Context,
     progress::{Progress, Tally},
@@ -21,6 +18,7 @@ use crate::{
     client::{
         Block, Event,
         blocking::{Client, Stream},
+        timeline::{Span, Timeline},
     },
     model::{
         BootTime, ErrorKind, Format, Frequency, Gap, GapCause, SampleRate, Serial, StreamRequest,
@@ -171,7 +169,10 @@ struct State<'a> {
     format: Format,
     stop: Stop,
     progress: Progress,
-    timeline: Timeline,
+    /// Made once the rate is known.
+    timeline: Option<Timeline>,
+    /// Samples that came too late and were replaced by silence, which no gap has reported yet.
+    replaced: u64,
     /// Where the next sample lies, once that is known.
     next: Option<Position>,
     has_real_samples: bool,
@@ -197,7 +198,8 @@ impl<'a> Capture<'a> {
             format,
             stop,
             progress,
-            timeline: Timeline::starting_at(began),
+            timeline: None,
+            replaced: 0,
             next: None,
             has_real_samples: false,
             pause: None,
@@ -249,9 +251,9 @@ impl<'a> Capture<'a> {
         let Some(Position { rate, .. }) = state.next else { return state.check_time() };
         let lag = if state.pause.is_some() { FILL_LAG } else { UNANNOUNCED_FILL_LAG };
         let lag = lag + state.options.latency.unwrap_or_default();
-        let due = state.timeline.due_until(now.shifted(-(lag.as_nanos() as i64)), rate);
+        let due = state.timeline(rate).zeros_due(now.earlier_by(lag));
         let written = state.write_silence(due, sink)?;
-        state.timeline.wrote_early(written, rate);
+        state.timeline(rate).fill(written);
         Ok(())
     }
 }
@@ -280,33 +282,51 @@ impl State<'_> {
         self.options.remaining(&self.progress.tally, rate)
     }
 
+    fn timeline(&mut self, rate: SampleRate) -> &mut Timeline {
+        let timeline = self.timeline.get_or_insert_with(|| Timeline::new(rate, self.began));
+        timeline.set_rate(rate);
+        timeline
+    }
+
     fn take_block(&mut self, block: &Block<'_>, sink: &mut impl Sink) -> anyhow::Result<()> {
-        let (position, rate) = (Position::of(block), block.sample_rate());
+        let (rate, samples) = (block.sample_rate(), block.sample_count() as u64);
         // The stream reports no gap before its first block.
-        let early = self.timeline.early_samples(rate);
-        if !self.has_real_samples && early > 0 {
-            self.take_gap(
-                self.estimated_gap(early + self.timeline.due_until(block.time(), rate)),
-                rate,
-                sink,
-            )?;
+        let early = self.timeline(rate).zeros();
+        if !std::mem::replace(&mut self.has_real_samples, true) && early > 0 {
+            let missing = early + self.timeline(rate).zeros_due(block.time());
+            self.take_gap(self.estimated_gap(missing), rate, sink)?;
         }
-        (self.has_real_samples, self.pause, self.next) = (true, None, Some(position));
-        self.timeline.advance_to(block.time() + rate.duration_of(block.sample_count() as u64));
-        let samples = self.remaining(rate).min(block.sample_count() as u64) as usize;
-        let bytes = &block.bytes()[..samples * self.format.bytes_per_sample()];
+        let skipped = self.timeline(rate).admit(Span { time: block.time(), samples });
+        self.replaced += skipped;
+        if skipped == samples {
+            // Samples are coming again, so no more silence is due yet.
+            self.pause = None;
+            return Ok(());
+        }
+        if let replaced @ 1.. = std::mem::take(&mut self.replaced) {
+            self.report_gap(self.estimated_gap(replaced), rate, sink);
+        }
+        let position = Position::of(block).after(skipped);
+        (self.pause, self.next) = (None, Some(position));
+        let (count, size) = (self.remaining(rate).min(samples - skipped), self.format.bytes_per_sample());
+        let bytes = &block.bytes()[skipped as usize * size..][..count as usize * size];
         self.write(Chunk { position, bytes, is_silence: false }, sink)
     }
 
     fn take_gap(&mut self, gap: Gap, rate: SampleRate, sink: &mut impl Sink) -> anyhow::Result<()> {
-        self.progress.gap(gap, rate);
-        sink.gap(gap);
+        let replaced = std::mem::take(&mut self.replaced);
+        self.report_gap(Gap { samples: gap.samples + replaced, ..gap }, rate, sink);
         if let Some(next) = self.next.as_mut().filter(|_| self.options.fill) {
             next.rate = rate;
-            let missing = self.timeline.close_gap(gap.samples, rate);
-            self.write_silence(missing, sink)?;
+            let missing = self.timeline(rate).close_gap(gap.samples);
+            self.write_silence(missing.samples, sink)?;
         }
         Ok(())
+    }
+
+    fn report_gap(&mut self, gap: Gap, rate: SampleRate, sink: &mut impl Sink) {
+        self.progress.gap(gap, rate);
+        sink.gap(gap);
     }
 
     /// Gives the number of samples written, which is less at the limit or after a signal.
@@ -345,7 +365,7 @@ impl State<'_> {
     /// An outage that has not ended still counts as a gap, as far as it was filled.
     fn finish(mut self) -> Tally {
         if let Some(Position { rate, .. }) = self.next
-            && let early @ 1.. = self.timeline.early_samples(rate)
+            && let early @ 1.. = self.timeline(rate).zeros() + self.replaced
         {
             self.progress.gap(self.estimated_gap(early), rate);
         }

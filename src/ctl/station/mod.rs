@@ -1,7 +1,6 @@
 //! `airspyctl station`: prints a trunking program's sources, each a [`Channel`] from the pool through
 //! the SoapySDR driver.
 
-mod coverage;
 mod frequencies;
 mod op25;
 mod trunk_recorder;
@@ -10,11 +9,11 @@ use std::io::{self, IsTerminal, Read};
 
 use anyhow::{Context as _, anyhow, ensure};
 
-use self::{coverage::Offer, frequencies::Site};
+use self::frequencies::Site;
 use super::{Context, json, terminal, usage_error};
 use crate::{
     client::{Options, blocking::Client},
-    model::{Band, Frequency, SampleRate, list},
+    model::{ChannelParams, Frequency, SampleRate, list},
 };
 
 /// The driver, as gr-osmosdr names it.
@@ -61,8 +60,8 @@ struct Channel {
 }
 
 impl Channel {
-    fn span(&self) -> Band {
-        Band::around(self.centre, self.bandwidth)
+    fn params(&self) -> ChannelParams {
+        ChannelParams { centre: Some(self.centre), rate: self.rate, bandwidth: Some(self.bandwidth) }
     }
 }
 
@@ -133,17 +132,18 @@ fn read_site(Arguments { program, control, frequencies, .. }: &Arguments) -> any
 /// The configuration may be meant for another machine, so nothing here is an error.
 fn report_coverage(context: &Context, channels: &[Channel]) {
     let options = Options::new(context.bus.clone()).start_service(false).timeout(DAEMON_TIMEOUT);
-    let devices = match Client::connect_with(options).and_then(|client| client.devices()) {
-        Ok(devices) => devices,
+    let params = Vec::from_iter(channels.iter().map(Channel::params));
+    let ask = |client: Client| client.run(async |client| client.can_cover(&params).await);
+    let covered = match Client::connect_with(options).and_then(ask) {
+        Ok(covered) => covered,
         Err(error) => return terminal::note(format_args!("Coverage was not checked: {error}")),
     };
-    let offers = Vec::from_iter(devices.iter().filter_map(Offer::of));
-    let uncovered = coverage::uncovered(channels, &offers);
+    let uncovered = Vec::from_iter(channels.iter().zip(covered).filter(|(_, is_covered)| !is_covered));
     if !uncovered.is_empty() {
         terminal::note(format_args!(
             "The pool cannot cover {}, which would get zeros. Add a receiver, or change the frequency, \
              sample-rate, bands or lock of one; `airspyctl status` shows them.",
-            list(uncovered.iter().flat_map(|channel| &channel.frequencies), "and")
+            list(uncovered.iter().flat_map(|(channel, _)| &channel.frequencies), "and")
         ));
     }
 }

@@ -5,9 +5,13 @@
 
 mod statistics;
 mod stream_options;
+mod tuner_options;
 mod variants;
 
-pub use variants::{Dictionary, Received, argument, bands_variant, entry, setting_variant, value, variant};
+pub use stream_options::check_names;
+pub use variants::{
+    Dictionary, Received, argument, bands_variant, entry, setting_variant, switch, value, variant,
+};
 use zbus::ObjectPath;
 
 use super::{ErrorKind, Family, Serial, StreamId};
@@ -32,6 +36,11 @@ pub const fn interface_of(family: Option<Family>) -> &'static str {
 
 pub fn device_path(serial: Serial) -> ObjectPath<'static> {
     ObjectPath::from_string_unchecked(format!("{ROOT}/devices/{serial}"))
+}
+
+/// A receiver's path, or `/` for none.
+pub fn path_or_root(serial: Option<Serial>) -> ObjectPath<'static> {
+    serial.map_or(ObjectPath::from_static_str_unchecked("/"), device_path)
 }
 
 pub fn stream_path(id: StreamId) -> ObjectPath<'static> {

@@ -4,10 +4,10 @@ use std::time::Duration;
 
 use zbus::Variant;
 
-use super::{Dictionary, Received, argument, variants::dictionary};
+use super::{Dictionary, Received, argument, switch, variants::dictionary};
 use crate::model::{
     Frequency, Key, Refusal, SampleRate, StreamRequest, list, nearest, parse_decibels, parse_duration,
-    parse_number, parse_switch,
+    parse_number,
 };
 
 const OPTIONS: &[&str] = &[
@@ -46,13 +46,16 @@ impl StreamRequest {
     }
 
     pub(crate) fn from_options(options: &Received) -> Result<Self, Refusal> {
+        check_names(options, "a stream", OPTIONS)?;
+        Self::from_checked_options(options)
+    }
+
+    /// Reads the options that every kind of stream has, and passes over the others.
+    pub(super) fn from_checked_options(options: &Received) -> Result<Self, Refusal> {
         let mut request = Self::new();
-        for (name, variant) in options {
+        for (name, variant) in options.iter().filter(|(name, _)| OPTIONS.contains(&name.as_str())) {
             let text = argument(name, variant)?.to_string();
             let unreadable = |error| Refusal::invalid(format!("{name}: {error}"));
-            let switch = || {
-                parse_switch(&text).ok_or_else(|| Refusal::invalid(format!("{name} must be true or false")))
-            };
             let milliseconds = || match parse_number(&text, "") {
                 Some(number) => parse_duration(&format!("{number}ms")).map_err(unreadable),
                 None => parse_duration(&text).map_err(unreadable),
@@ -66,33 +69,35 @@ impl StreamRequest {
                 "bandwidth" => request.bandwidth = Some(text.parse::<Frequency>().map_err(unreadable)?),
                 "rewind-ms" => request.rewind = milliseconds()?,
                 "latency-ms" => request.latency = check_latency(milliseconds()?)?,
-                "passive" => request.passive = switch()?,
-                "wait" => request.wait = switch()?,
-                "reopen" => request.reopen = switch()?,
-                _ => {
-                    let valid = list(OPTIONS, "and");
-                    let guess = nearest_option(name).map(|option| format!(" (did you mean {option}?)"));
-                    let guess = guess.unwrap_or_default();
-                    return Err(Refusal::invalid(format!(
-                        "a stream has no option {name:?}{guess}; it has {valid}"
-                    )));
-                }
+                "passive" => request.passive = switch(name, variant)?,
+                "wait" => request.wait = switch(name, variant)?,
+                "reopen" => request.reopen = switch(name, variant)?,
+                _ => {}
             }
         }
         Ok(request)
     }
 }
 
+/// Refuses an option that is not among those that `owner`, such as "a stream", has.
+pub fn check_names(options: &Received, owner: &str, valid: &[&'static str]) -> Result<(), Refusal> {
+    let Some(name) = options.keys().find(|name| !valid.contains(&name.as_str())) else { return Ok(()) };
+    let guess = nearest_option(name, valid).map(|option| format!(" (did you mean {option}?)"));
+    let (guess, valid) = (guess.unwrap_or_default(), list(valid, "and"));
+    Err(Refusal::invalid(format!("{owner} has no option {name:?}{guess}; it has {valid}")))
+}
+
 /// The option that a caller who wrote `name` most likely meant.
-fn nearest_option(name: &str) -> Option<&'static str> {
-    match Key::find(name, None) {
+fn nearest_option(name: &str, valid: &[&'static str]) -> Option<&'static str> {
+    let guess = match Key::find(name, None) {
         Ok(Key::Frequency) => Some("channel"),
         Ok(Key::SampleRate) => Some("rate"),
         _ => {
-            let without_unit = OPTIONS.iter().copied().find(|option| option.split('-').next() == Some(name));
-            without_unit.or_else(|| nearest(name, OPTIONS.iter().copied()))
+            let without_unit = valid.iter().copied().find(|option| option.split('-').next() == Some(name));
+            without_unit.or_else(|| nearest(name, valid.iter().copied()))
         }
-    }
+    };
+    guess.filter(|guess| valid.contains(guess))
 }
 
 fn check_latency(latency: Duration) -> Result<Duration, Refusal> {

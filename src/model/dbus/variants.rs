@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use zbus::{OwnedVariant, Variant};
 
-use crate::model::{Band, Key, Kind, Refusal, Value};
+use crate::model::{Band, Key, Kind, Refusal, Value, parse_switch};
 
 /// An `a{sv}` to send.
 pub type Dictionary = BTreeMap<String, Variant<'static>>;
@@ -69,6 +69,12 @@ pub fn argument(name: &str, variant: &Variant<'_>) -> Result<Value, Refusal> {
             "{name:?} cannot have the D-Bus type {signature}; give a number, a boolean or text"
         ))
     })
+}
+
+/// The entry `name` of a caller's dictionary, as a boolean.
+pub fn switch(name: &str, variant: &Variant<'_>) -> Result<bool, Refusal> {
+    parse_switch(&argument(name, variant)?.to_string())
+        .ok_or_else(|| Refusal::invalid(format!("{name} must be true or false")))
 }
 
 /// The entry `name` of a dictionary from the daemon, if it is there and has the expected type.

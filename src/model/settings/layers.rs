@@ -1,6 +1,6 @@
 //! Whose value of a setting holds.
 //!
-//! [`Layers`] keeps each [`Source`]'s choices apart, so that a weaker value comes back when a
+//! [`Layers`] keeps each [`Layer`]'s choices apart, so that a weaker value comes back when a
 //! stronger one ends. The gain keys make sense only together, so a layer has all of them or none.
 
 use serde::{Deserialize, Serialize};
@@ -10,7 +10,7 @@ use crate::model::Frequency;
 
 /// Where a value comes from, the weakest first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Source {
+pub enum Layer {
     Default,
     LeftBehind,
     File,
@@ -19,7 +19,7 @@ pub enum Source {
     HeldByProgram,
 }
 
-impl Source {
+impl Layer {
     const ALL: [Self; 6] =
         [Self::Default, Self::LeftBehind, Self::File, Self::Set, Self::HeldByPool, Self::HeldByProgram];
 
@@ -80,14 +80,14 @@ impl Layers {
     }
 
     /// The weakest first.
-    fn stack(&self) -> [(Source, &Choices); 6] {
+    fn stack(&self) -> [(Layer, &Choices); 6] {
         [
-            (Source::LeftBehind, &self.left_behind),
-            (Source::File, &self.file),
-            (Source::Set, &self.set),
-            (Source::HeldByPool, &self.held_by_pool),
-            (Source::HeldByProgram, &self.held_by_program),
-            (Source::HeldByProgram, &self.held_to_restore),
+            (Layer::LeftBehind, &self.left_behind),
+            (Layer::File, &self.file),
+            (Layer::Set, &self.set),
+            (Layer::HeldByPool, &self.held_by_pool),
+            (Layer::HeldByProgram, &self.held_by_program),
+            (Layer::HeldByProgram, &self.held_to_restore),
         ]
     }
 
@@ -115,9 +115,9 @@ impl Layers {
         }
     }
 
-    pub fn source(&self, key: Key) -> Source {
+    pub fn source(&self, key: Key) -> Layer {
         let strongest = self.stack().into_iter().rev().find(|(_, layer)| layer.decides(key));
-        strongest.map_or(Source::Default, |(source, _)| source)
+        strongest.map_or(Layer::Default, |(source, _)| source)
     }
 
     /// Sets values, which replace held ones too.
@@ -189,7 +189,7 @@ impl Layers {
                 || (is_offset_new && earlier.frequencies(true).any(|other| other == frequency))
         };
         // A file that contradicts itself is left to be reported.
-        let is_offset_the_files = matches!(self.source(Key::ConverterOffset), Source::File | Source::Default);
+        let is_offset_the_files = matches!(self.source(Key::ConverterOffset), Layer::File | Layer::Default);
         let displace = |chosen| Some(Displaced { chosen, nearest: nearest(chosen)? });
         let frequencies = self.frequencies(!is_offset_the_files);
         self.displaced = frequencies.filter(|&chosen| predates_offset(chosen)).filter_map(displace).collect();
@@ -201,7 +201,7 @@ impl Layers {
     }
 
     fn frequencies(&self, with_file: bool) -> impl Iterator<Item = Frequency> {
-        let layers = self.stack().into_iter().filter(move |&(source, _)| with_file || source != Source::File);
+        let layers = self.stack().into_iter().filter(move |&(source, _)| with_file || source != Layer::File);
         layers.filter_map(|(_, layer)| layer.frequency())
     }
 
@@ -268,10 +268,7 @@ mod tests {
         assert_eq!(layers.effective(), Choices::of("frequency=300M ppm=3 bias-tee=on"));
         layers.end_program_hold(LeaveBehind);
         assert_eq!(layers.effective(), Choices::of("frequency=200M ppm=2"));
-        assert_eq!(
-            [Key::Frequency, Key::Ppm].map(|key| layers.source(key)),
-            [Source::Set, Source::LeftBehind]
-        );
+        assert_eq!([Key::Frequency, Key::Ppm].map(|key| layers.source(key)), [Layer::Set, Layer::LeftBehind]);
         layers.set(&change("frequency=default ppm=DEFAULT"));
         assert_eq!(layers.effective(), Choices::default());
     }
@@ -295,6 +292,6 @@ mod tests {
         layers.hold_for_pool(Choices::of("frequency=851M"));
         layers.hold_for_program(&change("frequency=30M"), Restore);
         layers.end_program_hold(LeaveBehind);
-        assert_eq!(layers.source(Key::Frequency), Source::HeldByPool);
+        assert_eq!(layers.source(Key::Frequency), Layer::HeldByPool);
     }
 }

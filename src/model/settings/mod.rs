@@ -16,7 +16,7 @@ mod value;
 
 pub use change::Change;
 pub use choices::Choices;
-pub use layers::{AfterHold, Layers, Source};
+pub use layers::{AfterHold, Layer, Layers};
 pub use resolved::Settings;
 pub use table::{Key, Kind};
 pub use value::{Value, parse_switch};

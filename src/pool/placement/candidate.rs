@@ -1,7 +1,10 @@
 //! What placement knows: a [`Candidate`] for each receiver, and the [`Demand`] of one channel.
 
 use crate::{
-    model::{Band, ChannelParams, Frequency, Mode, SampleRate, Serial, State, StreamId},
+    model::{
+        Band, Capabilities, ChannelParams, Family, Frequency, Mode, SampleRate, Serial, Settings, State,
+        StreamId,
+    },
     pool::lock::Lock,
 };
 
@@ -19,6 +22,12 @@ pub struct Window {
 }
 
 impl Window {
+    /// What a receiver covers under `settings`, once it has been seen.
+    pub fn of(settings: &Settings, capabilities: Option<&Capabilities>) -> Option<Self> {
+        let mode = capabilities?.mode(settings.rate()?)?;
+        Some(Self { tuning: Tuning { centre: settings.frequency(), rate: mode.rate }, usable: mode.usable })
+    }
+
     pub fn band(self) -> Band {
         Band::around(self.tuning.centre, self.usable)
     }
@@ -51,7 +60,10 @@ pub struct PlacedChannel {
 pub struct Candidate {
     pub serial: Serial,
     pub name: String,
+    pub family: Family,
     pub availability: Availability,
+    /// Its streams should stop waiting for it. One that has only just fallen silent is unavailable, but not lost.
+    pub is_lost: bool,
     /// As it is tuned now.
     pub window: Window,
     /// Where its owner put it. A spare has none.
@@ -65,12 +77,16 @@ pub struct Candidate {
     pub lock: Option<Lock>,
     pub stands_in_for: Option<Serial>,
     pub keeps_running: bool,
-    /// Somebody has just retuned it, which the channels that this left out may not undo yet.
+    /// Somebody has just retuned it. The channels that are out of band since may not tune it back yet.
     pub was_just_retuned: bool,
     /// One of the programs that use it by name, if any does.
     pub named_reader: Option<String>,
-    /// The placed channels that it serves, but for passive ones.
+    /// The placed channels that it serves, except passive ones.
     pub channels: Vec<PlacedChannel>,
+    /// Its streams of any kind that are in band and not passive.
+    pub listeners: Vec<StreamId>,
+    /// Its controller has only just stopped, and may be about to start again.
+    pub is_kept_for_controller: bool,
 }
 
 impl Candidate {
@@ -82,7 +98,7 @@ impl Candidate {
         self.bands.iter().any(|band| band.contains(channel.centre.unwrap_or_default()))
     }
 
-    /// Its placed channels, but for the one that is being moved.
+    /// Its placed channels, except the one that is being moved.
     pub fn other_channels(&self, demand: &Demand) -> impl Iterator<Item = &PlacedChannel> {
         self.channels.iter().filter(|channel| Some(channel.id) != demand.stream)
     }
@@ -91,8 +107,8 @@ impl Candidate {
         self.named_reader.is_none() && self.other_channels(demand).next().is_none()
     }
 
-    /// Whether the pool may retune it for `demand`, as far as its placed channels allow. A lock
-    /// that it has only as a stand-in does not count here, since that ends with the standing in.
+    /// Whether the pool may retune it for `demand`, leaving its placed channels aside. A lock that a
+    /// spare has inherited does not count, because retuning the spare ends that lock.
     pub fn may_retune(&self, demand: &Demand) -> bool {
         let undoes_retune = self.was_just_retuned && demand.is_stranded && demand.from == Some(self.serial);
         self.is_available()
@@ -112,7 +128,7 @@ pub struct Demand {
     pub stream: Option<StreamId>,
     /// The receiver that it is on.
     pub from: Option<Serial>,
-    /// It gets no samples there.
+    /// The stream gets no samples from that receiver.
     pub is_stranded: bool,
     /// Other stranded channels, which a new tuning should cover too if it can.
     pub companions: Vec<ChannelParams>,

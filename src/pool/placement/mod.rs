@@ -1,19 +1,21 @@
-//! Where a channel goes.
+//! Which receiver serves a channel or a tuner.
 //!
 //! [`plan`] takes a [`Candidate`] for each receiver and one channel's [`Demand`], tries the
 //! [`Rule`]s in order, and returns the [`Plan`] of the first that serves. Opening, tuning and
-//! failover all call it. `docs/trunking.md` gives the rules for users.
+//! failover all call it. `docs/trunking.md` gives the rules for users. [`assign`] does the same for a tuner.
 
+mod assignment;
 mod candidate;
 mod refusal;
 mod tuning;
 
+pub use assignment::{Assignment, Claim, TunerDemand, assign};
 pub use candidate::{Availability, Candidate, Demand, PlacedChannel, Tuning, Window};
 pub use refusal::explain;
 
 use crate::model::{Serial, StreamId};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Rule {
     /// 1. An available receiver covers it as it is tuned.
     Covered,
@@ -34,7 +36,7 @@ pub enum Rule {
 pub struct Homecoming {
     pub home: Serial,
     pub channels: Vec<StreamId>,
-    /// Until their home delivers samples, nothing is to be done but to start it.
+    /// If not, the home is started first, and the channels move once it delivers samples.
     pub is_home_streaming: bool,
 }
 
@@ -63,14 +65,14 @@ pub fn plan(candidates: &[Candidate], demand: &Demand) -> Option<Plan> {
 /// How good a choice is within one rule; the least is best. Each field outweighs those below it.
 #[derive(Default, PartialEq, Eq, PartialOrd, Ord)]
 struct Cost {
-    /// Retuning one that is kept running would spoil the past that it is kept for.
+    /// The receiver has `keep-running`, and a retune would make its history useless for rewinding.
     spoils_history: bool,
     /// A change of receiver is a gap.
     changes_receiver: bool,
     must_start: bool,
-    /// A spare drains, and is free sooner, if new channels go elsewhere.
+    /// A spare becomes free sooner if new channels go elsewhere.
     occupies_spare: bool,
-    /// It cannot take the rate of the receiver that it takes over from, or else keep its own.
+    /// The new rate differs from that of the receiver which is replaced, or else from the present one.
     misses_rate: bool,
     /// How many other channels see a gap.
     disturbed_channels: usize,
@@ -144,8 +146,7 @@ fn tune_spare(spare: &Candidate, candidates: &[Candidate], demand: &Demand) -> O
     Some((cost, Plan { stands_in_for, ..Plan::new(Rule::Spare, spare, Some(tuning)) }))
 }
 
-/// The window of the receiver that a channel has lost. The same again leaves room for the channels
-/// that the station will ask for next.
+/// The window of the receiver that a channel has lost. Reusing it means that later channels fit too.
 fn left_window(candidates: &[Candidate], demand: &Demand) -> Option<Window> {
     let left = candidates.iter().find(|left| demand.is_stranded && Some(left.serial) == demand.from)?;
     Some(left.window).filter(|window| window.covers(demand.params))

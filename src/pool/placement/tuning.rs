@@ -40,8 +40,9 @@ fn choose(candidate: &Candidate, mode: &Mode, demand: &Demand, others: &[Channel
         Vec::from_iter(demand.companions.iter().filter(|&&companion| candidate.allows(companion)));
     companions
         .sort_by_key(|companion| companion.centre.unwrap_or_default().hz().abs_diff(demand.frequency().hz()));
-    let narrow =
-        |so_far: Band, &companion| centres_covering(mode, companion).and_then(|band| overlap(so_far, band));
+    let narrow = |so_far: Band, &companion| {
+        centres_covering(mode, companion).and_then(|band| so_far.intersection(band))
+    };
     let possible =
         companions.iter().fold(required, |so_far, companion| narrow(so_far, companion).unwrap_or(so_far));
     let home = candidate.home.map(|home| home.tuning.centre).filter(|&home| possible.contains(home));
@@ -64,17 +65,13 @@ fn inside(band: Band, mode: &Mode, ideal: Frequency) -> Frequency {
 
 /// The ranges of centres that can be tuned in `mode` and cover all of `channels`.
 pub fn centres(mode: &Mode, channels: impl IntoIterator<Item = ChannelParams>) -> impl Iterator<Item = Band> {
-    let narrow = |so_far: Band, channel| overlap(so_far, centres_covering(mode, channel)?);
+    let narrow = |so_far: Band, channel| so_far.intersection(centres_covering(mode, channel)?);
     let covering = channels.into_iter().try_fold(Band::from_hz(0, u64::MAX), narrow);
-    mode.ranges.iter().filter_map(move |&range| overlap(range, covering?))
+    mode.ranges.iter().filter_map(move |&range| range.intersection(covering?))
 }
 
 fn centres_covering(mode: &Mode, channel: ChannelParams) -> Option<Band> {
     let (span, half) = (channel.span(Frequency::default()), mode.usable.hz() / 2);
     let centres = Band::from_hz(span.high.hz().saturating_sub(half), span.low.hz().saturating_add(half));
     (channel.rate <= mode.rate && centres.low <= centres.high).then_some(centres)
-}
-
-fn overlap(a: Band, b: Band) -> Option<Band> {
-    Some(Band { low: a.low.max(b.low), high: a.high.min(b.high) }).filter(|band| band.low <= band.high)
 }

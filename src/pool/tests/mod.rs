@@ -9,8 +9,7 @@ use std::time::Duration;
 
 use super::*;
 use crate::model::{
-    Capabilities, Family, Fault, Frequency, Refusal, Settings, Source, State, StreamKind, StreamRequest,
-    Value,
+    Capabilities, Family, Fault, Frequency, Layer, Refusal, Settings, State, StreamKind, StreamRequest, Value,
 };
 
 const A: Serial = Serial::new(0xA);

@@ -228,7 +228,7 @@ impl World {
                 let waits_for_start = stream.unserved.is_none() && self.pool.recalled.iter().any(is_starting);
                 let possible = self.search(params, stream.is_passive, Some(id));
                 assert!(possible.is_none() || waits_for_start, "{possible:?} could serve {stream:?}");
-                let view = self.pool.stream_view(stream);
+                let view = self.pool.stream_view(id);
                 assert!(view.pause.is_some() && !view.reason.is_empty(), "nobody is told of {view:?}");
             }
         }
@@ -280,7 +280,7 @@ impl World {
             ] {
                 // What was left behind before the file named the receiver stays, below the file's values.
                 let in_force =
-                    layers.as_chosen().get(key).cloned().filter(|_| layers.source(key) != Source::LeftBehind);
+                    layers.as_chosen().get(key).cloned().filter(|_| layers.source(key) != Layer::LeftBehind);
                 assert_eq!(in_force.as_ref(), owners.value(serial, key), "{key} of {serial}");
             }
             let receiver = &self.pool.receivers[&serial];

@@ -18,7 +18,7 @@ fn station(extra: &str, locked: bool) -> World {
 impl World {
     fn place(&self, id: StreamId) -> (Serial, u64) {
         let serial = self.pool.streams[&id].device.unwrap();
-        assert_eq!(self.pool.stream_view(&self.pool.streams[&id]).pause, None);
+        assert_eq!(self.pool.stream_view(id).pause, None);
         (serial, self.megahertz(serial))
     }
 
@@ -60,7 +60,7 @@ fn a_slower_spare_keeps_its_owners_rate_and_covers_what_it_can() {
     let [near, next, far] = [864, 865, 857].map(|megahertz| world.open(channel(megahertz)));
     world.replace(B, None);
     assert_eq!([world.place(near), world.place(next)], [(SPARE, 864); 2]);
-    let view = world.pool.stream_view(&world.pool.streams[&far]);
+    let view = world.pool.stream_view(far);
     assert_eq!(view.pause, Some(GapCause::Unplug));
     assert!(view.reason.contains("as it stands in for 000000000000000B"), "{}", view.reason);
 }
@@ -113,7 +113,7 @@ fn a_passive_stream_neither_causes_a_retune_nor_prevents_one() {
     let watchers = [StreamRequest::new(), channel(101)].map(|request| world.open(request.passive(true)));
     let stream = world.open(channel(460));
     assert_eq!([world.place(stream), world.place(watchers[0])], [(A, 460); 2]);
-    assert_eq!(world.pool.stream_view(&world.pool.streams[&watchers[1]]).pause, Some(GapCause::OutOfBand));
+    assert_eq!(world.pool.stream_view(watchers[1]).pause, Some(GapCause::OutOfBand));
 }
 
 #[test]
@@ -186,5 +186,5 @@ fn holds_outlive_a_restart_and_the_pools_ends_two_seconds_after_it() {
     world.pass(0.2);
     assert_eq!([A, SPARE].map(|serial| world.megahertz(serial)), [145, 100]);
     world.tell(Event::CallerLeft(":1.1".to_owned()));
-    assert_eq!(world.pool.receivers[&A].layers().source(Key::Frequency), Source::File);
+    assert_eq!(world.pool.receivers[&A].layers().source(Key::Frequency), Layer::File);
 }

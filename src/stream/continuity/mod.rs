@@ -117,21 +117,17 @@ impl Continuity {
         self.loss = Some(match self.loss {
             None => new,
             Some(first) => Loss {
-                cause: if precedence(new.cause) > precedence(first.cause) { new.cause } else { first.cause },
+                cause: prevailing(first.cause, new.cause),
                 samples: first.samples.zip(new.samples).map(|(first, new)| first + new),
             },
         });
     }
 }
 
-/// Of several causes for one gap, the first stands. But a reader must always learn that it has
-/// another receiver now, and a retune is too brief to explain anything else.
-fn precedence(cause: GapCause) -> u8 {
-    match cause {
-        GapCause::Retune => 0,
-        GapCause::Failover => 2,
-        _ => 1,
-    }
+/// Which of two causes a gap is reported under. That is the first, with two exceptions: a reader must always
+/// learn of a failover, and a retune is too brief to explain any other loss.
+pub fn prevailing(first: GapCause, second: GapCause) -> GapCause {
+    if first == GapCause::Retune || second == GapCause::Failover { second } else { first }
 }
 
 /// The gaps of one receiver and of its channels, counted by whichever thread finds them.

@@ -27,7 +27,7 @@ pub struct Arrival {
     /// The time stamp of the first.
     pub first: BootTime,
     /// By how much that may be too late.
-    pub doubt: Duration,
+    pub uncertainty: Duration,
     pub completed: BootTime,
     pub samples: u64,
     pub rate: SampleRate,
@@ -46,9 +46,9 @@ impl Retune {
 
     /// How many of a transfer's first samples may be from the old frequency. `None` if all surely are.
     pub fn unsettled(&self, arrival: Arrival) -> Option<u64> {
-        let Arrival { first, doubt, completed, samples, rate } = arrival;
+        let Arrival { first, uncertainty, completed, samples, rate } = arrival;
         let before_settling =
-            |answered: BootTime| rate.samples_in((answered + SETTLING + doubt).since(first));
+            |answered: BootTime| rate.samples_in((answered + SETTLING + uncertainty).since(first));
         (completed >= self.requested).then(|| self.answered.map_or(samples, before_settling).min(samples))
     }
 }

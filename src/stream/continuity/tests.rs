@@ -79,7 +79,7 @@ fn samples_are_unsettled_from_the_request_until_well_after_the_answer() {
     let unsettled = |retune: Retune, first| {
         retune.unsettled(Arrival {
             first: at(first),
-            doubt: Duration::ZERO,
+            uncertainty: Duration::ZERO,
             completed: at(first + 5),
             samples: 5000,
             rate: RATE,

@@ -37,8 +37,7 @@ pub struct Auditor {
 
 impl Auditor {
     pub fn new(ring: OwnedFd, listener: Listener) -> Self {
-        let (first, index) = listener.greeting().unwrap();
-        let cursor = Cursor::new(Reader::attach(ring.as_fd()).unwrap(), first, index);
+        let cursor = Cursor::new(Reader::attach(ring.as_fd()).unwrap(), listener.greeting().unwrap());
         let (buffer, began, reached, losses, pause, wakes) = Default::default();
         Self { cursor, listener, buffer, began, reached, losses, pause, wakes }
     }

@@ -14,16 +14,18 @@ use self::{
     receiver::{Queue, RATE, START, TestTime},
 };
 use super::{
-    active_channel::ActiveChannel,
+    active_channel::{self, Filters},
     channel_ring::ChannelRing,
-    channel_worker::{ChannelSet, WorkerThread},
+    channel_set::ChannelSet,
     full_rate_rings::FullRateRings,
     history::Input,
+    mailbox::{ChannelHandle, Commands, Mailbox, Refit},
     ring_output::Subscriber,
     session,
     time::Time,
     transfer_decoder::{Opening, TransferDecoder},
     usb_reader::{Breakdown, UsbReader},
+    worker_thread::WorkerThread,
 };
 use crate::{
     driver::Tuning,
@@ -58,6 +60,8 @@ struct Pipeline {
     worker_time: TestTime,
     worker: WorkerThread<TestTime>,
     set: ChannelSet,
+    mailbox: Arc<Mailbox>,
+    handles: Vec<ChannelHandle>,
     /// The share of its core that a unit of cost takes.
     load_per_cost: f64,
     band: Auditor,
@@ -70,8 +74,10 @@ impl Pipeline {
         let (time, worker_time, receiver_pause) = <(TestTime, TestTime, Arc<Mutex<_>>)>::default();
         let mut rings = FullRateRings::new(RATE);
         let (waker, listener) = wake::pair().unwrap();
-        let ring =
-            rings.subscribe(Encoding::default(), Subscriber::new(Arc::new(waker), Duration::ZERO)).unwrap();
+        let ring = rings
+            .subscribe(Encoding::default(), Subscriber::new(Arc::new(waker), Duration::ZERO))
+            .unwrap()
+            .file;
         let (pause, transfers) = (receiver_pause.clone(), VecDeque::with_capacity(16));
         let queue = Box::new(Queue { time: time.clone(), can_overrun, pause, transfers, next_sample: 0 });
         let tuning = Tuning { centre: Frequency::from_hz(10_000_000), residual: 0.0, lo_moved: true };
@@ -79,14 +85,22 @@ impl Pipeline {
         let (mut reader, decoder) =
             session::connect(time.clone(), &rings.shared, receiver::wire(), queue, tuning, opening);
         reader.fill_queue().unwrap();
+        let mailbox = Arc::<Mailbox>::default();
         let mut pipeline = Self {
             time,
             receiver_pause,
             reader,
             breakdown: None,
             decoder,
-            worker: WorkerThread::new(worker_time.clone(), rings.shared.clone(), rings.history().unwrap()),
+            worker: WorkerThread::new(
+                worker_time.clone(),
+                rings.shared.clone(),
+                rings.history().unwrap(),
+                mailbox.clone(),
+            ),
             worker_time,
+            mailbox,
+            handles: Vec::new(),
             rings,
             set: empty_set(),
             load_per_cost: 1.0,
@@ -102,18 +116,45 @@ impl Pipeline {
         let (waker, listener) = wake::pair().unwrap();
         let rate = kind.channel().map_or(RATE, |params| params.rate);
         let latency = Duration::from_millis(latency_ms);
-        let (ring, file) = ChannelRing::create(Encoding::default(), rate, Arc::new(waker), latency).unwrap();
-        let mut channel = ActiveChannel::new(StreamId(self.channels.len() as u64), kind, ring, Some(RATE));
-        channel.start_at(&self.rings.history().unwrap(), self.time.now(), Duration::from_millis(rewind_ms));
-        self.set.channels.push(Box::new(channel));
-        self.channels.push(Auditor::new(file, listener));
+        let (ring, access) =
+            ChannelRing::create(Encoding::default(), rate, Subscriber::new(Arc::new(waker), latency))
+                .unwrap();
+        let mut channel = ChannelHandle::new(StreamId(self.channels.len() as u64), kind, ring);
+        let (filters, history) =
+            (Filters::design(kind, Encoding::default(), Some(RATE)), self.rings.history().unwrap());
+        let rewind = Duration::from_millis(rewind_ms);
+        let cursor = Some(active_channel::first_block(&history, filters.as_ref(), self.time.now(), rewind));
+        channel.send(Commands {
+            refit: Some(Refit { filters, input_rate: Some(RATE) }),
+            cursor,
+            ..Commands::default()
+        });
+        self.mailbox.assign(&channel, self.handles.len() + 1);
+        self.handles.push(channel);
+        self.channels.push(Auditor::new(access.file, listener));
+        self.exchange();
     }
 
     /// Hands every channel to a new worker, whose filter banks have seen nothing yet.
     fn move_channels(&mut self) {
+        let mailbox = Arc::<Mailbox>::default();
+        self.handles.iter().for_each(|channel| mailbox.assign(channel, self.handles.len()));
+        self.exchange();
+        assert!(self.set.channels.is_empty());
         let history = self.rings.history().unwrap();
-        self.worker = WorkerThread::new(self.worker_time.clone(), self.rings.shared.clone(), history);
-        self.set = ChannelSet { channels: std::mem::take(&mut self.set.channels), ..empty_set() };
+        self.worker =
+            WorkerThread::new(self.worker_time.clone(), self.rings.shared.clone(), history, mailbox.clone());
+        (self.mailbox, self.set) = (mailbox, empty_set());
+        self.exchange();
+    }
+
+    fn exchange(&mut self) {
+        let allocations = allocation_counter::measure(|| self.mailbox.exchange(&mut self.set));
+        assert_eq!(
+            (allocations.count_total, allocations.bytes_current),
+            (0, 0),
+            "a worker allocated or freed"
+        );
     }
 
     fn run(&mut self, milliseconds: u64) {

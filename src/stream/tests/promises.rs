@@ -186,3 +186,22 @@ fn costly_streams_pause_so_that_a_cheap_one_keeps_every_sample() {
         assert!((0.2..0.75).contains(&left), "{load} became {left}");
     }
 }
+
+#[test]
+fn a_worker_goes_on_serving_while_the_control_loop_holds_its_mail() {
+    let mut pipeline = Pipeline::new(false);
+    pipeline.open(StreamKind::CopiedWholeBand, 0, 0);
+    pipeline.run(100);
+    let mailbox = pipeline.mailbox.clone();
+    let held = mailbox.mail.lock();
+    pipeline.handles[0].unassign();
+    mailbox.flag();
+    pipeline.run(500);
+    assert!(
+        pipeline.channels[0].losses.is_empty() && pipeline.seconds() - pipeline.channels[0].reached < 0.02
+    );
+    assert!(!pipeline.handles[0].is_parked());
+    drop(held);
+    pipeline.run(1);
+    assert!(pipeline.handles[0].is_parked());
+}

@@ -6,7 +6,7 @@ use crate::{
         list::has_bias_tee_on,
         terminal,
     },
-    model::{Key, Source},
+    model::{Key, Layer},
 };
 
 pub fn check(facts: &Facts) -> Vec<Finding> {
@@ -15,12 +15,12 @@ pub fn check(facts: &Facts) -> Vec<Finding> {
         let message =
             format!("{} has its bias tee on, which puts power on the antenna port", terminal::name(device));
         let finding = match device.source(Key::BiasTee) {
-            Some(Source::LeftBehind) => Finding::warning(
+            Some(Layer::LeftBehind) => Finding::warning(
                 "bias-tee",
                 format!("{message}; a program left it so"),
                 format!("unless an amplifier needs it, run `airspyctl set {} bias-tee=off`", device.serial),
             ),
-            Some(Source::HeldByProgram) => {
+            Some(Layer::HeldByProgram) => {
                 Finding::ok("bias-tee", format!("{message}, for {}", device.locked_by_name))
             }
             _ => Finding::ok("bias-tee", message),

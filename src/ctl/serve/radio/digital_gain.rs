@@ -96,6 +96,7 @@ mod tests {
         let samples = [Complex32::from(10f32.powf(dbfs / 20.0)); 100];
         let block = Block {
             samples: &samples,
+            is_silence: false,
             rate: SampleRate::literal(1000),
             centre: Some(Frequency::from_hz(hertz)),
         };

@@ -10,7 +10,7 @@ use super::{
 };
 use crate::{
     dsp::Quantiser,
-    model::{Family, Format, Frequency, Key, SampleRate},
+    model::{Failover, Family, Format, Frequency, Key, SampleRate},
 };
 
 /// Clients take their list of gains from the tuner's type. This is an R820T, as in an R2 or Mini.
@@ -59,12 +59,17 @@ pub fn serve(mut session: Session) -> io::Result<()> {
     let rate =
         first.as_ref().and_then(|device| device.sample_rate).map_or(FIRST_RATE, |own| own.min(FIRST_RATE));
     let family = first.as_ref().map_or(Family::R2Mini, |device| device.expected_family);
-    let tuner = session.tuner(first.map(|device| device.serial), None, true, rate)?;
+    let tuner = session.tuner(first.map(|device| device.serial), Failover::Any, true, rate)?;
 
     let (output, mut gain, mut bytes) = (session.output.clone(), DigitalGain::default(), Vec::new());
     let sender = session.start_sender(tuner, move |block| {
         bytes.resize(block.samples.len() * Format::Cu8.bytes_per_sample(), 0);
-        Quantiser::new(Format::Cu8, gain.adapt(&block)).encode(block.samples, &mut bytes);
+        // A client can wait for days, so its zeros should cost next to nothing.
+        if block.is_silence {
+            bytes.fill(Format::Cu8.silence()[0]);
+        } else {
+            Quantiser::new(Format::Cu8, gain.adapt(&block)).encode(block.samples, &mut bytes);
+        }
         output.send(&bytes)
     })?;
     let outcome = obey_commands(&mut session, &sender, family);

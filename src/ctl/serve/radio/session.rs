@@ -22,9 +22,9 @@ use crate::{
     client::{
         Device, Error,
         blocking::Client,
-        virtual_tuner::{Content, Options, Reader, Source, VirtualTuner},
+        virtual_tuner::{Content, Options, Placement, Reader, VirtualTuner},
     },
-    model::{Family, Frequency, Key, SampleRate, Serial, State, Value},
+    model::{Failover, Frequency, Key, SampleRate, Serial, Value},
 };
 
 pub const RATES: RangeInclusive<u32> = 8_000..=12_000_000;
@@ -127,35 +127,28 @@ impl Session {
         self.notices.lock().say(line);
     }
 
-    /// The port's receiver, or else the best to begin with. None if the daemon has none, or is away.
+    /// The port's receiver, or else the pool's choice. None if the daemon has none, or is away.
     pub fn first_receiver(&self) -> Option<Device> {
-        let devices = self.client.devices().ok()?.into_iter();
-        let candidates = devices.filter(|device| match self.named_receiver {
-            Some(serial) => device.serial == serial,
-            None => device.state != State::Released,
-        });
-        // One who may tune wants a free receiver. One who may not wants the band that is in use.
-        let liked = if self.may_control { State::Idle } else { State::Streaming };
-        let is_working = |device: &Device| matches!(device.state, State::Idle | State::Streaming);
-        candidates.min_by_key(|device| (!is_working(device), device.state != liked))
+        let best = || self.client.rank_devices(!self.may_control).ok()?.first().copied();
+        self.look_again(self.named_receiver.or_else(best)?)
     }
 
     pub fn look_again(&self, serial: Serial) -> Option<Device> {
         self.client.device(&serial.unambiguous()).ok()
     }
 
-    /// A stopped tuner. Unless the port names its receiver, it may move from `first` to another of `family`.
+    /// A stopped tuner. Unless the port names its receiver, `failover` says where it may move from `first`.
     pub fn tuner(
         &self,
         first: Option<Serial>,
-        family: Option<Family>,
+        failover: Failover,
         may_control: bool,
         rate: SampleRate,
     ) -> io::Result<VirtualTuner> {
         let mut options = Options::new(match (self.named_receiver, first) {
-            (Some(serial), _) => Source::Receiver(serial),
-            (None, Some(serial)) => Source::Preferably(serial, family),
-            (None, None) => Source::Pool,
+            (Some(serial), _) => Placement::Receiver(serial, Failover::Tied),
+            (None, Some(serial)) => Placement::Receiver(serial, failover),
+            (None, None) => Placement::Channel,
         });
         (options.passive, options.latency) = (!(may_control && self.may_control), LATENCY);
         let notices = self.notices.clone();
@@ -210,6 +203,7 @@ impl Notices {
 /// Samples for a client, which are zeros during an outage.
 pub struct Block<'a> {
     pub samples: &'a [Complex32],
+    pub is_silence: bool,
     pub rate: SampleRate,
     /// The centre that the client last asked for.
     pub centre: Option<Frequency>,
@@ -252,7 +246,8 @@ fn send_blocks(mut reader: Reader, tuner: &VirtualTuner, send: &mut impl FnMut(B
                 Content::Zeros => &ZEROS[..count],
                 Content::Dropped(_) => break,
             };
-            if send(Block { samples, rate: chunk.rate, centre }).is_err() {
+            let is_silence = matches!(chunk.content, Content::Zeros);
+            if send(Block { samples, is_silence, rate: chunk.rate, centre }).is_err() {
                 return;
             }
         }

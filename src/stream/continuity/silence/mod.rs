@@ -167,9 +167,9 @@ fn least(transfers: &[Timing]) -> Duration {
 }
 
 impl Queue {
-    /// A transfer counts as overdue so much sooner than a sample clock with this `doubt` says.
-    pub fn margin(self, doubt: Duration) -> Duration {
-        JITTER + doubt.min(self.span() / 2)
+    /// A transfer counts as overdue so much sooner than a sample clock with this `uncertainty` says.
+    pub fn margin(self, uncertainty: Duration) -> Duration {
+        JITTER + uncertainty.min(self.span() / 2)
     }
 
     /// A thread that is held up for longer than this may let the queue run out.

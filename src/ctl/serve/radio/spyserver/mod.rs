@@ -22,7 +22,7 @@ use super::{
 };
 use crate::{
     client::{Device, virtual_tuner::VirtualTuner},
-    model::{ChannelParams, Family, Frequency, Key, SampleRate, Value},
+    model::{ChannelParams, Failover, Family, Frequency, Key, SampleRate, Value},
 };
 
 const GREETING_TIMEOUT: Duration = Duration::from_secs(5);
@@ -183,7 +183,7 @@ impl Client {
             Some(sender) => update(&sender.tuner).map(|()| None).map_err(refused),
             None if self.is_streaming && view.is_wanted => {
                 let (serial, family) = (self.device.serial, self.device.expected_family);
-                let tuner = self.session.tuner(Some(serial), Some(family), may_control, rate)?;
+                let tuner = self.session.tuner(Some(serial), Failover::Family(family), may_control, rate)?;
                 update(&tuner).map(|()| Some(tuner)).map_err(refused)
             }
             None => Ok(None),
