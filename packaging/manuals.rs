@@ -2,7 +2,6 @@
 
 use std::{env, fs, io, path::Path};
 
-use airspyd::unstable::{ctl, daemon};
 use clap::{Command, CommandFactory};
 use clap_complete::Shell;
 use clap_mangen::{
@@ -36,9 +35,10 @@ fn main() -> io::Result<()> {
     let directory = env::args_os().nth(1).ok_or_else(|| io::Error::other("usage: manuals DIRECTORY"))?;
     let directory = Path::new(&directory);
     fs::create_dir_all(directory)?;
-    for (command, section, own_sections) in
-        [(daemon::Arguments::command(), "8", DAEMON_SECTIONS), (ctl::Arguments::command(), "1", "")]
-    {
+    for (command, section, own_sections) in [
+        (airspyd_daemon::Arguments::command(), "8", DAEMON_SECTIONS),
+        (airspyd_ctl::Arguments::command(), "1", ""),
+    ] {
         let mut command = command.disable_help_subcommand(true);
         let name = command.get_name().to_owned();
         for shell in [Shell::Bash, Shell::Fish, Shell::Zsh] {
@@ -77,7 +77,7 @@ fn notes(command: &Command, heading: &str) -> String {
 
 /// Its list of settings is that of `airspyctl set`, which comes from the daemon's own table.
 fn configuration_page() -> String {
-    let ctl = ctl::Arguments::command();
+    let ctl = airspyd_ctl::Arguments::command();
     let settings = notes(ctl.find_subcommand("set").expect("airspyctl has set"), "SETTINGS");
     include_str!("airspyd.toml.5.in").replace("@SOURCE@", SOURCE).replace("@SETTINGS@\n", &settings)
 }

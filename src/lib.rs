@@ -7,78 +7,39 @@
 //! ```no_run
 #![doc = include_str!("../examples/power.rs")]
 //! ```
-// The shared modules hold some things that only the daemon uses.
-#![cfg_attr(not(feature = "service"), allow(dead_code, unused_imports))]
+//!
+//! What is exported here is the API. The crates behind it may change in any release.
 
-pub mod client;
-mod connection;
-pub mod dsp;
-mod model;
-mod ring;
-mod watched;
-
-#[cfg(feature = "service")]
-mod bus;
-#[cfg(feature = "service")]
-mod ctl;
-#[cfg(feature = "service")]
-mod daemon;
-#[cfg(feature = "service")]
-mod driver;
-#[cfg(feature = "service")]
-mod hotplug;
-#[cfg(feature = "service")]
-mod iqfile;
-#[cfg(feature = "service")]
-mod job;
-#[cfg(feature = "service")]
-mod log;
-#[cfg(feature = "service")]
-mod offload;
-#[cfg(feature = "service")]
-mod pool;
-#[cfg(feature = "service")]
-mod sim;
-#[cfg(feature = "service")]
-mod stream;
-#[cfg(feature = "service")]
-mod usb;
-
-pub use model::{
+pub use airspyd_model::{
     Band, BootTime, Bus, ErrorKind, Family, Filter, Format, Frequency, Gap, GapCause, ParseError,
     PowerSpectrum, SampleRate, Serial, State, Statistics, StreamRequest, Value,
 };
 pub use num_complex::{Complex, Complex32};
 
-/// What our own libraries, benchmarks and test rigs need. No part of the API: it may change in any release.
-#[doc(hidden)]
-pub mod unstable {
-    pub use crate::dsp::{Channel, ChannelKind, ChannelOutput, ChannelSpec, IqCorrector, Splitter};
+/// What a program links: find receivers, control them, and read their samples.
+///
+/// [`Client`](client::Client) suits tokio; [`blocking::Client`](client::blocking::Client) is the same for
+/// plain threads. Both ride out a restart of the daemon or of the bus: streams are reopened and report a
+/// gap, and locks are taken again. Other calls fail with [`ErrorKind::NotRunning`] meanwhile.
+pub mod client {
+    pub use airspyd_client::{
+        Block, Change, Client, Device, Error, Event, LockHolder, Options, SettingDescription, Stream,
+        StreamInfo, Tuner, ValidValues, Watcher, blocking,
+    };
+}
 
-    /// What the stand-ins and the SoapySDR driver are built on.
-    pub mod virtual_tuner {
-        pub use crate::client::virtual_tuner::{Chunk, Content, Options, Placement, Reader, VirtualTuner};
-        pub use crate::model::Failover;
-    }
-
-    /// The `airspyctl` program.
-    #[cfg(feature = "service")]
-    pub mod ctl {
-        pub use crate::ctl::{Arguments, main};
-    }
-
-    /// The `airspyd` program.
-    #[cfg(feature = "service")]
-    pub mod daemon {
-        pub use crate::daemon::{Arguments, main};
-    }
-
-    /// Simulated receivers.
-    #[cfg(feature = "service")]
-    pub mod sim {
-        pub use crate::{
-            sim::{Controls, Device, Fault, Identity, Receiver, RecordingError, Spec, State},
-            usb::{SAMPLE_ENDPOINT, Setup, UsbError},
-        };
-    }
+/// Signal processing: no I/O, and no allocation once a block is built.
+///
+/// The [`Converter`](dsp::Converter) makes IQ samples of an R2's or Mini's real ones, the
+/// [`Decimator`](dsp::Decimator) halves a rate, and the [`Channelizer`](dsp::Channelizer) splits a band into
+/// evenly spaced channels. Each block owns its history and gives the same output however its input is split.
+pub mod dsp {
+    pub use airspyd_dsp::{
+        Channelizer, ChannelizerBuilder, ChannelizerError, Converter, Decimator, DecimatorError, Packing,
+    };
+    // Earlier releases exported these, though not as part of the API.
+    #[doc(hidden)]
+    pub use airspyd_dsp::{
+        Channel, ChannelKind, ChannelOutput, ChannelSpec, InstructionSet, IqCorrector, MAX_INPUT, Splitter,
+    };
 }

@@ -2,9 +2,9 @@
 
 use airspyd::{
     Complex, Complex32, Filter, Frequency, SampleRate,
-    dsp::{Channelizer, Converter, Decimator, InstructionSet, Packing},
-    unstable::{Channel, ChannelKind, ChannelSpec, IqCorrector, Splitter},
+    dsp::{Channelizer, Converter, Decimator, Packing},
 };
+use airspyd_dsp::{Channel, ChannelKind, ChannelSpec, InstructionSet, IqCorrector, Splitter};
 use allocation_counter::measure;
 
 const LONGEST: usize = 65_536;

@@ -8,9 +8,9 @@ use std::{env, f64::consts::TAU, io::Write};
 use airspy_libraries::{FloatConverter, IqBalancer};
 use airspyd::{
     Complex, Complex32, Filter, SampleRate,
-    dsp::{Converter, InstructionSet, Packing},
-    unstable::IqCorrector,
+    dsp::{Converter, Packing},
 };
+use airspyd_dsp::{InstructionSet, IqCorrector};
 
 /// A missing library skips the test, except where the outside fixtures are promised.
 fn installed<T>(peer: Result<T, libloading::Error>) -> Option<T> {

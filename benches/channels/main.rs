@@ -12,9 +12,9 @@ use std::{hint::black_box, iter::repeat_with, time::Duration};
 use airspy_libraries::FloatConverter;
 use airspyd::{
     Complex32, Frequency, SampleRate,
-    dsp::{Channelizer, InstructionSet, Packing},
-    unstable::{Channel, ChannelKind, ChannelSpec, Splitter},
+    dsp::{Channelizer, Packing},
 };
+use airspyd_dsp::{Channel, ChannelKind, ChannelSpec, InstructionSet, Splitter};
 use fastrand::Rng;
 use liquid::LiquidChannelizer;
 use support::{codes, cpu_time, heading, instruction_sets, race, row};

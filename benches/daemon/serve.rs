@@ -6,10 +6,14 @@ use std::{
     time::{Duration, Instant},
 };
 
+use airspyd::StreamRequest;
+
 use super::{
     clients::{Ports, RtlTcp, Server, Spy},
     cost::libairspy,
-    figure, one_r2,
+    figure,
+    harness::{Station, hz},
+    one_r2,
 };
 
 const SETTLING: Duration = Duration::from_secs(2);
@@ -22,6 +26,15 @@ const SPECTRUM_INTERVAL: Duration = Duration::from_millis(90);
 fn cost_of(clients: u32, client: impl Fn(&Ports, u32, &dyn Fn() -> bool) + Sync) -> f64 {
     let station = one_r2();
     let server = Server::start(&station, "--rtl-tcp 0 --spyserver 0 --http 0");
+    measure(&station, &server, clients, client)
+}
+
+fn measure(
+    station: &Station,
+    server: &Server,
+    clients: u32,
+    client: impl Fn(&Ports, u32, &dyn Fn() -> bool) + Sync,
+) -> f64 {
     let spent = || {
         let simulator =
             station.daemon().threads().into_iter().filter(|thread| thread.name.starts_with("usb"));
@@ -40,6 +53,21 @@ fn cost_of(clients: u32, client: impl Fn(&Ports, u32, &dyn Fn() -> bool) + Sync)
         let cost = 100.0 * (spent() - before).div_duration_f64(began.elapsed());
         is_running.store(false, Relaxed);
         cost
+    })
+}
+
+/// The percentage of a core that the server and the daemon take, while clients get zeros at 250 kS/s.
+/// The other streams are out of band too, so that they cost nothing themselves.
+fn cost_of_waiting() -> f64 {
+    let station = one_r2();
+    let (client, server) = (station.client(), Server::start(&station, "--rtl-tcp 0"));
+    let request = StreamRequest::new().channel(hz("400M")).passive(true).wait(true);
+    let _streams = Vec::from_iter((0..300).map(|_| client.open(&request).unwrap()));
+    measure(&station, &server, 60, |server, _, goes_on| {
+        let mut client = RtlTcp::connect(server, 300_000_000, 250_000);
+        while goes_on() {
+            client.take_bytes(16_384);
+        }
     })
 }
 
@@ -69,6 +97,8 @@ pub fn network_clients() {
         }
     });
     figure("an open page / peer", page / peer, "", 0.4);
+
+    figure("60 rtl_tcp clients out of band, beside 300 streams", cost_of_waiting(), "%", 15.0);
 
     // The protocol does not report losses, but each one breaks the phase of the tone at 100.2 MHz.
     let breaks = AtomicU64::new(0);

@@ -19,8 +19,8 @@ use airspy_libraries::{FloatConverter, IqBalancer};
 use airspyd::{
     Complex, Complex32, Filter, SampleRate,
     dsp::{Converter, Decimator, Packing},
-    unstable::IqCorrector,
 };
+use airspyd_dsp::IqCorrector;
 use fastrand::Rng;
 use support::{codes, cpu_time, heading, instruction_sets, race, row};
 

@@ -10,8 +10,8 @@ use airspy_libraries::IqBalancer;
 use airspyd::{
     Complex, Complex32, Filter, Frequency, SampleRate,
     dsp::{Channelizer, Converter, Decimator, Packing},
-    unstable::{Channel, ChannelKind, ChannelOutput, ChannelSpec, IqCorrector, Splitter},
 };
+use airspyd_dsp::{Channel, ChannelKind, ChannelOutput, ChannelSpec, IqCorrector, Splitter};
 
 /// Levels in decibels, each at a frequency or a time.
 struct Curve {

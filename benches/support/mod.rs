@@ -5,7 +5,8 @@
 
 use std::{iter::repeat_with, time::Duration};
 
-use airspyd::dsp::{InstructionSet, Packing};
+use airspyd::dsp::Packing;
+use airspyd_dsp::InstructionSet;
 use rustix::time::{ClockId, clock_gettime};
 
 const ROUNDS: usize = 40;

@@ -1,5 +1,5 @@
 //! The command line of airspyd.
 
 fn main() -> std::process::ExitCode {
-    airspyd::unstable::ctl::main()
+    airspyd_ctl::main()
 }

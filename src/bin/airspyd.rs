@@ -1,5 +1,5 @@
 //! The daemon.
 
 fn main() -> std::process::ExitCode {
-    airspyd::unstable::daemon::main()
+    airspyd_daemon::main()
 }

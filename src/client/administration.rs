@@ -1,62 +1,97 @@
-//! The calls that only `airspyctl` makes, about the configuration and the pool's list of receivers.
+//! The calls that only our own programs and libraries make: about the configuration, the pool's choices
+//! and the simulator.
 
-use std::collections::HashMap;
-
-use super::{Client, Error};
-use crate::model::{
+use airspyd_model::{
     ChannelParams, Key, Serial, Value,
-    dbus::{self, Received, entry},
+    dbus::{self, Dictionary, Received, entry},
 };
+
+use super::{Error, blocking::Client, link::Daemon, proxies::SimulatorProxy};
 
 /// What a receiver's owner chose, in the file or at run time.
 pub struct Configuration {
+    /// The settings that were chosen.
     pub chosen: Vec<(Key, Value)>,
     /// Every setting: the chosen ones, and the defaults.
     pub complete: Vec<(Key, Value)>,
+    /// Whether the file says `locked`.
     pub locked: bool,
+    /// Whether the file says `ignore`.
     pub ignore: bool,
 }
 
-impl Client {
-    /// The entries of `DescribeSettings`, by key.
-    pub(crate) async fn describe_settings(&self, device: Serial) -> Result<HashMap<String, Received>, Error> {
-        let daemon = self.0.daemon()?;
-        daemon.call(daemon.device(device).await?.describe_settings()).await
-    }
+/// What can be done to a simulated receiver.
+#[derive(Clone, Copy)]
+pub enum SimulatedEvent {
+    /// Pull its cable.
+    Unplug,
+    /// Put the cable back.
+    Plug,
+    /// Make it fall silent until it is restarted.
+    Stall,
+}
 
-    /// Whether the pool could serve each of these channels, if they were all that is open.
-    pub(crate) async fn can_cover(&self, channels: &[ChannelParams]) -> Result<Vec<bool>, Error> {
-        let triple = |channel: &ChannelParams| {
-            let width = u32::try_from(channel.width().hz()).unwrap_or(u32::MAX);
-            (channel.centre.unwrap_or_default().hz(), channel.rate.get(), width)
-        };
-        let (centres, rates, widths): (Vec<_>, Vec<_>, Vec<_>) = channels.iter().map(triple).collect();
-        let daemon = self.0.daemon()?;
-        let paths = daemon.call(daemon.manager().await?.preview_channels(&centres, &rates, &widths)).await?;
-        Ok(paths.iter().map(|path| dbus::device_at(path).is_some()).collect())
-    }
+fn ask<T>(client: &Client, call: impl AsyncFnOnce(&Daemon) -> Result<T, Error>) -> Result<T, Error> {
+    client.call(async |client| call(&client.0.daemon()?).await)
+}
 
-    pub(crate) async fn reload(&self) -> Result<(), Error> {
-        let daemon = self.0.daemon()?;
-        daemon.call(daemon.manager().await?.reload()).await
-    }
+/// The receivers in the order in which the pool offers them to a program that names none.
+pub fn rank_devices(client: &Client, passive: bool) -> Result<Vec<Serial>, Error> {
+    let options = Dictionary::from([("passive".to_owned(), passive.into())]);
+    let paths =
+        ask(client, async |daemon| daemon.call(daemon.manager().await?.rank_devices(&options)).await)?;
+    Ok(paths.iter().filter_map(|path| dbus::device_at(path)).collect())
+}
 
-    pub(crate) async fn forget(&self, device: Serial) -> Result<(), Error> {
-        let daemon = self.0.daemon()?;
+/// Whether the pool could serve each of these channels, if they were all that is open.
+pub fn can_cover(client: &Client, channels: &[ChannelParams]) -> Result<Vec<bool>, Error> {
+    let triple = |channel: &ChannelParams| {
+        let width = u32::try_from(channel.width().hz()).unwrap_or(u32::MAX);
+        (channel.centre.unwrap_or_default().hz(), channel.rate.get(), width)
+    };
+    let (centres, rates, widths): (Vec<_>, Vec<_>, Vec<_>) = channels.iter().map(triple).collect();
+    let paths = ask(client, async |daemon| {
+        daemon.call(daemon.manager().await?.preview_channels(&centres, &rates, &widths)).await
+    })?;
+    Ok(paths.iter().map(|path| dbus::device_at(path).is_some()).collect())
+}
+
+/// Has the configuration file read again.
+pub fn reload(client: &Client) -> Result<(), Error> {
+    ask(client, async |daemon| daemon.call(daemon.manager().await?.reload()).await)
+}
+
+/// Drops a receiver that is gone for good.
+pub fn forget(client: &Client, device: Serial) -> Result<(), Error> {
+    ask(client, async |daemon| {
         daemon.call(daemon.manager().await?.forget_device(&device.unambiguous())).await
-    }
+    })
+}
 
-    pub(crate) async fn configuration(&self, device: Serial) -> Result<Configuration, Error> {
-        let daemon = self.0.daemon()?;
-        let (section, complete) = daemon.call(daemon.device(device).await?.get_configuration()).await?;
-        let settings = |entries: &Received| {
-            Key::of(None).filter_map(|key| Some((key, dbus::value(entries.get(key.name())?)?))).collect()
-        };
-        Ok(Configuration {
-            chosen: settings(&section),
-            complete: settings(&complete),
-            locked: entry(&section, "locked").unwrap_or_default(),
-            ignore: entry(&section, "ignore").unwrap_or_default(),
-        })
-    }
+/// What `airspyctl config` prints of a receiver.
+pub fn configuration(client: &Client, device: Serial) -> Result<Configuration, Error> {
+    let (section, complete) =
+        ask(client, async |daemon| daemon.call(daemon.device(device).await?.get_configuration()).await)?;
+    let settings = |entries: &Received| {
+        Key::of(None).filter_map(|key| Some((key, dbus::value(entries.get(key.name())?)?))).collect()
+    };
+    Ok(Configuration {
+        chosen: settings(&section),
+        complete: settings(&complete),
+        locked: entry(&section, "locked").unwrap_or_default(),
+        ignore: entry(&section, "ignore").unwrap_or_default(),
+    })
+}
+
+/// Unplugs, plugs in or stalls a simulated receiver.
+pub fn simulate(client: &Client, event: SimulatedEvent, device: Serial) -> Result<(), Error> {
+    let name = device.unambiguous();
+    ask(client, async |daemon| {
+        let simulator: SimulatorProxy<'_> = daemon.proxy(dbus::ROOT).await?;
+        match event {
+            SimulatedEvent::Unplug => daemon.call(simulator.unplug(&name)).await,
+            SimulatedEvent::Plug => daemon.call(simulator.plug(&name)).await,
+            SimulatedEvent::Stall => daemon.call(simulator.stall(&name)).await,
+        }
+    })
 }

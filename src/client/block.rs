@@ -5,12 +5,9 @@ use std::{
     time::{Duration, SystemTime},
 };
 
+use airspyd_model::{BootTime, Format, Frequency, Gap, GapCause, SampleRate};
+use airspyd_ring::BlockInfo;
 use num_complex::{Complex, Complex32};
-
-use crate::{
-    model::{BootTime, Format, Frequency, Gap, GapCause, SampleRate},
-    ring::BlockInfo,
-};
 
 /// The next thing that happened on a stream.
 #[derive(Clone, Copy, Debug)]

@@ -10,15 +10,15 @@ use std::{
     time::{Duration, Instant},
 };
 
+use airspyd_model::{
+    Bus, ErrorKind, Frequency, PowerSpectrum, SampleRate, Serial, Statistics, StreamRequest, Value,
+};
 use tokio::{
     runtime::Handle,
     sync::{oneshot, watch},
 };
 
-use super::{Device, Error, Event, Options, StreamInfo, stream::Ready};
-use crate::model::{
-    Bus, ErrorKind, Frequency, PowerSpectrum, SampleRate, Serial, Statistics, StreamRequest, Value,
-};
+use super::{Change, Device, Error, Event, Options, SettingDescription, StreamInfo, stream::Ready};
 
 struct Runtime {
     handle: Handle,
@@ -101,6 +101,7 @@ impl Client {
         fn streams() -> Vec<StreamInfo>;
         fn statistics(device: Serial) -> Statistics;
         fn configure(device: Serial, settings: &[(&str, Value)]) -> ();
+        fn describe_settings(device: Serial) -> Vec<SettingDescription>;
         fn lock(device: Serial) -> ();
         fn unlock(device: Serial) -> ();
         fn release(device: Serial, released: bool) -> ();
@@ -108,10 +109,9 @@ impl Client {
         fn spectrum(device: Serial, bins: u32, average: Duration) -> PowerSpectrum;
     }
 
-    /// See [`Client::rank_devices`](super::Client::rank_devices).
-    #[doc(hidden)]
-    pub fn rank_devices(&self, passive: bool) -> Result<Vec<Serial>, Error> {
-        self.runtime.wait_for(self.inner.rank_devices(passive))
+    /// See [`Client::watch`](super::Client::watch).
+    pub fn watch(&self) -> Result<Watcher, Error> {
+        Ok(Watcher { inner: self.runtime.wait_for(self.inner.watch())?, runtime: self.runtime.clone() })
     }
 
     /// See [`Client::open`](super::Client::open).
@@ -122,16 +122,30 @@ impl Client {
     }
 
     /// Runs what only the async client offers.
-    pub(crate) fn run<T>(&self, call: impl AsyncFnOnce(&super::Client) -> T) -> T {
-        self.runtime.handle.block_on(call(&self.inner))
-    }
-
-    /// As [`run`](Self::run), for a library, which has to outlive a panic of the client's thread.
     pub(super) fn call<T>(
         &self,
         call: impl AsyncFnOnce(&super::Client) -> Result<T, Error>,
     ) -> Result<T, Error> {
         self.runtime.wait_for(call(&self.inner))
+    }
+}
+
+/// See [`Watcher`](super::Watcher).
+pub struct Watcher {
+    inner: super::Watcher,
+    runtime: Arc<Runtime>,
+}
+
+impl Watcher {
+    /// Waits for the next change.
+    pub fn read(&mut self) -> Result<Change, Error> {
+        self.runtime.wait_for(self.inner.read())
+    }
+
+    /// As [`read`](Self::read), but `None` if nothing happens within `timeout`.
+    pub fn read_timeout(&mut self, timeout: Duration) -> Result<Option<Change>, Error> {
+        self.runtime
+            .wait_for(async { tokio::time::timeout(timeout, self.inner.read()).await.ok().transpose() })
     }
 }
 

@@ -1,11 +1,8 @@
 //! The client's one error type.
 
+use airspyd_model::{ErrorKind, Refusal, dbus, printable};
+use airspyd_ring::RingError;
 use zbus::{DBusError, fdo};
-
-use crate::{
-    model::{ErrorKind, Refusal, dbus, printable},
-    ring::RingError,
-};
 
 /// A failed call. The message names the cause and the remedy, and is safe to print.
 #[derive(Clone, Debug, thiserror::Error)]
@@ -16,7 +13,8 @@ pub struct Error {
 }
 
 impl Error {
-    pub(crate) fn new(kind: ErrorKind, message: impl AsRef<str>) -> Self {
+    #[doc(hidden)]
+    pub fn new(kind: ErrorKind, message: impl AsRef<str>) -> Self {
         Self { kind, message: printable(message.as_ref()) }
     }
 

@@ -5,6 +5,11 @@
 
 use std::{collections::BTreeSet, sync::Arc, time::Duration};
 
+use airspyd_connection::ConnectError;
+use airspyd_model::{
+    Bus, ErrorKind, Serial,
+    dbus::{self, NAME, ROOT},
+};
 use futures_util::StreamExt;
 use tokio::{
     sync::{Mutex, Semaphore, watch},
@@ -20,13 +25,6 @@ use super::{
     Error, Options,
     objects::Tree,
     proxies::{DeviceProxy, ManagerProxy, ObjectManagerProxy, PeerProxy},
-};
-use crate::{
-    connection::{self, ConnectError},
-    model::{
-        Bus, ErrorKind, Serial,
-        dbus::{self, NAME, ROOT},
-    },
 };
 
 const BUS_RETRY: Duration = Duration::from_millis(500);
@@ -175,9 +173,10 @@ impl BusSession {
             let message = format!("cannot reach airspyd on {bus}: {error}; {}", error.remedy(bus));
             Error::new(ErrorKind::NotRunning, message)
         };
-        let connection = connection::connect(bus).await.map_err(unreachable)?;
-        let owner_changes =
-            connection::owner_changes(&connection, NAME).await.map_err(|error| unreachable(error.into()))?;
+        let connection = airspyd_connection::connect(bus).await.map_err(unreachable)?;
+        let owner_changes = airspyd_connection::owner_changes(&connection, NAME)
+            .await
+            .map_err(|error| unreachable(error.into()))?;
         Ok(Self {
             connection,
             owner_changes,
@@ -187,7 +186,7 @@ impl BusSession {
     }
 
     async fn daemon(&self) -> Option<Daemon> {
-        let name = connection::owner(&self.connection, NAME).await.ok()??;
+        let name = airspyd_connection::owner(&self.connection, NAME).await.ok()??;
         Some(Daemon {
             connection: self.connection.clone(),
             name,
@@ -197,7 +196,8 @@ impl BusSession {
     }
 
     async fn start_service(&self) -> Result<(), Error> {
-        match connection::ask_bus::<u32>(&self.connection, "StartServiceByName", &(NAME, 0u32)).await {
+        match airspyd_connection::ask_bus::<u32>(&self.connection, "StartServiceByName", &(NAME, 0u32)).await
+        {
             Ok(_) => Ok(()),
             // It is not installed on this bus, which the caller will put in plainer words.
             Err(zbus::Error::FDO(error)) if matches!(*error, zbus::fdo::Error::ServiceUnknown(_)) => Ok(()),

@@ -3,14 +3,14 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use zbus::{ObjectPath, OwnedObjectPath};
-
-use super::Error;
-use crate::model::{
+use airspyd_model::{
     Band, ErrorKind, Family, Format, Frequency, GapCause, Key, Layer, SampleRate, Serial, State, Value,
     dbus::{self, DEVICE, Received, STREAM, entry},
     printable,
 };
+use zbus::{ObjectPath, OwnedObjectPath};
+
+use super::Error;
 
 /// A receiver at one moment. Its texts are safe to print.
 ///
@@ -96,12 +96,14 @@ impl Device {
         self.settings().find(|&(name, _)| name == key).map(|(_, value)| value)
     }
 
-    pub(crate) fn keyed_settings(&self) -> impl Iterator<Item = (Key, &Value)> {
+    #[doc(hidden)]
+    pub fn keyed_settings(&self) -> impl Iterator<Item = (Key, &Value)> {
         self.settings.iter().map(|(key, value)| (*key, value))
     }
 
     /// Whose value of a setting holds.
-    pub(crate) fn source(&self, key: Key) -> Option<Layer> {
+    #[doc(hidden)]
+    pub fn source(&self, key: Key) -> Option<Layer> {
         self.sources.get(&key).copied()
     }
 

@@ -4,10 +4,10 @@
 
 use std::collections::HashMap;
 
+use airspyd_model::dbus::{Dictionary, Received};
 use zbus::{OwnedFd, OwnedObjectPath, proxy};
 
 use super::objects::Interfaces;
-use crate::model::dbus::{Dictionary, Received};
 
 #[proxy(interface = "org.airspyd.Manager1", assume_defaults = false)]
 pub trait Manager {

@@ -5,14 +5,13 @@ use std::{
     sync::Arc,
 };
 
-use super::Error;
-use crate::{
-    model::{Gap, GapCause},
-    ring::{
-        BlockInfo, Cursor, Next, Reader, Start,
-        wake::{Heard, Listener},
-    },
+use airspyd_model::{Gap, GapCause};
+use airspyd_ring::{
+    BlockInfo, Cursor, Next, Reader, Start,
+    wake::{Heard, Listener},
 };
+
+use super::Error;
 
 pub struct RingEnd {
     pub cursor: Cursor,

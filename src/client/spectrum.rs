@@ -2,8 +2,9 @@
 
 use std::time::Duration;
 
+use airspyd_model::{ErrorKind, Frequency, PowerSpectrum, SampleRate, Serial, dbus::Dictionary};
+
 use super::{Client, Error};
-use crate::model::{ErrorKind, Frequency, PowerSpectrum, SampleRate, Serial, dbus::Dictionary};
 
 impl Client {
     /// The receiver's whole band in 8 to 65536 `bins`, averaged over up to 5 s from now on. It keeps
@@ -23,6 +24,6 @@ impl Client {
         let (centre, rate, dbfs) = daemon.call(daemon.device(device).await?.get_spectrum(&options)).await?;
         let rate = SampleRate::new(rate)
             .ok_or_else(|| Error::new(ErrorKind::Failed, "airspyd gave a rate of zero"))?;
-        Ok(PowerSpectrum { centre: Frequency::from_hz(centre), rate, dbfs })
+        Ok(PowerSpectrum::new(Frequency::from_hz(centre), rate, dbfs))
     }
 }

@@ -3,17 +3,15 @@
 
 use std::{collections::VecDeque, sync::Arc};
 
+use airspyd_model::{ErrorKind, Format, Gap, GapCause, SampleRate, StreamRequest};
+use airspyd_ring::{BlockInfo, wake::Listener};
+use airspyd_runtime::Watched;
 use tokio::{runtime::Handle, task::JoinSet};
 
 use super::{
     Block, Error, Event, Tuner,
     link::Link,
     ring_end::{Polled, RingEnd},
-};
-use crate::{
-    model::{ErrorKind, Format, Gap, GapCause, SampleRate, StreamRequest},
-    ring::{BlockInfo, wake::Listener},
-    watched::Watched,
 };
 
 /// Samples from one receiver or channel. Dropping it closes the stream.
@@ -209,7 +207,7 @@ impl Stream {
             (None, Some(last)) => {
                 let samples = block.stamp.rate.samples_in(block.stamp.time.since(last.end_time()));
                 let offset = last.end_index().wrapping_add(samples).wrapping_sub(block.index);
-                (offset, [Some(Gap { cause: GapCause::Restart, samples, exact: false }), None])
+                (offset, [Some(Gap::new(GapCause::Restart, samples, false)), None])
             }
         };
         let mut block = block;

@@ -4,7 +4,7 @@
 //! taken off the gap afterwards. Samples that arrive for a time which zeros have already filled are left
 //! out. So the count of samples keeps time, and time stamps only rise. No clock is read in here.
 
-use crate::model::{BootTime, SampleRate};
+use airspyd_model::{BootTime, SampleRate};
 
 /// A stretch of a stream.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

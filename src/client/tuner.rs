@@ -3,6 +3,7 @@
 
 use std::{sync::Arc, time::Duration};
 
+use airspyd_model::{ErrorKind, Frequency, StreamRequest, dbus::STREAM};
 use tokio::{sync::Mutex, time::sleep};
 use zbus::OwnedObjectPath;
 
@@ -12,7 +13,6 @@ use super::{
     proxies::{PropertiesProxy, StreamProxy},
     ring_end::RingEnd,
 };
-use crate::model::{ErrorKind, Frequency, StreamRequest, dbus::STREAM};
 
 const FIRST_RETRY: Duration = Duration::from_millis(50);
 const SLOWEST_RETRY: Duration = Duration::from_secs(1);
@@ -111,7 +111,8 @@ impl Tuner {
                 let mut binding = self.binding.lock().await;
                 // Once the reader knows why, it waits in the daemon, where the pool and `doctor` see it.
                 let request = binding.request.clone();
-                let reopening = StreamRequest { reopen: last_refusal.is_some(), ..request.clone() };
+                let mut reopening = request.clone();
+                reopening.reopen = last_refusal.is_some();
                 let (reopened, ring) = match Binding::open(daemon.clone(), reopening).await {
                     // An older daemon has only `wait`.
                     Err(error) if error.kind() == ErrorKind::Invalid && last_refusal.is_some() => {

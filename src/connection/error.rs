@@ -2,7 +2,7 @@
 
 use std::io;
 
-use crate::model::Bus;
+use airspyd_model::Bus;
 
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum ConnectError {

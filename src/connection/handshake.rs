@@ -6,8 +6,9 @@
 
 use std::io;
 
+use airspyd_model::printable;
+
 use super::{error::ConnectError, socket::BusSocket};
-use crate::model::printable;
 
 /// Far more than any answer of a bus.
 const LONGEST_LINE: usize = 512;

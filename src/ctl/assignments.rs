@@ -1,6 +1,6 @@
 //! Reads settings as people type them after `airspyctl set`, or at the monitor's prompt.
 
-use crate::model::{Key, Kind};
+use airspyd_model::{Key, Kind};
 
 /// A key and its value, both still as they were typed.
 #[derive(Clone, Debug, PartialEq)]

@@ -1,13 +1,15 @@
 //! `airspyctl config`
 
+use airspyd_client::{
+    Device,
+    administration::{self, Configuration},
+};
+use airspyd_model::{Key, Kind, Value};
+use airspyd_report::{json, terminal};
 use serde_json::Value as Json;
 use toml::Value as Toml;
 
-use super::{Context, json, terminal};
-use crate::{
-    client::{Device, administration::Configuration},
-    model::{Key, Kind, Value},
-};
+use super::Context;
 
 const PREAMBLE: &str = "# What was set, and what the file says. Save it as /etc/airspyd.toml and run `systemctl reload airspyd`.";
 
@@ -15,7 +17,7 @@ pub fn run(context: &Context) -> anyhow::Result<()> {
     let client = context.connect()?;
     let mut receivers = Vec::new();
     for device in client.devices()? {
-        let configuration = client.run(async |client| client.configuration(device.serial).await)?;
+        let configuration = administration::configuration(&client, device.serial)?;
         receivers.push((device, configuration));
     }
     if context.json {

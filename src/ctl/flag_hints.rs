@@ -5,12 +5,11 @@
 
 use std::ffi::OsString;
 
+use airspyd_model::Key;
 use clap::{
     Command,
     error::{ContextKind, ContextValue, ErrorKind},
 };
-
-use crate::model::Key;
 
 /// Something that `airspy_rx`, `rtl_sdr`, `rtl_fm`, `rtl_power` or `hackrf_transfer` has a flag for.
 struct Meaning {

@@ -1,6 +1,9 @@
 //! `airspyctl forget`
 
-use super::{Context, json, terminal};
+use airspyd_client::administration;
+use airspyd_report::{json, terminal};
+
+use super::Context;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -12,7 +15,7 @@ pub struct Arguments {
 pub fn run(context: &Context, arguments: &Arguments) -> anyhow::Result<()> {
     let client = context.connect()?;
     let device = client.device(&arguments.device)?;
-    client.run(async |client| client.forget(device.serial).await)?;
+    administration::forget(&client, device.serial)?;
     if context.json {
         return json::print(json::device(&device));
     }

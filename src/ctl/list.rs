@@ -1,13 +1,13 @@
 //! `airspyctl list`
 
-use super::{
-    Context, json,
+use airspyd_client::Device;
+use airspyd_report::settings::has_bias_tee_on;
+use airspyd_report::{
+    json,
     terminal::{self, cell},
 };
-use crate::{
-    client::Device,
-    model::{Key, Value},
-};
+
+use super::Context;
 
 pub const NO_RECEIVER: &str = "There is no receiver. Plug one in, or run `airspyctl doctor` if one is.";
 
@@ -43,8 +43,4 @@ pub fn run(context: &Context) -> anyhow::Result<()> {
         .map(terminal::state)
         .for_each(terminal::note);
     Ok(())
-}
-
-pub fn has_bias_tee_on(device: &Device) -> bool {
-    device.setting(Key::BiasTee.name()) == Some(&Value::Switch(true))
 }

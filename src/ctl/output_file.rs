@@ -10,13 +10,12 @@ use std::{
     path::{Path, PathBuf},
 };
 
+use airspyd_iqfile::{Description, WavFormat, label, sigmf};
+use airspyd_model::Format;
+use airspyd_report::terminal;
 use anyhow::{Context, Result, bail};
 
-use super::{terminal, usage_error};
-use crate::{
-    iqfile::{self, Description, WavFormat, label, sigmf},
-    model::Format,
-};
+use super::usage_error;
 
 /// How messages refer to an output.
 pub fn name(path: &Path) -> String {
@@ -37,7 +36,7 @@ fn warn(path: &Path, warning: impl std::fmt::Display) {
 
 /// What a reader would take the file to hold, going by its name.
 pub fn described_by_name(path: &Path) -> Description {
-    iqfile::describe_name(&path.file_name().unwrap_or_default().to_string_lossy()).description
+    airspyd_iqfile::describe_name(&path.file_name().unwrap_or_default().to_string_lossy()).description
 }
 
 /// The format that was `given`, or else the one that the name promises, or else the `default`.

@@ -2,11 +2,10 @@
 
 use std::time::Duration;
 
+use airspyd_model::{Format, Frequency, Gap, GapCause, SampleRate};
+use airspyd_report::terminal;
 use indicatif::{HumanBytes, ProgressBar, ProgressFinish, ProgressStyle};
 use serde_json::{Value as Json, json};
-
-use super::terminal;
-use crate::model::{Format, Frequency, Gap, GapCause, SampleRate};
 
 /// What has been written, and what was lost.
 #[derive(Default)]
@@ -83,7 +82,7 @@ impl Progress {
         self.line.set_message(message);
     }
 
-    pub fn gap(&mut self, Gap { cause, samples, exact }: Gap, rate: SampleRate) {
+    pub fn gap(&mut self, Gap { cause, samples, exact, .. }: Gap, rate: SampleRate) {
         self.tally.gaps += 1;
         self.tally.lost_samples += samples;
         let (seconds, about) = (rate.duration_of(samples).as_secs_f64(), if exact { "" } else { "about " });

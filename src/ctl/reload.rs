@@ -1,10 +1,13 @@
 //! `airspyctl reload`
 
-use super::{Context, json, terminal};
+use airspyd_client::administration;
+use airspyd_report::{json, terminal};
+
+use super::Context;
 
 pub fn run(context: &Context) -> anyhow::Result<()> {
     let client = context.connect()?;
-    client.run(async |client| client.reload().await)?;
+    administration::reload(&client)?;
     let devices = client.devices()?;
     if context.json {
         return json::print(Vec::from_iter(devices.iter().map(json::device)));

@@ -1,7 +1,10 @@
 //! `airspyctl restart`
 
-use super::{Context, Target, json, terminal};
-use crate::{client::blocking::Client, model::Serial};
+use airspyd_client::blocking::Client;
+use airspyd_model::Serial;
+use airspyd_report::{json, terminal};
+
+use super::{Context, Target};
 
 pub fn run(context: &Context, target: &Target) -> anyhow::Result<()> {
     let client = context.connect()?;

@@ -11,13 +11,11 @@ use std::{
     time::Duration,
 };
 
+use airspyd_client::{Options, blocking::Client};
+use airspyd_model::{Bus, ErrorKind};
 use anyhow::{Context as _, bail, ensure};
 
 use super::Context;
-use crate::{
-    client::{Options, blocking::Client},
-    model::{Bus, ErrorKind},
-};
 
 /// Each library as cargo names it, and the names that programs ask for, its soname first.
 const LIBRARIES: [(&str, &[&str]); 2] = [
@@ -50,9 +48,9 @@ pub fn run(context: &Context, arguments: &Arguments) -> anyhow::Result<()> {
         "the stand-ins are in {directory:?}, and LD_LIBRARY_PATH cannot hold a colon or semicolon; move them"
     );
     let bus = match &context.bus {
-        Bus::System => "system",
         Bus::Session => "session",
         Bus::Address(address) => address,
+        _ => "system",
     };
     let (program, rest) = arguments.command.split_first().context("name a program")?;
     let mut command = Command::new(program);

@@ -2,19 +2,17 @@
 
 use std::{path::PathBuf, time::Duration};
 
+use airspyd_iqfile::{Description, WavFormat};
+use airspyd_model::{Format, SampleRate};
+use airspyd_report::json;
 use anyhow::ensure;
 
 use super::{
     Context, Target,
     capture::{self, Capture, Chunk, Position, Sink},
-    json,
     output_file::{self, OutputFile},
     stop::Stop,
     usage_error,
-};
-use crate::{
-    iqfile::{Description, WavFormat},
-    model::{Format, SampleRate},
 };
 
 #[derive(clap::Args)]

@@ -1,7 +1,9 @@
 //! `airspyctl set`
 
-use super::{Context, assignments, json, status, terminal, usage_error};
-use crate::model::{Family, Key, Value};
+use airspyd_model::{Family, Key, Value};
+use airspyd_report::{json, settings, terminal};
+
+use super::{Context, assignments, usage_error};
 
 const NOTES: &str = "gain=N is linearity-gain, and gain=auto is auto-gain or an HF+'s agc.\n\
                      KEY=default takes away what was set, so that the file's value or the default holds.";
@@ -50,7 +52,7 @@ pub fn run(context: &Context, Arguments { force, words }: &Arguments) -> anyhow:
     let rows = after
         .keyed_settings()
         .filter(is_shown)
-        .map(|(key, value)| [key.to_string(), status::show(key, value)]);
+        .map(|(key, value)| [key.to_string(), settings::show(key, value)]);
     Ok(terminal::print(terminal::table("", rows))?)
 }
 

@@ -1,17 +1,16 @@
 //! `airspyctl status`
 
-use serde_json::Value as Json;
-
-use super::{
-    Context, Target, json,
-    list::NO_RECEIVER,
+use airspyd_client::{Device, StreamInfo};
+use airspyd_model::{Key, Layer, Statistics, Value, list};
+use airspyd_report::settings::{is_set, show};
+use airspyd_report::{
+    json,
     readers::Trouble,
     terminal::{self, cell},
 };
-use crate::{
-    client::{Device, StreamInfo},
-    model::{Key, Kind, Layer, Statistics, Value, list},
-};
+use serde_json::Value as Json;
+
+use super::{Context, Target, list::NO_RECEIVER};
 
 pub fn run(context: &Context, target: &Target) -> anyhow::Result<()> {
     let client = context.connect()?;
@@ -110,20 +109,6 @@ fn show_with_source(device: &Device, key: Key, value: &Value) -> String {
         Some(Layer::HeldByProgram) => format!("held by {}", device.locked_by_name),
     };
     format!("{:<12} ({whose})", show(key, value))
-}
-
-/// A setting in human units, or a dash if it is not [set](is_set).
-pub fn show(key: Key, value: &Value) -> String {
-    cell(is_set(key, value).then(|| key.show(value)))
-}
-
-/// False for a preset that is not in force, and for a default that is not known yet.
-pub fn is_set(key: Key, value: &Value) -> bool {
-    !matches!(
-        (key.kind(), value),
-        (Kind::Frequency | Kind::Rate, Value::Integer(0))
-            | (Kind::Step { .. }, Value::Integer(Key::UNUSED_PRESET))
-    )
 }
 
 fn figures(statistics: &Statistics) -> [(&'static str, Option<String>); 6] {

@@ -60,7 +60,7 @@ impl Stop {
     fn ask(&self) {
         self.asked.store(true, Ordering::Relaxed);
         thread::sleep(self.grace);
-        crate::log::flush();
+        airspyd_log::flush();
         process::exit(0);
     }
 }

@@ -2,10 +2,11 @@
 
 use std::io;
 
+use airspyd_model::Refusal;
+
 use super::{replies::Outcome, station::Station};
 use crate::{
     bus::{Answer, StationRequest},
-    model::Refusal,
     pool::{Caller, Event},
     stream::Timing,
 };
@@ -35,7 +36,7 @@ pub fn carry_out(station: &mut Station, request: StationRequest, caller: Caller)
         StationRequest::Simulate(fault, name) => {
             // One that has been forgotten can still be plugged in again.
             let serial = pool.find(&name).or_else(|refusal| name.parse().map_err(|_| refusal))?;
-            station.source.simulate(serial, fault)?;
+            station.backend.simulate(serial, fault)?;
             Outcome::done_once_settled(serial)
         }
         StationRequest::Configure { serial, settings, authority, lifetime } => {

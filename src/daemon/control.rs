@@ -3,6 +3,8 @@
 
 use std::time::Duration;
 
+use airspyd_log::{Line, Throttle};
+use airspyd_model::{BootTime, Bus, Refusal, list};
 use anyhow::{Context, bail, ensure};
 use tokio::{
     signal::unix::{Signal, SignalKind, signal},
@@ -10,18 +12,16 @@ use tokio::{
 };
 
 use super::{
+    backend::Backend,
     calls,
     config::{ConfigFile, Profiles},
     replies::PendingReplies,
-    source::Source,
     station::Station,
     store::Store,
     systemd::Notifier,
 };
 use crate::{
     bus::{Answer, Call, Incoming, Request, Server},
-    log::{Line, Throttle},
-    model::{BootTime, Bus, Refusal, list},
     pool::{Event, Pool},
     sim::Spec,
 };
@@ -50,7 +50,7 @@ pub struct Daemon {
 impl Daemon {
     pub async fn new(bus: &Bus, config: ConfigFile, simulate: Vec<Spec>) -> anyhow::Result<Self> {
         let simulating = !simulate.is_empty();
-        let source = Source::new(simulate)?;
+        let backend = Backend::new(simulate)?;
         let loaded = config.load();
         let server = match (Server::connect(bus, simulating).await, &loaded) {
             (Err(_), Err(refusal)) => bail!(refusal.clone()),
@@ -74,7 +74,7 @@ impl Daemon {
         }
         let mut station = Station::new(
             Pool::restore(store.saved().receivers.clone(), store.saved().streams_reserved),
-            source,
+            backend,
         );
         if let Some(profiles) = &profiles {
             station.tell(Event::Configured(profiles.clone()));
@@ -183,7 +183,7 @@ impl Daemon {
     /// Reads the configuration file again. A faulty one changes nothing.
     fn reload(&mut self) -> Result<(), Refusal> {
         self.notifier.reloading();
-        self.station.source.rescan();
+        self.station.backend.rescan();
         let loaded = self.config.load();
         self.config_fault = loaded.as_ref().err().cloned();
         self.notifier.ready();

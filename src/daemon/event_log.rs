@@ -1,12 +1,11 @@
 //! A receiver's lines in the journal. Its [`EventLog`] writes one for each change of state, and
 //! throttles each sort of line apart, so that routine ones cannot crowd out trouble.
 
+use airspyd_log::{Line, Throttle};
+use airspyd_model::{BootTime, Serial, State, Statistics, StreamId};
+
 use super::overload_log::OverloadLog;
-use crate::{
-    log::{Line, Throttle},
-    model::{BootTime, Serial, State, Statistics, StreamId},
-    pool::{Decision, DeviceView, Importance, Origin, Problem, StreamView},
-};
+use crate::pool::{Decision, DeviceView, Importance, Origin, Problem, StreamView};
 
 /// Lines per interval before they are summarised.
 const BURST: u32 = 16;
@@ -168,15 +167,18 @@ fn describe_change(old: Option<&DeviceView>, new: &DeviceView) -> Option<Line> {
 
 #[cfg(test)]
 mod tests {
+    use airspyd_model::GapCause;
+
     use super::*;
-    use crate::model::GapCause;
 
     #[test]
     fn overload_leaves_room_for_other_trouble() {
         let (mut event_log, now) = (EventLog::new(Serial::new(1), false), BootTime::from_nanos(1));
         for count in 1..100 {
             let gaps = [(GapCause::Overload, count)].into();
-            event_log.note_losses(now, &Statistics { gaps, ..Statistics::default() }, std::iter::empty());
+            let mut statistics = Statistics::default();
+            statistics.gaps = gaps;
+            event_log.note_losses(now, &statistics, std::iter::empty());
         }
         event_log.trouble(now, "wedged".to_owned());
         let lines = &event_log.unwritten;

@@ -2,11 +2,10 @@
 
 use std::io::{self, stderr};
 
+use airspyd_log::Entry;
 use tracing::{Dispatch, Level, dispatcher, event};
 use tracing_journald::{Priority, PriorityMappings};
 use tracing_subscriber::{filter::LevelFilter, fmt, prelude::*};
-
-use crate::log::{self, Entry};
 
 pub fn start(debug: bool) -> io::Result<()> {
     let journal = stderr_is_journal().then(tracing_journald::layer).and_then(Result::ok).map(|layer| {
@@ -32,7 +31,7 @@ pub fn start(debug: bool) -> io::Result<()> {
     // Both of them can block, so only the log's own thread has them.
     let output = Dispatch::new(tracing_subscriber::registry().with(journal).with(plain));
     let level = if debug { LevelFilter::DEBUG } else { LevelFilter::INFO };
-    log::start(level, move |entry| dispatcher::with_default(&output, || write(entry)))
+    airspyd_log::start(level, move |entry| dispatcher::with_default(&output, || write(entry)))
 }
 
 fn write(Entry { level, serial, text }: &Entry) {

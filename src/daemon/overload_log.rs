@@ -2,11 +2,10 @@
 
 use std::time::Duration;
 
-use crate::{
-    log::Line,
-    model::{BootTime, GapCause, Statistics, StreamId},
-    pool::StreamView,
-};
+use airspyd_log::Line;
+use airspyd_model::{BootTime, GapCause, Statistics, StreamId};
+
+use crate::pool::StreamView;
 
 /// While channels stay paused that is said again this often, so that each summary has it.
 const REMINDER: Duration = Duration::from_secs(60);

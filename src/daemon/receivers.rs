@@ -3,9 +3,10 @@
 
 use std::{collections::BTreeMap, io};
 
+use airspyd_model::Serial;
+
 use super::event_log::EventLog;
 use crate::{
-    model::Serial,
     pool::Pool,
     stream::{OutputsBySerial, ReceiverOutputs, Runner},
 };

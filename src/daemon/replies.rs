@@ -3,13 +3,10 @@
 
 use std::time::Duration;
 
+use airspyd_model::{BootTime, Refusal, Serial};
 use tokio::sync::oneshot;
 
-use crate::{
-    bus::Answer,
-    model::{BootTime, Refusal, Serial},
-    pool::Pool,
-};
+use crate::{bus::Answer, pool::Pool};
 
 /// How long a reply waits for the receiver to take a change. The change stands either way.
 const REPLY_TIMEOUT: Duration = Duration::from_secs(2);

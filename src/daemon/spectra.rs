@@ -9,15 +9,15 @@ use std::{
     time::Duration,
 };
 
+use airspyd_model::{BootTime, ErrorKind, Refusal, Serial, SpectrumRequest, State};
+use airspyd_ring::Reader;
 use parking_lot::Mutex;
 use tokio::sync::oneshot;
 
 use super::receivers::Receivers;
 use crate::{
     bus::Answer,
-    model::{BootTime, ErrorKind, Refusal, Serial, SpectrumRequest, State},
     pool::{DeviceView, Pool},
-    ring::Reader,
     stream::{Analyser, NoSpectrum, OutputsBySerial},
 };
 

@@ -2,13 +2,11 @@
 
 use std::collections::BTreeMap;
 
+use airspyd_model::{BootTime, Capabilities, Choices, Layers, Serial};
 use serde::{Deserialize, Serialize};
 
 use super::config::Profiles;
-use crate::{
-    model::{BootTime, Capabilities, Choices, Layers, Serial},
-    pool::{Caller, PersistentState},
-};
+use crate::pool::{Caller, PersistentState};
 
 /// Raise it when an earlier daemon could misread the file. A new field with a default needs none.
 const VERSION: u64 = 2;

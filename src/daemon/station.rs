@@ -3,19 +3,19 @@
 
 use std::{collections::BTreeSet, io, time::Duration};
 
+use airspyd_model::{BootTime, Fault, Format, Key, Refusal, Serial, State, Statistics, StreamId};
+use airspyd_runtime::Watched;
 use tokio::{sync::mpsc, task::JoinSet, time::timeout};
 
-use super::{receivers::Receivers, source::Source, spectra::Spectra};
+use super::{backend::Backend, receivers::Receivers, spectra::Spectra};
 use crate::{
     bus::Answer,
     hotplug::Sighting,
     job::{Job, Report},
-    model::{BootTime, Fault, Format, Key, Refusal, Serial, State, Statistics, StreamId},
     pool::{Action, AdcReading, Event, Pool, READING_INTERVAL, Receiver},
     stream::{
         self, Governor, Input, Opened, OutputsBySerial, RingAccess, Route, Runner, StreamRouter, Timing,
     },
-    watched::Watched,
 };
 
 /// How often streaming receivers are measured.
@@ -27,7 +27,7 @@ const STUCK_AFTER: Duration = Duration::from_secs(10);
 
 pub struct Station {
     pub pool: Pool,
-    pub source: Source,
+    pub backend: Backend,
     pub receivers: Receivers,
     pub spectra: Spectra,
     router: StreamRouter,
@@ -43,13 +43,13 @@ pub struct Station {
 }
 
 impl Station {
-    pub fn new(pool: Pool, source: Source) -> Self {
+    pub fn new(pool: Pool, backend: Backend) -> Self {
         let (report_sender, reports) = mpsc::channel(64);
         let (router, governor, readers, next_measurement, next_gain_reading) = Default::default();
         let receivers = Receivers::resuming(&pool);
         Self {
             pool,
-            source,
+            backend,
             receivers,
             spectra: Spectra::default(),
             router,
@@ -73,7 +73,7 @@ impl Station {
         tokio::select! {
             Some((serial, report)) = self.reports.recv() => self.take_report(serial, report),
             // Without a configuration a receiver is left alone, since the file may say `ignore`.
-            sighting = self.source.next(is_awaited), if self.pool.is_configured() => {
+            sighting = self.backend.next(is_awaited), if self.pool.is_configured() => {
                 let Sighting { serial, plug } = sighting?;
                 self.tell(Event::Sighted(serial, plug));
             }
@@ -94,7 +94,7 @@ impl Station {
     fn take_report(&mut self, serial: Serial, report: Report) {
         // udev's event is most likely on its way, but it may have been lost.
         if report == Report::Failed(Fault::Gone) {
-            self.source.rescan();
+            self.backend.rescan();
         }
         self.tell(Event::Reported(serial, report));
     }
@@ -122,7 +122,7 @@ impl Station {
     /// Brings the receivers and the rings in line with what the pool wants.
     pub fn advance(&mut self, now: BootTime) {
         while self.pool.is_configured()
-            && let Some(Sighting { serial, plug }) = self.source.pending()
+            && let Some(Sighting { serial, plug }) = self.backend.pending()
         {
             self.tell(Event::Sighted(serial, plug));
         }
@@ -202,7 +202,7 @@ impl Station {
             none => {
                 let sender = self.report_sender.clone();
                 let report = move |report| drop(sender.blocking_send((serial, report)));
-                none.insert(Runner::spawn(serial, &parts.outputs, self.source.opener(serial), report)?)
+                none.insert(Runner::spawn(serial, &parts.outputs, self.backend.opener(serial), report)?)
             }
         };
         runner.submit(job);

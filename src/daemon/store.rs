@@ -6,11 +6,10 @@ use std::{
     path::{Path, PathBuf},
 };
 
+use airspyd_model::{BootTime, printable};
+
 use super::{config::Profiles, state_file::Saved};
-use crate::{
-    model::{BootTime, printable},
-    pool::Pool,
-};
+use crate::pool::Pool;
 
 /// Stream numbers are reserved so many at a time, so that opening a stream seldom writes the file.
 const STREAMS_AT_A_TIME: u64 = 1000;

@@ -3,9 +3,10 @@
 
 use std::{collections::BTreeMap, time::Duration};
 
+use airspyd_model::BootTime;
 use sd_notify::NotifyState;
 
-use crate::{model::BootTime, pool::Pool};
+use crate::pool::Pool;
 
 pub struct Notifier {
     status: String,

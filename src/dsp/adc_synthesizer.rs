@@ -18,7 +18,7 @@ const TAPS: usize = 32;
 const STRIDE: usize = 512;
 const MID_CODE: f32 = 2048.0;
 
-/// Its output is late by half of [`TAPS`] IQ samples.
+/// Its output is late by half of `TAPS` IQ samples.
 #[derive(Clone, Debug)]
 pub struct AdcSynthesizer {
     /// The first half of a symmetric filter.
@@ -28,6 +28,12 @@ pub struct AdcSynthesizer {
     q: Vec<f32>,
     /// Codes per unit of I or Q, with the sign of the next sample.
     scale: f32,
+}
+
+impl Default for AdcSynthesizer {
+    fn default() -> Self {
+        Self::new()
+    }
 }
 
 impl AdcSynthesizer {

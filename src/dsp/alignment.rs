@@ -35,6 +35,12 @@ pub struct AlignmentCheck {
     spectrum: Spectrum,
 }
 
+impl Default for AlignmentCheck {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
 impl AlignmentCheck {
     pub fn new() -> Self {
         Self { spectrum: Spectrum::new(WINDOW) }

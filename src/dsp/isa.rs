@@ -29,7 +29,7 @@ impl InstructionSet {
     }
 
     /// What `fearless_simd::dispatch!` takes.
-    pub(crate) const fn level(self) -> Level {
+    pub const fn level(self) -> Level {
         self.level
     }
 

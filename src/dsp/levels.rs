@@ -86,7 +86,7 @@ impl AddAssign for Levels {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::dsp::testing::random_codes;
+    use crate::testing::random_codes;
 
     #[test]
     fn the_sums_are_exact_for_any_length_and_the_loudest_codes() {

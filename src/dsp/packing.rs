@@ -20,7 +20,8 @@ pub enum Packing {
 
 impl Packing {
     /// The bytes that hold `codes` codes.
-    pub(crate) const fn bytes_for(self, codes: usize) -> usize {
+    #[doc(hidden)]
+    pub const fn bytes_for(self, codes: usize) -> usize {
         match self {
             Self::Unpacked => codes * 2,
             Self::Packed => codes * 3 / 2,
@@ -100,7 +101,7 @@ pub fn load_rows<S: Simd>(simd: S, packing: Packing, block: &[u8]) -> [u16x16<S>
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::dsp::testing::{packed, random_codes};
+    use crate::testing::{packed, random_codes};
 
     #[test]
     fn a_packed_group_is_split_from_the_top_of_its_first_word() {

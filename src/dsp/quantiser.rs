@@ -1,10 +1,10 @@
 //! The [`Quantiser`] encodes `cf32` samples in the format that a reader asked for.
 
+use airspyd_model::Format;
 use fearless_simd::{dispatch, f32x16, i16x16, i32x16, prelude::*, u8x16};
 use num_complex::Complex32;
 
 use super::InstructionSet;
-use crate::model::Format;
 
 /// Scales, rounds to nearest (ties to even) and saturates.
 #[derive(Clone, Copy, Debug)]
@@ -29,7 +29,7 @@ impl Quantiser {
             Format::Cf32 => out.copy_from_slice(bytemuck::cast_slice(parts)),
             Format::Cs16 => dispatch!(self.isa.level(), simd => encode::<_, 2>(simd, self.gain, parts, out)),
             Format::Cu8 => dispatch!(self.isa.level(), simd => encode::<_, 1>(simd, self.gain, parts, out)),
-            Format::Raw => {}
+            _ => {}
         }
     }
 }

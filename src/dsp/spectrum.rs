@@ -99,7 +99,7 @@ mod tests {
     use num_complex::Complex64;
 
     use super::*;
-    use crate::dsp::signals::{noise, random_pieces, widened};
+    use crate::signals::{noise, random_pieces, widened};
 
     fn measure<'a>(size: usize, pieces: impl IntoIterator<Item = &'a [Complex32]>) -> Vec<f32> {
         let mut spectrum = Spectrum::new(size);

@@ -2,7 +2,7 @@
 
 use std::{fmt, str::FromStr};
 
-use crate::model::{Format, ParseError, list, standard_format_name};
+use airspyd_model::{Format, ParseError, list, standard_format_name};
 
 /// The number type of a file's samples. I comes before Q, and all are little-endian.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -90,7 +90,7 @@ fn write_new(path: &Path, text: impl Read, padding: u64) -> io::Result<File> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::iqfile::sigmf::Metadata;
+    use crate::sigmf::Metadata;
 
     #[test]
     fn the_file_is_whole_after_every_capture_and_none_straddles_a_page() {

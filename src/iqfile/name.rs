@@ -4,8 +4,9 @@
 //! quantities: `Hz` marks the centre and `sps` the rate, and those with a bare prefix are told apart by
 //! order and size. What could be read in two ways is left unknown. [`file_name`] makes such names.
 
+use airspyd_model::{Frequency, SampleRate};
+
 use super::{Description, Encoding, whole_rate};
-use crate::model::{Frequency, SampleRate};
 
 /// `20m` at the start of a name is an amateur band, not 20 MHz.
 const AMATEUR_BANDS_METRES: [f64; 12] =
@@ -103,12 +104,12 @@ impl Quantity {
 
 /// The centre and the rate, in hertz.
 #[derive(Clone, Copy, Default)]
-struct Tuning {
+struct CentreAndRate {
     centre: Option<f64>,
     rate: Option<f64>,
 }
 
-impl Tuning {
+impl CentreAndRate {
     fn of(centre: Quantity, rate: Quantity) -> Option<Self> {
         rate.can_be_rate().then_some(Self { centre: Some(centre.value), rate: Some(rate.value) })
     }
@@ -140,15 +141,15 @@ pub fn describe(name: &str) -> Named {
 }
 
 /// `gqrx_DATE_TIME_CENTRE_RATE_fc.raw`, with whatever a copy or its owner added at either end.
-fn gqrx(words: &[&str]) -> Option<Tuning> {
+fn gqrx(words: &[&str]) -> Option<CentreAndRate> {
     let start = words.iter().position(|word| word.eq_ignore_ascii_case("gqrx"))?;
     let fields = words[start..].windows(3).find(|fields| fields[2].eq_ignore_ascii_case("fc"))?;
     let whole = |digits: &str| digits.parse::<u64>().ok().map(|number| number as f64);
-    Some(Tuning { centre: whole(fields[0]), rate: whole(fields[1]) })
+    Some(CentreAndRate { centre: whole(fields[0]), rate: whole(fields[1]) })
 }
 
 /// `DEVICE-DATE_TIME-433_92MHz-2_5MSps-2_5MHz.complex`: centre, rate and bandwidth, with `_` as the point.
-fn urh(stem: &str, ending: &str) -> Option<Tuning> {
+fn urh(stem: &str, ending: &str) -> Option<CentreAndRate> {
     let field = |text: &str, unit: Unit| {
         // A label may follow the unit.
         let unit_at = text.find(|c: char| c.is_alphabetic())?;
@@ -164,23 +165,23 @@ fn urh(stem: &str, ending: &str) -> Option<Tuning> {
         let has_bandwidth = fields.get(at + 1).is_some_and(|next| field(next, Unit::Hertz).is_some());
         let is_urh =
             has_bandwidth || fields[at].contains("Sps") || ending.to_ascii_lowercase().starts_with("complex");
-        is_urh.then_some(Tuning { centre: Some(centre), rate: Some(rate) })
+        is_urh.then_some(CentreAndRate { centre: Some(centre), rate: Some(rate) })
     })
 }
 
 /// What the units mark, or `None` if that is ambiguous.
-fn marked(quantities: &[Quantity]) -> Option<Tuning> {
+fn marked(quantities: &[Quantity]) -> Option<CentreAndRate> {
     let values = |unit| quantities.iter().filter(move |quantity| quantity.unit == unit).map(|it| it.value);
     let (centre, rate) = (values(Unit::Hertz).reduce(f64::max), values(Unit::SamplesPerSecond).next());
     // Other frequencies beside the centre are bandwidths or offsets, if they are far smaller.
     let is_clear = values(Unit::Hertz).all(|hertz| Some(hertz) == centre || Some(4.0 * hertz) <= centre)
         && values(Unit::SamplesPerSecond).all(|other| Some(other) == rate)
         && !quantities.iter().any(|quantity| quantity.comma_is_ambiguous);
-    is_clear.then_some(Tuning { centre, rate })
+    is_clear.then_some(CentreAndRate { centre, rate })
 }
 
 /// Fills in what is not marked from the quantities without a unit, or gives `None` if that is ambiguous.
-fn complete(marked: Tuning, quantities: &[Quantity]) -> Option<Tuning> {
+fn complete(marked: CentreAndRate, quantities: &[Quantity]) -> Option<CentreAndRate> {
     let wanted = usize::from(marked.centre.is_none()) + usize::from(marked.rate.is_none());
     let writes_capital_m = quantities.iter().any(|it| it.prefix == Prefix::Mega && it.is_capital);
     let is_length = |place: usize, quantity: Quantity| {
@@ -199,19 +200,21 @@ fn complete(marked: Tuning, quantities: &[Quantity]) -> Option<Tuning> {
     }
     match (marked.centre, marked.rate, &bare[..]) {
         (Some(_), Some(_), _) | (_, _, []) => Some(marked),
-        (Some(_), None, &[rate]) => rate.can_be_rate().then_some(Tuning { rate: Some(rate.value), ..marked }),
-        (None, None, &[rate]) if rate.prefix == Prefix::Kilo => {
-            Some(Tuning { rate: Some(rate.value), ..marked })
+        (Some(_), None, &[rate]) => {
+            rate.can_be_rate().then_some(CentreAndRate { rate: Some(rate.value), ..marked })
         }
-        (None, _, &[centre]) => Some(Tuning { centre: Some(centre.value), ..marked }),
+        (None, None, &[rate]) if rate.prefix == Prefix::Kilo => {
+            Some(CentreAndRate { rate: Some(rate.value), ..marked })
+        }
+        (None, _, &[centre]) => Some(CentreAndRate { centre: Some(centre.value), ..marked }),
         (None, None, &[first, second]) => pair(first, second),
         _ => None,
     }
 }
 
 /// Two bare quantities are the centre and then the rate, unless their prefixes or sizes say otherwise.
-fn pair(first: Quantity, second: Quantity) -> Option<Tuning> {
-    let (in_order, swapped) = (Tuning::of(first, second), Tuning::of(second, first));
+fn pair(first: Quantity, second: Quantity) -> Option<CentreAndRate> {
+    let (in_order, swapped) = (CentreAndRate::of(first, second), CentreAndRate::of(second, first));
     match (first.prefix, second.prefix) {
         (Prefix::Mega | Prefix::Giga, Prefix::Kilo) | (Prefix::Giga, _) => in_order,
         (_, Prefix::Giga) => swapped,

@@ -6,10 +6,10 @@ use std::{
     path::PathBuf,
 };
 
+use airspyd_model::{Frequency, SampleRate};
 use num_complex::Complex32;
 
 use super::{Dataset, Description, Encoding, Error, Problem, sigmf};
-use crate::model::{Frequency, SampleRate};
 
 const BUFFER_BYTES: usize = 96 << 10;
 

@@ -1,6 +1,6 @@
 //! Reads the part of SigMF metadata that says what the samples are.
 //!
-//! [`Metadata`] keeps only the fields that are needed. All others are skipped without being stored, so
+//! `Metadata` keeps only the fields that are needed. All others are skipped without being stored, so
 //! memory stays within a few times the size of the file.
 
 use std::{
@@ -9,13 +9,13 @@ use std::{
     path::{Path, PathBuf},
 };
 
+use airspyd_model::Frequency;
 use serde::{
     Deserialize, Deserializer,
     de::{self, SeqAccess, Unexpected, Visitor},
 };
 
 use super::{Description, Pair, Problem, text, whole_rate};
-use crate::model::Frequency;
 
 /// The extension of the metadata.
 pub const META: &str = "sigmf-meta";

@@ -1,11 +1,11 @@
 use std::{fs, path::PathBuf};
 
+use airspyd_model::Format;
 use num_complex::Complex32;
 use serde_json::json;
 use tempfile::TempDir;
 
 use super::*;
-use crate::model::Format;
 
 const CS16: [u8; 8] = [0x00, 0x40, 0x00, 0xC0, 0x00, 0x20, 0x00, 0x00];
 const SAMPLES: [Complex32; 2] = [Complex32::new(0.5, -0.5), Complex32::new(0.25, 0.0)];

@@ -4,7 +4,7 @@ use std::{fs::File, io::Read, path::Path};
 
 use super::{Error, Problem};
 
-/// Reads a file of at most `limit_mib`, as [`decode`] does.
+/// Reads a file of at most `limit_mib`, as `decode` does.
 pub fn read_text(path: &Path, limit_mib: u64) -> Result<String, Error> {
     let text = File::open(path).map_err(Problem::from).and_then(|file| read(file, limit_mib));
     text.map_err(|problem| Error::new(path, problem))

@@ -9,6 +9,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
+use airspyd_model::{Format, SampleRate};
 use serde_json::{Map, Value};
 
 use super::{
@@ -16,7 +17,6 @@ use super::{
     metadata_writer::{CaptureEntry, MetadataWriter},
     sigmf::{ARCHIVE, DATA, META},
 };
-use crate::model::{Format, SampleRate};
 
 const SIGMF_VERSION: &str = "1.2.6";
 
@@ -80,14 +80,8 @@ impl Writer {
         rate: SampleRate,
         fields: Map<String, Value>,
     ) -> Result<Self, Error> {
-        let datatype = match format {
-            Format::Cf32 => "cf32_le",
-            Format::Cs16 => "ci16_le",
-            Format::Cu8 => "cu8",
-            Format::Raw => "ru16_le",
-        };
         let core = [
-            ("core:datatype", Value::from(datatype)),
+            ("core:datatype", Value::from(format.sigmf_datatype())),
             ("core:sample_rate", f64::from(rate.get()).into()),
             ("core:version", SIGMF_VERSION.into()),
         ];

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::model::BootTime;
+use airspyd_model::BootTime;
 
 const INTERVAL: Duration = Duration::from_secs(300);
 

@@ -19,20 +19,6 @@ pub struct Mode {
     pub limits: Vec<Band>,
 }
 
-impl Family {
-    /// The width around the centre that the analogue filters leave clean at this IQ rate.
-    pub(crate) fn usable_bandwidth(self, rate: SampleRate) -> Frequency {
-        let percent = match (self, rate.get()) {
-            (Self::HfPlus, _) => 86,
-            (Self::R2Mini, 10_000_000..) => 90,
-            (Self::R2Mini, 6_000_000..) => 83,
-            (Self::R2Mini, 3_000_000..) => 66,
-            (Self::R2Mini, _) => 60,
-        };
-        Frequency::from_hz(u64::from(rate.get()) * percent / 100)
-    }
-}
-
 impl Mode {
     /// Every centre that can be tuned under this `ppm` setting.
     pub fn tunable(&self, ppm: f64) -> Vec<Band> {
@@ -77,9 +63,6 @@ pub struct Capabilities {
 }
 
 impl Capabilities {
-    /// The one [`model`](Self::model) that is not an Airspy.
-    pub const HYDRASDR: &str = "HydraSDR RFOne";
-
     /// The receiver's own list.
     pub fn rates(&self) -> impl Iterator<Item = SampleRate> {
         self.modes.iter().map(|mode| mode.rate)
@@ -115,7 +98,7 @@ impl Capabilities {
     }
 }
 
-#[cfg(test)]
+/// Receivers for tests.
 impl Capabilities {
     pub fn r2() -> Self {
         let mode = |rate, usable| Mode {

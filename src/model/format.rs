@@ -22,7 +22,19 @@ pub enum Format {
 }
 
 impl Format {
-    pub(crate) const ALL: [Self; 4] = [Self::Cf32, Self::Cs16, Self::Cu8, Self::Raw];
+    #[doc(hidden)]
+    pub const ALL: [Self; 4] = [Self::Cf32, Self::Cs16, Self::Cu8, Self::Raw];
+
+    /// Its name in SigMF.
+    #[doc(hidden)]
+    pub const fn sigmf_datatype(self) -> &'static str {
+        match self {
+            Self::Cf32 => "cf32_le",
+            Self::Cs16 => "ci16_le",
+            Self::Cu8 => "cu8",
+            Self::Raw => "ru16_le",
+        }
+    }
 
     /// The name used on the command line and on D-Bus.
     pub const fn name(self) -> &'static str {
@@ -63,7 +75,8 @@ pub enum Filter {
 }
 
 impl Filter {
-    pub(crate) const ALL: [Self; 2] = [Self::Sharp, Self::Classic];
+    #[doc(hidden)]
+    pub const ALL: [Self; 2] = [Self::Sharp, Self::Classic];
 
     /// The name used on the command line and on D-Bus.
     pub const fn name(self) -> &'static str {

@@ -31,7 +31,8 @@ pub enum GapCause {
 }
 
 impl GapCause {
-    pub(crate) const KNOWN: [Self; 10] = {
+    #[doc(hidden)]
+    pub const KNOWN: [Self; 10] = {
         use GapCause::*;
         [Unplug, Stall, Overload, SlowReader, RateChange, OutOfBand, Failover, Restart, Unavailable, Retune]
     };
@@ -54,7 +55,8 @@ impl GapCause {
     }
 
     /// The cause with this number in a ring, where zero is none.
-    pub(crate) fn numbered(number: u64) -> Option<Self> {
+    #[doc(hidden)]
+    pub fn numbered(number: u64) -> Option<Self> {
         let known = Self::KNOWN.into_iter().find(|&cause| cause as u64 == number);
         (number != 0).then(|| known.unwrap_or(Self::Unknown))
     }
@@ -76,4 +78,15 @@ pub struct Gap {
     pub samples: u64,
     /// Whether they were counted, rather than estimated from the clock.
     pub exact: bool,
+}
+
+#[doc(hidden)]
+impl Gap {
+    pub const fn new(cause: GapCause, samples: u64, exact: bool) -> Self {
+        Self { cause, samples, exact }
+    }
+
+    pub const fn with_samples(self, samples: u64) -> Self {
+        Self { samples, ..self }
+    }
 }

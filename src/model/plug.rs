@@ -46,7 +46,7 @@ impl Plug {
     }
 }
 
-#[cfg(test)]
+/// For tests.
 impl Plug {
     pub fn at(family: Family, address: u8) -> Self {
         let (product, serial_string) = Default::default();

@@ -15,7 +15,8 @@ pub struct ParseError {
 }
 
 impl ParseError {
-    pub(crate) fn new(text: &str, what: &'static str, remedy: impl Into<String>) -> Self {
+    #[doc(hidden)]
+    pub fn new(text: &str, what: &'static str, remedy: impl Into<String>) -> Self {
         const LONGEST_QUOTE: usize = 80;
         Self { text: text.chars().take(LONGEST_QUOTE).collect(), what, remedy: remedy.into() }
     }

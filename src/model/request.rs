@@ -29,7 +29,8 @@ pub struct StreamRequest {
     /// A channel that no receiver can serve now is opened paused, rather than refused.
     pub wait: bool,
     /// As `wait`, but for the opening alone. The client sets it when a restarted daemon has refused.
-    pub(crate) reopen: bool,
+    #[doc(hidden)]
+    pub reopen: bool,
 }
 
 impl StreamRequest {

@@ -28,7 +28,8 @@ impl Serial {
     }
 
     /// How messages name its receiver: after the `alias`, unless that is empty.
-    pub(crate) fn after_alias(self, alias: &str) -> String {
+    #[doc(hidden)]
+    pub fn after_alias(self, alias: &str) -> String {
         if alias.is_empty() { self.to_string() } else { format!("{alias} ({self})") }
     }
 }

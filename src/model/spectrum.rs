@@ -59,3 +59,10 @@ pub struct PowerSpectrum {
     /// Each bin's level, from the lowest frequency up. A tone reads its own level.
     pub dbfs: Vec<f64>,
 }
+
+#[doc(hidden)]
+impl PowerSpectrum {
+    pub fn new(centre: Frequency, rate: SampleRate, dbfs: Vec<f64>) -> Self {
+        Self { centre, rate, dbfs }
+    }
+}

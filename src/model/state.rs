@@ -42,7 +42,8 @@ impl State {
         }
     }
 
-    pub(crate) fn named(name: &str) -> Self {
+    #[doc(hidden)]
+    pub fn named(name: &str) -> Self {
         use State::*;
         let all = [Absent, Idle, Streaming, Recovering, Busy, Denied, Released, Failed];
         all.into_iter().find(|state| state.name() == name).unwrap_or(Unknown)

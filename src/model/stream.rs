@@ -7,6 +7,9 @@ use serde::{Deserialize, Serialize};
 
 use super::{Band, Family, Format, Frequency, SampleRate};
 
+/// The rates that a program may ask for, in samples a second. The highest is the fastest receiver's.
+pub const CHANNEL_RATES: std::ops::RangeInclusive<u32> = 8_000..=12_000_000;
+
 /// The number in a stream's object path. It is not used again before the next boot.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct StreamId(pub u64);
@@ -31,7 +34,7 @@ impl Encoding {
 
     /// The ring that such a receiver's channels are extracted from.
     pub fn of_history(family: Family) -> Self {
-        Self { format: if family.has_raw_format() { Format::Raw } else { Format::Cf32 }, gain_db: 0.0 }
+        Self { format: if family.facts().has_raw_format { Format::Raw } else { Format::Cf32 }, gain_db: 0.0 }
     }
 
     /// The size of a ring's sample area at this IQ rate: the longest rewind, and time to catch up.

@@ -21,7 +21,7 @@ impl Role {
         }
     }
 
-    pub(crate) fn named(name: &str) -> Option<Self> {
+    pub fn named(name: &str) -> Option<Self> {
         [Self::Controller, Self::Guest].into_iter().find(|role| role.name() == name)
     }
 }

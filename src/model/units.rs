@@ -71,7 +71,8 @@ impl SampleRate {
     }
 
     /// For rates written in the source.
-    pub(crate) const fn literal(per_second: u32) -> Self {
+    #[doc(hidden)]
+    pub const fn literal(per_second: u32) -> Self {
         Self::new(per_second).expect("a rate is not zero")
     }
 
@@ -146,7 +147,8 @@ impl Band {
     }
 
     /// The frequencies that lie in both bands, if there are any.
-    pub(crate) fn intersection(self, other: Self) -> Option<Self> {
+    #[doc(hidden)]
+    pub fn intersection(self, other: Self) -> Option<Self> {
         let (low, high) = (self.low.max(other.low), self.high.min(other.high));
         (low <= high).then_some(Self { low, high })
     }
@@ -223,12 +225,14 @@ impl BootTime {
     }
 
     /// The instant so long before this one, or else the boot.
-    pub(crate) fn earlier_by(self, duration: Duration) -> Self {
+    #[doc(hidden)]
+    pub fn earlier_by(self, duration: Duration) -> Self {
         Self(self.0.saturating_sub(u64::try_from(duration.as_nanos()).unwrap_or(u64::MAX)))
     }
 
     /// This instant moved by a signed number of nanoseconds.
-    pub(crate) const fn shifted(self, nanoseconds: i64) -> Self {
+    #[doc(hidden)]
+    pub const fn shifted(self, nanoseconds: i64) -> Self {
         Self(self.0.saturating_add_signed(nanoseconds))
     }
 }

@@ -2,7 +2,7 @@
 
 use std::io;
 
-use crate::model::{BootTime, Format, Frequency, Gap, GapCause, SampleRate};
+use airspyd_model::{BootTime, Format, Frequency, Gap, GapCause, SampleRate};
 
 const MAGIC: u64 = u64::from_le_bytes(*b"airspyd\0");
 const VERSION: u64 = 1;
@@ -158,7 +158,7 @@ impl BlockInfo {
             epoch,
             unsettled: unsettled.min(samples as u64),
         };
-        let gap = GapCause::numbered(cause).map(|cause| Gap { cause, samples: lost, exact: exact != 0 });
+        let gap = GapCause::numbered(cause).map(|cause| Gap::new(cause, lost, exact != 0));
         (end <= geometry.data_size).then_some(Self { offset, samples, index, stamp, gap })
     }
 }

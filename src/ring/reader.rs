@@ -5,12 +5,13 @@ use std::{
     sync::{Arc, atomic::AtomicU64},
 };
 
+use airspyd_model::{BootTime, Format, Gap, GapCause};
+
 use super::{
     layout::{BlockInfo, Geometry, HEAD, HEADER_WORDS, PAUSE, RingError, TAIL},
     mapping::Mapping,
     ordering::{self, Word},
 };
-use crate::model::{BootTime, Format, Gap, GapCause};
 
 /// Access to any block that is still in the ring. Nothing here allocates or waits.
 #[derive(Clone)]
@@ -152,6 +153,6 @@ impl Cursor {
         let samples = block.index.wrapping_sub(block.gap.map_or(0, |gap| gap.samples)).wrapping_sub(index);
         // Across an epoch the skipped stretch may hold a gap that was itself an estimate.
         let exact = epoch == 0 || epoch == block.stamp.epoch;
-        (samples > 0).then_some(Gap { cause: GapCause::SlowReader, samples, exact })
+        (samples > 0).then_some(Gap::new(GapCause::SlowReader, samples, exact))
     }
 }

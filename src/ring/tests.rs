@@ -1,10 +1,10 @@
 use std::os::fd::{AsFd, OwnedFd};
 
+use airspyd_model::{BootTime, Format, Frequency, Gap, GapCause, SampleRate};
 use proptest::{prelude::*, test_runner::RngSeed};
 use rustix::fs::{self, FallocateFlags, MemfdFlags, SealFlags};
 
 use super::*;
-use crate::model::{BootTime, Format, Frequency, Gap, GapCause, SampleRate};
 
 const STAMP: Stamp = Stamp {
     time: BootTime::from_nanos(1),
@@ -25,11 +25,7 @@ fn write(writer: &mut Writer, samples: usize, lost: u64) {
     let first = writer.last().map_or(0, BlockInfo::end_index) + lost;
     let room: &mut [u64] = bytemuck::cast_slice_mut(writer.reserve(samples));
     room.iter_mut().zip(first..).for_each(|(sample, index)| *sample = index);
-    writer.commit(
-        samples,
-        STAMP,
-        (lost > 0).then_some(Gap { cause: GapCause::Overload, samples: lost, exact: true }),
-    );
+    writer.commit(samples, STAMP, (lost > 0).then_some(Gap::new(GapCause::Overload, lost, true)));
 }
 
 /// Reads a block, checks its samples, and adds it and its gaps to `accounted`.
@@ -48,7 +44,7 @@ fn lapped_reader_learns_how_many_samples_it_lost() {
     let (mut writer, mut cursor, _) = ring(1024);
     (0..100).for_each(|_| write(&mut writer, 128, 0));
     let Next::Block { block, lapped } = cursor.next(&mut Vec::new()).unwrap() else { panic!("no block") };
-    assert_eq!(lapped, Some(Gap { cause: GapCause::SlowReader, samples: 96 * 128, exact: true }));
+    assert_eq!(lapped, Some(Gap::new(GapCause::SlowReader, 96 * 128, true)));
     assert_eq!((block.index, block.stamp), (96 * 128, STAMP));
 }
 

@@ -6,13 +6,14 @@ use std::{
     sync::atomic::{AtomicU64, Ordering},
 };
 
+use airspyd_model::{Format, Gap, GapCause};
+
 use super::{
     Reader,
     layout::{BlockInfo, FIXED_WORDS, Geometry, HEAD, PAUSE, SLOT_FIELDS, Stamp, TAIL},
     mapping::WritableMapping,
     ordering,
 };
-use crate::model::{Format, Gap, GapCause};
 
 /// Blocks start on a cache line, which suits any vector load.
 const ALIGNMENT: usize = 64;

@@ -257,3 +257,34 @@ impl Scripted {
         self.stderr.all().to_vec()
     }
 }
+
+/// A running scenario of `soapy.py`.
+pub struct Scenario {
+    process: Process,
+    requests: Lines,
+}
+
+impl Scenario {
+    pub fn start(bus: &PrivateBus, name: &str) -> Self {
+        let mut python = Library::StandIn(bus).program("/usr/bin/python3");
+        let (process, requests) =
+            Process::talking(python.arg(source("soapy.py")).arg(name).stdin(Stdio::piped()));
+        Self { process, requests }
+    }
+
+    /// Waits for the scenario to ask for this, does it, and lets the scenario go on.
+    #[track_caller]
+    pub fn on<T>(&mut self, request: &str, action: impl FnOnce() -> T) -> T {
+        self.requests.expect(request);
+        let result = action();
+        writeln!(self.process.0.stdin.as_ref().unwrap()).unwrap();
+        result
+    }
+
+    #[track_caller]
+    pub fn finish(mut self) {
+        drop(self.process.0.stdin.take());
+        self.requests.expect("done");
+        assert!(self.process.wait().success());
+    }
+}

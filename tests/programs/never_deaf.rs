@@ -1,6 +1,9 @@
 //! A program that could be served is, without calling anything, and one that cannot be is reported.
 
-use airspyd::{StreamRequest, client::Device};
+use airspyd::{
+    StreamRequest,
+    client::{Device, Event},
+};
 use rustix::process::Signal;
 
 use crate::{
@@ -176,4 +179,74 @@ fn a_reader_whose_stream_is_refused_after_a_restart_says_why_and_waits_where_doc
     eventually("doctor knows", || doctor(&station, "").1.contains("airspyctl (pid"));
     station.ctl("set --force frequency=7.1M").ok();
     reading.cross(airspyd::GapCause::Restart).take::<u8>(1);
+}
+
+#[test]
+fn a_controller_hears_as_soon_as_a_reload_makes_its_frequency_tunable() {
+    let station = Station::simulating(&["r2,serial=A1,tone=127.4M"]);
+    let mut program = Scripted::r2(&station, "open, rate 2500000, freq 7100000, start");
+    program.hears_zeros();
+    station.write_config("[device.hf]\nserial = \"A1\"\nconverter-offset = \"120M\"");
+    station.ctl("reload").ok();
+    program.hears(300e3, -26.0);
+}
+
+#[test]
+fn a_program_never_gets_samples_of_another_frequency_for_its_own() {
+    let station = Station::simulating(&["hf,serial=B1,tone=7.15M,noise=off"]);
+    let mut watcher = station.read(StreamRequest::new().passive(true));
+    let mut program = Scripted::hf(&station, "open, rate 768000, freq 14000000");
+    let mut tune_to_the_tone = || {
+        station.ctl("set --force frequency=7.1M").ok();
+        eventually("the receiver runs on the tone", || {
+            let event = watcher.stream.read().unwrap();
+            matches!(event, Event::Samples(block) if block.cf32().unwrap()[0].norm() > 0.05)
+        });
+    };
+    for _ in 0..5 {
+        tune_to_the_tone();
+        program.calls("start, keep 76800");
+        tune_to_the_tone();
+        station.ctl("set --force frequency=14M").ok();
+        program.calls("keep 76800, stop");
+        // The tone would read 100,000.
+        let peak = program.call("peak");
+        assert!(peak < 1000, "{peak}");
+    }
+    program.calls("freq 7100000, start").hears(50e3, -20.0);
+    assert!(program.call("peak") > 90_000);
+}
+
+#[test]
+fn after_a_restart_with_no_state_file_a_program_on_an_unplugged_receiver_is_named() {
+    let mut station = Station::simulating(&[&hf("B1")]);
+    let mut program = listening_at(&station, "open 0xB1", 7_100_000);
+    program.hears(50e3, -20.0);
+    station.stop(Signal::KILL);
+    std::fs::remove_file(station.path("run/state.json")).unwrap();
+    station.launch = station.command(env!("CARGO_BIN_EXE_airspyd"));
+    station.launch.args(["--config", "airspyd.toml", "--simulate", &hf("B2")]);
+    station.start();
+    let name = format!("(pid {})", program.hears_zeros().process.id());
+    eventually("doctor names it", || {
+        let (code, readers) = doctor(&station, "");
+        code == 1 && readers.contains(&name) && readers.contains("00000000000000B1 is absent")
+    });
+}
+
+#[test]
+fn a_client_that_uses_lock_and_hold_shares_a_receiver_with_programs() {
+    let station = Station::simulating(&[&hf("B1")]);
+    let (holder, serial) = (station.client(), device(&station, "").serial);
+    let hold = || holder.configure(serial, &[("frequency", "7M".into()), ("hold", true.into())]);
+    hold().unwrap();
+    let mut near = listening_at(&station, "open", 7_100_000);
+    let mut far = listening_at(&station, "open", 14_000_000);
+    near.hears(50e3, -20.0).calls("stop");
+    far.hears_zeros();
+    holder.unlock(serial).unwrap();
+    far.hears(20e3, -20.0);
+    assert!(hold().unwrap_err().to_string().contains(&format!("pid {}", far.process.id())));
+    far.calls("stop");
+    eventually("the lock is free", || hold().is_ok());
 }

@@ -31,6 +31,7 @@ static pthread_cond_t changed = PTHREAD_COND_INITIALIZER;
 static long long delivered, zeros, dropped, block, to_keep, retune_to, action_result;
 static enum action next_action;
 static FILE *kept;
+static float peak;
 
 static int callback(API(transfer_t) *transfer)
 {
@@ -45,6 +46,9 @@ static int callback(API(transfer_t) *transfer)
     dropped += transfer->dropped_samples;
     if (bytes[0] == 0 && memcmp(bytes, bytes + 1, size - 1) == 0)
         zeros += block;
+    for (int i = 0; SAMPLE_BYTES(transfer) == 8 && i < 2 * block; i++)
+        if (((float *)bytes)[i] > peak)
+            peak = ((float *)bytes)[i];
     if (to_keep > 0) {
         fwrite(bytes, 1, size, kept);
         to_keep -= block;
@@ -86,6 +90,16 @@ static int keep(const char *path, long long samples)
         pthread_cond_wait(&changed, &mutex);
     pthread_mutex_unlock(&mutex);
     return fclose(kept);
+}
+
+/* The highest value of float IQ since the last call, in millionths of full scale. */
+static long long take_peak(void)
+{
+    pthread_mutex_lock(&mutex);
+    long long millionths = peak * 1e6;
+    peak = 0;
+    pthread_mutex_unlock(&mutex);
+    return millionths;
 }
 
 /* The child goes on reading calls. The parent only waits for it. */
@@ -131,6 +145,7 @@ static long long call(const char *word, long long number, const char *path)
     ON("bias", airspy_set_rf_bias(device, number));
 #endif
     ON("keep", keep(path, number));
+    ON("peak", take_peak());
     ON("block", run_in_callback(BLOCK));
     ON("unblock", run_in_callback(NONE));
     ON("decline", run_in_callback(DECLINE));

@@ -4,6 +4,7 @@ A scenario prints a word when it wants the test to do something, and waits for a
 """
 
 import os
+import select
 import sys
 import time
 from collections.abc import Callable
@@ -171,6 +172,41 @@ def outages() -> None:
         radio.until("zeros in real time", lambda _: radio.device.getHardwareTime() - radio.times[-1][1] < 3e8)
         ask("mend")
     radio.hears(10e3)
+
+
+def frozen() -> None:
+    radio = Radio("", 433.29e6).start()
+    radio.hears(10e3)
+    ask("freeze")
+    samples = radio.take(5 * 48_000)
+    assert radio.overflows == 0
+    assert np.count_nonzero(samples == 0) > 1.5 * 48_000 and samples[-4800:].all()
+    done, stamps = np.array(radio.times).T
+    assert (np.diff(stamps) > 0).all()
+    assert abs((stamps - stamps[0]) / 1e9 - done / 48e3).max() < 0.02
+    assert stamps[-1] < radio.device.getHardwareTime()
+
+
+def audit() -> None:
+    """Follows the soak's tone at 100.003 MHz until standard input ends. Each line asks for proof of it."""
+    radio = Radio(",bandwidth=12500", 100e6).start()
+    buffer, last_stamp, owed = np.zeros(4800, np.complex64), 0, 1
+    while True:
+        if owed == 0 and select.select([sys.stdin], [], [], 0)[0]:
+            if not sys.stdin.readline():
+                return
+            owed = 3
+        read = radio.device.readStream(radio.stream, [buffer], len(buffer), 0, 5_000_000)
+        if read.ret == SOAPY_SDR_OVERFLOW:
+            continue
+        assert read.ret > 0 and read.timeNs > last_stamp, (read, last_stamp)
+        last_stamp, samples = read.timeNs, buffer[: read.ret]
+        if len(samples) > 1 and samples.all():
+            hertz = np.angle(np.vdot(samples[:-1], samples[1:])) / (2 * np.pi) * 48e3
+            assert abs(hertz - 3000) < 200, (hertz, samples)
+            if owed == 1:
+                print("hears", flush=True)
+            owed = max(owed - 1, 0)
 
 
 def receiver() -> None:

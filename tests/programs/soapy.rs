@@ -1,45 +1,16 @@
 //! The SoapySDR driver, from Debian's Python bindings and `SoapySDRUtil`. The scenarios are in `soapy.py`.
 
-use std::{collections::BTreeSet, io::Write, process::Stdio};
+use std::{collections::BTreeSet, time::Duration};
 
 use rustix::process::Signal;
 
 use crate::{
-    harness::{Library, eventually, source},
-    support::{Lines, Process, Rig, Run, Station, fixture},
+    harness::{Library, Scenario, eventually, source},
+    support::{Process, Rig, Run, Station, fixture},
 };
 
 const R2: &str = "r2,serial=A1,tone=433.3M,tone=433.5M";
 const ATTIC: &str = "[device.attic]\nserial = \"A1\"\nfrequency = \"433.4M\"\nsample-rate = \"2.5M\"\n";
-
-struct Scenario {
-    process: Process,
-    requests: Lines,
-}
-
-impl Scenario {
-    fn start(station: &Station, name: &str) -> Self {
-        let mut python = Library::StandIn(station).program("/usr/bin/python3");
-        let (process, requests) =
-            Process::talking(python.arg(source("soapy.py")).arg(name).stdin(Stdio::piped()));
-        Self { process, requests }
-    }
-
-    /// Waits for the scenario to ask for this, does it, and lets the scenario go on.
-    #[track_caller]
-    fn on<T>(&mut self, request: &str, action: impl FnOnce() -> T) -> T {
-        self.requests.expect(request);
-        let result = action();
-        writeln!(self.process.0.stdin.as_ref().unwrap()).unwrap();
-        result
-    }
-
-    #[track_caller]
-    fn finish(mut self) {
-        self.requests.expect("done");
-        assert!(self.process.wait().success());
-    }
-}
 
 fn attic(more_settings: &str) -> Station {
     Station::prepare(&[R2]).configured(&format!("{ATTIC}{more_settings}")).started()
@@ -153,4 +124,13 @@ fn probing_opens_nothing_and_a_frozen_or_stopped_daemon_lists_nothing() {
     finds_nothing(&station, "did not answer within 800ms");
     station.stop(Signal::KILL);
     finds_nothing(&station, "airspyd is not running");
+}
+
+#[test]
+fn through_a_frozen_daemon_the_count_keeps_time_and_stamps_only_rise() {
+    let station = attic("");
+    let mut scenario = Scenario::start(&station, "frozen");
+    scenario.on("freeze", || ());
+    let _ = station.daemon().stop_for(Duration::from_millis(2500));
+    scenario.finish();
 }

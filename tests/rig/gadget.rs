@@ -6,7 +6,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use airspyd::unstable::sim::{Device, Identity, SAMPLE_ENDPOINT, Setup, Spec};
+use airspyd_daemon::sim::{Device, Identity, SAMPLE_ENDPOINT, Setup, Spec};
 
 pub const PACKET_BYTES: u16 = 512;
 

@@ -13,7 +13,7 @@ use std::{
     thread,
 };
 
-use airspyd::unstable::sim::Spec;
+use airspyd_daemon::sim::Spec;
 use anyhow::{Context, Result, bail, ensure};
 use parking_lot::Mutex;
 use rustix::process::{Pid, Signal, kill_process};

@@ -9,7 +9,7 @@ use std::{
     time::Duration,
 };
 
-use airspyd::unstable::sim::{Fault, SAMPLE_ENDPOINT, Setup, Spec, State};
+use airspyd_daemon::sim::{Fault, SAMPLE_ENDPOINT, Setup, Spec, State};
 use anyhow::{Context, Result, bail, ensure};
 
 use crate::{

@@ -14,7 +14,7 @@ use std::{
     process::ExitCode,
 };
 
-use airspyd::unstable::sim::Spec;
+use airspyd_daemon::sim::Spec;
 use clap::Parser;
 
 /// Simulated Airspy receivers for programs that use real USB libraries.

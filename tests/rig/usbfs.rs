@@ -12,7 +12,7 @@ use std::{
     thread,
 };
 
-use airspyd::unstable::sim::{Setup, Spec};
+use airspyd_daemon::sim::{Setup, Spec};
 use parking_lot::{Condvar, Mutex, MutexGuard};
 use rustix::io::Errno;
 

@@ -6,6 +6,7 @@ mod support;
 
 mod clients;
 mod faults;
+mod outages;
 mod page;
 mod rtl_tcp;
 mod spyserver;

@@ -140,3 +140,25 @@ fn status_shows_each_channel_and_who_reads_it() {
     assert_eq!(row[..8], ["1", "100.2", "MHz", "48", "kS/s", "12.5", "kHz", "cf32"]);
     assert!(row[8..].concat().contains(&std::process::id().to_string()), "{status}");
 }
+
+#[test]
+fn the_example_describes_settings_and_follows_them_through_a_restart_until_the_receiver_is_forgotten() {
+    let mut station = Station::simulating(&["hf,serial=B1", "r2,serial=A1"]);
+    let (mut program, mut lines) =
+        Process::talking(station.command(crate::support::example("settings")).arg("A1"));
+    lines.expect("sample-rate: IQ samples a second (10000000, 2500000)");
+    lines.expect("linearity-gain: gain preset for strong signals (0 to 21)");
+    lines.expect("00000000000000A1 is idle");
+    assert!(lines.seen[0].starts_with("frequency") && !lines.seen.concat().contains("preamp"));
+    station.ctl("set A1 lna-agc=on").ok();
+    lines.expect("lna-agc is now");
+    station.stop(Signal::TERM);
+    lines.expect("airspyd has stopped");
+    station.start();
+    lines.expect("00000000000000A1 is ");
+    station.await_state("A1", "idle");
+    station.ctl("sim unplug A1").ok();
+    lines.expect("is absent");
+    station.ctl("forget A1").ok();
+    assert!(program.wait().success());
+}

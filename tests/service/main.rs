@@ -18,7 +18,6 @@ mod hf_plus;
 mod holds;
 mod hosts;
 mod hotplug;
-mod layers;
 mod log;
 mod membership;
 mod p25;

@@ -113,7 +113,7 @@ fn channels_that_outgrow_a_core_spread_over_threads() {
             watched.await_samples(2400);
         }
         // Whether there is room for all depends on what else the machine does. That a move itself loses
-        // nothing is shown in `src/stream/tests`.
+        // nothing is shown in `src/daemon/stream/tests`.
         let mut moved = Reading::new(costly.pop().unwrap());
         costly.truncate(costly.len() / 2);
         moved.skip_until(|reading| reading.delivered > 2_000_000);

@@ -2,7 +2,7 @@
 
 use std::{collections::VecDeque, time::Duration};
 
-use crate::model::{
+use airspyd_model::{
     Adjustment, BootTime, Failover, Format, Frequency, Key, SampleRate, Serial, StreamRequest, TunerRequest,
     Value,
 };

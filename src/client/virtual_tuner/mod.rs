@@ -22,12 +22,13 @@ use std::{sync::Arc, thread};
 pub use desired::{Options, Placement};
 pub use reader::{Chunk, Content, Reader};
 
+use airspyd_model::{BootTime, ErrorKind, Format, Frequency, Key, SampleRate, Value};
+
 use self::{
     desired::Desired,
     shared::{Outcome, SharedState},
 };
 use super::{Error, blocking::Client};
-use crate::model::{BootTime, ErrorKind, Format, Frequency, Key, SampleRate, Value};
 
 /// Making one changes nothing in the daemon: what it is told takes effect while it runs.
 ///

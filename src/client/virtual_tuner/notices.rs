@@ -1,12 +1,13 @@
 //! What a tuner tells its user. Zeros look like a quiet band, so each outage gets a line at either end.
 //! [`Notices`] compares the tuner's state with what it has said before, and has no clock or bus.
 
+use airspyd_model::{GapCause, Role, Serial};
+
 use super::{
     desired::{Options, Placement, Revision},
     remote::Status,
     shared::Silence,
 };
-use crate::model::{GapCause, Role, Serial};
 
 /// How the tuner stands with the daemon.
 pub enum Connection {

@@ -9,19 +9,18 @@ use std::{
     time::{Duration, Instant},
 };
 
+use airspyd_dsp::AdcSynthesizer;
+use airspyd_model::{BootTime, ErrorKind, Format, Frequency, Gap, GapCause, SampleRate, StreamId};
+use airspyd_ring::BlockInfo;
+
 use super::{
     desired::Revision,
     shared::{Input, SharedState, Silence},
 };
 use crate::{
-    client::{
-        Error,
-        ring_end::{Polled, RingEnd},
-        timeline::{Span, Timeline},
-    },
-    dsp::AdcSynthesizer,
-    model::{BootTime, ErrorKind, Format, Frequency, Gap, GapCause, SampleRate, StreamId},
-    ring::BlockInfo,
+    Error,
+    ring_end::{Polled, RingEnd},
+    timeline::{Span, Timeline},
 };
 
 /// The longest that it waits on a ring before it looks for a new one, or for the end of the run.

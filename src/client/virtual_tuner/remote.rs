@@ -3,22 +3,20 @@
 
 use std::{num::NonZeroUsize, os::fd::OwnedFd, sync::Arc};
 
+use airspyd_model::{
+    Adjustment, Role, StreamId, TunerRequest,
+    dbus::{Received, STREAM, entry},
+    printable,
+};
+use airspyd_ring::{Start, wake::Listener};
 use futures_util::{FutureExt, StreamExt};
 use zbus::{MatchRule, Message, MessageStream, OwnedObjectPath, message::Type};
 
 use crate::{
-    client::{
-        Error, StreamInfo,
-        link::Daemon,
-        proxies::{PropertiesProxy, StreamProxy},
-        ring_end::RingEnd,
-    },
-    model::{
-        Adjustment, Role, StreamId, TunerRequest,
-        dbus::{Received, STREAM, entry},
-        printable,
-    },
-    ring::{Start, wake::Listener},
+    Error, StreamInfo,
+    link::Daemon,
+    proxies::{PropertiesProxy, StreamProxy},
+    ring_end::RingEnd,
 };
 
 /// Room for the signals that come while the worker writes to a slow log.

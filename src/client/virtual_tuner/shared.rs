@@ -6,13 +6,11 @@ use std::{
     time::Duration,
 };
 
+use airspyd_model::StreamId;
 use tokio::sync::watch;
 
 use super::desired::{Desired, Revision};
-use crate::{
-    client::{Error, ring_end::RingEnd},
-    model::StreamId,
-};
+use crate::{Error, ring_end::RingEnd};
 
 /// How long a call waits for the daemon. What it asked for is done later all the same.
 const CALL_TIMEOUT: Duration = Duration::from_millis(2500);

@@ -7,16 +7,15 @@ use std::{
     time::Duration,
 };
 
+use airspyd_model::{ErrorKind, FormerStream, Role};
+
 use super::{
     desired::{Desired, Options, Revision},
     notices::{Connection, Notices},
     remote::RemoteTuner,
     shared::{Input, Outcome, SharedState},
 };
-use crate::{
-    client::{Error, blocking::Client, link::Link},
-    model::{ErrorKind, FormerStream, Role},
-};
+use crate::{Error, blocking::Client, link::Link};
 
 /// How soon a call is made again that the daemon refused or did not answer.
 const RETRY: Duration = Duration::from_secs(1);
@@ -27,7 +26,7 @@ pub type Notify = Box<dyn FnMut(&str) + Send>;
 pub fn run(shared: &SharedState, client: &Client, options: Options, notify: Notify) {
     let announcer =
         RefCell::new(Announcer { notices: Notices::new(options), connection: Connection::None, notify });
-    let serve = async |client: &crate::client::Client| {
+    let serve = async |client: &crate::Client| {
         let (link, former) = (&*client.0, FormerStream::default());
         let announcer = &announcer;
         let mut worker = Worker { shared, link, options, announcer, open: None, former, run: None };

@@ -2,11 +2,11 @@
 
 use std::ffi::{c_char, c_int};
 
-use airspyd::Family;
 use airspyd_compat::{
     Failure,
     c::{self, Handle, Out},
 };
+use airspyd_model::Family;
 
 use crate::{code, samples::SampleType, status, with};
 

@@ -5,11 +5,11 @@ use std::{
     ops::ControlFlow,
 };
 
-use airspyd::Format;
 use airspyd_compat::{
     Delivery, Failure, Layout,
     c::{self, Context, Handle},
 };
+use airspyd_model::Format;
 
 use crate::with;
 

@@ -2,18 +2,19 @@
 
 use std::ffi::c_int;
 
-use airspyd::{SampleRate, client::Device};
+use airspyd_client::Device;
 use airspyd_compat::{
     Failure, Receiver,
     c::{self, Handle},
     say,
 };
+use airspyd_model::{CHANNEL_RATES, Key, Kind, SampleRate, Value};
 
 use crate::with;
 
 /// A smaller "rate" is a place in the list. The vendor's library takes all below 1 000 000 for that, and
 /// fails, but SoapySDR's tools pass such rates on and ignore the failure.
-const LOWEST_RATE: u32 = 8_000;
+const LOWEST_RATE: u32 = *CHANNEL_RATES.start();
 
 /// There are two real samples for each IQ sample.
 fn rate_factor(receiver: &Receiver) -> u32 {
@@ -57,25 +58,33 @@ extern "C" fn airspy_set_freq(device: Handle, hertz: u32) -> c_int {
     with(device, |receiver| receiver.tune(hertz.into()))
 }
 
-/// Setters of one byte, as `function: key = value`.
+/// Setters of one byte, as `function: key`.
 macro_rules! setters {
-    ($($function:ident($byte:ident): $key:literal = $value:expr;)*) => {$(
+    ($($function:ident: $key:ident;)*) => {$(
         #[unsafe(no_mangle)]
-        extern "C" fn $function(device: Handle, $byte: u8) -> c_int {
-            with(device, |receiver| receiver.set($key, $value))
+        extern "C" fn $function(device: Handle, byte: u8) -> c_int {
+            with(device, |receiver| receiver.set(Key::$key.name(), value_of(Key::$key, byte)))
         }
     )*};
 }
 
 setters! {
-    airspy_set_lna_gain(step): "lna-gain" = i32::from(step.min(14));
-    airspy_set_mixer_gain(step): "mixer-gain" = i32::from(step.min(15));
-    airspy_set_vga_gain(step): "vga-gain" = i32::from(step.min(15));
-    airspy_set_linearity_gain(step): "linearity-gain" = i32::from(step.min(21));
-    airspy_set_sensitivity_gain(step): "sensitivity-gain" = i32::from(step.min(21));
-    airspy_set_lna_agc(on): "lna-agc" = on != 0;
-    airspy_set_mixer_agc(on): "mixer-agc" = on != 0;
-    airspy_set_rf_bias(on): "bias-tee" = on != 0;
+    airspy_set_lna_gain: LnaGain;
+    airspy_set_mixer_gain: MixerGain;
+    airspy_set_vga_gain: VgaGain;
+    airspy_set_linearity_gain: LinearityGain;
+    airspy_set_sensitivity_gain: SensitivityGain;
+    airspy_set_lna_agc: LnaAgc;
+    airspy_set_mixer_agc: MixerAgc;
+    airspy_set_rf_bias: BiasTee;
+}
+
+/// A step that is too high counts as the highest, as in the vendor's library.
+fn value_of(key: Key, byte: u8) -> Value {
+    match key.kind() {
+        Kind::Step { most } => Value::Integer(most.min(byte.into())),
+        _ => Value::Switch(byte != 0),
+    }
 }
 
 #[unsafe(no_mangle)]

@@ -2,8 +2,8 @@
 
 use std::ffi::{c_char, c_int};
 
-use airspyd::Family;
 use airspyd_compat::c::{self, Handle, Out};
+use airspyd_model::Family;
 
 use crate::{ERROR, samples::LAYOUT, status, with};
 

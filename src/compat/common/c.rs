@@ -12,7 +12,7 @@ use std::{
     },
 };
 
-use airspyd::{Family, Serial};
+use airspyd_model::{Family, Serial};
 
 use crate::{
     Failure, Layout, Receiver,

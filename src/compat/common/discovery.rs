@@ -3,10 +3,9 @@
 
 use std::{env, sync::mpsc, thread, time::Duration};
 
-use airspyd::{
-    Bus, ErrorKind, Family, SampleRate, Serial, State,
-    client::{Device, Error, LockHolder, Options, blocking::Client},
-};
+use airspyd_client::administration;
+use airspyd_client::{Device, Error, LockHolder, Options, blocking::Client};
+use airspyd_model::{Bus, ErrorKind, Family, SampleRate, Serial, State};
 
 /// For the whole of listing or opening, which must fail within a second.
 const DEADLINE: Duration = Duration::from_millis(800);
@@ -75,7 +74,7 @@ impl Inventory {
         }
         let streams = client.streams()?.into_iter().filter(|stream| !stream.passive);
         let being_read = streams.map(|stream| stream.device).collect();
-        let ranking = client.rank_devices(false)?;
+        let ranking = administration::rank_devices(&client, false)?;
         Ok(Self { client, devices, is_restricted, complaints, being_read, ranking })
     }
 
@@ -144,17 +143,11 @@ pub fn is_unseen(device: &Device) -> bool {
 /// Fills in what the usual model of the family has, for a receiver that has never been seen.
 pub fn with_usual_capabilities(mut device: Device, family: Family) -> Device {
     if is_unseen(&device) {
-        let configured_rate = device.sample_rate.map(SampleRate::get);
-        let (listed, unlisted): (&[u32], &[u32]) = match (family, configured_rate) {
-            (Family::HfPlus, _) => (&[912_000, 768_000, 650_000, 456_000, 384_000, 228_000, 192_000], &[]),
-            (_, Some(6_000_000 | 3_000_000)) => (&[6_000_000, 3_000_000], &[10_000_000]),
-            _ => (&[10_000_000, 2_500_000], &[12_000_000]),
-        };
+        let board = family.facts().likely_board(device.sample_rate);
         let rates = |rates: &[u32]| rates.iter().copied().filter_map(SampleRate::new).collect();
-        (device.sample_rates, device.unlisted_sample_rates) = (rates(listed), rates(unlisted));
-        if family == Family::HfPlus {
-            device.attenuation_steps = (0..9).map(|step| f64::from(6 * step)).collect();
-        }
+        (device.sample_rates, device.unlisted_sample_rates) =
+            (rates(board.listed_rates), rates(board.unlisted_rates));
+        device.attenuation_steps = family.facts().attenuations.to_vec();
     }
     device
 }

@@ -9,11 +9,11 @@ use std::{
     },
 };
 
-use airspyd::{
-    SampleRate,
-    client::blocking::Client,
-    unstable::virtual_tuner::{Options, VirtualTuner},
+use airspyd_client::{
+    blocking::Client,
+    virtual_tuner::{Options, VirtualTuner},
 };
+use airspyd_model::SampleRate;
 
 use crate::{discovery, lock};
 

@@ -3,7 +3,7 @@
 
 use std::ops::ControlFlow;
 
-use airspyd::Format;
+use airspyd_model::Format;
 
 /// What a callback's blocks are made from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -13,7 +13,7 @@ mod receiver;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use airspyd::Frequency;
+use airspyd_model::Frequency;
 pub use fork::{ForkSafeTuner, Notify};
 pub use framer::{Delivery, Layout};
 pub use notice::say;

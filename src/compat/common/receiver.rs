@@ -9,11 +9,12 @@ use std::{
     time::Duration,
 };
 
-use airspyd::{
-    Family, SampleRate, Value,
-    client::{Device, Error, blocking::Client},
-    unstable::virtual_tuner::{Content, Failover, Options, Placement, Reader, VirtualTuner},
+use airspyd_client::{
+    Device, Error,
+    blocking::Client,
+    virtual_tuner::{Content, Options, Placement, Reader, VirtualTuner},
 };
+use airspyd_model::{Failover, Family, SampleRate, Value};
 
 use crate::{
     Delivery, Dial, Failure, ForkSafeTuner, Layout, discovery,

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use airspyd::{Frequency, StreamRequest};
+use airspyd_model::{Frequency, StreamRequest};
 
 const VALID: &str = "the arguments are device, bandwidth, rewind-ms and latency-ms";
 /// What SoapySDR, gr-osmosdr, SoapyRemote and our own listing add.

@@ -3,16 +3,16 @@
 
 use std::{collections::BTreeMap, ops::RangeInclusive, sync::Mutex, time::Duration};
 
-use airspyd::{
-    Band, Family, Format, Frequency, SampleRate, Value,
-    client::{self, Error},
-    unstable::virtual_tuner::{Failover, Options, Placement},
+use airspyd_client::{
+    Error,
+    virtual_tuner::{Options, Placement},
 };
 use airspyd_compat::{
     Dial, ForkSafeTuner, Notify,
     discovery::{self, Inventory},
     lock,
 };
+use airspyd_model::{Band, CHANNEL_RATES, Failover, Family, Format, Frequency, Key, SampleRate, Value};
 
 use crate::{
     arguments::{Arguments, NARROWEST},
@@ -21,7 +21,7 @@ use crate::{
 };
 
 /// No Airspy runs faster.
-const RATES: RangeInclusive<f64> = 8e3..=12e6;
+const RATES: RangeInclusive<f64> = *CHANNEL_RATES.start() as f64..=*CHANNEL_RATES.end() as f64;
 const CORRECTIONS_PPM: RangeInclusive<f64> = -1000.0..=1000.0;
 const CHANNEL_RATE: SampleRate = SampleRate::new(48_000).unwrap();
 /// Wake-ups are most of what a narrow channel costs its reader, and 20 ms is one frame of digital voice.
@@ -51,7 +51,7 @@ pub struct Listing {
 
 /// The receiver that the argument `device` named, as it was when the device was made.
 struct NamedReceiver {
-    device: client::Device,
+    device: airspyd_client::Device,
     family: Family,
 }
 
@@ -69,7 +69,7 @@ pub struct Device {
 }
 
 /// The receivers that this program sees, and the one of this name among them.
-fn look_up(name: Option<String>) -> Result<(Inventory, Option<client::Device>), String> {
+fn look_up(name: Option<String>) -> Result<(Inventory, Option<airspyd_client::Device>), String> {
     let (inventory, named) = discovery::ask_promptly(move |client| {
         let named = name.map(|name| client.device(&name)).transpose()?;
         Ok((Inventory::read(client)?, named))
@@ -84,7 +84,7 @@ fn look_up(name: Option<String>) -> Result<(Inventory, Option<client::Device>), 
 
 /// The pool's channel and then each receiver, or only the receiver of this name.
 pub fn list(name: &str) -> Result<Vec<Listing>, String> {
-    let listing = |device: &client::Device| {
+    let listing = |device: &airspyd_client::Device| {
         let model = if device.model.is_empty() { "Airspy" } else { &device.model };
         let name = if device.alias.is_empty() { device.serial.to_string() } else { device.alias.clone() };
         Listing { device: device.serial.unambiguous(), label: format!("{model} {name} through airspyd") }
@@ -153,13 +153,13 @@ impl Device {
         stages.map(|stage| stage.name).filter(|name| !name.is_empty())
     }
 
-    fn stage(&self, name: &str) -> Option<(Stage, &client::Device)> {
+    fn stage(&self, name: &str) -> Option<(Stage, &airspyd_client::Device)> {
         let receiver = self.receiver.as_ref()?;
         Some((Stage::named(receiver.family, name)?, &receiver.device))
     }
 
-    fn agc_keys(&self) -> &'static [&'static str] {
-        gains::agc_keys(self.receiver.as_ref().map_or(Family::R2Mini, |receiver| receiver.family))
+    fn agc_keys(&self) -> &'static [Key] {
+        self.receiver.as_ref().map_or(Family::R2Mini, |receiver| receiver.family).facts().agc_keys
     }
 
     pub fn set(&self, parameter: Parameter, stage: &str, value: f64) -> Result<(), String> {
@@ -191,7 +191,7 @@ impl Device {
             }
             Parameter::Gain if value.is_nan() => return Err("a gain cannot be NaN".to_owned()),
             Parameter::Gain => match self.stage(stage) {
-                Some((stage, device)) => tuner.set(stage.key, stage.value(device, value)),
+                Some((stage, device)) => tuner.set(stage.key.name(), stage.value(device, value)),
                 // Trunking programs set gains on every source, whichever stages it has.
                 None => {
                     lock(&self.idle_gains).insert(stage.to_owned(), value);
@@ -199,7 +199,7 @@ impl Device {
                 }
             },
             Parameter::AutomaticGain => {
-                self.agc_keys().iter().try_for_each(|key| tuner.set(key, value != 0.0))
+                self.agc_keys().iter().try_for_each(|key| tuner.set(key.name(), value != 0.0))
             }
             Parameter::BiasTee => tuner.set("bias-tee", value != 0.0),
         }
@@ -220,10 +220,10 @@ impl Device {
             Parameter::Rate => rate,
             Parameter::Bandwidth => tuner.bandwidth().map_or(0.8 * rate, |width| rate.min(width.hz() as f64)),
             Parameter::Gain => match self.stage(stage) {
-                Some((stage, _)) => setting(stage.key).map_or(0.0, |value| stage.gain(&value)),
+                Some((stage, _)) => setting(stage.key.name()).map_or(0.0, |value| stage.gain(&value)),
                 None => lock(&self.idle_gains).get(stage).copied().unwrap_or_default(),
             },
-            Parameter::AutomaticGain => is_on(self.agc_keys()[0]),
+            Parameter::AutomaticGain => is_on(self.agc_keys()[0].name()),
             Parameter::BiasTee => is_on("bias-tee"),
         })
     }
@@ -290,7 +290,7 @@ impl Device {
 }
 
 /// The ranges of all these receivers, merged and in order.
-fn tuning_ranges(devices: &[client::Device]) -> Vec<Band> {
+fn tuning_ranges(devices: &[airspyd_client::Device]) -> Vec<Band> {
     let mut ranges = Vec::from_iter(devices.iter().flat_map(|device| &device.frequency_ranges).copied());
     ranges.sort_by_key(|range| range.low);
     ranges.dedup_by(|next, merged| {

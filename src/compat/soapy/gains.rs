@@ -1,12 +1,13 @@
 //! Each family's gain [`Stage`]s, under the names that SoapySDR's own Airspy drivers gave them.
 
-use airspyd::{Family, Value, client::Device};
+use airspyd_client::Device;
+use airspyd_model::{Family, Key, Value};
 
 /// How a gain in SoapySDR's terms becomes a setting.
 #[derive(Clone, Copy)]
 enum Control {
-    /// Steps from 0 up to this.
-    Steps(u8),
+    /// The setting's own steps.
+    Steps,
     /// A switch for so many dB.
     Switch(f64),
     /// The attenuator, as a negative gain.
@@ -17,7 +18,7 @@ enum Control {
 pub struct Stage {
     /// Empty for the overall gain.
     pub name: &'static str,
-    pub key: &'static str,
+    pub key: Key,
     control: Control,
 }
 
@@ -29,25 +30,24 @@ pub struct Range {
 }
 
 const R2_MINI: [Stage; 4] = [
-    Stage { name: "", key: "linearity-gain", control: Control::Steps(21) },
-    Stage { name: "LNA", key: "lna-gain", control: Control::Steps(14) },
-    Stage { name: "MIX", key: "mixer-gain", control: Control::Steps(15) },
-    Stage { name: "VGA", key: "vga-gain", control: Control::Steps(15) },
+    Stage { name: "", key: Key::LinearityGain, control: Control::Steps },
+    Stage { name: "LNA", key: Key::LnaGain, control: Control::Steps },
+    Stage { name: "MIX", key: Key::MixerGain, control: Control::Steps },
+    Stage { name: "VGA", key: Key::VgaGain, control: Control::Steps },
 ];
 
 const HF_PLUS: [Stage; 3] = [
-    Stage { name: "", key: "attenuation", control: Control::Attenuator },
-    Stage { name: "LNA", key: "preamp", control: Control::Switch(6.0) },
-    Stage { name: "RF", key: "attenuation", control: Control::Attenuator },
+    Stage { name: "", key: Key::Attenuation, control: Control::Attenuator },
+    Stage { name: "LNA", key: Key::Preamp, control: Control::Switch(6.0) },
+    Stage { name: "RF", key: Key::Attenuation, control: Control::Attenuator },
 ];
 
 pub fn stages(family: Family) -> &'static [Stage] {
-    if family == Family::HfPlus { &HF_PLUS } else { &R2_MINI }
-}
-
-/// The settings that make up SoapySDR's automatic gain.
-pub fn agc_keys(family: Family) -> &'static [&'static str] {
-    if family == Family::HfPlus { &["agc"] } else { &["lna-agc", "mixer-agc"] }
+    match family {
+        Family::R2Mini => &R2_MINI,
+        Family::HfPlus => &HF_PLUS,
+        _ => &[],
+    }
 }
 
 impl Stage {
@@ -60,7 +60,7 @@ impl Stage {
     pub fn range(self, device: &Device) -> Range {
         let attenuation = |index: usize| device.attenuation_steps.get(index).copied().unwrap_or_default();
         match self.control {
-            Control::Steps(most) => Range { low: 0.0, high: most.into(), step: 1.0 },
+            Control::Steps => Range { low: 0.0, high: self.key.highest_step() as f64, step: 1.0 },
             Control::Switch(db) => Range { low: 0.0, high: db, step: db },
             Control::Attenuator => {
                 let most = attenuation(device.attenuation_steps.len().saturating_sub(1));
@@ -72,7 +72,7 @@ impl Stage {
     /// The setting that comes nearest to `gain`.
     pub fn value(self, device: &Device, gain: f64) -> Value {
         match self.control {
-            Control::Steps(most) => Value::Integer(gain.round().clamp(0.0, most.into()) as i64),
+            Control::Steps => Value::Integer((gain.round() as i64).clamp(0, self.key.highest_step())),
             Control::Switch(db) => Value::Switch(gain >= db / 2.0),
             Control::Attenuator => {
                 let steps = device.attenuation_steps.iter().copied();

@@ -22,8 +22,8 @@ use std::{
     time::Duration,
 };
 
-use airspyd::BootTime;
 use airspyd_compat::lock;
+use airspyd_model::BootTime;
 
 use self::{
     arguments::Arguments,

@@ -2,10 +2,8 @@
 
 use std::{mem::MaybeUninit, time::Duration};
 
-use airspyd::{
-    BootTime, Format, GapCause, SampleRate,
-    unstable::virtual_tuner::{Content, Reader},
-};
+use airspyd_client::virtual_tuner::{Content, Reader};
+use airspyd_model::{BootTime, Format, GapCause, SampleRate};
 
 /// As in `bridge.h`.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -6,24 +6,22 @@ use std::{
     time::{Duration, SystemTime},
 };
 
+use airspyd_client::{
+    Block, Event,
+    blocking::{Client, Stream},
+    timeline::{Span, Timeline},
+};
+use airspyd_model::{
+    BootTime, ErrorKind, Format, Frequency, Gap, GapCause, SampleRate, Serial, StreamRequest, parse_count,
+    parse_decibels, parse_duration,
+};
+use airspyd_report::terminal;
 use signal_hook::consts::SIGXFSZ;
 
 use super::{
     Context,
     progress::{Progress, Tally},
     stop::Stop,
-    terminal,
-};
-use crate::{
-    client::{
-        Block, Event,
-        blocking::{Client, Stream},
-        timeline::{Span, Timeline},
-    },
-    model::{
-        BootTime, ErrorKind, Format, Frequency, Gap, GapCause, SampleRate, Serial, StreamRequest,
-        parse_count, parse_decibels, parse_duration,
-    },
 };
 
 /// How soon a request to stop is noticed while nothing comes.
@@ -85,19 +83,11 @@ impl Options {
     }
 
     fn request(&self, device: Option<String>, format: Format) -> StreamRequest {
-        let &Self { channel, rate, bandwidth, gain_db, .. } = self;
         let (rewind, latency) = (self.rewind.unwrap_or_default(), self.latency.unwrap_or_default());
-        StreamRequest {
-            device,
-            format,
-            gain_db,
-            channel,
-            rate,
-            bandwidth,
-            rewind,
-            latency,
-            ..StreamRequest::new()
-        }
+        let mut request = StreamRequest::new().format(format).rewind(rewind).latency(latency);
+        (request.device, request.gain_db) = (device, self.gain_db);
+        (request.channel, request.rate, request.bandwidth) = (self.channel, self.rate, self.bandwidth);
+        request
     }
 
     /// How many more samples are wanted, at this rate.
@@ -233,7 +223,7 @@ impl<'a> Capture<'a> {
                     self.state.progress.pause(cause, &explain_pause(&self.client, &self.stream, cause));
                 }
                 None if self.state.options.fill => self.fill_outage(before_read, sink)?,
-                None => {}
+                _ => {}
             }
         }
         Ok(self.state.finish())
@@ -315,7 +305,7 @@ impl State<'_> {
 
     fn take_gap(&mut self, gap: Gap, rate: SampleRate, sink: &mut impl Sink) -> anyhow::Result<()> {
         let replaced = std::mem::take(&mut self.replaced);
-        self.report_gap(Gap { samples: gap.samples + replaced, ..gap }, rate, sink);
+        self.report_gap(gap.with_samples(gap.samples + replaced), rate, sink);
         if let Some(next) = self.next.as_mut().filter(|_| self.options.fill) {
             next.rate = rate;
             let missing = self.timeline(rate).close_gap(gap.samples);
@@ -359,7 +349,7 @@ impl State<'_> {
 
     /// A gap for silence that the stream has not accounted for.
     fn estimated_gap(&self, samples: u64) -> Gap {
-        Gap { cause: self.pause.unwrap_or(GapCause::Stall), samples, exact: false }
+        Gap::new(self.pause.unwrap_or(GapCause::Stall), samples, false)
     }
 
     /// An outage that has not ended still counts as a gap, as far as it was filled.

@@ -1,20 +1,15 @@
-//! `airspyctl doctor`: [`facts`] gathers the state of the machine without changing it, and [`checks`]
-//! turns that into findings.
+//! `airspyctl doctor`: prints what the checks find, and with `--hardware` tests a receiver too.
 
-mod checks;
-mod facts;
-mod finding;
 mod hardware;
 
+use airspyd_report::{
+    doctor::{Facts, Finding, Verdict, check_all, counted},
+    json, terminal,
+};
 use anyhow::ensure;
 use serde_json::{Value as Json, json};
 
-use self::{
-    facts::Facts,
-    finding::{Finding, Verdict},
-};
-use super::{Context, json, terminal};
-use crate::model::Bus;
+use super::Context;
 
 #[derive(clap::Args)]
 #[command(
@@ -38,7 +33,7 @@ pub fn run(context: &Context, Arguments { hardware, device }: &Arguments) -> any
     // The test may start the service, and makes gaps of its own, so the facts come in between.
     let client = hardware.then(|| context.connect()).transpose()?;
     let facts = Facts::gather(&context.bus)?;
-    let mut findings = checks::all(&facts);
+    let mut findings = check_all(&facts);
     // Without the daemon no name can be looked up, and that is the problem to report.
     if let Some(name) = device.as_ref().filter(|_| facts.daemon().is_some()) {
         let serial = context.connect()?.device(name)?.serial;
@@ -69,22 +64,4 @@ pub fn run(context: &Context, Arguments { hardware, device }: &Arguments) -> any
     }
     ensure!(problems == 0, "found {}", counted(problems as u64, "problem"));
     Ok(())
-}
-
-/// What `doctor` finds without `--hardware`.
-pub fn examine(bus: &Bus) -> anyhow::Result<Vec<Finding>> {
-    Ok(checks::all(&Facts::gather(bus)?))
-}
-
-/// As `doctor --json` prints them. Checks that could not be made are a problem, and not an empty list.
-pub fn findings_as_json(findings: anyhow::Result<Vec<Finding>>) -> Json {
-    let failure = |error| {
-        let fix = "run `airspyctl doctor` on the station itself";
-        vec![Finding::problem("service", format!("the station could not be checked: {error:#}"), fix)]
-    };
-    findings.unwrap_or_else(failure).iter().map(Finding::json).collect()
-}
-
-fn counted(count: u64, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }

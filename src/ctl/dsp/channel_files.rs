@@ -10,10 +10,9 @@ use std::{
     path::{Path, PathBuf},
 };
 
+use airspyd_iqfile::label;
 use anyhow::{Context, Result};
 use num_complex::Complex32;
-
-use crate::iqfile::label;
 
 /// 8 MiB, shared among the channels.
 const GATHERED_SAMPLES: usize = 1 << 20;

@@ -2,21 +2,19 @@
 
 use std::path::PathBuf;
 
+use airspyd_dsp::{Channelizer, ChannelizerError};
+use airspyd_iqfile::{file_name, label};
+use airspyd_model::{Frequency, SampleRate};
 use anyhow::{Context, Result, ensure};
 use clap::builder::{PathBufValueParser, TypedValueParser};
 use serde_json::json;
 
 use super::{
     channel_files::ChannelFiles,
-    input::Source,
+    input::InputArguments,
     report::{self, Summary},
 };
-use crate::{
-    ctl::usage_error,
-    dsp::{Channelizer, ChannelizerError},
-    iqfile::{file_name, label},
-    model::{Frequency, SampleRate},
-};
+use crate::usage_error;
 
 #[derive(Debug, clap::Args)]
 pub struct Arguments {
@@ -33,7 +31,7 @@ pub struct Arguments {
     #[arg(long, value_name = "B")]
     bandwidth: Option<Frequency>,
     #[command(flatten)]
-    source: Source,
+    source: InputArguments,
     /// Where to write the channels, under names like ch07_851.0125M_25k.cf32
     #[arg(value_parser = PathBufValueParser::new().try_map(directory))]
     directory: PathBuf,

@@ -1,12 +1,9 @@
 //! Tells ADC codes from the other things that `airspy_rx` writes.
 
+use airspyd_dsp::{InstructionSet, Packing};
+use airspyd_iqfile::Content;
 use anyhow::{Result, ensure};
 use fearless_simd::dispatch;
-
-use crate::{
-    dsp::{InstructionSet, Packing},
-    iqfile::Content,
-};
 
 /// Half of signed 16-bit samples are too large for a code, and a third or more of packed words or floats.
 const MOST_OVERSIZED: f64 = 1.0 / 8.0;

@@ -2,6 +2,9 @@
 
 use std::path::PathBuf;
 
+use airspyd_dsp::{Buffer, Converter, Packing, unpack};
+use airspyd_iqfile::{Dataset, Description, Encoding, label};
+use airspyd_model::{Filter, Format, Frequency, SampleRate};
 use anyhow::{Context, Result, ensure};
 use num_complex::Complex32;
 
@@ -12,12 +15,7 @@ use super::{
     report::{self, Summary},
     scaled_converter::{ScaledConverter, nearest_code},
 };
-use crate::{
-    ctl::output_file::choose_format,
-    dsp::{Buffer, Converter, Packing, unpack},
-    iqfile::{Dataset, Description, Encoding, label},
-    model::{Filter, Format, Frequency, SampleRate},
-};
+use crate::output_file::choose_format;
 
 #[derive(Debug, clap::Args)]
 pub struct Arguments {
@@ -94,12 +92,12 @@ pub fn run(arguments: Arguments, json: bool) -> Result<Summary> {
 
 /// Converts blocks of one input, and counts what is wrong with them.
 struct Job {
-    source: Source,
+    source: AdcInput,
     codes: Vec<u16>,
     samples: Buffer,
 }
 
-enum Source {
+enum AdcInput {
     Codes {
         packing: Packing,
         converter: Box<Converter>,
@@ -120,9 +118,9 @@ impl Job {
         let most_samples = converter.max_output(BLOCK_BYTES);
         let source = match encoding {
             Encoding::Ru16 => {
-                Source::Codes { packing, converter: Box::new(converter), counts: WordCounts::default() }
+                AdcInput::Codes { packing, converter: Box::new(converter), counts: WordCounts::default() }
             }
-            _ => Source::Scaled {
+            _ => AdcInput::Scaled {
                 encoding,
                 converter: Box::new(ScaledConverter::new(filter)),
                 reals: Vec::new(),
@@ -135,8 +133,8 @@ impl Job {
     /// Checks the next block, before it is given to [`codes`](Self::codes) or [`convert`](Self::convert).
     fn accept(&mut self, block: &[u8]) -> Result<()> {
         match &mut self.source {
-            Source::Codes { packing, counts, .. } => counts.check(block, *packing),
-            Source::Scaled { encoding, reals, clipped, .. } => {
+            AdcInput::Codes { packing, counts, .. } => counts.check(block, *packing),
+            AdcInput::Scaled { encoding, reals, clipped, .. } => {
                 reals.resize(block.len() / encoding.bytes_per_sample(), 0.0);
                 encoding.decode(block, reals);
                 *clipped += reals.iter().filter(|sample| sample.abs() > 1.0).count();
@@ -151,8 +149,8 @@ impl Job {
 
     fn codes(&mut self, block: &[u8]) -> &[u16] {
         let count = match &self.source {
-            Source::Codes { packing, .. } => unpack(*packing, block, &mut self.codes),
-            Source::Scaled { reals, .. } => {
+            AdcInput::Codes { packing, .. } => unpack(*packing, block, &mut self.codes),
+            AdcInput::Scaled { reals, .. } => {
                 for (code, &sample) in self.codes.iter_mut().zip(reals) {
                     *code = nearest_code(sample);
                 }
@@ -164,18 +162,18 @@ impl Job {
 
     fn convert(&mut self, block: &[u8]) -> &[Complex32] {
         let count = match &mut self.source {
-            Source::Codes { converter, .. } => converter.process(block, &mut self.samples),
-            Source::Scaled { converter, reals, .. } => converter.process(reals, &mut self.samples),
+            AdcInput::Codes { converter, .. } => converter.process(block, &mut self.samples),
+            AdcInput::Scaled { converter, reals, .. } => converter.process(reals, &mut self.samples),
         };
         &self.samples[..count]
     }
 
     fn flaw(&self) -> Option<String> {
         match &self.source {
-            Source::Codes { packing: Packing::Unpacked, counts, .. } if counts.oversized > 0 => {
+            AdcInput::Codes { packing: Packing::Unpacked, counts, .. } if counts.oversized > 0 => {
                 Some(format!("words above 4095, of which the low 12 bits were used: {}", counts.oversized))
             }
-            Source::Scaled { clipped: clipped @ 1.., .. } => {
+            AdcInput::Scaled { clipped: clipped @ 1.., .. } => {
                 Some(format!("samples beyond full scale, which were clipped: {clipped}"))
             }
             _ => None,

@@ -2,21 +2,19 @@
 
 use std::path::PathBuf;
 
+use airspyd_dsp::{Decimator, Quantiser};
+use airspyd_iqfile::{Encoding, label};
+use airspyd_model::Format;
 use anyhow::{Context, Result, ensure};
 use num_complex::{Complex, Complex32};
 
 use super::{
-    input::{BLOCK, Source},
+    input::{BLOCK, InputArguments},
     output::Output,
     report::{self, Summary},
     taps,
 };
-use crate::{
-    ctl::output_file::choose_format,
-    dsp::{Decimator, Quantiser},
-    iqfile::{Encoding, label},
-    model::Format,
-};
+use crate::output_file::choose_format;
 
 const FULL_SCALE: f32 = 32768.0;
 
@@ -33,7 +31,7 @@ pub struct Arguments {
     #[arg(long, value_parser = iq_format)]
     format: Option<Format>,
     #[command(flatten)]
-    source: Source,
+    source: InputArguments,
     /// The file to write, or - for standard output
     #[arg(value_name = "OUT")]
     output: PathBuf,

@@ -2,6 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
+use airspyd_iqfile::{Dataset, Description, Encoding, Reader, label};
+use airspyd_model::{Frequency, SampleRate};
 use anyhow::{Result, bail};
 use indicatif::ProgressBar;
 use num_complex::Complex32;
@@ -11,10 +13,6 @@ use super::{
     output::InputFiles,
     report::{self, Summary},
 };
-use crate::{
-    iqfile::{Dataset, Description, Encoding, Reader, label},
-    model::{Frequency, SampleRate},
-};
 
 /// The most samples that [`Input::next_block`] gives.
 pub const BLOCK: usize = 8192;
@@ -22,7 +20,7 @@ pub const BLOCK: usize = 8192;
 /// A sample file, and the flags that override what it says of itself.
 #[derive(Debug, clap::Args)]
 #[group(skip)]
-pub struct Source {
+pub struct InputArguments {
     /// SigMF, WAV, samples under a name like meter_433.92M_250k.cu8, or - for standard input
     #[arg(value_name = "IN")]
     pub path: PathBuf,
@@ -37,7 +35,7 @@ pub struct Source {
     centre: Option<Frequency>,
 }
 
-impl Source {
+impl InputArguments {
     /// `assumed` is the format if neither the flags nor the file give one. With `json`, the summary
     /// says what the name was taken to mean, and no note does.
     pub fn open(&self, assumed: Option<Encoding>, json: bool) -> Result<Input<'_>> {

@@ -6,18 +6,16 @@ use std::{
     path::Path,
 };
 
+use airspyd_dsp::Quantiser;
+use airspyd_iqfile::{Description, WavFormat, label};
+use airspyd_model::{Format, Frequency, SampleRate};
 use anyhow::{Context, Result, bail};
 use num_complex::Complex32;
 use rustix::fs::{FileType, Stat, fstat, stat};
 use serde_json::json;
 
 use super::report::{self, Summary};
-use crate::{
-    ctl::output_file::{self, OutputFile, name},
-    dsp::Quantiser,
-    iqfile::{Description, WavFormat, label},
-    model::{Format, Frequency, SampleRate},
-};
+use crate::output_file::{self, OutputFile, name};
 
 /// The file behind a path, after links; for `-`, the one behind `standard`.
 fn status(path: &Path, standard: BorrowedFd<'_>) -> Option<Stat> {

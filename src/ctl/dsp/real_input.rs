@@ -2,13 +2,11 @@
 
 use std::path::Path;
 
+use airspyd_dsp::{Packing, unpack};
+use airspyd_iqfile::{Content, Dataset, Encoding, Reader, label};
 use anyhow::{Result, bail, ensure};
 
 use super::report;
-use crate::{
-    dsp::{Packing, unpack},
-    iqfile::{Content, Dataset, Encoding, Reader, label},
-};
 
 /// Whole groups of either packing, and well past the zeros with which a receiver starts.
 pub const BLOCK_BYTES: usize = 96 << 10;

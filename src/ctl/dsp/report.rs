@@ -2,9 +2,10 @@
 
 use std::{fmt::Display, io, path::Path};
 
+use airspyd_iqfile::label;
+use airspyd_model::SampleRate;
+use airspyd_report::terminal;
 use indicatif::{ProgressBar, ProgressStyle};
-
-use crate::{ctl::terminal, iqfile::label, model::SampleRate};
 
 /// What a command wrote, for people and for programs.
 pub struct Summary {

@@ -3,12 +3,9 @@
 //! The converter is linear. So each sample is split into its nearest code and the remainder, a second
 //! converter takes the remainder magnified, and the two outputs are added. That keeps 23 bits.
 
+use airspyd_dsp::{Converter, Packing};
+use airspyd_model::Filter;
 use num_complex::Complex32;
-
-use crate::{
-    dsp::{Converter, Packing},
-    model::Filter,
-};
 
 /// The code of zero, and the number of codes from there to full scale.
 const MID_SCALE: f32 = 2048.0;

@@ -2,9 +2,8 @@
 
 use std::path::Path;
 
+use airspyd_iqfile::{label, read_text};
 use anyhow::{Context, Result, anyhow, ensure};
-
-use crate::iqfile::{label, read_text};
 
 const LARGEST_MIB: u64 = 1;
 

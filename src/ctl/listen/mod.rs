@@ -12,6 +12,10 @@ use std::{
     time::Duration,
 };
 
+use airspyd_dsp::{Demodulator, DemodulatorSpec, Modulation};
+use airspyd_iqfile::{Encoding, WavFormat};
+use airspyd_model::{Band, Format, Frequency, SampleRate, parse_decibels, parse_duration};
+use airspyd_report::{json, terminal};
 use clap::ValueEnum;
 use num_complex::Complex32;
 
@@ -19,15 +23,9 @@ use self::player::Player;
 use super::{
     Context,
     capture::{self, Capture, Chunk, Sink},
-    json,
     output_file::{self, OutputFile},
     stop::Stop,
-    terminal, usage_error,
-};
-use crate::{
-    dsp::{Demodulator, DemodulatorSpec, Modulation},
-    iqfile::{Encoding, WavFormat},
-    model::{Band, Format, Frequency, SampleRate, parse_decibels, parse_duration},
+    usage_error,
 };
 
 const AUDIO_RATES: RangeInclusive<SampleRate> = SampleRate::literal(8_000)..=SampleRate::literal(96_000);

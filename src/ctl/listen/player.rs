@@ -13,11 +13,11 @@ use std::{
     time::{Duration, Instant},
 };
 
+use airspyd_model::SampleRate;
 use anyhow::{Context, Result, anyhow, ensure};
 use rustix::fs::{Access, OFlags, access, fcntl_setfl};
 
 use super::pacing::{Pacing, TARGET_BACKLOG};
-use crate::model::SampleRate;
 
 const SAMPLE_BYTES: usize = 2;
 /// A pipe takes a write of up to this size whole or not at all, so no sample is ever cut in two.

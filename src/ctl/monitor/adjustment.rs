@@ -1,10 +1,9 @@
 //! What the keys do to a receiver's settings.
 
-use crate::{
-    client::Device,
-    ctl::assignments::Assignment,
-    model::{Family, Frequency, Key, Kind, Value},
-};
+use airspyd_client::Device;
+use airspyd_model::{Family, Frequency, Key, Value};
+
+use crate::assignments::Assignment;
 
 /// Relative to the receiver as it is when its turn comes, so that quick presses add up.
 #[derive(Clone, Debug, PartialEq)]
@@ -30,8 +29,7 @@ impl Adjustment {
             (&Self::Tune(hertz), _) => vec![(Key::Frequency, tuned_by(device, hertz).into())],
             (&Self::Gain(steps), Some(Family::R2Mini)) => {
                 let (key, step) = gain_in_force(device);
-                let most = if let Kind::Step { most } = key.kind() { most } else { step };
-                vec![(key, Value::Integer((step + steps).clamp(0, most)))]
+                vec![(key, Value::Integer((step + steps).clamp(0, key.highest_step())))]
             }
             (&Self::Gain(steps), _) => {
                 let db =
@@ -43,11 +41,11 @@ impl Adjustment {
                 let next = later.chain(&device.sample_rates).nth(1);
                 Vec::from_iter(next.map(|&rate| (Key::SampleRate, rate.into())))
             }
-            (Self::ToggleAgc, Some(Family::R2Mini)) => {
-                let on = !(is_on(device, Key::LnaAgc) || is_on(device, Key::MixerAgc));
-                vec![(Key::LnaAgc, on.into()), (Key::MixerAgc, on.into())]
+            (Self::ToggleAgc, Some(family)) => {
+                let keys = family.facts().agc_keys;
+                let on = !keys.iter().any(|&key| is_on(device, key));
+                keys.iter().map(|&key| (key, on.into())).collect()
             }
-            (Self::ToggleAgc, _) => vec![(Key::Agc, (!is_on(device, Key::Agc)).into())],
         };
         Ok(settings.into_iter().map(|(key, value)| (key.name(), value)).collect())
     }

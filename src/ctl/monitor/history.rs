@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use crate::ctl::spectrum::{scale::Levels, trace::Trace};
+use crate::spectrum::{scale::Levels, trace::Trace};
 
 /// More than any terminal shows.
 const MOST_ROWS: usize = 256;

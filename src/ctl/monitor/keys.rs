@@ -1,5 +1,6 @@
 //! What each key means.
 
+use airspyd_model::Key;
 use ratatui::crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
 
 use super::{
@@ -7,11 +8,8 @@ use super::{
     state::{Action, Mode, Prompt, State},
 };
 use crate::{
-    ctl::{
-        assignments::{self, Assignment},
-        spectrum::scale::round_step,
-    },
-    model::Key,
+    assignments::{self, Assignment},
+    spectrum::scale::round_step,
 };
 
 const DEEPEST_ZOOM: u32 = 32;

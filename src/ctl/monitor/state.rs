@@ -2,15 +2,13 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
+use airspyd_client::{Change, Device, StreamInfo};
+use airspyd_model::{Gap, GapCause, SampleRate, Serial, Statistics};
 use jiff::civil::Time;
 use ratatui::crossterm::event::KeyEvent;
 
 use super::{adjustment::Adjustment, history::History};
-use crate::{
-    client::{Device, StreamInfo, watch::Change},
-    ctl::spectrum::trace::Trace,
-    model::{self, Gap, GapCause, SampleRate, Serial, Statistics},
-};
+use crate::spectrum::trace::Trace;
 
 const MOST_EVENTS: usize = 20;
 
@@ -128,12 +126,15 @@ impl State {
 
     fn apply(&mut self, change: Change, reader: String, now: Time) {
         match change {
-            Change::Device(old, device) => {
+            Change::Device { old, new: device } => {
                 if old
                     .is_none_or(|old| (old.state, &old.state_reason) != (device.state, &device.state_reason))
                 {
                     let is_well = device.state_reason.is_empty()
-                        && matches!(device.state, model::State::Idle | model::State::Streaming);
+                        && matches!(
+                            device.state,
+                            airspyd_model::State::Idle | airspyd_model::State::Streaming
+                        );
                     let colon = if device.state_reason.is_empty() { "" } else { ": " };
                     let text =
                         format!("{} is {}{colon}{}", short_name(&device), device.state, device.state_reason);
@@ -142,7 +143,7 @@ impl State {
                 self.selected.get_or_insert(device.serial);
                 self.devices.insert(device.serial, *device);
             }
-            Change::Stream(_, stream) => drop(self.streams.insert(stream.id, (stream, reader))),
+            Change::Stream { new: stream, .. } => drop(self.streams.insert(stream.id, (stream, reader))),
             Change::StreamClosed(stream) => drop(self.streams.remove(&stream.id)),
             Change::DaemonLeft => {
                 self.daemon_is_gone = true;
@@ -154,6 +155,7 @@ impl State {
                 self.devices.clear();
                 self.log(now, "airspyd is back".to_owned(), false);
             }
+            _ => {}
         }
     }
 

@@ -10,6 +10,13 @@ use std::{
     time::Duration,
 };
 
+use airspyd_client::{
+    Block, Change, Error, Event,
+    blocking::{Client, Watcher},
+};
+use airspyd_dsp::PartialSpectrum;
+use airspyd_model::{Frequency, SampleRate, Serial, StreamRequest};
+use airspyd_report::terminal;
 use ratatui::crossterm::event::{self, KeyEventKind};
 use tokio::sync::watch;
 
@@ -18,25 +25,15 @@ use super::{
     state::{Message, StreamEvent},
 };
 use crate::{
-    client::{
-        Block, Error, Event,
-        blocking::Client,
-        watch::{Change, Watcher},
-    },
-    ctl::{
-        capture::{POLL, explain_pause},
-        spectrum::trace::Trace,
-        terminal,
-    },
-    dsp::Spectrum,
-    model::{Frequency, SampleRate, Serial, StreamRequest},
+    capture::{POLL, explain_pause},
+    spectrum::trace::Trace,
 };
 
 const BINS: usize = 4096;
 const ROW_TIME: Duration = Duration::from_millis(100);
-/// The most samples of each block that are transformed. That saves most of the work at 10 MS/s, and
-/// still catches any burst of 5 ms.
-const SAMPLES_PER_BLOCK: usize = 2 * BINS;
+/// The samples a second that are analysed: about two transforms' worth of each block. That saves most of the
+/// work at 10 MS/s, and still catches any burst of 5 ms.
+const ANALYSED_RATE: f64 = 1.7e6;
 const STATISTICS_TIME: Duration = Duration::from_millis(500);
 const RETRY: Duration = Duration::from_millis(500);
 
@@ -50,9 +47,9 @@ pub struct Workers {
 impl Workers {
     pub fn start(client: &Client, messages: MessageSender) -> anyhow::Result<Self> {
         let ((adjustments, queue), (wanted, selection)) = (mpsc::sync_channel(16), watch::channel(None));
-        let watcher = client.run(Watcher::new)?;
+        let watcher = client.watch()?;
         spawn(client, &messages, |_, messages| read_keys(messages))?;
-        spawn(client, &messages, |client, messages| follow_changes(client, watcher, messages))?;
+        spawn(client, &messages, |_, messages| follow_changes(watcher, messages))?;
         spawn(client, &messages, poll_statistics)?;
         spawn(client, &messages, |client, messages| apply_adjustments(client, queue, messages))?;
         spawn(client, &messages, |client, messages| read_selected(client, selection, messages))?;
@@ -91,12 +88,14 @@ fn read_keys(messages: &MessageSender) -> Option<()> {
     }
 }
 
-fn follow_changes(client: &Client, mut watcher: Watcher, messages: &MessageSender) -> Option<()> {
+fn follow_changes(mut watcher: Watcher, messages: &MessageSender) -> Option<()> {
     loop {
-        let change = client.run(async |_| watcher.next().await);
+        let change = watcher.read().ok()?;
         let reader = match &change {
-            Change::Stream(_, stream) if stream.client_pid == std::process::id() => "this monitor".to_owned(),
-            Change::Stream(_, stream) => terminal::process(stream.client_pid),
+            Change::Stream { new: stream, .. } if stream.client_pid == std::process::id() => {
+                "this monitor".to_owned()
+            }
+            Change::Stream { new: stream, .. } => terminal::process(stream.client_pid),
             _ => String::new(),
         };
         messages.send(Message::Change(change, reader)).ok()?;
@@ -150,10 +149,9 @@ fn read(
     is_wanted: impl Fn() -> bool,
     tell: impl Fn(StreamEvent),
 ) -> Result<(), Error> {
-    let mut stream =
-        client.open(&StreamRequest { passive: true, ..StreamRequest::new().device(serial.unambiguous()) })?;
+    let mut stream = client.open(&StreamRequest::new().device(serial.unambiguous()).passive(true))?;
     let (mut rows, mut pause) =
-        (RowBuilder { spectrum: Spectrum::new(BINS), tuning: None, samples: 0 }, None);
+        (RowBuilder { spectrum: PartialSpectrum::new(BINS, ANALYSED_RATE), tuning: None }, None);
     while is_wanted() {
         match stream.read_timeout(if pause.is_some() { RETRY } else { POLL })? {
             Some(Event::Samples(block)) => {
@@ -169,7 +167,7 @@ fn read(
                 }
             }
             Some(Event::Paused(cause)) => pause = Some(cause),
-            None => {}
+            _ => {}
         }
         // The reason can change while the cause stays, as from `busy` to `denied`.
         if let Some(cause) = pause {
@@ -181,9 +179,8 @@ fn read(
 
 /// Makes a row of the waterfall from each [`ROW_TIME`] of samples.
 struct RowBuilder {
-    spectrum: Spectrum,
+    spectrum: PartialSpectrum,
     tuning: Option<(Frequency, SampleRate)>,
-    samples: u64,
 }
 
 impl RowBuilder {
@@ -193,18 +190,12 @@ impl RowBuilder {
             self.spectrum.interrupt();
             self.spectrum.clear();
         }
-        let samples = &samples[block.unsettled_samples().min(samples.len())..];
-        self.spectrum.process(&samples[..samples.len().min(SAMPLES_PER_BLOCK)]);
-        if samples.len() > SAMPLES_PER_BLOCK {
-            self.spectrum.interrupt();
-        }
-        self.samples += samples.len() as u64;
-        if self.samples < rate.samples_in(ROW_TIME) || self.spectrum.stretches() == 0 {
+        self.spectrum.process(&samples[block.unsettled_samples().min(samples.len())..], rate);
+        if !self.spectrum.has_averaged(rate.samples_in(ROW_TIME)) {
             return None;
         }
         let trace = Trace::new(centre, rate, None, self.spectrum.powers());
         self.spectrum.clear();
-        self.samples = 0;
         Some(trace)
     }
 }

@@ -13,6 +13,8 @@ use std::{
     time::Duration,
 };
 
+use airspyd_iqfile::{Pair, label};
+use airspyd_report::{json, terminal};
 use anyhow::{Context as _, bail};
 use rustix::fs::{Access, access};
 use serde_json::{Value as Json, json};
@@ -25,11 +27,9 @@ use self::{
 use super::{
     Context,
     capture::{self, Capture},
-    json,
     stop::Stop,
-    terminal, usage_error,
+    usage_error,
 };
-use crate::iqfile::{Pair, label};
 
 #[derive(clap::Args)]
 #[command(override_usage = "airspyctl record [OPTIONS] [DEV] NAME")]

@@ -2,18 +2,14 @@
 
 use std::{io, sync::Arc, thread};
 
+use airspyd_client::{
+    Change, Error,
+    blocking::{Client, Tuner},
+};
+use airspyd_model::{Frequency, Key, Serial};
+use airspyd_report::json;
 use parking_lot::Mutex;
 use serde_json::{Map, Value as Json};
-
-use crate::{
-    client::{
-        Error,
-        blocking::{Client, Tuner},
-        watch::{Change, Watcher},
-    },
-    ctl::json,
-    model::{Frequency, Key, Serial},
-};
 
 /// Each block carries its own frequency and rate, and the other two do not affect the samples.
 const LEFT_OUT: [Key; 4] = [Key::Frequency, Key::SampleRate, Key::KeepRunning, Key::Bands];
@@ -52,11 +48,11 @@ impl OriginWatcher {
         let origin_watcher = Self { client: client.clone(), tuner: tuner.clone(), latest: Arc::default() };
         let own = origin_watcher.clone();
         thread::Builder::new().spawn(move || {
-            let Ok(mut watcher) = own.client.run(Watcher::new) else { return };
-            loop {
-                match own.client.run(async |_| watcher.next().await) {
-                    Change::Device(Some(old), new) if old.settings().eq(new.settings()) => {}
-                    Change::Device(..) => own.refresh(),
+            let Ok(mut watcher) = own.client.watch() else { return };
+            while let Ok(change) = watcher.read() {
+                match change {
+                    Change::Device { old: Some(old), new } if old.settings().eq(new.settings()) => {}
+                    Change::Device { .. } => own.refresh(),
                     _ => {}
                 }
             }

@@ -1,14 +1,12 @@
 //! Puts a stream into SigMF files. A change of rate begins another pair, and so does `--split`.
 
+use airspyd_iqfile::{Pair, Writer};
+use airspyd_model::{Format, Gap, GapCause, SampleRate};
 use anyhow::Context as _;
 use serde_json::{Map, Value as Json, json};
 
 use super::{origin::OriginWatcher, segments::Segmenter, split::Split};
-use crate::{
-    ctl::capture::{Chunk, Sink},
-    iqfile::{self, Pair, Writer},
-    model::{Format, Gap, GapCause, SampleRate},
-};
+use crate::capture::{Chunk, Sink};
 
 /// The version that `docs/airspyd.sigmf-ext.md` describes.
 const EXTENSION_VERSION: &str = "1.0.0";
@@ -71,7 +69,7 @@ impl Recorder {
     }
 
     /// Writes as much of the chunk as fits in one part, and gives the rest.
-    fn write_some<'a>(&mut self, chunk: Chunk<'a>) -> Result<Chunk<'a>, iqfile::Error> {
+    fn write_some<'a>(&mut self, chunk: Chunk<'a>) -> Result<Chunk<'a>, airspyd_iqfile::Error> {
         let Chunk { position, bytes, is_silence } = chunk;
         let part = match self.open.take_if(|part| part.rate == position.rate && part.remaining > 0) {
             Some(part) => part,
@@ -94,7 +92,7 @@ impl Recorder {
         Ok(Chunk { position: position.after(samples), bytes: later, is_silence })
     }
 
-    fn next_part(&mut self, rate: SampleRate) -> Result<OpenPart, iqfile::Error> {
+    fn next_part(&mut self, rate: SampleRate) -> Result<OpenPart, airspyd_iqfile::Error> {
         match self.open.as_ref().is_some_and(|part| part.rate == rate) {
             true => self.segmenter.split_file(),
             false => self.segmenter.begin_new_rate(),
@@ -110,7 +108,7 @@ impl Recorder {
         })
     }
 
-    fn next_pair(&mut self) -> Result<Pair, iqfile::Error> {
+    fn next_pair(&mut self) -> Result<Pair, airspyd_iqfile::Error> {
         let first = &self.options.first;
         self.number += 1;
         if self.number == 1 {

@@ -2,10 +2,12 @@
 
 use std::{mem, time::Duration};
 
+use airspyd_iqfile::CaptureEntry;
+use airspyd_model::Gap;
 use serde_json::{Value as Json, json};
 
 use super::origin::Origin;
-use crate::{ctl::capture::Position, iqfile::CaptureEntry, model::Gap};
+use crate::capture::Position;
 
 /// How far the time that a reader works out for a sample may stray from its time stamp, as the
 /// receiver's crystal drifts or the system's clock is set.
@@ -116,18 +118,19 @@ fn is_near(expected: Position, actual: Position) -> bool {
     (expected.frequency, expected.rate) == (actual.frequency, actual.rate) && drift <= MOST_DRIFT
 }
 
-fn gap_json(Gap { cause, samples, exact }: Gap) -> Json {
+fn gap_json(Gap { cause, samples, exact, .. }: Gap) -> Json {
     json!({ "cause": cause.name(), "samples": samples, "exact": exact })
 }
 
 #[cfg(test)]
 mod tests {
-    use super::*;
     use std::time::SystemTime;
 
-    use crate::model::{Frequency, GapCause, SampleRate};
+    use airspyd_model::{Frequency, GapCause, SampleRate};
 
-    const UNPLUG: Gap = Gap { cause: GapCause::Unplug, samples: 500, exact: false };
+    use super::*;
+
+    const UNPLUG: Gap = Gap::new(GapCause::Unplug, 500, false);
 
     /// At one sample a millisecond.
     fn at(millis: u64) -> Position {

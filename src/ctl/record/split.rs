@@ -2,7 +2,7 @@
 
 use std::{str::FromStr, time::Duration};
 
-use crate::model::{Format, ParseError, SampleRate, parse_duration, parse_size};
+use airspyd_model::{Format, ParseError, SampleRate, parse_duration, parse_size};
 
 const SHORTEST: Duration = Duration::from_millis(10);
 const SMALLEST_BYTES: u64 = 1000;

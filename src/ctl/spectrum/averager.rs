@@ -2,14 +2,12 @@
 
 use std::time::{Duration, SystemTime};
 
+use airspyd_client::Block;
+use airspyd_dsp::Spectrum;
+use airspyd_model::{BootTime, Frequency, SampleRate};
 use anyhow::ensure;
 
 use super::{scale::round_step, trace::Trace};
-use crate::{
-    client::Block,
-    dsp::Spectrum,
-    model::{BootTime, Frequency, SampleRate},
-};
 
 const FEWEST_BINS: u64 = 8;
 pub const MOST_BINS: u64 = 1 << 22;

@@ -15,6 +15,13 @@ pub mod trace;
 
 use std::{fmt, num::NonZeroU64, path::PathBuf, time::Duration};
 
+use airspyd_client::{
+    Event,
+    blocking::{Client, Stream},
+};
+use airspyd_model::{Band, Frequency, Gap, StreamRequest, parse_duration};
+use airspyd_report::terminal;
+
 use self::{
     averager::{Average, AverageSpec, Averager},
     output::{Output, Style},
@@ -26,14 +33,7 @@ use super::{
     output_file::check_not_sigmf,
     progress::Progress,
     stop::Stop,
-    terminal, usage_error,
-};
-use crate::{
-    client::{
-        Event,
-        blocking::{Client, Stream},
-    },
-    model::{Band, Frequency, Gap, StreamRequest, parse_duration},
+    usage_error,
 };
 
 /// Every receiver can serve a channel this wide, at any of its rates.
@@ -119,12 +119,10 @@ impl Arguments {
     /// A narrow span is cut out by the daemon, which spares a transform of millions of bins.
     fn request(&self, span: Option<Frequency>) -> StreamRequest {
         let cut = span.filter(|&span| self.channel.is_some() || span <= CHANNEL_SPAN);
-        StreamRequest {
-            device: self.target.device.clone(),
-            channel: self.channel,
-            bandwidth: cut.map(|span| span.max(NARROWEST_CUT)),
-            ..StreamRequest::new()
-        }
+        let mut request = StreamRequest::new();
+        (request.device, request.channel) = (self.target.device.clone(), self.channel);
+        request.bandwidth = cut.map(|span| span.max(NARROWEST_CUT));
+        request
     }
 
     fn is_enough(&self, averages: u64, time: Duration) -> bool {
@@ -146,9 +144,7 @@ pub fn run(context: &Context, arguments: &Arguments) -> anyhow::Result<()> {
     let (client, progress) = (context.connect()?, Progress::new(context.json));
     let sweeper = band.map(|band| Sweeper::claim(&client, arguments, band, style)).transpose()?;
     let request = match &sweeper {
-        Some(sweeper) => {
-            StreamRequest { passive: true, ..StreamRequest::new().device(sweeper.serial.unambiguous()) }
-        }
+        Some(sweeper) => StreamRequest::new().device(sweeper.serial.unambiguous()).passive(true),
         None => arguments.request(spec.span),
     };
     let Some(stream) = open_when_present(&client, &request, || stop.is_asked(), &progress)? else {
@@ -223,7 +219,7 @@ impl Session<'_> {
                 Some(Event::Paused(cause)) => {
                     self.progress.pause(cause, &explain_pause(&self.client, &self.stream, cause));
                 }
-                None => {}
+                _ => {}
             }
         }
         // Part of an average is better than none at all.

@@ -6,10 +6,11 @@ use std::{
     path::Path,
 };
 
+use airspyd_iqfile::label;
 use anyhow::{Context as _, ensure};
 
 use super::{averager::Average, picture, survey::Survey, text};
-use crate::{ctl::usage_error, iqfile::label};
+use crate::usage_error;
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 pub enum Style {

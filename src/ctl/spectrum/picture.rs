@@ -2,6 +2,7 @@
 
 use std::{ops::Range, time::Duration};
 
+use airspyd_model::Frequency;
 use embedded_graphics::{
     mono_font::{
         MonoFont,
@@ -16,7 +17,6 @@ use super::{
     survey::{COLUMNS, MOST_ROWS, Survey},
     trace::Trace,
 };
-use crate::model::Frequency;
 
 const PAPER: Colour = [17, 20, 28];
 const PLOT: Colour = [9, 11, 18];

@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
+use airspyd_model::BootTime;
 use jiff::Zoned;
 
 use super::{averager::Average, text::local_time, trace::Trace};
-use crate::model::BootTime;
 
 /// The size of the waterfall, at most.
 pub const COLUMNS: usize = 1100;

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::model::{Frequency, SampleRate};
+use airspyd_model::{Frequency, SampleRate};
 
 /// What stands for no power at all, so that every level is a number.
 const LOWEST_DBFS: f32 = -200.0;
@@ -131,10 +131,10 @@ mod tests {
     #[test]
     fn a_peak_between_two_bins_has_its_true_frequency_and_level() {
         for hertz in [1010.0, 1010.3, 1010.5, 989.2] {
-            let mut spectrum = crate::dsp::Spectrum::new(100);
+            let mut spectrum = airspyd_dsp::Spectrum::new(100);
             let turns = (0..100u8).map(|n| f32::from(n) * (hertz as f32 - 1000.0) / 100.0);
             spectrum.process(&Vec::from_iter(
-                turns.map(|turn| crate::Complex32::cis(std::f32::consts::TAU * turn)),
+                turns.map(|turn| num_complex::Complex32::cis(std::f32::consts::TAU * turn)),
             ));
             let trace =
                 Trace::new(Frequency::from_hz(1000), SampleRate::literal(100), None, spectrum.powers());

@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeSet, ops::RangeInclusive};
 
-use crate::model::Frequency;
+use airspyd_model::Frequency;
 
 /// Bare numbers in this range are in MHz, as on RadioReference and in scanners.
 const BARE_MEGAHERTZ: RangeInclusive<f64> = 24.0..=1800.0;

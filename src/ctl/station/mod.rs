@@ -1,20 +1,20 @@
 //! `airspyctl station`: prints a trunking program's sources, each a [`Channel`] from the pool through
 //! the SoapySDR driver.
 
+use airspyd_client::administration;
 mod frequencies;
 mod op25;
 mod trunk_recorder;
 
 use std::io::{self, IsTerminal, Read};
 
+use airspyd_client::{Options, blocking::Client};
+use airspyd_model::{ChannelParams, Frequency, SampleRate, list};
+use airspyd_report::{json, terminal};
 use anyhow::{Context as _, anyhow, ensure};
 
 use self::frequencies::Site;
-use super::{Context, json, terminal, usage_error};
-use crate::{
-    client::{Options, blocking::Client},
-    model::{ChannelParams, Frequency, SampleRate, list},
-};
+use super::{Context, usage_error};
 
 /// The driver, as gr-osmosdr names it.
 const DEVICE: &str = "soapy=0,driver=airspyd";
@@ -133,7 +133,7 @@ fn read_site(Arguments { program, control, frequencies, .. }: &Arguments) -> any
 fn report_coverage(context: &Context, channels: &[Channel]) {
     let options = Options::new(context.bus.clone()).start_service(false).timeout(DAEMON_TIMEOUT);
     let params = Vec::from_iter(channels.iter().map(Channel::params));
-    let ask = |client: Client| client.run(async |client| client.can_cover(&params).await);
+    let ask = |client: Client| administration::can_cover(&client, &params);
     let covered = match Client::connect_with(options).and_then(ask) {
         Ok(covered) => covered,
         Err(error) => return terminal::note(format_args!("Coverage was not checked: {error}")),

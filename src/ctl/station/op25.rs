@@ -1,10 +1,10 @@
 //! The devices and channels of OP25's `multi_rx.py`. It retunes a device at each grant, so it gets one
 //! for the control channel and one for each call, and needs no list of voice frequencies.
 
+use airspyd_model::{Frequency, SampleRate};
 use serde_json::{Value as Json, json};
 
 use super::Channel;
-use crate::model::{Frequency, SampleRate};
 
 pub const DEFAULT_CALLS: usize = 4;
 /// The demodulator's own rate, so that OP25 has nothing to decimate.

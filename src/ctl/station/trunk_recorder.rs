@@ -1,10 +1,10 @@
 //! trunk-recorder's sources. It never retunes one, and gives each call to the first source whose
 //! *claim* holds the call's frequency, so frequencies within another source's claim must share it.
 
+use airspyd_model::{Band, Frequency, SampleRate};
 use serde_json::{Value as Json, json};
 
 use super::{Channel, frequencies::Site};
-use crate::model::{Band, Frequency, SampleRate};
 
 /// Its recorders decimate to this rate first, and it does not start on a slower source.
 const RATE_STEP: u32 = 96_000;

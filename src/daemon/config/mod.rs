@@ -13,13 +13,11 @@ use std::{
     path::PathBuf,
 };
 
+use airspyd_model::{
+    ErrorKind, Key, Kind, Profile, Refusal, Serial, Value, nearest, parse_switch, printable,
+};
 use serde::Deserialize;
 use toml::Spanned;
-
-use crate::{
-    iqfile,
-    model::{ErrorKind, Key, Kind, Profile, Refusal, Serial, Value, nearest, parse_switch, printable},
-};
 
 pub type Profiles = BTreeMap<Serial, Profile>;
 
@@ -49,7 +47,7 @@ impl ConfigFile {
             return Ok(Profiles::new());
         }
         let refuse = |message: String| Refusal::new(ErrorKind::BadConfiguration, printable(&message));
-        let text = iqfile::read_text(&self.path, LARGEST_MIB).map_err(|error| {
+        let text = airspyd_iqfile::read_text(&self.path, LARGEST_MIB).map_err(|error| {
             let is_forbidden = fs::File::open(&self.path)
                 .is_err_and(|error| error.kind() == io::ErrorKind::PermissionDenied);
             let remedy =

@@ -1,7 +1,7 @@
+use airspyd_model::Choices;
 use proptest::prelude::*;
 
 use super::*;
-use crate::model::Choices;
 
 const CLEAN: &str = "[device.north]\nserial = \"A6A464DC28593E93\"\nfrequency = 852500000\nlinearity-gain = 14\n\
                      bands = \"851M-869M, 935M-940M\"\nlocked = true\n";

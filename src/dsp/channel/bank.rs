@@ -3,16 +3,14 @@
 //! A channel may lie midway between two bins, so a bin is flat for half a spacing plus half the widest
 //! channel. What is left up to the first alias is the transition, and that sets the prototype's length.
 
+use airspyd_model::{Frequency, SampleRate};
 use num_complex::Complex32;
 
 use super::filter_bank::FilterBank;
 use crate::{
-    Frequency, SampleRate,
-    dsp::{
-        lowpass::LowPass,
-        packing::MID_CODE,
-        quads::{LANES, both_parts},
-    },
+    lowpass::LowPass,
+    packing::MID_CODE,
+    quads::{LANES, both_parts},
 };
 
 /// The widest channel, in bin spacings.

@@ -22,7 +22,7 @@ use super::{
     queue::PIECE,
     transform::FRAMES_AT_ONCE,
 };
-use crate::dsp::{
+use crate::{
     InstructionSet,
     lanes::sums,
     oscillator::turned,

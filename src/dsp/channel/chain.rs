@@ -18,7 +18,7 @@ use super::{
     queue::{MAX_HISTORY, PIECE, Queue},
     resampler::{GROUP, Progress, Resampler, resample},
 };
-use crate::dsp::{equiripple, quads::Buffer};
+use crate::{equiripple, quads::Buffer};
 
 /// The share of the input rate that channels are served in.
 const SERVED: f64 = 0.9;

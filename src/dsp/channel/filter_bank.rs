@@ -13,7 +13,7 @@ use super::{
     bank::{Bank, DEPTH, MAX_BINS},
     transform::{Column, FRAMES_AT_ONCE, Transform},
 };
-use crate::dsp::{
+use crate::{
     packing::MID_CODE,
     quads::{Buffer, LANES, Quad, load, store},
 };

@@ -1,5 +1,6 @@
 //! A [`Filtered`] channel is mixed, filtered and resampled, from a bin of a bank or from the input itself.
 
+use airspyd_model::SampleRate;
 use fearless_simd::dispatch;
 use num_complex::Complex32;
 
@@ -10,7 +11,7 @@ use super::{
     mixer::Mixer,
     queue::PIECE,
 };
-use crate::{SampleRate, dsp::InstructionSet};
+use crate::InstructionSet;
 
 pub struct Filtered {
     pub bank: Option<Bank>,

@@ -8,7 +8,7 @@ use fearless_simd_macros::simd;
 use num_complex::Complex32;
 
 use super::queue::{MAX_HISTORY, PIECE, Queue, SLACK};
-use crate::dsp::quads::{LANES, load, store};
+use crate::quads::{LANES, load, store};
 
 /// Where the odd samples begin in the scratch space.
 const ODD: usize = (MAX_HISTORY + PIECE + SLACK) / 2;

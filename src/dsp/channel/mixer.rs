@@ -3,17 +3,15 @@
 //! The oscillator steps once for each run of samples, and a table holds the turns within a run. Runs
 //! are counted from the last tuning, so a sample's factor does not depend on how the input was split.
 
+use airspyd_model::SampleRate;
 use fearless_simd::prelude::*;
 use fearless_simd_macros::simd;
 use num_complex::Complex32;
 
 use super::queue::Queue;
 use crate::{
-    SampleRate,
-    dsp::{
-        oscillator::Oscillator,
-        quads::{Factors, LANES, load, split, store},
-    },
+    oscillator::Oscillator,
+    quads::{Factors, LANES, load, split, store},
 };
 
 const RUN: usize = 64;

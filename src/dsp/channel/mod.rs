@@ -28,6 +28,8 @@ mod transform;
 use num_complex::{Complex, Complex32};
 
 pub use self::splitter::Splitter;
+use airspyd_model::{Frequency, SampleRate};
+
 use self::{
     bank::Bank,
     chain::Workspace,
@@ -35,7 +37,6 @@ use self::{
     plain::{Halved, Whole},
 };
 use super::InstructionSet;
-use crate::{Frequency, SampleRate};
 
 /// The most samples that one call of [`Splitter::process`] takes.
 pub const MAX_INPUT: usize = 65_536;

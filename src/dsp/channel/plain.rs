@@ -1,5 +1,6 @@
 //! [`Whole`] and [`Halved`] are the channels that need no filter design of their own.
 
+use airspyd_model::Format;
 use fearless_simd::dispatch;
 use num_complex::{Complex, Complex32};
 
@@ -8,10 +9,7 @@ use super::{
     mixer::{Mixer, mix},
     queue::Queue,
 };
-use crate::{
-    Format,
-    dsp::{Decimator, InstructionSet, Quantiser},
-};
+use crate::{Decimator, InstructionSet, Quantiser};
 
 /// So many samples are still in the L1 cache when the decimator reads them.
 const QUANTISED_AT_ONCE: usize = 2048;

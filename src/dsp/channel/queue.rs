@@ -5,7 +5,7 @@
 
 use num_complex::Complex32;
 
-use crate::dsp::quads::Buffer;
+use crate::quads::Buffer;
 
 /// The most new samples that a queue takes between two runs of its filter.
 pub const PIECE: usize = 512;

@@ -9,7 +9,7 @@ use fearless_simd_macros::simd;
 use num_complex::Complex32;
 
 use super::queue::Queue;
-use crate::dsp::{
+use crate::{
     lowpass::LowPass,
     quads::{Buffer, LANES, both_parts, load},
 };

@@ -1,5 +1,6 @@
 //! The [`Splitter`] feeds one receiver's samples to its channels.
 
+use airspyd_model::SampleRate;
 use num_complex::Complex32;
 
 use super::{
@@ -9,7 +10,7 @@ use super::{
     chain::Workspace,
     filter_bank::Sample,
 };
-use crate::{SampleRate, dsp::InstructionSet};
+use crate::InstructionSet;
 
 /// The filter banks that a receiver's narrow channels share, and scratch space for all of them.
 ///

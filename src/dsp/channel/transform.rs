@@ -8,7 +8,7 @@ use fearless_simd::{f32x8, prelude::*};
 use fearless_simd_macros::simd;
 use num_complex::Complex32;
 
-use crate::dsp::{
+use crate::{
     oscillator::turned,
     quads::{Quad, load, store},
 };
@@ -160,7 +160,7 @@ mod tests {
     use num_complex::Complex64;
 
     use super::*;
-    use crate::dsp::{InstructionSet, quads::LANES};
+    use crate::{InstructionSet, quads::LANES};
 
     #[test]
     fn every_lane_of_every_frame_gets_its_fourier_transform() {

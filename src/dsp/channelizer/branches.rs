@@ -11,7 +11,7 @@ use super::{
     history::History,
     offset::{Case, Offset},
 };
-use crate::dsp::{
+use crate::{
     lanes::swap_parts,
     oscillator::turned,
     quads::{Buffer, Factors, LANES, Quad, both_parts, load, split, store},

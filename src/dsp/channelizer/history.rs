@@ -5,7 +5,7 @@
 
 use num_complex::Complex32;
 
-use crate::dsp::quads::{Buffer, LANES, Quad};
+use crate::quads::{Buffer, LANES, Quad};
 
 pub struct History {
     hop: usize,

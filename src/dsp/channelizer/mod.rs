@@ -138,6 +138,7 @@ impl ChannelizerBuilder {
 /// and decimated.
 ///
 /// ```
+/// # mod airspyd { pub use {airspyd_dsp as dsp, airspyd_model::*, num_complex::*}; }
 /// use airspyd::{Complex32, dsp::Channelizer};
 ///
 /// let mut channelizer = Channelizer::builder(8).oversampled(true).build()?;

@@ -20,7 +20,7 @@ use super::{
     history::History,
     offset::Offset,
 };
-use crate::dsp::{
+use crate::{
     InstructionSet,
     quads::{Buffer, LANES},
 };

@@ -1,5 +1,5 @@
 use super::*;
-use crate::dsp::{
+use crate::{
     oscillator::turned,
     signals::{decibels, noise, random_pieces, widened},
 };

@@ -5,19 +5,17 @@
 //! that the filter loads serve four outputs. A tile of rows goes through two passes while it is in the
 //! L1 cache: `split` fills one plane per column, and `filter` turns the planes into IQ.
 
+use airspyd_model::Filter;
 use fearless_simd::{f32x8, prelude::*, u16x16};
 use fearless_simd_macros::simd;
 use num_complex::Complex32;
 
 use super::taps;
 use crate::{
-    dsp::{
-        Levels, Packing,
-        blocks::Pass,
-        lanes::{Aligned, transpose, zip16, zip32},
-        packing::{BLOCK_CODES, MAX_CODE, load_rows, unpack},
-    },
-    model::Filter,
+    Levels, Packing,
+    blocks::Pass,
+    lanes::{Aligned, transpose, zip16, zip32},
+    packing::{BLOCK_CODES, MAX_CODE, load_rows, unpack},
 };
 
 const BLOCK_OUTPUTS: usize = BLOCK_CODES / 2;
@@ -70,7 +68,7 @@ impl Kernel {
             };
             let mean_power = match self.filter {
                 Filter::Classic => filter(simd, &CLASSIC, planes, out),
-                Filter::Sharp => filter(simd, &SHARP, planes, out),
+                _ => filter(simd, &SHARP, planes, out),
             };
             if pass == Pass::Commit {
                 let rows = out.len() / 4;

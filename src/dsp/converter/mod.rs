@@ -13,7 +13,9 @@ mod taps;
 #[cfg(test)]
 mod tests;
 
+use airspyd_model::Filter;
 use fearless_simd::dispatch;
+use kernel::Kernel;
 use num_complex::Complex32;
 
 use super::{
@@ -21,12 +23,11 @@ use super::{
     blocks::{Blocks, Shape},
     packing::BLOCK_CODES,
 };
-use crate::model::Filter;
-use kernel::Kernel;
 
 /// Converts an R2's or Mini's wire bytes to IQ samples. A sine that fills the ADC gives a magnitude of 0.5.
 ///
 /// ```
+/// # mod airspyd { pub use {airspyd_dsp as dsp, airspyd_model::*, num_complex::*}; }
 /// use airspyd::{Complex32, Filter, dsp::{Converter, Packing}};
 ///
 /// let mut converter = Converter::new(Filter::Sharp, Packing::Packed);
@@ -85,16 +86,18 @@ impl Converter {
     }
 
     /// The filter's group delay, in output samples.
-    pub(crate) fn delay(&self) -> f64 {
+    #[doc(hidden)]
+    pub fn delay(&self) -> f64 {
         let half = match self.kernel.filter {
             Filter::Classic => taps::CLASSIC.len(),
-            Filter::Sharp => taps::SHARP.len(),
+            _ => taps::SHARP.len(),
         };
         half as f64 - 0.5
     }
 
     /// The levels since the last call. Codes are counted 64 at a time, so up to 63 wait for the next.
-    pub(crate) fn take_levels(&mut self) -> Levels {
+    #[doc(hidden)]
+    pub fn take_levels(&mut self) -> Levels {
         std::mem::take(&mut self.kernel.levels)
     }
 }

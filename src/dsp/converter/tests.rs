@@ -4,7 +4,7 @@ use num_complex::Complex64;
 use proptest::prelude::*;
 
 use super::*;
-use crate::dsp::testing::*;
+use crate::testing::*;
 
 const PACKINGS: [Packing; 2] = [Packing::Unpacked, Packing::Packed];
 

@@ -74,6 +74,7 @@ pub enum DecimatorError {
 /// Divides the rate of `cs16` samples by a power of two. Every processor gives the same bits.
 ///
 /// ```
+/// # mod airspyd { pub use {airspyd_dsp as dsp, airspyd_model::*, num_complex::*}; }
 /// use airspyd::{Complex, dsp::Decimator};
 ///
 /// let mut decimator = Decimator::new(8)?;
@@ -147,7 +148,8 @@ impl Decimator {
     }
 
     /// The group delay, in input samples.
-    pub(crate) fn delay(&self) -> f64 {
+    #[doc(hidden)]
+    pub fn delay(&self) -> f64 {
         self.stages.iter().rev().fold(0.0, |later, stage| 2.0 * later + stage.delay() as f64)
     }
 }

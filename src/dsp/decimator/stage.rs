@@ -7,7 +7,7 @@ use fearless_simd::{dispatch, i16x16, i32x8, prelude::*, u8x16, u8x32};
 use num_complex::Complex;
 
 use super::taps::CENTRE;
-use crate::dsp::InstructionSet;
+use crate::InstructionSet;
 
 /// The most input samples that a stage takes at a time.
 pub const TILE: usize = 2048;

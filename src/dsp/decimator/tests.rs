@@ -3,7 +3,7 @@ use std::f64::consts::TAU;
 use proptest::prelude::*;
 
 use super::*;
-use crate::dsp::testing::*;
+use crate::testing::*;
 
 type Sample = Complex<i16>;
 

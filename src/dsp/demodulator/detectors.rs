@@ -2,13 +2,11 @@
 
 use std::{f64::consts::TAU, time::Duration};
 
+use airspyd_model::SampleRate;
 use num_complex::Complex32;
 
 use super::filters::{DelayLine, OnePole, dot, padded_length};
-use crate::{
-    dsp::{lowpass::LowPass, oscillator::Oscillator},
-    model::SampleRate,
-};
+use crate::{lowpass::LowPass, oscillator::Oscillator};
 
 /// The phase difference between samples: `arg(x[n]·x*[n−1])`, scaled to be 1 at the given deviation.
 pub struct FmDetector {

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::model::SampleRate;
+use airspyd_model::SampleRate;
 
 /// How many products [`dot`] sums side by side.
 const LANES: usize = 16;

@@ -16,6 +16,7 @@ mod tests;
 
 use std::{ops::RangeInclusive, time::Duration};
 
+use airspyd_model::{Frequency, SampleRate};
 use num_complex::Complex32;
 
 use self::{
@@ -24,7 +25,6 @@ use self::{
     resampler::Resampler,
     squelch::Squelch,
 };
-use crate::model::{Frequency, SampleRate};
 
 /// The audio level of an FM signal at full deviation, and of an AM signal at full modulation.
 const FULL_MODULATION: f32 = 0.8;

@@ -3,8 +3,10 @@
 //! The filter is tabulated at [`PHASES`] offsets between two input samples. An output is interpolated
 //! between the results of the two nearest.
 
+use airspyd_model::SampleRate;
+
 use super::filters::{DelayLine, dot, padded_length};
-use crate::{dsp::lowpass::LowPass, model::SampleRate};
+use crate::lowpass::LowPass;
 
 const PHASES: usize = 64;
 /// Fine enough to trim the rate by a thousandth of a part per million.

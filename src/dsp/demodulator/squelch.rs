@@ -2,8 +2,9 @@
 
 use std::time::Duration;
 
+use airspyd_model::SampleRate;
+
 use super::filters::OnePole;
-use crate::model::SampleRate;
 
 const POWER_TIME_CONSTANT: Duration = Duration::from_millis(5);
 /// It closes at half the power at which it opens, so that a signal at the threshold does not chatter.

@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 use num_complex::Complex64;
 
 use super::{Modulation::*, *};
-use crate::dsp::signals::{noise, random_pieces};
+use crate::signals::{noise, random_pieces};
 
 const ALL: [Modulation; 6] = [Nfm, Wfm, Am, Usb, Lsb, Cw];
 

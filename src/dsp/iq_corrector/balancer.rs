@@ -6,6 +6,7 @@
 
 use std::{f64::consts::TAU, sync::Arc};
 
+use airspyd_model::SampleRate;
 use fearless_simd::{f32x8, prelude::*};
 use num_complex::Complex32;
 use rustfft::{Fft, FftPlanner};
@@ -14,10 +15,7 @@ use super::{
     BLOCK_SAMPLES, Block,
     imbalance::{Imbalance, MirrorPair, ROUND_FRAMES},
 };
-use crate::{
-    dsp::{blocks::Pass, lanes::swap_parts},
-    model::SampleRate,
-};
+use crate::{blocks::Pass, lanes::swap_parts};
 
 /// Bins are at most this wide, so that a round takes about 0.1 s at every rate.
 const BIN_HZ: u32 = 250;

@@ -2,11 +2,12 @@
 
 use std::f64::consts::TAU;
 
+use airspyd_model::SampleRate;
 use fearless_simd::{f32x8, prelude::*};
 use num_complex::Complex64;
 
 use super::Block;
-use crate::{dsp::blocks::Pass, model::SampleRate};
+use crate::blocks::Pass;
 
 /// Costs a tone 100 Hz from the LO 0.04 dB.
 const CORNER_HZ: f64 = 10.0;

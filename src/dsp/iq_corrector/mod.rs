@@ -7,18 +7,18 @@ mod rotator;
 #[cfg(test)]
 mod tests;
 
+use airspyd_model::SampleRate;
+use balancer::Balancer;
+use dc_blocker::DcBlocker;
 use fearless_simd::{dispatch, f32x8, i16x16, i32x8, prelude::*};
 use num_complex::Complex32;
+use rotator::Rotator;
 
 use super::{
     InstructionSet, Levels,
     blocks::{Blocks, Pass, Shape},
     lanes::swap_parts,
 };
-use crate::model::SampleRate;
-use balancer::Balancer;
-use dc_blocker::DcBlocker;
-use rotator::Rotator;
 
 const BLOCK_SAMPLES: usize = 128;
 const SAMPLE_BYTES: usize = 4;
@@ -87,7 +87,7 @@ impl IqCorrector {
     }
 
     /// The levels since the last call. Samples are counted 128 at a time, so up to 127 wait for the next.
-    pub(crate) fn take_levels(&mut self) -> Levels {
+    pub fn take_levels(&mut self) -> Levels {
         std::mem::take(&mut self.chain.levels)
     }
 }

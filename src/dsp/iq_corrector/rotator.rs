@@ -5,14 +5,12 @@
 
 use std::f64::consts::TAU;
 
+use airspyd_model::SampleRate;
 use fearless_simd::{f32x8, prelude::*};
 use num_complex::{Complex32, Complex64};
 
 use super::{BLOCK_SAMPLES, Block};
-use crate::{
-    dsp::{blocks::Pass, lanes::swap_parts},
-    model::SampleRate,
-};
+use crate::{blocks::Pass, lanes::swap_parts};
 
 const TURN: f64 = (1u128 << 64) as f64;
 
@@ -81,7 +79,7 @@ mod tests {
     use fearless_simd::dispatch;
 
     use super::*;
-    use crate::dsp::InstructionSet;
+    use crate::InstructionSet;
 
     #[test]
     fn level_and_phase_are_right_after_a_year() {

@@ -4,7 +4,7 @@ use num_complex::Complex64;
 use proptest::prelude::*;
 
 use super::*;
-use crate::dsp::testing::*;
+use crate::testing::*;
 
 const RATE: u32 = 192_000;
 

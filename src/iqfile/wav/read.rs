@@ -2,11 +2,10 @@
 
 use std::io::{self, Read};
 
+use airspyd_model::{Frequency, SampleRate};
+
 use super::{AUXI_CENTRE_AT, EXTENSIBLE, FLOAT, PCM, XML_CENTRE};
-use crate::{
-    iqfile::{Description, Encoding, Problem, text},
-    model::{Frequency, SampleRate},
-};
+use crate::{Description, Encoding, Problem, text};
 
 const MAGIC_BYTES: usize = 12;
 /// Chunks before the samples are small. The limit ends the search in a stream that has none.

@@ -1,7 +1,8 @@
 //! Makes the header of a WAV file.
 
+use airspyd_model::{Format, Frequency, SampleRate};
+
 use super::{AUXI_CENTRE_AT, FLOAT, PCM, XML_CENTRE};
-use crate::model::{Format, Frequency, SampleRate};
 
 const DS64_BYTES: usize = 28;
 const AUXI_BYTES: usize = 68;

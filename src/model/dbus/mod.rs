@@ -29,8 +29,7 @@ pub const OBJECT_MANAGER: &str = "org.freedesktop.DBus.ObjectManager";
 pub const fn interface_of(family: Option<Family>) -> &'static str {
     match family {
         None => DEVICE,
-        Some(Family::R2Mini) => "org.airspyd.R2Mini1",
-        Some(Family::HfPlus) => "org.airspyd.HfPlus1",
+        Some(family) => family.facts().interface,
     }
 }
 

@@ -3,14 +3,15 @@
 use zbus::Variant;
 
 use super::{Dictionary, Received, entry, variants::dictionary};
-use crate::model::{GapCause, Statistics};
+use crate::{GapCause, Statistics};
 
 fn gaps_key(cause: GapCause) -> String {
     format!("gaps-{}", cause.name())
 }
 
 impl Statistics {
-    pub(crate) fn to_dictionary(&self) -> Dictionary {
+    #[doc(hidden)]
+    pub fn to_dictionary(&self) -> Dictionary {
         let mut entries = dictionary([
             ("measured-rate", self.measured_rate.map(Variant::from)),
             ("shortfall", Some(self.shortfall.into())),
@@ -27,7 +28,8 @@ impl Statistics {
         entries
     }
 
-    pub(crate) fn from_dictionary(entries: &Received) -> Self {
+    #[doc(hidden)]
+    pub fn from_dictionary(entries: &Received) -> Self {
         let gaps =
             GapCause::KNOWN.into_iter().filter_map(|cause| Some((cause, entry(entries, &gaps_key(cause))?)));
         Self {

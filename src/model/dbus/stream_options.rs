@@ -5,7 +5,7 @@ use std::time::Duration;
 use zbus::Variant;
 
 use super::{Dictionary, Received, argument, switch, variants::dictionary};
-use crate::model::{
+use crate::{
     Frequency, Key, Refusal, SampleRate, StreamRequest, list, nearest, parse_decibels, parse_duration,
     parse_number,
 };
@@ -25,7 +25,8 @@ const OPTIONS: &[&str] = &[
 ];
 
 impl StreamRequest {
-    pub(crate) fn to_options(&self) -> Dictionary {
+    #[doc(hidden)]
+    pub fn to_options(&self) -> Dictionary {
         let rewind_ms = u32::try_from(self.rewind.as_millis()).unwrap_or(u32::MAX);
         let latency_ms = u32::try_from(self.latency.as_millis()).unwrap_or(u32::MAX);
         let bandwidth = self.bandwidth.map(|width| u32::try_from(width.hz()).unwrap_or(u32::MAX));
@@ -45,7 +46,8 @@ impl StreamRequest {
         ])
     }
 
-    pub(crate) fn from_options(options: &Received) -> Result<Self, Refusal> {
+    #[doc(hidden)]
+    pub fn from_options(options: &Received) -> Result<Self, Refusal> {
         check_names(options, "a stream", OPTIONS)?;
         Self::from_checked_options(options)
     }

@@ -3,7 +3,7 @@
 use zbus::{OwnedVariant, Variant};
 
 use super::{Dictionary, Received, argument, check_names, variant, variants::dictionary};
-use crate::model::{
+use crate::{
     Adjustment, Failover, Family, FormerStream, Key, Refusal, Role, StreamId, StreamRequest, TunerRequest,
     Value, list,
 };

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use zbus::{OwnedVariant, Variant};
 
-use crate::model::{Band, Key, Kind, Refusal, Value, parse_switch};
+use crate::{Band, Key, Kind, Refusal, Value, parse_switch};
 
 /// An `a{sv}` to send.
 pub type Dictionary = BTreeMap<String, Variant<'static>>;

@@ -1,7 +1,7 @@
 //! A [`Change`] is what one call asks for: new values, and keys that go back to their default.
 
 use super::{Choices, Key, Value};
-use crate::model::{Family, Refusal};
+use crate::{Family, Refusal};
 
 /// The word that takes a key's run-time value away.
 const DEFAULT: &str = "default";

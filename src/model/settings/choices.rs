@@ -8,7 +8,7 @@ use super::{
     Key, Value,
     presets::{self, AGCS, PRESETS, STAGES},
 };
-use crate::model::{ConverterOffset, Frequency, Refusal, SampleRate};
+use crate::{ConverterOffset, Frequency, Refusal, SampleRate};
 
 /// Accepted values that do not conflict with each other.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -199,7 +199,7 @@ fn ends_auto_gain(key: Key, value: &Value) -> bool {
         || (AGCS.contains(&key) && *value == Value::Switch(true))
 }
 
-#[cfg(test)]
+/// For tests.
 impl Choices {
     /// From `key=value` pairs separated by spaces.
     pub fn of(text: &str) -> Self {

@@ -6,7 +6,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Change, Choices, Key};
-use crate::model::Frequency;
+use crate::Frequency;
 
 /// Where a value comes from, the weakest first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

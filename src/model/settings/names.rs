@@ -1,7 +1,7 @@
 //! Finds a setting by the name that somebody typed.
 
 use super::{Key, Value};
-use crate::model::{Family, Refusal, list, nearest};
+use crate::{Family, Refusal, list, nearest};
 
 /// What other SDR programs call our settings, without separators.
 const SHORT_NAMES: &[(Key, &[&str])] = &[

@@ -7,9 +7,9 @@ use super::{
     presets::{PRESETS, STAGES},
     value::{ANY_FAMILY_TUNES, check_frequency, check_offset},
 };
-use crate::model::{
-    Band, Capabilities, ConverterOffset, Frequency, Mode, Refusal, SampleRate, converter::TunerFrequency,
-    list,
+use crate::{
+    Band, Board, Capabilities, ConverterOffset, Frequency, Mode, Refusal, SampleRate,
+    converter::TunerFrequency, list,
 };
 
 /// A value for every setting of one receiver.
@@ -189,7 +189,7 @@ fn check(
                 return Ok(());
             }
             let behind = if offset == ConverterOffset::NONE { "" } else { " behind this converter" };
-            let article = if model == Capabilities::HYDRASDR { "a" } else { "an" };
+            let article = if model == Board::HYDRASDR.model { "a" } else { "an" };
             let who = format!("at {} {article} {model}{behind} tunes", mode.rate);
             check_frequency(frequency, &offset.to_antenna(&mode.rated(ppm)), &who)
         }

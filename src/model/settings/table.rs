@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::model::{Family, list};
+use crate::{Family, list};
 
 /// What values a setting takes.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -29,6 +29,7 @@ pub enum Kind {
 
 const OFF: Kind = Kind::Switch { default: false };
 const ON: Kind = Kind::Switch { default: true };
+const PRESET: Kind = Kind::Step { most: Key::HIGHEST_PRESET };
 const ANY: Option<Family> = None;
 const R2_MINI: Option<Family> = Some(Family::R2Mini);
 const HF_PLUS: Option<Family> = Some(Family::HfPlus);
@@ -71,8 +72,8 @@ settings! {
     Bands, "bands", ANY, Kind::Bands, "where the pool may place channels";
     ConverterOffset, "converter-offset", ANY, Kind::Offset, "what a converter adds to the antenna's frequency";
     AutoGain, "auto-gain", R2_MINI, OFF, "airspyd steps linearity-gain by the ADC's level";
-    LinearityGain, "linearity-gain", R2_MINI, Kind::Step { most: 21 }, "gain preset for strong signals";
-    SensitivityGain, "sensitivity-gain", R2_MINI, Kind::Step { most: 21 }, "gain preset for weak signals";
+    LinearityGain, "linearity-gain", R2_MINI, PRESET, "gain preset for strong signals";
+    SensitivityGain, "sensitivity-gain", R2_MINI, PRESET, "gain preset for weak signals";
     LnaGain, "lna-gain", R2_MINI, Kind::Step { most: 14 }, "first gain stage; ends a preset";
     MixerGain, "mixer-gain", R2_MINI, Kind::Step { most: 15 }, "second gain stage; ends a preset";
     VgaGain, "vga-gain", R2_MINI, Kind::Step { most: 15 }, "third gain stage; ends a preset";
@@ -96,6 +97,11 @@ impl Key {
     /// Whether receivers of this family have the setting.
     pub fn applies_to(self, family: Family) -> bool {
         self.family().is_none_or(|only| only == family)
+    }
+
+    /// The highest step of a gain, or zero for any other setting.
+    pub const fn highest_step(self) -> i64 {
+        if let Kind::Step { most } = self.kind() { most } else { 0 }
     }
 
     /// Whether a change moves the signal within the band.

@@ -5,9 +5,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use super::{Key, Kind};
-use crate::model::{
-    Band, ConverterOffset, Frequency, ParseError, Refusal, SampleRate, parse_count, parse_number,
-};
+use crate::{Band, ConverterOffset, Frequency, ParseError, Refusal, SampleRate, parse_count, parse_number};
 
 /// No family tunes outside this. Until a receiver has been seen it is all that can be checked.
 pub(super) const ANY_FAMILY_TUNES: Band = Band::from_hz(9_000, 1_750_000_000);
@@ -205,7 +203,7 @@ pub(super) fn check_frequency(frequency: Frequency, ranges: &[Band], who_tunes: 
     let guess = [(1_000_000, 'M'), (1_000, 'k')].into_iter().find(|&(scale, _)| tunable(scale));
     let guess =
         guess.map(|(_, prefix)| format!("; did you mean {}{prefix}?", frequency.hz())).unwrap_or_default();
-    let ranges = crate::model::list(ranges, "and");
+    let ranges = crate::list(ranges, "and");
     Err(Refusal::invalid(format!("frequency {frequency} is out of range: {who_tunes} {ranges}{guess}")))
 }
 

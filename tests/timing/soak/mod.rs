@@ -3,6 +3,7 @@
 //! `SOAK_MISHAPS` says how many (`make soak` has 10,000), and `SOAK_SEED` which.
 
 mod auditor;
+mod programs;
 mod scene;
 mod station;
 
@@ -25,6 +26,7 @@ use fastrand::Rng;
 
 use self::{
     auditor::{Auditor, Tally},
+    programs::Programs,
     scene::{RECEIVERS, Receiver, SLOTS, configuration},
 };
 use crate::prelude::*;
@@ -163,17 +165,21 @@ impl Soak {
             let audit = |(auditor, stream)| scope.spawn(move || Auditor::audit(auditor, stream, over));
             let threads = Vec::from_iter(auditors.iter().zip(streams).map(audit));
             await_tones(&auditors);
+            // A program does not say what gaps it had, so its channel could not be compared with the statistics.
+            let mut programs = with_kills.then(|| Programs::start(&self.station));
             for turn in 1..=mishaps {
                 let mishap = self.next_mishap(with_kills);
                 self.inflict(mishap, with_kills, &auditors, &tuners);
                 assert!(!threads.iter().any(|thread| thread.is_finished()), "at mishap {turn}, {mishap:?}");
                 if turn % 10 == 0 || turn == mishaps || mishap == Mishap::Kill {
                     await_tones(&auditors);
+                    programs.iter_mut().for_each(Programs::await_tones);
                 }
                 if !with_kills && (turn % 50 == 0 || turn == mishaps) {
                     (0..3).for_each(|which| await_ok(|| self.agree(which, &before[which], &auditors)));
                 }
             }
+            programs.into_iter().for_each(Programs::finish);
         });
         let checked: u64 = auditors.iter().map(|auditor| auditor.checked.load(Relaxed)).sum();
         let gaps: u64 = auditors.iter().map(|one| one.tally.lock().unwrap().gaps.values().sum::<u64>()).sum();

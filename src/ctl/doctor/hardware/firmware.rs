@@ -2,12 +2,11 @@
 
 use std::time::Duration;
 
+use airspyd_client::Device;
+use airspyd_model::{Family, Frequency, Key, SampleRate, Value};
+use airspyd_report::{doctor::Finding, terminal};
+
 use super::{probe::Probe, verdicts};
-use crate::{
-    client::Device,
-    ctl::{doctor::finding::Finding, terminal},
-    model::{Family, Frequency, Key, SampleRate, Value},
-};
 
 const DWELL: Duration = Duration::from_millis(300);
 /// Each is a chance for a block of the last stream to misalign the next.

@@ -7,15 +7,13 @@ mod verdicts;
 
 use std::{fs, time::Duration};
 
+use airspyd_client::{Device, blocking::Client};
+use airspyd_model::{GapCause, Key, State, Value, printable};
+use airspyd_report::{doctor::Finding, terminal};
 use anyhow::{Context, ensure};
 
 use self::probe::Probe;
-use super::finding::Finding;
-use crate::{
-    client::{Device, blocking::Client},
-    ctl::{stop::Stop, terminal},
-    model::{Family, GapCause, Key, State, Value, printable},
-};
+use crate::stop::Stop;
 
 /// The daemon measures a rate over three seconds.
 const RATE_DWELL: Duration = Duration::from_millis(3700);
@@ -117,8 +115,8 @@ fn measure(probe: &Probe<'_>, device: &Device) -> anyhow::Result<Vec<Finding>> {
 /// From the least gain to the most, each with its name.
 fn gain_steps(device: &Device) -> Vec<(String, Changes)> {
     let step = |key: Key, value: Value| (format!("{key}={value}"), vec![(key, value)]);
-    if device.family == Some(Family::R2Mini) {
-        return [0, 7, 14, 21].map(|index| step(Key::LinearityGain, index.into())).into();
+    if let Some(key) = device.expected_family.facts().stepped_gain {
+        return [0, 1, 2, 3].map(|thirds| step(key, Value::Integer(key.highest_step() * thirds / 3))).into();
     }
     let is_adjustable = device.setting(Key::Attenuation.name()).is_some();
     let attenuations = device.attenuation_steps.iter().rev().step_by(2).filter(|_| is_adjustable);

@@ -2,16 +2,15 @@
 
 use std::time::{Duration, Instant};
 
+use airspyd_client::{
+    Block, Device, Event,
+    blocking::{Client, Stream},
+};
+use airspyd_model::{BootTime, GapCause, Key, Serial, StreamRequest, Value};
+use airspyd_report::terminal;
 use anyhow::ensure;
 
-use crate::{
-    client::{
-        self, Block, Device, Event,
-        blocking::{Client, Stream},
-    },
-    ctl::{stop::Stop, terminal},
-    model::{BootTime, GapCause, Key, Serial, StreamRequest, Value},
-};
+use crate::stop::Stop;
 
 /// For the tuner and the filters to settle after a change.
 const SETTLING: Duration = Duration::from_millis(200);
@@ -55,14 +54,14 @@ pub struct Probe<'a> {
 
 impl Probe<'_> {
     /// Changes settings until the receiver is unlocked or this program ends, however it ends.
-    pub fn set(&self, changes: &[(Key, Value)]) -> Result<(), client::Error> {
+    pub fn set(&self, changes: &[(Key, Value)]) -> Result<(), airspyd_client::Error> {
         let named = changes.iter().map(|(key, value)| (key.name(), value.clone()));
         let lifetime = [("hold", true.into()), ("restore", true.into())];
         self.client.configure(self.serial, &Vec::from_iter(named.chain(lifetime)))
     }
 
     /// The receiver as it is now.
-    pub fn device(&self) -> Result<Device, client::Error> {
+    pub fn device(&self) -> Result<Device, airspyd_client::Error> {
         self.client.device(&self.serial.unambiguous())
     }
 
@@ -132,7 +131,7 @@ impl Probe<'_> {
         })
     }
 
-    fn open(&self) -> Result<Stream, client::Error> {
+    fn open(&self) -> Result<Stream, airspyd_client::Error> {
         self.client.open(&StreamRequest::new().device(self.serial.unambiguous()))
     }
 

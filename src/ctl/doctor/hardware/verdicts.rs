@@ -1,16 +1,10 @@
 //! What the measurements say. The limits are generous: they are reasoned, not taken from real receivers.
 
+use airspyd_model::{Frequency, GapCause, SampleRate};
+use airspyd_report::doctor::{Finding, MEND_THE_LINK, Verdict, counted};
 use serde_json::{Value as Json, json};
 
 use super::probe::{Reading, Replug, Transition};
-use crate::{
-    ctl::doctor::{
-        checks::MEND_THE_LINK,
-        counted,
-        finding::{Finding, Verdict},
-    },
-    model::{Frequency, GapCause, SampleRate},
-};
 
 /// Far beyond any crystal's error.
 const RATE_TOLERANCE: f64 = 0.005;

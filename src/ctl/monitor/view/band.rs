@@ -1,5 +1,6 @@
 //! The spectrum, and under its frequency axis the waterfall.
 
+use airspyd_report::terminal;
 use ratatui::{
     Frame,
     buffer::Buffer,
@@ -12,7 +13,7 @@ use super::{
     banner, frame_titled,
     paint::{ACCENT, FAINT, Paint, WARNING, pick},
 };
-use crate::ctl::{
+use crate::{
     list::NO_RECEIVER,
     monitor::{
         history::{History, Row},
@@ -22,7 +23,6 @@ use crate::ctl::{
         scale::{FrequencyAxis, Levels},
         trace::Trace,
     },
-    terminal,
 };
 
 /// The width of the labels at the left.

@@ -15,12 +15,13 @@ use ratatui::{
 use unicode_width::UnicodeWidthStr;
 
 pub use self::paint::Paint;
+use airspyd_model::{Frequency, printable};
+
 use self::paint::{ACCENT, ALARM, FAINT};
 use super::{
     keys::KEYS,
     state::{Mode, Prompt, State},
 };
-use crate::model::{Frequency, printable};
 
 const PANEL_HEIGHT: u16 = 6;
 /// The band gets at least so many lines before the panels get any.
@@ -138,7 +139,7 @@ mod tests {
     use ratatui::{Terminal, backend::TestBackend};
 
     use super::*;
-    use crate::ctl::spectrum::trace::Trace;
+    use crate::spectrum::trace::Trace;
 
     #[test]
     fn everything_is_drawn_within_a_terminal_of_any_size() {

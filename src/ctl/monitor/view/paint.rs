@@ -2,9 +2,10 @@
 
 use std::env;
 
+use airspyd_model::State;
 use ratatui::style::{Color, Style};
 
-use crate::{ctl::spectrum::scale, model::State};
+use crate::spectrum::scale;
 
 pub const FAINT: Style = Style::new().fg(Color::DarkGray);
 pub const ACCENT: Style = Style::new().fg(Color::Cyan);
@@ -15,8 +16,8 @@ pub fn of_state(state: State) -> Style {
     match state {
         State::Streaming => Style::new().green(),
         State::Idle => Style::new(),
-        State::Recovering | State::Busy | State::Released | State::Unknown => WARNING,
         State::Absent | State::Denied | State::Failed => ALARM,
+        _ => WARNING,
     }
 }
 

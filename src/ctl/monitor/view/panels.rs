@@ -1,5 +1,6 @@
 //! Who reads the chosen receiver, and what has happened lately.
 
+use airspyd_report::terminal::{self, cell};
 use ratatui::{
     Frame,
     layout::{Constraint, Layout, Rect},
@@ -13,10 +14,7 @@ use super::{
     frame_titled,
     paint::{FAINT, WARNING},
 };
-use crate::ctl::{
-    monitor::state::{Event, State},
-    terminal::{self, cell},
-};
+use crate::monitor::state::{Event, State};
 
 /// Below this width there is room only for the events.
 const SIDE_BY_SIDE: u16 = 76;

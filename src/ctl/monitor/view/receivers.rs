@@ -1,5 +1,8 @@
 //! The table of receivers.
 
+use airspyd_client::Device;
+use airspyd_model::{Family, Key, Statistics, Value};
+use airspyd_report::terminal::cell;
 use ratatui::{
     Frame,
     layout::{Constraint, Rect},
@@ -9,16 +12,9 @@ use ratatui::{
 };
 
 use super::paint::{self, ACCENT, ALARM, FAINT, WARNING};
-use crate::{
-    client::Device,
-    ctl::{
-        monitor::{
-            adjustment::{gain_in_force, is_on},
-            state::{State, short_name},
-        },
-        terminal::cell,
-    },
-    model::{Family, Key, Statistics, Value},
+use crate::monitor::{
+    adjustment::{gain_in_force, is_on},
+    state::{State, short_name},
 };
 
 const SPACING: usize = 2;

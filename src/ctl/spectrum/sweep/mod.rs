@@ -7,6 +7,9 @@ mod plan;
 
 use std::{thread, time::Duration};
 
+use airspyd_client::{Device, Event, StreamInfo, blocking::Client};
+use airspyd_model::{Band, BootTime, ErrorKind, GapCause, Key, Serial, State};
+use airspyd_report::terminal;
 use anyhow::{Context as _, Result, bail, ensure};
 
 use self::plan::{Hop, Plan, Tuner};
@@ -15,14 +18,7 @@ use super::{
     averager::{Average, Averager, MOST_BINS},
     output::{Output, Style},
 };
-use crate::{
-    client::{Device, Event, StreamInfo, blocking::Client},
-    ctl::{
-        capture::{POLL, explain_pause},
-        terminal,
-    },
-    model::{Band, BootTime, ErrorKind, GapCause, Key, Serial, State},
-};
+use crate::capture::{POLL, explain_pause};
 
 /// How often the sweep looks for readers that have come since it began.
 const READER_CHECK_INTERVAL: Duration = Duration::from_millis(500);
@@ -155,7 +151,7 @@ impl Sweeper {
                 Some(Event::Paused(cause)) => {
                     session.progress.pause(cause, &explain_pause(&session.client, &session.stream, cause));
                 }
-                None => {}
+                _ => {}
             }
         }
         Ok(None)
@@ -163,7 +159,7 @@ impl Sweeper {
 
     /// Gives the time by which the receiver was tuned, or after a pause `None` if the daemon is away.
     fn tune(&mut self, client: &Client, hop: &Hop) -> Result<Option<BootTime>> {
-        let is_away = |error: &crate::client::Error| {
+        let is_away = |error: &airspyd_client::Error| {
             matches!(error.kind(), ErrorKind::NotRunning | ErrorKind::NoSuchDevice)
         };
         if BootTime::now().since(self.readers_checked_at) > READER_CHECK_INTERVAL {

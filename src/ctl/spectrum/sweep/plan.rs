@@ -6,12 +6,10 @@
 
 use std::ops::Range;
 
+use airspyd_model::{Band, Frequency, SampleRate, list};
 use anyhow::{Result, bail, ensure};
 
-use crate::{
-    ctl::spectrum::{averager::MOST_BINS, scale::round_step, trace::Trace},
-    model::{Band, Frequency, SampleRate, list},
-};
+use crate::spectrum::{averager::MOST_BINS, scale::round_step, trace::Trace};
 
 const SHORTEST_TRANSFORM: f64 = 1024.0;
 /// Half the window's main lobe, in bins of the transform.

@@ -3,7 +3,7 @@
 use num_complex::Complex64;
 
 use super::*;
-use crate::dsp::{
+use crate::{
     oscillator::{Oscillator, turned},
     signals::{decibels, widened},
 };

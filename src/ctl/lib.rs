@@ -1,0 +1,180 @@
+//! `airspyctl`: one file per command, and a few that they share.
+
+mod assignments;
+mod capture;
+mod config;
+mod doctor;
+mod dsp;
+mod flag_hints;
+mod forget;
+mod list;
+mod listen;
+mod monitor;
+mod output_file;
+mod progress;
+mod record;
+mod release;
+mod reload;
+mod restart;
+mod run;
+mod rx;
+mod set;
+mod sim;
+mod spectrum;
+mod station;
+mod status;
+mod stop;
+mod watch;
+
+use std::{io, process::ExitCode, time::Duration};
+
+use airspyd_client::{Options, blocking::Client};
+use airspyd_model::{Bus, printable};
+use airspyd_report::terminal;
+use clap::{CommandFactory, Parser, Subcommand};
+
+/// Lists, controls and reads the receivers that airspyd serves.
+#[derive(Parser)]
+#[command(name = "airspyctl", version)]
+#[command(after_help = "DEV is a receiver's serial or alias. It may be left out when there is one receiver.")]
+pub struct Arguments {
+    #[command(flatten)]
+    context: Context,
+    #[command(subcommand)]
+    command: Command,
+}
+
+// The options that every command has.
+#[derive(clap::Args)]
+struct Context {
+    /// The message bus that airspyd is on
+    #[arg(
+        long,
+        global = true,
+        env = "AIRSPYD_BUS",
+        value_name = "system|session|ADDRESS",
+        default_value = "system"
+    )]
+    #[arg(display_order = 100)]
+    bus: Bus,
+
+    /// Print results as JSON
+    #[arg(long, global = true, display_order = 100)]
+    json: bool,
+}
+
+impl Context {
+    fn connect(&self) -> anyhow::Result<Client> {
+        Ok(Client::connect_with(Options::new(self.bus.clone()))?)
+    }
+}
+
+// The receiver that a command is about.
+#[derive(clap::Args)]
+struct Target {
+    /// The receiver's serial or alias
+    #[arg(value_name = "DEV")]
+    device: Option<String>,
+}
+
+impl Target {
+    /// Empty stands for the only receiver.
+    fn name(&self) -> &str {
+        self.device.as_deref().unwrap_or_default()
+    }
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// List the receivers
+    List,
+    /// Show settings, statistics and streams, of one receiver or of all
+    Status(Target),
+    /// Print every change as it happens
+    Watch,
+    /// Change a receiver's settings, all or none
+    Set(set::Arguments),
+    /// Hand a receiver to a program that opens USB itself
+    Release(release::Arguments),
+    /// Reopen a receiver and start it afresh
+    Restart(Target),
+    /// Write samples to a file or a pipe, through any replug
+    Rx(rx::Arguments),
+    /// Record samples as SigMF, with their settings, retunes and gaps
+    Record(record::Arguments),
+    /// Demodulate a station, and play it or write its audio
+    Listen(listen::Arguments),
+    /// Measure an averaged spectrum or sweep a range, as CSV or as a picture
+    Spectrum(spectrum::Arguments),
+    /// Watch and tune the receivers, with a live spectrum and waterfall
+    Monitor(monitor::Arguments),
+    /// Run a program that uses libairspy, libairspyhf or SoapySDR through airspyd
+    Run(run::Arguments),
+    /// Serve a live page, metrics, rtl_tcp and SpyServer's protocol
+    Serve(airspyd_serve::Arguments),
+    /// Print the sources for trunk-recorder or OP25, from a list of frequencies
+    Station(station::Arguments),
+    /// Check the installation, and say how to fix what is wrong
+    Doctor(doctor::Arguments),
+    /// Print what was set and what the file says, as a configuration file
+    Config,
+    /// Read the configuration file again
+    Reload,
+    /// Drop a receiver that is gone for good, with its run-time settings
+    Forget(forget::Arguments),
+    /// Unplug, plug in or stall a simulated receiver
+    Sim(sim::Arguments),
+    /// Convert, decimate or channelize a sample file, with no daemon
+    #[command(subcommand)]
+    Dsp(dsp::Command),
+}
+
+/// The whole of the `airspyctl` program.
+pub fn main() -> ExitCode {
+    let Arguments { context, command } = Arguments::try_parse().unwrap_or_else(|error| {
+        flag_hints::improve(error, &Arguments::command(), std::env::args_os()).exit()
+    });
+    airspyd_log::abort_on_panic("airspyctl");
+    let outcome = match command {
+        Command::List => list::run(&context),
+        Command::Status(target) => status::run(&context, &target),
+        Command::Watch => watch::run(&context),
+        Command::Set(arguments) => set::run(&context, &arguments),
+        Command::Release(arguments) => release::run(&context, &arguments),
+        Command::Restart(target) => restart::run(&context, &target),
+        Command::Rx(arguments) => rx::run(&context, &arguments),
+        Command::Record(arguments) => record::run(&context, &arguments),
+        Command::Listen(arguments) => listen::run(&context, &arguments),
+        Command::Spectrum(arguments) => spectrum::run(&context, &arguments),
+        Command::Monitor(arguments) => monitor::run(&context, &arguments),
+        Command::Run(arguments) => run::run(&context, &arguments),
+        Command::Serve(arguments) => serve(&context, &arguments),
+        Command::Station(arguments) => station::run(&context, &arguments),
+        Command::Doctor(arguments) => doctor::run(&context, &arguments),
+        Command::Config => config::run(&context),
+        Command::Reload => reload::run(&context),
+        Command::Forget(arguments) => forget::run(&context, &arguments),
+        Command::Sim(arguments) => sim::run(&context, &arguments),
+        Command::Dsp(command) => dsp::run(command, context.json),
+    };
+    let Err(error) = outcome else { return ExitCode::SUCCESS };
+    let mut causes = error.chain().filter_map(|cause| cause.downcast_ref::<io::Error>());
+    if causes.any(|cause| cause.kind() == io::ErrorKind::BrokenPipe) {
+        return ExitCode::SUCCESS;
+    }
+    if let Some(usage) = error.downcast_ref::<clap::Error>() {
+        usage.exit();
+    }
+    terminal::note(format_args!("airspyctl: {}", printable(&format!("{error:#}"))));
+    ExitCode::FAILURE
+}
+
+fn serve(context: &Context, arguments: &airspyd_serve::Arguments) -> anyhow::Result<()> {
+    stop::Stop::on_signals(Duration::ZERO)?;
+    airspyd_serve::run(&context.bus, arguments)
+}
+
+/// Wrong usage that clap cannot see by itself. It ends the program with code 2.
+fn usage_error(message: impl std::fmt::Display) -> anyhow::Error {
+    clap::Error::raw(clap::error::ErrorKind::InvalidValue, format!("{message}\n")).into()
+}

@@ -1,0 +1,275 @@
+//! Carries out the assignments of [`placement`](super::placement): gives tuners the control of receivers,
+//! tunes those for them, and moves tuners that get no samples.
+//!
+//! A controller has its receiver's lock in its program's name, and its settings are held. So programs
+//! that call `Lock` and `Configure` themselves share receivers with tuners by the same rules.
+
+use std::time::Duration;
+
+use airspyd_model::{
+    AfterHold, BootTime, Change, Choices, ErrorKind, Key, Layers, Refusal, Role, Serial, StreamId, Value,
+};
+
+use super::{
+    Action, Authority, Lifetime, Pool, Receiver, Stream,
+    placement::{self, Assignment, Candidate, Claim, TunerDemand},
+    tuner::Tuner,
+};
+
+/// Programs stop and start to change the rate, and must not lose the receiver by that.
+const STOP_GRACE: Duration = Duration::from_millis(500);
+/// After a restart of the daemon, programs get this long to take back what they had.
+pub const RESTART_GRACE: Duration = Duration::from_secs(2);
+const HELD: Lifetime = Lifetime::Held(AfterHold::LeaveBehind);
+
+/// The tuner that controlled a receiver last, and has stopped.
+pub struct FormerController {
+    stream: StreamId,
+    bus_name: String,
+    /// Its guests when it stopped. They do not keep it from taking control again.
+    guests: Vec<StreamId>,
+    pub grace_ends: BootTime,
+}
+
+impl Pool {
+    /// Serves every tuner that the rules can serve, controllers first and then the oldest. Returns whether
+    /// any receiver or role changed.
+    pub(super) fn serve_tuners(&mut self) -> bool {
+        let is_tuner = |(&id, stream): (&StreamId, &Stream)| stream.tuner.as_ref().map(|_| id);
+        let mut tuners = Vec::from_iter(self.streams.iter().filter_map(is_tuner));
+        tuners.sort_by_cached_key(|id| self.role(*id, &self.streams[id]) != Some(Role::Controller));
+        let mut candidates = None;
+        if tuners.iter().any(|&id| self.serve_tuner(id, false, &mut candidates)) {
+            return true;
+        }
+        for id in tuners {
+            if self.update_route(id) {
+                self.actions.push(Action::Reroute(id));
+            }
+        }
+        false
+    }
+
+    /// Serves a tuner that its program has just opened or adjusted.
+    pub(super) fn serve_request(&mut self, id: StreamId) {
+        while self.serve_tuner(id, true, &mut None) {}
+    }
+
+    /// Takes one step for a tuner, if there is one. `candidates` are computed when they are first needed.
+    fn serve_tuner(
+        &mut self,
+        id: StreamId,
+        is_requested: bool,
+        candidates: &mut Option<Vec<Candidate>>,
+    ) -> bool {
+        if self.tune_for_controller(id) {
+            return true;
+        }
+        let stream = &self.streams[&id];
+        let (Some(tuner), Some(receiver)) = (&stream.tuner, self.receiver_of(stream)) else { return false };
+        let is_served = self.is_in_band(stream) && !receiver.is_lost(self.now);
+        if stream.is_placed || self.is_waiting(tuner) || (is_served && !tuner.is_starting) {
+            return false;
+        }
+        let demand = TunerDemand {
+            stream: id,
+            window: tuner.window(),
+            device: receiver.serial,
+            failover: tuner.failover,
+            claim: self.claim(id, tuner, receiver),
+            is_requested: is_requested || tuner.is_starting,
+        };
+        let candidates = candidates.get_or_insert_with(|| self.candidates());
+        let can_tune = |serial| check_tuning(&self.receivers[&serial], tuner).is_ok();
+        let assignment = placement::assign(candidates, &demand, can_tune);
+        self.edit_tuner(id, |tuner| tuner.is_starting = false);
+        match assignment {
+            Some(Assignment::Control(serial)) => {
+                self.move_tuner(id, serial);
+                self.take_control(id, serial);
+            }
+            Some(Assignment::Share(serial)) => self.move_tuner(id, serial),
+            None => {}
+        }
+        assignment.is_some()
+    }
+
+    fn claim(&self, id: StreamId, tuner: &Tuner, receiver: &Receiver) -> Claim {
+        if receiver.persistent.controller == Some(id) {
+            return Claim::Controller;
+        }
+        let owner = &self.streams[&id].owner;
+        let former = receiver
+            .former_controller
+            .as_ref()
+            .filter(|former| Some(former.stream) == tuner.former_stream && former.bus_name == owner.name);
+        match former {
+            _ if !tuner.may_tune => Claim::None,
+            _ if !tuner.is_starting => Claim::Guest,
+            // Whoever came while it was away for a moment is its guest too.
+            Some(former) if self.now < former.grace_ends => Claim::Starting {
+                former_guests: self.streams_on(receiver.serial).map(|(id, _)| id).collect(),
+            },
+            Some(former) => Claim::Starting { former_guests: former.guests.clone() },
+            None => Claim::Starting { former_guests: Vec::new() },
+        }
+    }
+
+    fn move_tuner(&mut self, id: StreamId, serial: Serial) {
+        let Some(from) = self.streams[&id].device.filter(|&from| from != serial) else { return };
+        self.actions.push(Action::Log(self.describe_tuner_move(id, from, serial)));
+        if self.receivers[&from].persistent.controller == Some(id) {
+            self.end_lock(from);
+        }
+        self.move_stream(id, serial);
+    }
+
+    fn take_control(&mut self, id: StreamId, serial: Serial) {
+        let stream = &self.streams[&id];
+        let (Some(tuner), Some(receiver)) = (&stream.tuner, self.receivers.get_mut(&serial)) else { return };
+        receiver.persistent.lock = Some((*stream.owner).clone());
+        (receiver.persistent.controller, receiver.former_controller) = (Some(id), None);
+        let settings = tuner.settings.clone();
+        self.edit_tuner(id, |tuner| {
+            (tuner.is_starting, tuner.needs_tuning) = (false, true);
+            tuner.refused_settings.clear();
+        });
+        self.hold_settings(id, &settings);
+    }
+
+    /// Holds a controller's settings on its receiver. They go one by one, since a preset and a stage gain
+    /// conflict if they are given together.
+    pub(super) fn hold_settings(&mut self, id: StreamId, settings: &[(Key, Value)]) {
+        let stream = &self.streams[&id];
+        let (Some(tuner), Some(serial)) = (&stream.tuner, stream.device) else { return };
+        let (owner, has_moved) = (stream.owner.clone(), tuner.named != Some(serial));
+        for (key, value) in settings.iter().filter(|(key, _)| !(has_moved && *key == Key::BiasTee)) {
+            let entry = [(key.name().to_owned(), value.clone())];
+            let refusal = self.configure(serial, &entry, &owner, Authority::Ordinary, HELD).err();
+            // The configuration file has locked the receiver since the tuner took it.
+            if refusal.as_ref().is_some_and(|refusal| refusal.kind == ErrorKind::Locked) {
+                return self.end_lock(serial);
+            }
+            self.edit_tuner(id, |tuner| {
+                tuner.refused_settings.retain(|(earlier, _)| earlier != key);
+                tuner.refused_settings.extend(refusal.map(|refusal| (*key, refusal)));
+            });
+        }
+    }
+
+    /// Tunes a controller's receiver, if that is due and possible now. A refused tuning is tried again at
+    /// every advance, because a change of the receiver's other settings can make it possible.
+    fn tune_for_controller(&mut self, id: StreamId) -> bool {
+        let stream = &self.streams[&id];
+        let (Some(tuner), Some(receiver)) = (&stream.tuner, self.receiver_of(stream)) else { return false };
+        if !tuner.needs_tuning || receiver.persistent.controller != Some(id) {
+            return false;
+        }
+        let (serial, owner, change) = (receiver.serial, stream.owner.clone(), tuning(receiver, tuner));
+        if receiver.check_control(&owner.name).is_err() {
+            self.end_lock(serial);
+            return true;
+        }
+        // A receiver that has not been seen gets the centre now, and the rate once its rates are known.
+        let is_seen = receiver.capabilities().is_some();
+        if (!is_seen && receiver.settings().frequency() == tuner.centre)
+            || self.change(serial, &change, &owner, HELD).is_err()
+        {
+            return false;
+        }
+        self.edit_tuner(id, |tuner| tuner.needs_tuning = !is_seen);
+        is_seen
+    }
+
+    /// Gives a reopened tuner the control that it had before the daemon restarted.
+    pub(super) fn reclaim_control(&mut self, id: StreamId, former_role: Option<Role>) {
+        let stream = &self.streams[&id];
+        let (Some(tuner), Some(receiver)) = (&stream.tuner, self.receiver_of(stream)) else { return };
+        let is_entitled = match receiver.lock() {
+            None => former_role == Some(Role::Controller),
+            Some(lock) => {
+                lock.is_held_by(&stream.owner.name)
+                    && self.unclaimed_controller(receiver).is_some_and(|old| Some(old) == tuner.former_stream)
+            }
+        };
+        if is_entitled && tuner.may_tune && !stream.is_placed {
+            self.take_control(id, receiver.serial);
+        }
+    }
+
+    /// The stream that controlled a receiver before a restart, while its program has not come back for it.
+    fn unclaimed_controller(&self, receiver: &Receiver) -> Option<StreamId> {
+        receiver.persistent.controller.filter(|id| !self.streams.contains_key(id))
+    }
+
+    /// Frees the receivers of controllers that did not come back after a restart.
+    pub(super) fn end_unclaimed_control(&mut self) {
+        if self.restart_grace_ends.is_some_and(|end| end <= self.now) {
+            let unclaimed = self.receivers.values().filter(|one| self.unclaimed_controller(one).is_some());
+            for serial in Vec::from_iter(unclaimed.map(|receiver| receiver.serial)) {
+                self.end_lock(serial);
+            }
+        }
+    }
+
+    /// Whether a tuner has to leave things as they are, until the grace after a restart is over.
+    pub(super) fn is_waiting(&self, tuner: &Tuner) -> bool {
+        tuner.is_reopened && self.restart_grace_ends.is_some_and(|end| self.now < end)
+    }
+
+    /// The end of the grace after a restart, if anything waits for it.
+    pub(super) fn restart_deadline(&self) -> Option<BootTime> {
+        self.restart_grace_ends.filter(|&end| {
+            self.now < end
+                && (self.receivers.values().any(|receiver| self.unclaimed_controller(receiver).is_some())
+                    || self.streams.values().flat_map(|stream| &stream.tuner).any(|tuner| tuner.is_reopened))
+        })
+    }
+
+    /// The receiver that this stream controls.
+    pub fn controlled_by(&self, id: StreamId) -> Option<Serial> {
+        self.receivers
+            .values()
+            .find(|receiver| receiver.persistent.controller == Some(id))
+            .map(|one| one.serial)
+    }
+
+    /// Ends the control of a tuner that has just been closed.
+    pub(super) fn end_control(&mut self, id: StreamId, stream: &Stream) {
+        let Some(serial) = self.controlled_by(id) else { return };
+        let former = FormerController {
+            stream: id,
+            bus_name: stream.owner.name.clone(),
+            guests: self.streams_on(serial).map(|(guest, _)| guest).collect(),
+            grace_ends: self.now + STOP_GRACE,
+        };
+        self.end_lock(serial);
+        self.receivers.entry(serial).and_modify(|receiver| receiver.former_controller = Some(former));
+    }
+
+    /// A program that has left the bus cannot hold a lock, though it may go on reading its rings.
+    pub(super) fn demote_tuners_of(&mut self, bus_name: &str) {
+        let own = self.streams.values_mut().filter(|stream| stream.owner.name == bus_name);
+        own.flat_map(|stream| &mut stream.tuner).for_each(|tuner| tuner.may_tune = false);
+    }
+
+    fn edit_tuner(&mut self, id: StreamId, edit: impl FnOnce(&mut Tuner)) {
+        if let Some(tuner) = self.streams.get_mut(&id).and_then(|stream| stream.tuner.as_mut()) {
+            edit(tuner);
+        }
+    }
+}
+
+/// The change that tunes a receiver to a tuner's window. A rate that is too high is kept, so that the
+/// refusal lists the receiver's rates.
+fn tuning(receiver: &Receiver, tuner: &Tuner) -> Change {
+    let rate = receiver.capabilities().map(|known| known.rate_for(tuner.rate).unwrap_or(tuner.rate));
+    Choices::tuning(tuner.centre, rate).into()
+}
+
+/// Says why a receiver cannot be tuned to a tuner's window, if it cannot.
+pub(super) fn check_tuning(receiver: &Receiver, tuner: &Tuner) -> Result<(), Refusal> {
+    let change = tuning(receiver, tuner);
+    let edit = |layers: &mut Layers| layers.hold_for_program(&change, AfterHold::LeaveBehind);
+    receiver.check_update(|key| change.values.get(key).is_some(), edit)
+}

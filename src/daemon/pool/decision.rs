@@ -1,0 +1,187 @@
+//! A [`Decision`] is the journal's line for one thing that the pool did, with its reason.
+
+use airspyd_model::{GapCause, Key, Serial, StreamId, Value, list};
+
+use super::{
+    Action, Pool, Receiver,
+    placement::{Homecoming, Plan, Rule},
+};
+
+/// The most channels whose frequencies one line lists.
+const MOST_LISTED: usize = 8;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Importance {
+    /// A channel has opened on a receiver that covered it already.
+    Routine,
+    Notable,
+    Warning,
+}
+
+/// What brought a decision about. Each has its own share of the journal, so that no client can crowd
+/// out a failover.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Origin {
+    /// A receiver was lost or came back, or its gain had to change.
+    Station,
+    /// A channel was opened, or the last one was closed.
+    Call,
+    /// A client tuned a channel or a receiver, let go of one, or asked for what cannot be served.
+    Client,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Decision {
+    /// The receiver that the line is about.
+    pub receiver: Serial,
+    pub importance: Importance,
+    pub origin: Origin,
+    pub text: String,
+}
+
+impl Decision {
+    pub(super) fn notable(receiver: Serial, origin: Origin, text: String) -> Self {
+        Self { receiver, importance: Importance::Notable, origin, text }
+    }
+
+    /// A hold has ended, and these values are back.
+    pub(super) fn restored<'a>(
+        receiver: Serial,
+        values: impl Iterator<Item = (Key, &'a Value)>,
+        origin: Origin,
+        cause: &str,
+    ) -> Self {
+        let is_unused =
+            |key: Key, value: &Value| key.is_preset() && *value == Value::Integer(Key::UNUSED_PRESET);
+        let values = values.filter(|&(key, value)| !is_unused(key, value));
+        let values = list(values.map(|(key, value)| format!("{key} {}", key.show(value))), "and");
+        Self::notable(receiver, origin, format!("returns to {values}: {cause}"))
+    }
+}
+
+/// Channels that went to one receiver together. The plan is that of the first.
+pub struct Move {
+    pub plan: Plan,
+    /// The receiver on which they were stranded.
+    pub lost: Option<Serial>,
+    pub channels: Vec<StreamId>,
+}
+
+impl Move {
+    /// A channel that only follows others to their new receiver shares their line.
+    pub fn record(moves: &mut Vec<Self>, plan: Plan, lost: Option<Serial>, channel: StreamId) {
+        let same_way = moves
+            .iter_mut()
+            .rev()
+            .find(|earlier| (earlier.plan.receiver, earlier.lost) == (plan.receiver, lost));
+        match same_way.filter(|_| plan.rule == Rule::Covered) {
+            Some(earlier) => earlier.channels.push(channel),
+            None => moves.push(Self { plan, lost, channels: vec![channel] }),
+        }
+    }
+}
+
+impl Pool {
+    pub(super) fn describe(&self, Move { plan, lost, channels }: &Move) -> Decision {
+        let failed = lost.filter(|&lost| lost != plan.receiver).and_then(|lost| self.receivers.get(&lost));
+        let what = match failed {
+            Some(failed) => {
+                format!("failover of {} from {}", self.name_channels(channels), self.as_lost(failed))
+            }
+            None => format!("placed {}", self.name_channels(channels)),
+        };
+        let tuned =
+            plan.tuning.map(|tuning| format!("{} at {}", tuning.centre, tuning.rate)).unwrap_or_default();
+        let original = plan.stands_in_for.and_then(|serial| self.receivers.get(&serial));
+        let why = match (plan.rule, original) {
+            (Rule::Covered, _) => "it covers that as it is tuned".to_owned(),
+            (Rule::Spare | Rule::FreedSpare, Some(original)) => {
+                format!("as a spare it takes over from {}, on {tuned}", original.name())
+            }
+            (Rule::Spare | Rule::FreedSpare, None) => format!("as an unused spare it is tuned to {tuned}"),
+            (Rule::Recentred, _) => format!("it is recentred on {tuned}, so that all its channels fit"),
+            (Rule::AwayFromHome, _) => {
+                format!("it is unused and no spare is free, so it is tuned to {tuned}")
+            }
+            (Rule::Wait, _) => {
+                "no other receiver can serve that, so it waits for this one to come back".to_owned()
+            }
+        };
+        let importance = match (plan.rule, failed) {
+            (_, Some(_)) | (Rule::Wait, _) => Importance::Warning,
+            (Rule::Covered, None) => Importance::Routine,
+            _ => Importance::Notable,
+        };
+        let origin = match (*lost, plan.rule) {
+            (Some(lost), _) => self.origin_of_stranding(lost),
+            (None, Rule::Wait) => Origin::Client,
+            (None, _) => Origin::Call,
+        };
+        Decision { receiver: plan.receiver, importance, origin, text: format!("{what}: {why}") }
+    }
+
+    pub(super) fn describe_tuner_move(&self, id: StreamId, from: Serial, to: Serial) -> Decision {
+        let (owner, lost) = (&self.streams[&id].owner, self.as_lost(&self.receivers[&from]));
+        let origin = self.origin_of_stranding(from);
+        let importance = if origin == Origin::Station { Importance::Warning } else { Importance::Notable };
+        Decision { receiver: to, importance, origin, text: format!("{owner} moves here from {lost}") }
+    }
+
+    pub(super) fn describe_homecoming(
+        &self,
+        spare: Serial,
+        Homecoming { home, channels, .. }: &Homecoming,
+    ) -> Decision {
+        let (channels, spare) = (self.name_channels(channels), self.receivers[&spare].name());
+        let text = format!(
+            "return of {channels} from {spare}: this receiver is back, and the spare is needed elsewhere"
+        );
+        Decision::notable(*home, Origin::Station, text)
+    }
+
+    pub(super) fn describe_unserved(&self, receiver: Serial, channels: &[StreamId]) -> Decision {
+        let why =
+            channels.iter().find_map(|id| self.streams.get(id)?.unserved.as_deref()).unwrap_or_default();
+        let text = format!("no samples for {}: {why}", self.name_channels(channels));
+        Decision {
+            receiver,
+            importance: Importance::Warning,
+            origin: self.origin_of_stranding(receiver),
+            text,
+        }
+    }
+
+    /// Channels that get nothing from a working receiver are outside its band, because of some client.
+    fn origin_of_stranding(&self, serial: Serial) -> Origin {
+        let is_working = self.receivers.get(&serial).is_some_and(|receiver| !receiver.is_lost(self.now));
+        if is_working { Origin::Client } else { Origin::Station }
+    }
+
+    pub(super) fn log_if_outside_usable(&mut self, id: StreamId) {
+        let stream = &self.streams[&id];
+        if let Some((receiver, warning)) = stream.device.zip(self.outside_usable(stream)) {
+            let text = format!("stream {id} of {}: {warning}", stream.owner);
+            let (importance, origin) = (Importance::Warning, Origin::Client);
+            self.actions.push(Action::Log(Decision { receiver, importance, origin, text }));
+        }
+    }
+
+    fn as_lost(&self, receiver: &Receiver) -> String {
+        let why = match receiver.outage(self.now) {
+            None => "tuned elsewhere".to_owned(),
+            Some(GapCause::Unplug) => "unplugged".to_owned(),
+            Some(GapCause::Stall) => "silent".to_owned(),
+            Some(_) if receiver.is_released() => "released".to_owned(),
+            Some(_) => receiver.state().to_string(),
+        };
+        format!("{}, which is {why}", receiver.name())
+    }
+
+    fn name_channels(&self, channels: &[StreamId]) -> String {
+        let centres = channels.iter().filter_map(|id| self.streams.get(id)?.window()?.centre);
+        let mut listed = Vec::from_iter(centres.take(MOST_LISTED).map(|centre| centre.to_string()));
+        listed
+            .extend((channels.len() > MOST_LISTED).then(|| format!("{} more", channels.len() - MOST_LISTED)));
+        format!("the channel{} at {}", if channels.len() == 1 { "" } else { "s" }, list(listed, "and"))
+    }
+}

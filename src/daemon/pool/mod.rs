@@ -1,0 +1,212 @@
+//! Every decision, as a pure state machine: no clock, device or bus is in here.
+//!
+//! The [`Pool`] has a [`Receiver`] for each serial and a [`Stream`] for each reader. [`Event`]s and
+//! requests only change what it knows and wants. [`Pool::advance`] then compares that with what
+//! each receiver is doing and returns the [`Action`]s that close the difference. So events may
+//! cross or repeat without harm, and a burst of changes costs the receiver one job.
+
+mod auto_gain;
+mod candidates;
+mod channels;
+mod control;
+mod decision;
+mod holds;
+mod lifecycle;
+mod lock;
+mod membership;
+mod persistent;
+mod placement;
+mod preview;
+mod problem;
+mod quota;
+mod receiver;
+mod requests;
+mod stream;
+mod stream_requests;
+mod tuner;
+mod tuner_requests;
+mod view;
+
+#[cfg(test)]
+mod tests;
+
+use std::collections::{BTreeMap, BTreeSet};
+
+pub use auto_gain::{AdcReading, READING_INTERVAL};
+pub use decision::{Decision, Importance, Origin};
+pub use lock::Caller;
+pub use persistent::PersistentState;
+pub use problem::Problem;
+pub use receiver::Receiver;
+pub use requests::{Authority, Lifetime};
+pub use stream::Stream;
+pub use tuner_requests::Permission;
+pub use view::{DeviceView, StreamView};
+
+use airspyd_model::{BootTime, Plug, Profile, Serial, StreamId};
+
+use self::{channels::Unserved, control::RESTART_GRACE};
+use crate::job::{Job, Report};
+
+#[derive(Clone, Debug)]
+pub enum Event {
+    /// Where a receiver is plugged in, if anywhere. Repeating it hints that access has changed.
+    Sighted(Serial, Option<Plug>),
+    Reported(Serial, Report),
+    /// The share of a receiver's nominal rate that is missing, or zero.
+    Shortfall(Serial, f64),
+    /// All the channels that are paused for want of CPU time.
+    Overloaded(BTreeSet<StreamId>),
+    /// For automatic gain; `None` while the level is not known.
+    AdcRead(Serial, Option<AdcReading>),
+    /// The whole configuration file.
+    Configured(BTreeMap<Serial, Profile>),
+    /// The daemon is on the bus, so readers from before a restart can reopen their streams.
+    Serving,
+    /// A bus name is gone.
+    CallerLeft(String),
+    StreamEnded(StreamId),
+    /// The receivers whose spectrum is being measured. They run as for a passive reader.
+    Watched(BTreeSet<Serial>),
+    ShuttingDown,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Action {
+    Work(Serial, Job),
+    /// The stream's receiver, channel or ring has changed.
+    Reroute(StreamId),
+    /// The stream has been closed.
+    End(StreamId),
+    Log(Decision),
+}
+
+#[derive(Default)]
+pub struct Pool {
+    receivers: BTreeMap<Serial, Receiver>,
+    streams: BTreeMap<StreamId, Stream>,
+    /// The highest number that a stream has had.
+    last_stream: u64,
+    /// The time of the latest event or advance.
+    now: BootTime,
+    /// Whether it has been told of a valid configuration file.
+    is_configured: bool,
+    shutting_down: bool,
+    /// Until then, programs from before a restart may take back the control that they had.
+    restart_grace_ends: Option<BootTime>,
+    /// Receivers that are started so that their channels can come home from a spare.
+    recalled: BTreeSet<Serial>,
+    watched: BTreeSet<Serial>,
+    /// The last search that found no receiver, so that it is not repeated while nothing changes.
+    unserved: Unserved,
+    actions: Vec<Action>,
+}
+
+impl Pool {
+    /// A pool that goes on from an earlier run, whose streams had numbers up to `last_stream`.
+    pub fn restore(saved: BTreeMap<Serial, PersistentState>, last_stream: u64) -> Self {
+        let receivers = saved.into_iter().map(|(serial, saved)| (serial, Receiver::new(serial, saved)));
+        Self { receivers: receivers.collect(), last_stream, ..Self::default() }
+    }
+
+    pub fn handle(&mut self, now: BootTime, event: Event) {
+        self.now = now;
+        match event {
+            Event::Sighted(serial, None) if !self.receivers.contains_key(&serial) => {}
+            Event::Sighted(serial, plug) => self.add(serial).lifecycle.sighted(plug),
+            Event::Reported(serial, report) => {
+                if let Some(receiver) = self.receivers.get_mut(&serial) {
+                    receiver.take_report(now, report);
+                    self.end_unservable_streams(serial);
+                }
+            }
+            Event::Shortfall(serial, share) => {
+                if let Some(receiver) = self.receivers.get_mut(&serial) {
+                    receiver.note_shortfall(share);
+                }
+            }
+            Event::Overloaded(paused) => {
+                for (id, stream) in &mut self.streams {
+                    stream.is_overloaded = paused.contains(id);
+                }
+            }
+            Event::AdcRead(serial, reading) => {
+                let step =
+                    self.receivers.get_mut(&serial).and_then(|receiver| receiver.steer_gain(now, reading));
+                let line = step.map(|step| Decision::notable(serial, Origin::Station, step.to_string()));
+                self.actions.extend(line.map(Action::Log));
+            }
+            Event::Configured(profiles) => self.read_file(profiles),
+            Event::Serving => {
+                self.restart_hold_timers();
+                self.restart_grace_ends = Some(now + RESTART_GRACE);
+            }
+            Event::CallerLeft(name) => {
+                self.demote_tuners_of(&name);
+                self.unlock_all(&name);
+            }
+            Event::StreamEnded(id) => self.close(id),
+            Event::Watched(serials) => self.watched = serials,
+            Event::ShuttingDown => self.shutting_down = true,
+        }
+    }
+
+    /// What is to be done now. Call it after every event and request, and at the [deadline](Self::deadline).
+    pub fn advance(&mut self, now: BootTime) -> Vec<Action> {
+        self.now = now;
+        if !self.shutting_down {
+            // Each step can make work for the others: a hold that ends strands a channel, a channel that
+            // moves frees a receiver for a tuner, and a tuner that moves frees one for a channel.
+            self.end_unclaimed_control();
+            loop {
+                self.expire_pool_holds();
+                self.serve_stranded_channels();
+                self.expire_pool_holds();
+                if !self.serve_tuners() {
+                    break;
+                }
+            }
+            self.remove_never_seen();
+        }
+        let mut read = BTreeSet::new();
+        read.extend(self.streams.values().filter_map(|stream| stream.device));
+        for (&serial, receiver) in &mut self.receivers {
+            let is_wanted = [&read, &self.recalled, &self.watched].iter().any(|set| set.contains(&serial));
+            let job = receiver.next_job(now, is_wanted, self.shutting_down);
+            self.actions.extend(job.map(|job| Action::Work(serial, job)));
+        }
+        std::mem::take(&mut self.actions)
+    }
+
+    /// The next moment after `now` at which time alone changes something. An idle pool has none.
+    pub fn deadline(&self, now: BootTime) -> Option<BootTime> {
+        let deadlines = self.receivers.values().flat_map(Receiver::deadlines).chain(self.restart_deadline());
+        deadlines.filter(|&at| at > now).min()
+    }
+
+    pub fn is_configured(&self) -> bool {
+        self.is_configured
+    }
+
+    pub fn receivers(&self) -> &BTreeMap<Serial, Receiver> {
+        &self.receivers
+    }
+
+    pub fn streams(&self) -> &BTreeMap<StreamId, Stream> {
+        &self.streams
+    }
+
+    pub fn last_stream(&self) -> u64 {
+        self.last_stream
+    }
+
+    /// The names of the receivers whose bias tee may be on.
+    pub fn powered_receivers(&self) -> impl Iterator<Item = String> {
+        self.receivers.values().filter(|receiver| receiver.lifecycle.may_be_powered()).map(Receiver::name)
+    }
+
+    /// Whether no receiver has a job under way.
+    pub fn is_settled(&self) -> bool {
+        self.receivers.values().all(Receiver::is_settled)
+    }
+}

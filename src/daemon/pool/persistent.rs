@@ -1,0 +1,54 @@
+//! [`PersistentState`] is what a receiver keeps through a restart of the daemon.
+
+use airspyd_model::{Capabilities, Choices, Key, Layers, Refusal, Serial, Settings, StreamId};
+use serde::{Deserialize, Serialize};
+
+use super::lock::Caller;
+
+/// It is stored in the state file, so a later version must read it: add only fields with defaults.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct PersistentState {
+    pub capabilities: Option<Capabilities>,
+    pub layers: Layers,
+    pub epoch: u64,
+    pub released: bool,
+    /// The program that holds the lock.
+    pub lock: Option<Caller>,
+    /// The tuner for which that program holds the lock, unless the program took the lock itself.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub controller: Option<StreamId>,
+    /// The receiver that this spare took over from, for as long as the pool holds its tuning.
+    pub stands_in_for: Option<Serial>,
+    /// The linearity preset that automatic gain has come to.
+    pub auto_gain_step: Option<i64>,
+}
+
+impl PersistentState {
+    /// The settings in force, and the choices that the receiver cannot take.
+    pub(super) fn resolve(&self) -> (Settings, Vec<(Key, Refusal)>) {
+        let mut choices = self.layers.effective();
+        if let Some(step) = self.auto_gain_step {
+            choices = choices.with_linearity(step);
+        }
+        Settings::resolve(&choices, self.capabilities.as_ref())
+    }
+
+    /// This state after an edit of its layers. A new gain resets automatic gain, and a new converter offset
+    /// may displace a frequency.
+    pub(super) fn edited(&self, edit: impl FnOnce(&mut Layers)) -> Self {
+        let mut state = self.clone();
+        edit(&mut state.layers);
+        if self.layers.effective().gains() != state.layers.effective().gains() {
+            state.auto_gain_step = None;
+        }
+        let (chosen, known) = (state.layers.as_chosen(), state.capabilities.as_ref());
+        state.layers.displace(&self.layers, |frequency| {
+            let choices = chosen.overlaid(&Choices::tuning(frequency, None));
+            let (_, misfits) = Settings::resolve(&choices, known);
+            misfits.iter().find(|(key, _)| *key == Key::Frequency)?;
+            Settings::nearest_tunable(&choices, known)
+        });
+        state
+    }
+}

@@ -1,0 +1,143 @@
+//! What placement knows: a [`Candidate`] for each receiver, and the [`Demand`] of one channel.
+
+use airspyd_model::{
+    Band, Capabilities, ChannelParams, Family, Frequency, Mode, SampleRate, Serial, Settings, State, StreamId,
+};
+
+use crate::pool::lock::Lock;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Tuning {
+    pub centre: Frequency,
+    pub rate: SampleRate,
+}
+
+/// A tuning, and the width that is usable at it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Window {
+    pub tuning: Tuning,
+    pub usable: Frequency,
+}
+
+impl Window {
+    /// What a receiver covers under `settings`, once it has been seen.
+    pub fn of(settings: &Settings, capabilities: Option<&Capabilities>) -> Option<Self> {
+        let mode = capabilities?.mode(settings.rate()?)?;
+        Some(Self { tuning: Tuning { centre: settings.frequency(), rate: mode.rate }, usable: mode.usable })
+    }
+
+    pub fn band(self) -> Band {
+        Band::around(self.tuning.centre, self.usable)
+    }
+
+    pub fn covers(self, channel: ChannelParams) -> bool {
+        channel.rate <= self.tuning.rate && self.band().covers(channel.span(self.tuning.centre))
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Availability {
+    /// It is delivering samples.
+    Streaming,
+    /// It can be expected to deliver as soon as it is started.
+    Ready,
+    /// It may come back by itself.
+    Unavailable(State),
+    Released,
+    /// The file says never to open it.
+    Ignored,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct PlacedChannel {
+    pub id: StreamId,
+    pub params: ChannelParams,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Candidate {
+    pub serial: Serial,
+    pub name: String,
+    pub family: Family,
+    pub availability: Availability,
+    /// Its streams should stop waiting for it. One that has only just fallen silent is unavailable, but not lost.
+    pub is_lost: bool,
+    /// As it is tuned now.
+    pub window: Window,
+    /// Where its owner put it. A spare has none.
+    pub home: Option<Window>,
+    /// The modes that the pool may choose, the slowest first. Empty if it has never been seen.
+    pub modes: Vec<Mode>,
+    /// The rate that its owner chose, which the pool never exceeds.
+    pub owner_rate: Option<SampleRate>,
+    /// Where channels may be placed on it.
+    pub bands: Vec<Band>,
+    pub lock: Option<Lock>,
+    pub stands_in_for: Option<Serial>,
+    pub keeps_running: bool,
+    /// Somebody has just retuned it. The channels that are out of band since may not tune it back yet.
+    pub was_just_retuned: bool,
+    /// One of the programs that use it by name, if any does.
+    pub named_reader: Option<String>,
+    /// The placed channels that it serves, except passive ones.
+    pub channels: Vec<PlacedChannel>,
+    /// Its streams of any kind that are in band and not passive.
+    pub listeners: Vec<StreamId>,
+    /// Its controller has only just stopped, and may be about to start again.
+    pub is_kept_for_controller: bool,
+}
+
+impl Candidate {
+    pub fn is_available(&self) -> bool {
+        matches!(self.availability, Availability::Streaming | Availability::Ready)
+    }
+
+    pub fn allows(&self, channel: ChannelParams) -> bool {
+        self.bands.iter().any(|band| band.contains(channel.centre.unwrap_or_default()))
+    }
+
+    /// Its placed channels, except the one that is being moved.
+    pub fn other_channels(&self, demand: &Demand) -> impl Iterator<Item = &PlacedChannel> {
+        self.channels.iter().filter(|channel| Some(channel.id) != demand.stream)
+    }
+
+    pub fn is_unused(&self, demand: &Demand) -> bool {
+        self.named_reader.is_none() && self.other_channels(demand).next().is_none()
+    }
+
+    /// Whether the pool may retune it for `demand`, leaving its placed channels aside. A lock that a
+    /// spare has inherited does not count, because retuning the spare ends that lock.
+    pub fn may_retune(&self, demand: &Demand) -> bool {
+        let undoes_retune = self.was_just_retuned && demand.is_stranded && demand.from == Some(self.serial);
+        self.is_available()
+            && self.allows(demand.params)
+            && self.named_reader.is_none()
+            && matches!(self.lock, None | Some(Lock::StandIn(_)))
+            && !demand.is_passive
+            && !undoes_retune
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Demand {
+    pub params: ChannelParams,
+    pub is_passive: bool,
+    /// The stream, if it is open already.
+    pub stream: Option<StreamId>,
+    /// The receiver that it is on.
+    pub from: Option<Serial>,
+    /// The stream gets no samples from that receiver.
+    pub is_stranded: bool,
+    /// Other stranded channels, which a new tuning should cover too if it can.
+    pub companions: Vec<ChannelParams>,
+}
+
+impl Demand {
+    pub fn new(params: ChannelParams, is_passive: bool) -> Self {
+        Self { params, is_passive, stream: None, from: None, is_stranded: false, companions: Vec::new() }
+    }
+
+    pub fn frequency(&self) -> Frequency {
+        self.params.centre.unwrap_or_default()
+    }
+}

@@ -1,0 +1,102 @@
+//! Says why no rule serves a channel: for each receiver, what keeps it from serving and what would help.
+
+use airspyd_model::{Band, ErrorKind, Refusal, list};
+
+use super::{
+    candidate::{Availability, Candidate, Demand},
+    tuning,
+};
+use crate::pool::lock::Lock;
+
+pub fn explain(candidates: &[Candidate], demand: &Demand) -> Refusal {
+    if candidates.is_empty() {
+        return Refusal::new(
+            ErrorKind::NoSuchDevice,
+            "there is no receiver; plug one in, or run `airspyctl doctor` if one is",
+        );
+    }
+    // The nearest to serving it come first, in case the message has to be cut short.
+    let mut candidates = Vec::from_iter(candidates);
+    candidates.sort_by_key(|candidate| {
+        (!candidate.allows(demand.params), !candidate.window.covers(demand.params), !candidate.is_available())
+    });
+    let obstacles =
+        candidates.iter().map(|candidate| format!("{} {}", candidate.name, obstacle(candidate, demand)));
+    let (frequency, width, rate) = (demand.frequency(), demand.params.width(), demand.params.rate);
+    let obstacles = Vec::from_iter(obstacles).join(". ");
+    Refusal::new(
+        ErrorKind::NotCovered,
+        format!("no receiver can cover {frequency}, {width} wide at {rate}: {obstacles}"),
+    )
+}
+
+/// The first obstacle that would remain if all the others went away.
+fn obstacle(candidate: &Candidate, demand: &Demand) -> String {
+    let window = candidate.window.band();
+    match candidate.availability {
+        Availability::Ignored => return "is released, as the configuration file says `ignore`".to_owned(),
+        Availability::Released => {
+            return "is released; take it back with `airspyctl release --undo`".to_owned();
+        }
+        Availability::Unavailable(state) if candidate.modes.is_empty() => {
+            return format!("is {state}, and has never been seen; plug it in, or check its serial");
+        }
+        _ => {}
+    }
+    if let Some(limit) = limit(candidate, demand) {
+        return limit;
+    }
+    if let Availability::Unavailable(state) = candidate.availability {
+        let covers =
+            if candidate.window.covers(demand.params) { "would cover it with" } else { "is tuned to" };
+        return format!("is {state}, and {covers} {window}; bring it back, or add a spare");
+    }
+    if demand.is_passive {
+        return format!("is tuned to {window}, and a passive stream never retunes it");
+    }
+    match (&candidate.lock, &candidate.named_reader) {
+        (Some(lock @ Lock::Program(_)), _) => format!("is locked on {window} by {lock}; close that program"),
+        (Some(lock), _) => format!("is locked on {window} by {lock}; unlock it, or add a spare"),
+        (None, Some(reader)) => format!("is being read on {window} by {reader}; close that, or add a spare"),
+        (None, None) => {
+            let spans =
+                candidate.other_channels(demand).map(|channel| channel.params.span(demand.frequency()));
+            let hull = spans.reduce(|a, b| Band { low: a.low.min(b.low), high: a.high.max(b.high) });
+            let widest = candidate.modes.iter().map(|mode| mode.usable).max().unwrap_or_default();
+            match hull {
+                Some(hull) => format!(
+                    "is being read on {hull}, too far from it for the {widest} that it covers at a time; \
+                     close those channels, or add a spare"
+                ),
+                None => "has just been retuned, and is left so for 2 s".to_owned(),
+            }
+        }
+    }
+}
+
+/// Why the receiver could not serve the channel even if it were available and unused.
+fn limit(candidate: &Candidate, demand: &Demand) -> Option<String> {
+    let fastest = candidate.modes.last()?;
+    let (rate, usable) = (fastest.rate, fastest.usable);
+    let ranges = || list(&fastest.ranges, "and");
+    let raise = if candidate.owner_rate.is_some() {
+        ", or raise its `sample-rate` if it has a higher one"
+    } else {
+        ""
+    };
+    if demand.params.rate > rate {
+        Some(format!("runs at up to {rate}; ask for a lower rate{raise}"))
+    } else if demand.params.width() > usable {
+        Some(format!("covers {usable} at a time; ask for less bandwidth{raise}"))
+    } else if candidate.modes.iter().all(|mode| tuning::centres(mode, [demand.params]).next().is_none()) {
+        Some(format!("tunes only {}", ranges()))
+    } else if candidate.allows(demand.params) {
+        None
+    } else if candidate.bands.is_empty() {
+        Some("takes no channels; give it `bands`".to_owned())
+    } else if !fastest.ranges.iter().any(|range| range.contains(demand.frequency())) {
+        Some(format!("tunes only {}", ranges()))
+    } else {
+        Some(format!("has the bands {}; add this frequency to its `bands`", list(&candidate.bands, "and")))
+    }
+}

@@ -1,0 +1,93 @@
+//! What the pool would do, for programs that must know before they open a stream. Nothing here changes it.
+
+use airspyd_model::{Band, ChannelParams, Key, Layer, Mode, Refusal, Serial, StreamId};
+
+use super::{
+    Pool, Receiver,
+    candidates::candidate,
+    placement::{self, Availability, Candidate, Demand, PlacedChannel, Plan, Window},
+};
+
+/// The time that a preview takes grows with the square of this.
+const MOST_CHANNELS: usize = 256;
+
+impl Pool {
+    /// The receivers for a program that names none, best first. One that may tune does best on a receiver
+    /// that nobody uses, and a passive one on a receiver that is running.
+    pub fn rank_receivers(&self, is_passive: bool) -> Vec<Serial> {
+        let mut candidates = self.candidates();
+        candidates.retain(|one| !matches!(one.availability, Availability::Released | Availability::Ignored));
+        candidates.sort_by_key(|candidate| {
+            let is_used = candidate.named_reader.is_some()
+                || !candidate.channels.is_empty()
+                || self.receivers[&candidate.serial].persistent.lock.is_some();
+            let is_resting = candidate.availability != Availability::Streaming;
+            (!candidate.is_available(), if is_passive { is_resting } else { is_used })
+        });
+        candidates.into_iter().map(|candidate| candidate.serial).collect()
+    }
+
+    /// The receiver that would serve each of `channels`, if they were all that is open and every configured
+    /// receiver were plugged in. Where not all fit, receivers are tuned to cover as many as they can.
+    pub fn preview_channels(&self, channels: &[ChannelParams]) -> Result<Vec<Option<Serial>>, Refusal> {
+        if channels.len() > MOST_CHANNELS {
+            let count = channels.len();
+            return Err(Refusal::invalid(format!(
+                "{count} channels are too many; give up to {MOST_CHANNELS}"
+            )));
+        }
+        let mut candidates = Vec::from_iter(self.receivers.values().filter_map(|one| self.at_its_best(one)));
+        let mut served_by = vec![None; channels.len()];
+        loop {
+            let left = Vec::from_iter((0..channels.len()).filter(|&index| served_by[index].is_none()));
+            let companions = Vec::from_iter(left.iter().map(|&index| channels[index]));
+            let plans = companions.iter().filter_map(|&params| {
+                let demand = Demand { companions: companions.clone(), ..Demand::new(params, false) };
+                placement::plan(&candidates, &demand)
+            });
+            let outcomes = plans.filter_map(|plan| {
+                let tuned = tuned_for(&candidates, &plan)?;
+                let is_served =
+                    |&index: &usize| tuned.allows(channels[index]) && tuned.window.covers(channels[index]);
+                let served = Vec::from_iter(left.iter().copied().filter(is_served));
+                (!served.is_empty()).then_some((plan.rule, tuned, served))
+            });
+            let best = outcomes.min_by_key(|(rule, _, served)| (*rule, std::cmp::Reverse(served.len())));
+            let Some((_, mut tuned, served)) = best else { return Ok(served_by) };
+            for index in served {
+                served_by[index] = Some(tuned.serial);
+                tuned.channels.push(PlacedChannel { id: StreamId(index as u64), params: channels[index] });
+            }
+            if let Some(old) = candidates.iter_mut().find(|old| old.serial == tuned.serial) {
+                *old = tuned;
+            }
+        }
+    }
+
+    /// A receiver as it would be if it worked and had no streams. One that is absent counts if the file expects it.
+    fn at_its_best(&self, receiver: &Receiver) -> Option<Candidate> {
+        if receiver.is_released() || (receiver.plug().is_none() && receiver.profile.is_none()) {
+            return None;
+        }
+        let mut best = Candidate { availability: Availability::Ready, ..candidate(receiver, self.now) };
+        if receiver.capabilities().is_none() {
+            let (rate, anywhere) = (best.window.tuning.rate, vec![Band::from_hz(0, u64::MAX)]);
+            if receiver.layers().source(Key::Bands) == Layer::Default {
+                best.bands.clone_from(&anywhere);
+            }
+            let usable = best.family.facts().usable_bandwidth(rate);
+            best.modes = vec![Mode { rate, usable, ranges: anywhere, limits: Vec::new() }];
+        }
+        Some(best)
+    }
+}
+
+/// The plan's receiver as the plan would leave it.
+fn tuned_for(candidates: &[Candidate], plan: &Plan) -> Option<Candidate> {
+    let mut tuned = candidates.iter().find(|candidate| candidate.serial == plan.receiver)?.clone();
+    if let Some(tuning) = plan.tuning {
+        tuned.window =
+            Window { tuning, usable: tuned.modes.iter().find(|mode| mode.rate == tuning.rate)?.usable };
+    }
+    Some(tuned)
+}

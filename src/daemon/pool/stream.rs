@@ -1,0 +1,143 @@
+//! A [`Stream`] is what a reader asked for, checked, and the receiver that serves it.
+
+use std::{sync::Arc, time::Duration};
+
+use airspyd_model::{
+    CHANNEL_RATES, ChannelParams, Encoding, Format, Frequency, Refusal, SampleRate, Serial, StreamKind,
+    StreamRequest,
+};
+
+use super::{lock::Caller, tuner::Tuner};
+
+pub const DEFAULT_CHANNEL_RATE: SampleRate = SampleRate::literal(48_000);
+pub const LOWEST_RATE: SampleRate = SampleRate::literal(*CHANNEL_RATES.start());
+const NARROWEST: Frequency = Frequency::from_hz(200);
+const MOST_GAIN_DB: f64 = 120.0;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Stream {
+    /// Shared with every snapshot of the stream, of which one is taken at each event.
+    pub owner: Arc<Caller>,
+    /// `None` only for a channel that waits while no receiver is known at all.
+    pub device: Option<Serial>,
+    pub encoding: Encoding,
+    pub kind: StreamKind,
+    /// How often a tuner's ring has been replaced.
+    pub ring: u32,
+    pub(super) tuner: Option<Box<Tuner>>,
+    /// Whether the pool chooses its receiver.
+    pub(super) is_placed: bool,
+    /// It neither causes a retune nor prevents one.
+    pub(super) is_passive: bool,
+    /// Tuning it to a frequency that cannot be served pauses it, and is not refused.
+    pub(super) waits: bool,
+    /// Why no receiver serves this placed channel, and what would help.
+    pub(super) unserved: Option<String>,
+    /// It is paused for want of CPU time.
+    pub(super) is_overloaded: bool,
+}
+
+impl Stream {
+    /// Checks all that can be checked without a receiver.
+    pub(super) fn new(request: &StreamRequest, owner: Caller) -> Result<Self, Refusal> {
+        Ok(Self {
+            owner: Arc::new(owner),
+            device: None,
+            encoding: encoding(request)?,
+            kind: kind(request)?,
+            ring: 0,
+            tuner: None,
+            is_placed: request.device.is_none() && request.channel.is_some(),
+            is_passive: request.passive,
+            waits: request.wait,
+            unserved: None,
+            is_overloaded: false,
+        })
+    }
+
+    /// A tuner on `device`, or one that the pool places.
+    pub(super) fn of_tuner(tuner: Tuner, device: Option<Serial>, is_passive: bool, owner: Caller) -> Self {
+        let (kind, encoding) = tuner.as_channel();
+        Self {
+            owner: Arc::new(owner),
+            device,
+            encoding,
+            kind,
+            ring: 0,
+            tuner: Some(Box::new(tuner)),
+            is_placed: device.is_none(),
+            is_passive,
+            waits: true,
+            unserved: None,
+            is_overloaded: false,
+        }
+    }
+
+    /// The part of the spectrum that it wants, unless that is whatever its receiver covers.
+    pub(super) fn window(&self) -> Option<ChannelParams> {
+        self.tuner.as_ref().map(|tuner| tuner.window()).or(self.kind.channel())
+    }
+
+    /// Its channel, if the pool places it.
+    pub(super) fn placed_channel(&self) -> Option<ChannelParams> {
+        self.window().filter(|_| self.is_placed)
+    }
+}
+
+fn encoding(request: &StreamRequest) -> Result<Encoding, Refusal> {
+    let StreamRequest { format, gain_db, .. } = *request;
+    if !(-MOST_GAIN_DB..=MOST_GAIN_DB).contains(&gain_db) {
+        return Err(Refusal::invalid(format!(
+            "gain-db cannot be {gain_db}; use -{MOST_GAIN_DB} to {MOST_GAIN_DB}"
+        )));
+    }
+    if gain_db != 0.0 && matches!(format, Format::Cf32 | Format::Raw) {
+        return Err(Refusal::invalid(format!(
+            "gain-db does not apply to {format}; leave it out, or use cs16 or cu8"
+        )));
+    }
+    Ok(Encoding { format, gain_db })
+}
+
+fn kind(request: &StreamRequest) -> Result<StreamKind, Refusal> {
+    let StreamRequest { channel, rate, bandwidth, rewind, .. } = *request;
+    let is_channel = channel.is_some() || rate.is_some() || bandwidth.is_some();
+    check_rewind(rewind)?;
+    if request.format == Format::Raw && (is_channel || !rewind.is_zero()) {
+        return Err(Refusal::invalid(
+            "the raw format takes no channel, rate or rewind; use cf32, cs16 or cu8",
+        ));
+    }
+    if !is_channel {
+        return Ok(if rewind.is_zero() { StreamKind::WholeBand } else { StreamKind::CopiedWholeBand });
+    }
+    // The default bandwidth is 0.8 of the rate, so a bandwidth alone asks for 1.25 times itself.
+    let roomy = bandwidth.and_then(|width| SampleRate::new(u32::try_from(width.hz().div_ceil(4) * 5).ok()?));
+    let rate = rate.unwrap_or(roomy.map_or(DEFAULT_CHANNEL_RATE, |roomy| roomy.max(DEFAULT_CHANNEL_RATE)));
+    let params = ChannelParams { centre: channel, rate, bandwidth };
+    check_channel(params).map(|()| StreamKind::Channel(params))
+}
+
+pub(super) fn check_rewind(rewind: Duration) -> Result<(), Refusal> {
+    let longest = Encoding::LONGEST_REWIND;
+    if rewind > longest {
+        return Err(Refusal::invalid(format!("cannot rewind by {rewind:?}; use up to {longest:?}")));
+    }
+    Ok(())
+}
+
+pub(super) fn check_channel(params: ChannelParams) -> Result<(), Refusal> {
+    let (rate, width) = (params.rate, params.width());
+    let widest = Frequency::from_hz(rate.get().into());
+    if rate < LOWEST_RATE {
+        Err(Refusal::invalid(format!(
+            "a rate of {rate} is too low; use {LOWEST_RATE} up to the receiver's rate"
+        )))
+    } else if !(NARROWEST..=widest).contains(&width) {
+        Err(Refusal::invalid(format!(
+            "a bandwidth of {width} does not fit {rate}; use {NARROWEST} to {widest}"
+        )))
+    } else {
+        Ok(())
+    }
+}

@@ -1,0 +1,212 @@
+//! Opening, tuning and closing streams. A refusal changes nothing.
+
+use airspyd_model::{
+    AfterHold, ChannelParams, Choices, Encoding, ErrorKind, Format, Frequency, Refusal, Serial, StreamId,
+    StreamKind, StreamRequest,
+};
+
+use super::{
+    Action, Caller, Lifetime, Pool, Receiver, Stream,
+    placement::Demand,
+    stream::{LOWEST_RATE, check_channel},
+};
+
+/// The DSP thread writes every shared ring, and all readers lose samples if it falls behind. So a receiver
+/// has only this many with a digital gain. The channel workers, which can pause a stream, write the rest.
+const MOST_SHARED_GAINS: usize = 2;
+
+impl Pool {
+    pub fn open(&mut self, request: &StreamRequest, owner: Caller) -> Result<StreamId, Refusal> {
+        // A refusal must not leave behind a receiver that was added for this stream.
+        self.try_open(request, owner).inspect_err(|_| self.remove_never_seen())
+    }
+
+    fn try_open(&mut self, request: &StreamRequest, owner: Caller) -> Result<StreamId, Refusal> {
+        let mut stream = Stream::new(request, owner)?;
+        let id = StreamId(self.last_stream + 1);
+        let opens_paused = request.wait || request.reopen;
+        let mut plan = None;
+        if let Some(params) = stream.placed_channel() {
+            let demand = Demand::new(params, stream.is_passive);
+            plan = self.plan_or_refuse(&demand, opens_paused)?;
+            stream.device = plan.as_ref().map(|plan| plan.receiver).or_else(|| self.waiting_place(&demand));
+        } else {
+            let serial =
+                self.find_or_expect(request.device.as_deref().unwrap_or_default(), request.reopen)?;
+            let receiver = self.receiver(serial)?;
+            if receiver.is_released() && !opens_paused {
+                return Err(receiver.released_refusal());
+            }
+            check_format(receiver, stream.encoding.format)?;
+            if let Some(params) = stream.kind.channel().filter(|_| !opens_paused) {
+                check_served(receiver, params)?;
+            }
+            stream.device = Some(receiver.serial);
+            if stream.kind == StreamKind::WholeBand && !self.has_shared_ring(receiver.serial, stream.encoding)
+            {
+                stream.kind = StreamKind::CopiedWholeBand;
+            }
+        }
+        self.check_quota(id, &stream)?;
+        self.last_stream = id.0;
+        self.streams.insert(id, stream);
+        match plan {
+            Some(plan) => self.carry_out_for_request(id, &plan, None),
+            None => self.log_if_outside_usable(id),
+        }
+        Ok(id)
+    }
+
+    /// Whether a receiver has a shared ring in this encoding, or room for one.
+    fn has_shared_ring(&self, serial: Serial, encoding: Encoding) -> bool {
+        let mut with_gain = Vec::new();
+        for (_, stream) in self.streams_on(serial) {
+            let is_new = stream.encoding.gain_db != 0.0 && !with_gain.contains(&stream.encoding);
+            if stream.kind == StreamKind::WholeBand && is_new {
+                with_gain.push(stream.encoding);
+            }
+        }
+        encoding.gain_db == 0.0 || with_gain.contains(&encoding) || with_gain.len() < MOST_SHARED_GAINS
+    }
+
+    /// Moves a channel. A whole-band stream takes its receiver along, if nobody else would notice.
+    pub fn tune(&mut self, id: StreamId, frequency: Frequency, caller: &Caller) -> Result<(), Refusal> {
+        match self.plain_stream(id)?.kind.channel() {
+            Some(params) => self.change_channel(id, ChannelParams { centre: Some(frequency), ..params }),
+            None => self.tune_whole_band(id, frequency, caller),
+        }
+    }
+
+    /// Changes a channel's width. Its rate stays.
+    pub fn set_bandwidth(&mut self, id: StreamId, bandwidth: Frequency) -> Result<(), Refusal> {
+        let params = self.plain_stream(id)?.kind.channel().ok_or_else(|| {
+            Refusal::invalid("a whole-band stream has no bandwidth to set; open a channel instead")
+        })?;
+        let params = ChannelParams { bandwidth: Some(bandwidth), ..params };
+        check_channel(params)?;
+        self.change_channel(id, params)
+    }
+
+    /// Gives a channel another centre or width, on another receiver if need be.
+    fn change_channel(&mut self, id: StreamId, params: ChannelParams) -> Result<(), Refusal> {
+        let stream = self.stream(id)?;
+        let from = stream.device;
+        let mut plan = None;
+        if stream.is_placed {
+            let demand = Demand { stream: Some(id), from, ..Demand::new(params, stream.is_passive) };
+            plan = self.plan_or_refuse(&demand, stream.waits)?;
+        } else if let Some(serial) = from.filter(|_| !stream.waits) {
+            check_served(self.receiver(serial)?, params)?;
+        }
+        self.streams.entry(id).and_modify(|stream| stream.kind = StreamKind::Channel(params));
+        if let Some(plan) = plan {
+            self.carry_out_for_request(id, &plan, from);
+        }
+        if self.stream(id)?.device == from {
+            self.actions.push(Action::Reroute(id));
+        }
+        Ok(())
+    }
+
+    fn tune_whole_band(
+        &mut self,
+        id: StreamId,
+        frequency: Frequency,
+        caller: &Caller,
+    ) -> Result<(), Refusal> {
+        let stream = self.stream(id)?;
+        let receiver = self.receiver(stream.device.unwrap_or(Serial::new(0)))?;
+        if stream.is_passive {
+            return Err(Refusal::invalid(
+                "a passive stream never retunes its receiver; set the receiver's frequency instead",
+            ));
+        }
+        receiver.check_control(&caller.name)?;
+        let mut others = self
+            .streams_on(receiver.serial)
+            .filter(|&(other, stream)| other != id && self.blocks_retune(stream));
+        if receiver.lock().is_none() && others.next().is_some() {
+            let remedy = "open a channel instead, or set the receiver's frequency for everyone";
+            return Err(Refusal::new(
+                ErrorKind::Locked,
+                format!("others read {} too; {remedy}", receiver.name()),
+            ));
+        }
+        drop(others);
+        let is_holding = receiver.layers().is_held_by_program();
+        let lifetime = if is_holding { Lifetime::Held(AfterHold::LeaveBehind) } else { Lifetime::Set };
+        self.change(receiver.serial, &Choices::tuning(frequency, None).into(), caller, lifetime)
+    }
+
+    pub(super) fn close(&mut self, id: StreamId) {
+        if let Some(stream) = self.streams.remove(&id) {
+            self.actions.push(Action::End(id));
+            self.end_control(id, &stream);
+        }
+    }
+
+    /// Ends streams that were opened before the receiver was first seen, in a format that it lacks.
+    pub(super) fn end_unservable_streams(&mut self, serial: Serial) {
+        let receiver = &self.receivers[&serial];
+        let unservable = |_: &StreamId, stream: &mut Stream| {
+            stream.device == Some(serial)
+                && stream.tuner.is_none()
+                && check_format(receiver, stream.encoding.format).is_err()
+        };
+        self.actions.extend(self.streams.extract_if(.., unservable).map(|(id, _)| Action::End(id)));
+    }
+
+    pub(super) fn streams_on(&self, serial: Serial) -> impl Iterator<Item = (StreamId, &Stream)> {
+        self.streams
+            .iter()
+            .filter(move |(_, stream)| stream.device == Some(serial))
+            .map(|(&id, stream)| (id, stream))
+    }
+
+    /// A tuner's program checks every block against its own window, and would throw away one that others had moved.
+    fn plain_stream(&self, id: StreamId) -> Result<&Stream, Refusal> {
+        let stream = self.stream(id)?;
+        if stream.tuner.is_some() {
+            return Err(Refusal::invalid(format!(
+                "stream {id} is a tuner; its program changes it with Adjust"
+            )));
+        }
+        Ok(stream)
+    }
+
+    pub(super) fn receiver_of(&self, stream: &Stream) -> Option<&Receiver> {
+        self.receivers.get(&stream.device?)
+    }
+
+    pub(super) fn stream(&self, id: StreamId) -> Result<&Stream, Refusal> {
+        self.streams.get(&id).ok_or_else(|| Refusal::invalid(format!("there is no stream {id}")))
+    }
+}
+
+fn check_format(receiver: &Receiver, format: Format) -> Result<(), Refusal> {
+    match receiver.capabilities() {
+        Some(known) if format == Format::Raw && !known.family.facts().has_raw_format => {
+            Err(Refusal::invalid(format!("an {} has no raw format; use cf32, cs16 or cu8", known.model)))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Checks a channel against the receiver that it names, if that has been seen.
+pub(super) fn check_served(receiver: &Receiver, params: ChannelParams) -> Result<(), Refusal> {
+    let centre = receiver.settings().frequency();
+    match receiver.mode().map(|mode| mode.rate) {
+        Some(rate) if params.rate > rate => Err(Refusal::invalid(format!(
+            "{} runs at {rate}, too slowly for {}; use {LOWEST_RATE} to {rate}",
+            receiver.name(),
+            params.rate
+        ))),
+        Some(rate) if !params.fits(centre, rate) => {
+            let (name, served, span) =
+                (receiver.name(), ChannelParams::served(centre, rate), params.span(centre));
+            let remedy = "retune it, or name no receiver and let the pool tune an idle one";
+            Err(Refusal::new(ErrorKind::NotCovered, format!("{name} covers {served}, not {span}; {remedy}")))
+        }
+        _ => Ok(()),
+    }
+}

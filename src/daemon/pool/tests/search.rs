@@ -1,0 +1,136 @@
+//! A slow and plain search for a receiver that could serve a channel or a tuner, written apart from `placement`.
+
+use airspyd_model::{Band, ChannelParams, Key, Mode};
+
+use super::*;
+
+/// The random test's channels and usable widths are all multiples of this, so no centre is missed.
+const GRID_HZ: u64 = 50_000;
+
+fn is_covered(channel: ChannelParams, centre: u64, mode: &Mode) -> bool {
+    let reach = channel.centre.unwrap().hz().abs_diff(centre) + channel.width().hz() / 2;
+    channel.rate <= mode.rate && reach <= mode.usable.hz() / 2
+}
+
+fn is_covered_as_tuned(channel: ChannelParams, receiver: &Receiver) -> bool {
+    let centre = receiver.settings().frequency().hz();
+    is_in_bands(channel, receiver) && is_covered(channel, centre, receiver.mode().unwrap())
+}
+
+/// Whether this centre at the antenna is in range behind the converter, and also once `ppm` is corrected for.
+pub fn is_tunable(centre: u64, mode: &Mode, settings: &Settings) -> bool {
+    let rated = |hertz: f64| {
+        mode.ranges.iter().any(|range| (range.low.hz() as f64..=range.high.hz() as f64).contains(&hertz))
+    };
+    let at_input = centre as f64 + settings.converter_offset().hz() as f64;
+    rated(at_input) && rated((at_input / (1.0 + settings.real(Key::Ppm) * 1e-6)).round())
+}
+
+fn is_in_bands(channel: ChannelParams, receiver: &Receiver) -> bool {
+    receiver.settings().bands().iter().any(|band: &Band| band.contains(channel.centre.unwrap()))
+}
+
+/// Whether any centre, at any rate that the pool may use, covers all of `channels`.
+fn can_be_tuned_for(channels: &[ChannelParams], receiver: &Receiver) -> bool {
+    let most = receiver.layers().chosen_by_owner().integer(Key::SampleRate).unwrap_or(i64::MAX);
+    let first = channels[0].centre.unwrap().hz() / GRID_HZ;
+    let modes = &receiver.capabilities().unwrap().modes;
+    modes.iter().filter(|mode| i64::from(mode.rate.get()) <= most).any(|mode| {
+        let mut centres = (first.saturating_sub(100)..=first + 100).map(|step| step * GRID_HZ);
+        centres.any(|centre| {
+            channels.iter().all(|&channel| is_covered(channel, centre, mode))
+                && is_tunable(centre, mode, receiver.settings())
+        })
+    })
+}
+
+impl World {
+    /// Whether its receiver is tuned so that the channel is cut from it.
+    pub fn is_in_band(&self, stream: &Stream) -> bool {
+        let Some(settings) = stream.device.map(|serial| self.pool.receivers[&serial].settings()) else {
+            return false;
+        };
+        settings
+            .rate()
+            .is_none_or(|rate| stream.window().is_none_or(|window| window.fits(settings.frequency(), rate)))
+    }
+
+    /// The receiver on which rules 1 to 5 could serve a channel at once, if there is one.
+    pub fn search(
+        &self,
+        channel: ChannelParams,
+        is_passive: bool,
+        stream: Option<StreamId>,
+    ) -> Option<Serial> {
+        let mut available = self.pool.receivers.values().filter(|receiver| receiver.is_available(self.now));
+        let found = available.find(|receiver| {
+            is_covered_as_tuned(channel, receiver)
+                || (!is_passive && self.could_retune(receiver, channel, stream))
+        });
+        found.map(|receiver| receiver.serial)
+    }
+
+    /// A receiver that the rules of `docs/programs.md` would give at once to a tuner without samples.
+    pub fn search_for_tuner(&self, id: StreamId) -> Option<Serial> {
+        let stream = &self.pool.streams[&id];
+        let (tuner, own) = (stream.tuner.as_ref()?, &self.pool.receivers[&stream.device?]);
+        let is_kept = |receiver: &Receiver| {
+            receiver.former_controller.as_ref().is_some_and(|former| self.now < former.grace_ends)
+        };
+        let could_control = |receiver: &Receiver| {
+            let mut others = self.pool.streams_on(receiver.serial).filter(|(other, _)| *other != id);
+            let is_free = receiver.lock().is_none()
+                && !is_kept(receiver)
+                && others.all(|(_, other)| other.is_passive || !self.is_in_band(other));
+            let known = receiver.capabilities().unwrap();
+            tuner.may_tune
+                && (is_free || receiver.persistent.controller == Some(id))
+                && known.modes.iter().chain(&known.unlisted_modes).any(|mode| {
+                    mode.rate >= tuner.rate && is_tunable(tuner.centre.hz(), mode, receiver.settings())
+                })
+        };
+        let could_move_to = |other: &Receiver| {
+            let (centre, rate) = (other.settings().frequency(), other.settings().rate().unwrap());
+            tuner.failover.allows(other.expected_family())
+                && is_in_bands(tuner.window(), other)
+                && (tuner.window().fits(centre, rate) || could_control(other))
+        };
+        // It may be about to get its own receiver, whose controller has just stopped.
+        let mut available =
+            self.pool.receivers.values().filter(|one| one.is_available(self.now) && !is_kept(own));
+        let found = available
+            .find(|one| if one.serial == own.serial { could_control(one) } else { could_move_to(one) });
+        found.map(|receiver| receiver.serial)
+    }
+
+    fn could_retune(&self, receiver: &Receiver, channel: ChannelParams, stream: Option<StreamId>) -> bool {
+        let users = || {
+            self.pool.streams_on(receiver.serial).filter(|(id, user)| Some(*id) != stream && !user.is_passive)
+        };
+        let was_left_out_just_now = stream
+            .is_some_and(|id| self.pool.streams[&id].device == Some(receiver.serial))
+            && receiver.retune_stands_until.is_some_and(|until| self.now < until);
+        if !is_in_bands(channel, receiver)
+            || receiver.is_locked_in_file()
+            || receiver.persistent.lock.is_some()
+            || users().any(|(_, user)| !user.is_placed)
+            || was_left_out_just_now
+        {
+            return false;
+        }
+        let served = users().filter(|(_, user)| self.is_in_band(user));
+        let others = Vec::from_iter(served.map(|(_, user)| user.window().unwrap()));
+        let original = receiver.persistent.stands_in_for.and_then(|serial| self.pool.receivers.get(&serial));
+        let can_go_home = original.is_some_and(|home| {
+            home.is_available(self.now)
+                && home.lifecycle.is_delivering()
+                && others.iter().all(|&other| is_covered_as_tuned(other, home))
+        });
+        let is_spare = receiver.layers().chosen_by_owner().get(Key::Frequency).is_none();
+        if others.is_empty() || (is_spare && can_go_home) {
+            return can_be_tuned_for(&[channel], receiver);
+        }
+        !original.is_some_and(Receiver::is_locked_in_file)
+            && can_be_tuned_for(&[&[channel], &others[..]].concat(), receiver)
+    }
+}

@@ -1,0 +1,263 @@
+//! [`ActiveChannel`] is one stream that a worker serves: its [`Filters`], its ring, and how far through
+//! the history it has got. It sees to it that no sample reaches the ring under the wrong frequency.
+
+use std::{sync::Weak, time::Duration};
+
+use airspyd_dsp::{Channel, ChannelKind, ChannelOutput, ChannelSpec};
+use airspyd_model::{
+    BootTime, ChannelParams, Encoding, Format, Frequency, GapCause, SampleRate, StreamId, StreamKind,
+};
+use airspyd_ring::{BlockInfo, Reader, Stamp};
+use parking_lot::Mutex;
+
+use super::{
+    channel_ring::ChannelRing,
+    continuity::GapCounts,
+    history::{Needs, Samples},
+    mailbox::ChannelMail,
+    overload::Cost,
+};
+
+/// When the pool retunes a receiver for a channel, a few blocks still come from the old centre.
+/// Only after this many is a channel said to be out of band.
+const RETUNE_BLOCKS: u32 = 20;
+/// The number of samples for which a converter's output still depends on earlier input.
+const CONVERTER_LENGTH: u64 = 64;
+/// What copying a sample from the history into a ring costs, in seconds.
+const COPY_COST: f64 = 1e-9;
+
+/// The filters that extract a channel from a receiver at one rate.
+pub struct Filters {
+    spec: ChannelSpec,
+    channel: Channel,
+    /// What they are tuned to, and how far that is from the receiver's centre.
+    centre: Option<Frequency>,
+    offset: i64,
+}
+
+impl Filters {
+    /// `None` for the whole band, and if the receiver's rate is unknown or too low.
+    pub fn design(kind: StreamKind, encoding: Encoding, input_rate: Option<SampleRate>) -> Option<Self> {
+        let spec = spec(kind.channel()?, encoding, input_rate?)?;
+        Some(Self { spec, channel: Channel::new(spec), centre: None, offset: 0 })
+    }
+
+    /// The cost in cores of a stream with these filters, or with none.
+    pub fn cost(filters: Option<&Self>, kind: StreamKind, input_rate: Option<SampleRate>) -> f64 {
+        match (filters, kind, input_rate) {
+            (Some(filters), ..) => filters.channel.cost(),
+            (None, StreamKind::CopiedWholeBand, Some(rate)) => COPY_COST * f64::from(rate.get()),
+            _ => 0.0,
+        }
+    }
+}
+
+/// The block of the history with which a stream starts, so that its first sample is from `rewind` before `now`.
+pub fn first_block(history: &Reader, filters: Option<&Filters>, now: BootTime, rewind: Duration) -> u64 {
+    let settling = filters.map(|filters| filters.spec.input_rate.duration_of(filters.channel.reach()));
+    let back = (rewind + settling.unwrap_or_default()).min(Encoding::LONGEST_REWIND);
+    if rewind.is_zero() { history.head() } else { history.block_at(now.earlier_by(back)) }
+}
+
+pub fn spec(params: ChannelParams, encoding: Encoding, input_rate: SampleRate) -> Option<ChannelSpec> {
+    let (input, output) = (input_rate.get(), params.rate.get());
+    let halves = input % output == 0 && (input / output).is_power_of_two();
+    let kind = match params {
+        ChannelParams { bandwidth: None, .. } if input == output => ChannelKind::Whole,
+        ChannelParams { bandwidth: None, centre: None, .. } if halves && encoding.format == Format::Cs16 => {
+            ChannelKind::Halved { gain_db: encoding.gain_db }
+        }
+        _ => ChannelKind::Filtered,
+    };
+    (output <= input).then(|| ChannelSpec { input_rate, rate: params.rate, bandwidth: params.width(), kind })
+}
+
+pub struct ActiveChannel {
+    pub id: StreamId,
+    pub kind: StreamKind,
+    pub ring: ChannelRing,
+    /// The number of the next block of history that it needs.
+    pub cursor: u64,
+    pub filters: Option<Filters>,
+    /// Where its commands come from.
+    pub mail: Weak<Mutex<ChannelMail>>,
+    /// The index in the history from which the filters' output is free of samples from before their last
+    /// restart. `None` while they need a restart.
+    settled_from: Option<u64>,
+    /// Whether it takes part in the block that is being served.
+    is_selected: bool,
+    /// Whether it is paused for want of CPU time.
+    is_paused: bool,
+    /// Whether it has just been placed or tuned, so that the receiver's retune may still be on its way.
+    awaits_receiver: bool,
+    blocks_out_of_band: u32,
+    cost: f64,
+}
+
+impl ActiveChannel {
+    pub fn new(id: StreamId, kind: StreamKind, ring: ChannelRing, mail: Weak<Mutex<ChannelMail>>) -> Self {
+        Self {
+            id,
+            kind,
+            ring,
+            cursor: 0,
+            filters: None,
+            mail,
+            settled_from: None,
+            is_selected: false,
+            is_paused: false,
+            awaits_receiver: true,
+            blocks_out_of_band: 0,
+            cost: 0.0,
+        }
+    }
+
+    pub fn note_new_filters(&mut self, input_rate: Option<SampleRate>) {
+        (self.settled_from, self.cost) = (None, Filters::cost(self.filters.as_ref(), self.kind, input_rate));
+    }
+
+    /// Moves it, from the next block on.
+    pub fn tune(&mut self, kind: StreamKind) {
+        (self.kind, self.awaits_receiver) = (kind, true);
+        if self.blocks_out_of_band < RETUNE_BLOCKS {
+            self.blocks_out_of_band = 0;
+        }
+    }
+
+    /// Starts it afresh, at a block of a history that it has not read before.
+    pub fn start_at(&mut self, cursor: u64) {
+        (self.cursor, self.settled_from) = (cursor, None);
+        (self.awaits_receiver, self.blocks_out_of_band) = (true, 0);
+    }
+
+    pub fn cost(&self) -> Cost {
+        let cores = if self.blocks_out_of_band < RETUNE_BLOCKS { self.cost } else { 0.0 };
+        Cost { id: self.id, cores, is_paused: self.is_paused }
+    }
+
+    /// Pauses it for want of CPU time, or ends that. It takes effect with the next block.
+    pub fn set_paused(&mut self, is_paused: bool) {
+        self.is_paused = is_paused;
+    }
+
+    /// Notes that samples are missing for want of CPU time.
+    pub fn overload(&mut self, counts: &GapCounts) {
+        self.ring.continuity.overload(counts);
+        self.settled_from = None;
+    }
+
+    /// The forms in which it needs block `number`.
+    pub fn needs(&self, number: u64) -> Needs {
+        let runs = self.cursor == number && !self.is_paused && self.cost > 0.0;
+        Needs { narrow: runs && self.is_narrow(), wide: runs && !self.is_narrow() }
+    }
+
+    fn is_narrow(&self) -> bool {
+        self.filters.as_ref().is_some_and(|filters| filters.channel.is_narrow())
+    }
+
+    /// Gets ready for block `number`, if that is the one that it needs. Filters cannot run without a splitter
+    /// for the block's rate.
+    pub fn select(&mut self, number: u64, block: &BlockInfo, has_splitter: bool, counts: &GapCounts) {
+        self.is_selected = false;
+        if self.cursor != number {
+            return;
+        }
+        self.cursor += 1;
+        match (block.gap, self.kind) {
+            (Some(gap), StreamKind::CopiedWholeBand) if gap.exact => {
+                self.ring.continuity.lose_exactly(gap.cause, gap.samples);
+            }
+            (Some(gap), _) => self.interrupt(gap.cause),
+            (None, _) => {}
+        }
+        if self.kind.channel().is_some_and(|params| !self.follow(params, block)) {
+            return;
+        }
+        if self.filters.is_some() && !has_splitter {
+            return self.interrupt(GapCause::RateChange);
+        }
+        if self.is_paused {
+            self.overload(counts);
+            return self.ring.pause(GapCause::Overload);
+        }
+        if let (Some(Filters { channel, .. }), None) = (&mut self.filters, self.settled_from) {
+            channel.restart();
+            self.settled_from =
+                Some(block.index + block.stamp.unsettled + channel.reach() + CONVERTER_LENGTH);
+        }
+        self.is_selected = true;
+    }
+
+    /// Tunes the filters for a block. Returns whether the channel can have any of it.
+    fn follow(&mut self, params: ChannelParams, block: &BlockInfo) -> bool {
+        let Stamp { frequency, rate, unsettled, .. } = block.stamp;
+        if unsettled > 0 {
+            self.interrupt(GapCause::Retune);
+        }
+        if unsettled >= block.samples as u64 {
+            return false;
+        }
+        let fits = |filters: &&mut Filters| filters.spec.input_rate == rate && params.fits(frequency, rate);
+        let Some(filters) = self.filters.as_mut().filter(fits) else {
+            self.blocks_out_of_band = self.blocks_out_of_band.saturating_add(1);
+            let lasts = self.blocks_out_of_band >= RETUNE_BLOCKS;
+            self.interrupt(if self.awaits_receiver && !lasts {
+                GapCause::Retune
+            } else {
+                GapCause::OutOfBand
+            });
+            if lasts {
+                self.ring.pause(GapCause::OutOfBand);
+            }
+            return false;
+        };
+        let centre = params.centre.unwrap_or(frequency);
+        let offset = centre.offset_from(frequency);
+        if std::mem::replace(&mut filters.offset, offset) != offset {
+            filters.channel.tune(offset);
+        }
+        // After a step of more than half the width, the samples in the filters lie outside the new channel.
+        let step = filters.centre.replace(centre).map_or(0, |earlier| centre.hz().abs_diff(earlier.hz()));
+        if 2 * step > params.width().hz() {
+            self.interrupt(GapCause::Retune);
+        }
+        (self.awaits_receiver, self.blocks_out_of_band) = (false, 0);
+        true
+    }
+
+    /// Notes a gap, and has the filters forget the samples from before it.
+    fn interrupt(&mut self, cause: GapCause) {
+        self.ring.continuity.lose(cause);
+        self.settled_from = None;
+    }
+
+    pub fn selected_channel(&mut self) -> Option<&mut Channel> {
+        self.filters.as_mut().filter(|_| self.is_selected).map(|filters| &mut filters.channel)
+    }
+
+    /// Appends to its ring what it made of a block.
+    pub fn publish(&mut self, block: &BlockInfo, input: &Samples<'_>, counts: &GapCounts) {
+        if !self.is_selected {
+            return;
+        }
+        let delay = if self.is_narrow() { 0.0 } else { input.iq_delay };
+        let time = block.stamp.time.shifted((-1e9 * delay / f64::from(block.stamp.rate.get())) as i64);
+        let Some(Filters { spec, channel, centre, .. }) = &self.filters else {
+            return self.ring.append(ChannelOutput::Float(input.iq), Stamp { time, ..block.stamp }, counts);
+        };
+        // Filters that are still filling splatter every strong signal nearby into the channel.
+        let (input_rate, rate) = (f64::from(spec.input_rate.get()), f64::from(spec.rate.get()));
+        let unsettled = self.settled_from.map_or(0, |index| index.wrapping_sub(block.index) as i64) as f64;
+        let left_out = ((unsettled - channel.output_offset()).max(0.0) * rate / input_rate).ceil();
+        let seconds = channel.output_offset() / input_rate + left_out / rate;
+        let stamp = Stamp {
+            time: time.shifted((1e9 * seconds).round() as i64),
+            frequency: centre.unwrap_or(block.stamp.frequency),
+            rate: spec.rate,
+            unsettled: 0,
+            ..block.stamp
+        };
+        self.ring.append(channel.output().skip(left_out as usize), stamp, counts);
+    }
+}

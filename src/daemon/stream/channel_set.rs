@@ -1,0 +1,97 @@
+//! A [`ChannelSet`] is what one worker thread owns: its channels, and the DSP that they share.
+
+use std::time::Duration;
+
+use airspyd_dsp::Splitter;
+use airspyd_model::Format;
+
+use super::{
+    active_channel::ActiveChannel,
+    history::{Conversion, Input},
+    overload::Cost,
+};
+
+/// A worker whose channels all have a latency sleeps for between these times, and is not woken for each block.
+pub const SHORTEST_SLEEP: Duration = Duration::from_millis(10);
+const LONGEST_SLEEP: Duration = Duration::from_millis(40);
+
+#[derive(Default)]
+pub struct ChannelSet {
+    #[allow(clippy::vec_box, reason = "channels move between lists without being copied")]
+    pub channels: Vec<Box<ActiveChannel>>,
+    /// The banks for the receiver's rate, once that is known.
+    pub splitter: Option<Splitter>,
+    /// For a history of ADC codes.
+    pub conversion: Option<Conversion>,
+    /// What the worker has done since it last reported to the control loop.
+    pub work: Work,
+}
+
+#[derive(Default)]
+pub struct Work {
+    /// The time that live blocks took, waiting for a core included.
+    pub busy: Duration,
+    /// The time that those blocks span.
+    pub spanned: Duration,
+    /// The CPU time that the channels' costs predict for those blocks.
+    pub expected: Duration,
+    /// The CPU time for all blocks, and the time over which it was measured.
+    pub cpu: Duration,
+    pub elapsed: Duration,
+    /// Whether the worker paused some channels in order to keep up with the others.
+    pub has_shed: bool,
+}
+
+impl Work {
+    pub fn add(&mut self, more: Self) {
+        self.busy += more.busy;
+        self.spanned += more.spanned;
+        self.expected += more.expected;
+        self.cpu += more.cpu;
+        self.elapsed += more.elapsed;
+        self.has_shed |= more.has_shed;
+    }
+}
+
+impl ChannelSet {
+    /// An empty set for this input, if that is known.
+    pub fn new(history: Format, input: Option<Input>) -> Self {
+        let filter = input.map(|input| input.filter).unwrap_or_default();
+        let conversion = (history == Format::Raw).then(|| Conversion::new(filter));
+        Self { splitter: input.map(|input| input.splitter(history)), conversion, ..Self::default() }
+    }
+
+    fn costs(&self) -> impl Iterator<Item = Cost> {
+        self.channels.iter().map(|channel| channel.cost())
+    }
+
+    pub fn shared_cost(&self) -> f64 {
+        self.splitter.as_ref().map_or(0.0, Splitter::cost)
+    }
+
+    /// What the running channels cost, with the work that they share.
+    pub fn cost(&self) -> f64 {
+        self.shared_cost() + self.costs().filter(|cost| !cost.is_paused).map(|cost| cost.cores).sum::<f64>()
+    }
+
+    /// Pauses the costliest channels, until only this share of the cost is left. One always keeps running.
+    pub fn shed(&mut self, share: f64) {
+        let mut excess = (1.0 - share) * self.cost();
+        let running = self.costs().filter(|cost| !cost.is_paused && cost.cores > 0.0).count();
+        for _ in 1..running {
+            let running = self.channels.iter_mut().filter(|channel| !channel.cost().is_paused);
+            let costliest = running.max_by(|a, b| a.cost().rank(&b.cost()));
+            let Some(costliest) = costliest.filter(|_| excess > 0.0) else { break };
+            excess -= costliest.cost().cores;
+            costliest.set_paused(true);
+            self.work.has_shed = true;
+        }
+    }
+
+    /// How long the thread may sleep between two passes: a whole fraction of the shortest latency.
+    pub fn sleep(&self) -> Option<Duration> {
+        let latency = self.channels.iter().map(|channel| channel.ring.latency()).min()?;
+        let passes = latency.div_duration_f64(LONGEST_SLEEP).ceil();
+        (latency >= SHORTEST_SLEEP).then(|| latency.div_f64(passes))
+    }
+}

@@ -1,0 +1,155 @@
+//! Whether one block follows on from another. Nothing here has a clock, a device or a thread.
+//!
+//! Each receiver and each channel has a [`Continuity`]. It is told of every loss, judges every block,
+//! and is the only source of a [`Gap`]. Two kinds of loss have to be found first: a [`Retune`] says
+//! which samples may be from another frequency, and a [`silence::SilenceJudge`] says what a late
+//! transfer cost. [`GapCounts`] holds the totals that statistics, the journal and `doctor` show.
+
+mod retune;
+pub mod silence;
+#[cfg(test)]
+mod tests;
+
+use std::{
+    collections::BTreeMap,
+    sync::atomic::{AtomicU64, Ordering::Relaxed},
+};
+
+pub use retune::{Arrival, Retune};
+
+use airspyd_model::{BootTime, Gap, GapCause, SampleRate};
+use airspyd_ring::Stamp;
+
+/// Whose blocks are judged.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Scope {
+    Receiver,
+    /// A channel's own gaps are counted, but not those that it inherits from its receiver.
+    Channel,
+}
+
+#[derive(Clone, Copy)]
+struct BlockEnd {
+    time: BootTime,
+    epoch: u64,
+    rate: SampleRate,
+}
+
+#[derive(Clone, Copy)]
+struct Loss {
+    cause: GapCause,
+    /// `None` if only the time stamps can tell.
+    samples: Option<u64>,
+}
+
+pub struct Continuity {
+    scope: Scope,
+    last: Option<BlockEnd>,
+    /// What has been lost since the last block.
+    loss: Option<Loss>,
+}
+
+impl Continuity {
+    pub fn new(scope: Scope) -> Self {
+        Self { scope, last: None, loss: None }
+    }
+
+    /// Notes that samples are missing before the next block. However often it is called, there is one gap.
+    pub fn lose(&mut self, cause: GapCause) {
+        self.note(Loss { cause, samples: None });
+    }
+
+    /// Notes that a known number of samples is missing before the next block.
+    pub fn lose_exactly(&mut self, cause: GapCause, samples: u64) {
+        self.note(Loss { cause, samples: Some(samples) });
+    }
+
+    /// Gives the cause of a new epoch. It replaces that of an earlier one in which no block came.
+    pub fn explain(&mut self, cause: GapCause) {
+        self.loss = Some(Loss { cause, samples: None });
+    }
+
+    /// Notes that a channel cannot be kept up with. That may last, so it is counted as it begins.
+    pub fn overload(&mut self, counts: &GapCounts) {
+        let earlier = self.cause();
+        self.lose(GapCause::Overload);
+        if self.cause() != earlier {
+            counts.count(GapCause::Overload);
+        }
+    }
+
+    /// Starts afresh, because nobody is left who saw the last block.
+    pub fn forget(&mut self) {
+        *self = Self::new(self.scope);
+    }
+
+    /// Takes the next block, and returns and counts the gap before it. The first block has none.
+    pub fn judge(&mut self, stamp: &Stamp, samples: u64, counts: &GapCounts) -> Option<Gap> {
+        let Stamp { time, epoch, rate, .. } = *stamp;
+        let loss = self.loss.take();
+        let last = self.last.replace(BlockEnd { time: time + rate.duration_of(samples), epoch, rate })?;
+        let restart = (epoch != last.epoch || rate != last.rate).then_some(if rate == last.rate {
+            GapCause::Restart
+        } else {
+            GapCause::RateChange
+        });
+        let cause = loss.map(|loss| loss.cause).or(restart)?;
+        let counted = loss.and_then(|loss| loss.samples).filter(|_| restart.is_none());
+        let samples = counted.unwrap_or_else(|| rate.samples_in(time.since(last.time)));
+        match (self.scope, cause) {
+            (Scope::Receiver, _) => {
+                counts.count(cause);
+                counts.lost_samples.fetch_add(samples, Relaxed);
+            }
+            (Scope::Channel, GapCause::Failover | GapCause::Retune) => counts.count(cause),
+            (Scope::Channel, _) => {}
+        }
+        Some(Gap::new(cause, samples, counted.is_some()))
+    }
+
+    fn cause(&self) -> Option<GapCause> {
+        self.loss.map(|loss| loss.cause)
+    }
+
+    fn note(&mut self, new: Loss) {
+        self.loss = Some(match self.loss {
+            None => new,
+            Some(first) => Loss {
+                cause: prevailing(first.cause, new.cause),
+                samples: first.samples.zip(new.samples).map(|(first, new)| first + new),
+            },
+        });
+    }
+}
+
+/// Which of two causes a gap is reported under. That is the first, with two exceptions: a reader must always
+/// learn of a failover, and a retune is too brief to explain any other loss.
+pub fn prevailing(first: GapCause, second: GapCause) -> GapCause {
+    if first == GapCause::Retune || second == GapCause::Failover { second } else { first }
+}
+
+/// The gaps of one receiver and of its channels, counted by whichever thread finds them.
+#[derive(Default)]
+pub struct GapCounts {
+    by_cause: [AtomicU64; GapCause::KNOWN.len()],
+    lost_samples: AtomicU64,
+}
+
+impl GapCounts {
+    /// The counts, without the causes that are no fault of the daemon's or the receiver's.
+    pub fn by_cause(&self) -> BTreeMap<GapCause, u64> {
+        let counts = GapCause::KNOWN.into_iter().zip(self.by_cause.iter().map(|count| count.load(Relaxed)));
+        counts.filter(|(cause, _)| !matches!(cause, GapCause::SlowReader | GapCause::OutOfBand)).collect()
+    }
+
+    /// The IQ samples that are missing in the receiver's own gaps.
+    pub fn lost_samples(&self) -> u64 {
+        self.lost_samples.load(Relaxed)
+    }
+
+    fn count(&self, cause: GapCause) {
+        if let Some(index) = GapCause::KNOWN.iter().position(|&known| known == cause) {
+            self.by_cause[index].fetch_add(1, Relaxed);
+        }
+    }
+}

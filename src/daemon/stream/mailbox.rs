@@ -1,0 +1,324 @@
+//! Commands go in to a channel worker, and figures come out, without either side waiting for the other's work.
+//!
+//! A worker owns its channels. The control loop has a [`ChannelHandle`] for each channel and a [`Mailbox`]
+//! for each worker, and leaves its commands there. Between two blocks the worker carries them out and
+//! leaves its figures. It only ever tries a lock, and holds one for a few assignments.
+//!
+//! A later command replaces an earlier one of its kind, so nothing piles up. Whatever a command needs is
+//! built by the control loop, and whatever it replaces is left for the control loop to drop.
+//!
+//! A channel moves by way of its handle: the old worker parks it there, and the new worker picks it up.
+
+use std::sync::{
+    Arc, Weak,
+    atomic::{AtomicBool, AtomicU64, Ordering},
+};
+
+use airspyd_dsp::Splitter;
+use airspyd_model::{Encoding, GapCause, SampleRate, StreamId, StreamKind};
+use parking_lot::Mutex;
+
+use super::{
+    active_channel::{ActiveChannel, Filters},
+    channel_ring::ChannelRing,
+    channel_set::{ChannelSet, Work},
+    continuity,
+    history::{IqRing, NextConverter},
+    overload::Cost,
+};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct WorkerId(u64);
+
+/// A value on its way to a worker, or the worker's old one on its way back.
+#[derive(Default)]
+pub struct Replacement<T> {
+    value: T,
+    is_new: bool,
+}
+
+impl<T: Default> Replacement<T> {
+    pub fn send(&mut self, value: T) {
+        (self.value, self.is_new) = (value, true);
+    }
+
+    /// Swaps a new value for the worker's own. Returns whether there was one.
+    fn receive(&mut self, own: &mut T) -> bool {
+        if self.is_new {
+            std::mem::swap(&mut self.value, own);
+        }
+        std::mem::take(&mut self.is_new)
+    }
+
+    /// Drops the worker's old value. Returns false if the worker has yet to give it back.
+    fn collect(&mut self) -> bool {
+        if !self.is_new {
+            self.value = T::default();
+        }
+        !self.is_new
+    }
+}
+
+/// What passes between the control loop and whichever worker has one channel.
+pub struct ChannelMail {
+    /// The channel, while no worker has it.
+    parked: Option<Box<ActiveChannel>>,
+    assigned_to: Option<WorkerId>,
+    held_by: Option<WorkerId>,
+    kind: Option<StreamKind>,
+    filters: Replacement<Option<Filters>>,
+    input_rate: Option<SampleRate>,
+    /// The block from which it starts afresh, in its worker's history.
+    cursor: Option<u64>,
+    gap: Option<GapCause>,
+    is_paused: Option<bool>,
+    /// As the worker last reported it, or else as the latest command will make it.
+    cost: Cost,
+}
+
+impl ChannelMail {
+    fn carry_out(&mut self, channel: &mut ActiveChannel) {
+        if let Some(kind) = self.kind.take() {
+            channel.tune(kind);
+        }
+        if self.filters.receive(&mut channel.filters) {
+            channel.note_new_filters(self.input_rate);
+        }
+        if let Some(cursor) = self.cursor.take() {
+            channel.start_at(cursor);
+        }
+        if let Some(cause) = self.gap.take() {
+            channel.ring.continuity.lose(cause);
+        }
+        if let Some(is_paused) = self.is_paused.take() {
+            channel.set_paused(is_paused);
+        }
+        self.cost = channel.cost();
+    }
+
+    fn park(&mut self, channel: Box<ActiveChannel>) {
+        (self.parked, self.held_by) = (Some(channel), None);
+    }
+}
+
+/// The control loop's side of one channel. After a command, its worker's mailbox has to be [flagged](Mailbox::flag).
+pub struct ChannelHandle {
+    pub id: StreamId,
+    pub kind: StreamKind,
+    pub encoding: Encoding,
+    mail: Arc<Mutex<ChannelMail>>,
+}
+
+impl ChannelHandle {
+    /// A channel that has neither filters nor a worker yet.
+    pub fn new(id: StreamId, kind: StreamKind, ring: ChannelRing) -> Self {
+        let encoding = ring.encoding();
+        let mail = Arc::new_cyclic(|mail| {
+            let channel = Box::new(ActiveChannel::new(id, kind, ring, mail.clone()));
+            let (assigned_to, held_by, kind, filters, input_rate, cursor, gap, is_paused) =
+                Default::default();
+            let (cost, parked) = (channel.cost(), Some(channel));
+            Mutex::new(ChannelMail {
+                parked,
+                assigned_to,
+                held_by,
+                kind,
+                filters,
+                input_rate,
+                cursor,
+                gap,
+                is_paused,
+                cost,
+            })
+        });
+        Self { id, kind, encoding, mail }
+    }
+
+    /// Gives the channel other commands under one lock, so that the worker sees all of them or none.
+    pub fn send(&mut self, commands: Commands) {
+        let mut mail = self.mail.lock();
+        if let Some(kind) = commands.kind {
+            (self.kind, mail.kind) = (kind, Some(kind));
+        }
+        if let Some(Refit { filters, input_rate }) = commands.refit {
+            mail.cost.cores = Filters::cost(filters.as_ref(), self.kind, input_rate);
+            mail.filters.send(filters);
+            mail.input_rate = input_rate;
+        }
+        if let Some(is_paused) = commands.is_paused {
+            (mail.is_paused, mail.cost.is_paused) = (Some(is_paused), is_paused);
+        }
+        mail.cursor = commands.cursor.or(mail.cursor);
+        mail.gap = [mail.gap, commands.gap].into_iter().flatten().reduce(continuity::prevailing);
+    }
+
+    pub fn cost(&self) -> Cost {
+        self.mail.lock().cost
+    }
+
+    /// Takes the channel from its worker, which parks it before its next block.
+    pub fn unassign(&self) {
+        self.mail.lock().assigned_to = None;
+    }
+
+    /// Drops the filters that were replaced. Returns false if the worker has yet to give them back.
+    pub fn collect(&self) -> bool {
+        self.mail.lock().filters.collect()
+    }
+
+    /// Whether no worker has the channel, so that dropping the handle frees it.
+    pub fn is_parked(&self) -> bool {
+        self.mail.lock().parked.is_some()
+    }
+}
+
+/// Filters for a channel, designed for this rate of its receiver.
+pub struct Refit {
+    pub filters: Option<Filters>,
+    pub input_rate: Option<SampleRate>,
+}
+
+/// Changes to a channel, which take effect with its next block.
+#[derive(Default)]
+pub struct Commands {
+    pub kind: Option<StreamKind>,
+    pub refit: Option<Refit>,
+    pub cursor: Option<u64>,
+    pub gap: Option<GapCause>,
+    pub is_paused: Option<bool>,
+}
+
+/// What passes between the control loop and one worker.
+#[derive(Default)]
+pub struct WorkerMail {
+    /// Channels that are assigned to the worker, and that it has yet to pick up.
+    arrivals: Vec<Weak<Mutex<ChannelMail>>>,
+    /// A larger list for its channels, so that it never has to grow one.
+    #[allow(clippy::vec_box, reason = "channels move between lists without being copied")]
+    room: Replacement<Vec<Box<ActiveChannel>>>,
+    capacity: usize,
+    pub splitter: Replacement<Option<Splitter>>,
+    pub converter: Replacement<Option<NextConverter>>,
+    pub iq_ring: Replacement<Option<IqRing>>,
+    /// What the worker has done since the control loop last took this.
+    pub work: Work,
+    /// The cost of the work that its channels share.
+    pub shared_cost: f64,
+}
+
+pub struct Mailbox {
+    id: WorkerId,
+    has_mail: AtomicBool,
+    pub mail: Mutex<WorkerMail>,
+}
+
+impl Default for Mailbox {
+    fn default() -> Self {
+        static WORKERS: AtomicU64 = AtomicU64::new(0);
+        let id = WorkerId(WORKERS.fetch_add(1, Ordering::Relaxed));
+        Self { id, has_mail: AtomicBool::new(false), mail: Mutex::default() }
+    }
+}
+
+impl Mailbox {
+    /// Assigns a channel to this worker, which then has `count` channels.
+    pub fn assign(&self, channel: &ChannelHandle, count: usize) {
+        channel.mail.lock().assigned_to = Some(self.id);
+        let (mut mail, arrival) = (self.mail.lock(), Arc::downgrade(&channel.mail));
+        if count > mail.capacity {
+            mail.capacity = 2 * count;
+            mail.room.send(Vec::with_capacity(2 * count));
+        }
+        mail.arrivals.retain(|other| other.strong_count() > 0 && !other.ptr_eq(&arrival));
+        mail.arrivals.push(arrival);
+    }
+
+    /// Has the worker look at its mail before its next block.
+    pub fn flag(&self) {
+        self.has_mail.store(true, Ordering::Release); // MAIL: pairs with the Acquire in `exchange`.
+    }
+
+    pub fn has_mail(&self) -> bool {
+        self.has_mail.load(Ordering::Relaxed)
+    }
+
+    /// Drops what the worker has given back. Returns false if it has yet to give something back.
+    pub fn collect(&self) -> bool {
+        let WorkerMail { room, splitter, converter, iq_ring, .. } = &mut *self.mail.lock();
+        // Every one is collected, whatever the others return.
+        room.collect() & splitter.collect() & converter.collect() & iq_ring.collect()
+    }
+
+    /// The worker's side: carries out the commands and leaves the figures. What cannot be done without
+    /// waiting stays flagged for the next time. Real-time safe.
+    pub fn exchange(&self, set: &mut ChannelSet) {
+        self.has_mail.swap(false, Ordering::Acquire); // MAIL: pairs with the Release in `flag`.
+        if !(self.exchange_shared(set) && self.exchange_channels(set) & self.pick_up_arrivals(set)) {
+            self.flag();
+        }
+    }
+
+    fn exchange_shared(&self, set: &mut ChannelSet) -> bool {
+        let Some(mut mail) = self.mail.try_lock() else { return false };
+        if mail.room.receive(&mut set.channels) {
+            set.channels.append(&mut mail.room.value);
+        }
+        mail.splitter.receive(&mut set.splitter);
+        let (mut no_converter, mut no_ring) = (None, None);
+        let (converter, iq_ring) = match &mut set.conversion {
+            Some(conversion) => (&mut conversion.next, &mut conversion.iq_ring),
+            None => (&mut no_converter, &mut no_ring),
+        };
+        mail.converter.receive(converter);
+        mail.iq_ring.receive(iq_ring);
+        mail.work.add(std::mem::take(&mut set.work));
+        mail.shared_cost = set.shared_cost();
+        true
+    }
+
+    fn exchange_channels(&self, set: &mut ChannelSet) -> bool {
+        let mut is_complete = true;
+        for index in (0..set.channels.len()).rev() {
+            // The control loop keeps a closed channel's handle until it is parked, unless its receiver has gone.
+            let Some(mail) = set.channels[index].mail.upgrade() else {
+                set.channels.swap_remove(index);
+                continue;
+            };
+            match mail.try_lock() {
+                Some(mut mail) if mail.assigned_to == Some(self.id) => {
+                    mail.carry_out(&mut set.channels[index])
+                }
+                Some(mut mail) => mail.park(set.channels.swap_remove(index)),
+                None => is_complete = false,
+            }
+        }
+        is_complete
+    }
+
+    fn pick_up_arrivals(&self, set: &mut ChannelSet) -> bool {
+        let Some(mut own) = self.mail.try_lock() else { return false };
+        own.arrivals.retain(|arrival| {
+            let Some(mail) = arrival.upgrade() else { return false };
+            let Some(mut mail) = mail.try_lock() else { return true };
+            if mail.assigned_to != Some(self.id) || mail.held_by == Some(self.id) {
+                return false;
+            }
+            let has_room = set.channels.len() < set.channels.capacity();
+            let Some(mut channel) = mail.parked.take_if(|_| has_room) else { return true };
+            mail.held_by = Some(self.id);
+            mail.carry_out(&mut channel);
+            set.channels.push(channel);
+            false
+        });
+        own.arrivals.is_empty()
+    }
+}
+
+/// Parks the channels of a worker that is ending, for whichever worker is to have them next.
+pub fn park_all(set: &mut ChannelSet) {
+    for channel in set.channels.drain(..) {
+        if let Some(mail) = channel.mail.upgrade() {
+            mail.lock().park(channel);
+        }
+    }
+}

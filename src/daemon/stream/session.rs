@@ -1,0 +1,184 @@
+//! A [`Session`] is one epoch of a receiver: its buffers, and its USB and DSP threads from start to stop.
+
+use std::{
+    io,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+        mpsc,
+    },
+    thread::JoinHandle,
+    time::Duration,
+};
+
+use airspyd_dsp::MAX_INPUT;
+use airspyd_model::{BootTime, Fault, Serial, Settings};
+
+use super::{
+    shared::Shared,
+    spawn,
+    time::{RealTime, Time},
+    transfer_decoder::{self, Opening, TransferDecoder, Transfers},
+    usb_reader::{self, Breakdown, Queueing, UsbReader},
+};
+use crate::{
+    driver::{Driver, Tuned, Wire},
+    usb::BulkQueue,
+};
+
+/// Short enough for latency, long enough that wake-ups cost next to nothing.
+const TRANSFER_TIME: Duration = Duration::from_millis(5);
+/// usbfs allows 16 MiB for the whole machine; this leaves room for ten receivers.
+const MOST_IN_FLIGHT: usize = 1536 * 1024;
+const DEEPEST_QUEUE: usize = 16;
+/// How long the DSP thread may be held up without loss.
+const SLACK: Duration = Duration::from_millis(300);
+/// How often a slow start checks whether it is still wanted.
+const ABANDON_CHECK: Duration = Duration::from_millis(50);
+
+/// How a stream is divided into transfers.
+#[derive(Debug, PartialEq)]
+pub struct Budget {
+    samples: usize,
+    bytes: usize,
+    pub depth: usize,
+    buffers: usize,
+}
+
+impl Budget {
+    pub fn of(wire: &Wire) -> Self {
+        let samples_in = |time| wire.rate.samples_in(time) as usize;
+        let quanta = (samples_in(TRANSFER_TIME).min(MAX_INPUT) / wire.quantum_samples).max(1);
+        let (samples, bytes) = (quanta * wire.quantum_samples, quanta * wire.quantum_bytes);
+        let depth = (MOST_IN_FLIGHT / bytes).min(DEEPEST_QUEUE);
+        Self { samples, bytes, depth, buffers: depth + samples_in(SLACK).div_ceil(samples) }
+    }
+}
+
+/// The state of the USB thread and of the DSP thread, joined by their pool of buffers.
+pub fn connect<T: Time + Clone>(
+    time: T,
+    shared: &Arc<Shared>,
+    wire: Wire,
+    queue: Box<dyn BulkQueue>,
+    tuning: Tuned,
+    opening: Opening,
+) -> (UsbReader<T>, TransferDecoder<T>) {
+    let Budget { samples, bytes, depth, buffers } = Budget::of(&wire);
+    let Wire { rate, stale_bytes, decoder, alignment, pauses, .. } = wire;
+    let spare = (0..buffers).map(|_| vec![0; bytes].into()).collect();
+    let (to_decoder, from_reader) = rtrb::RingBuffer::new(buffers);
+    let (to_reader, from_decoder) = rtrb::RingBuffer::new(buffers);
+
+    let transfers = Transfers { rate, samples, depth, can_overrun: queue.is_time_critical() };
+    let buffers = transfer_decoder::Buffers { filled: from_reader, emptied: to_reader };
+    let decoder =
+        TransferDecoder::new(time.clone(), buffers, shared.clone(), decoder, transfers, tuning, opening);
+
+    let transfer_time = rate.duration_of(samples as u64);
+    let queueing = Queueing { depth, transfer_time, stale: stale_bytes.div_ceil(bytes), alignment, pauses };
+    let buffers = usb_reader::Buffers { spare, filled: to_decoder, emptied: from_decoder };
+    (UsbReader::new(time, queue, queueing, buffers), decoder)
+}
+
+/// Gives the calling thread a large share of its core, if the limits allow it. Every reader loses samples
+/// when it falls behind, so busy readers must not keep it waiting. Real-time priority could starve the
+/// control loop on a machine that is too slow for the rate.
+fn favour_this_thread() {
+    const NICENESS: i32 = -15;
+    let _ = rustix::process::setpriority_process(Some(rustix::thread::gettid()), NICENESS);
+}
+
+/// How a stream broke, and when its last samples came.
+pub struct Ending {
+    pub fault: Fault,
+    pub last_samples: BootTime,
+}
+
+/// What the USB thread leaves behind. Its transfers are cancelled only when this is dropped.
+struct Remains {
+    _queue: Box<dyn BulkQueue>,
+    ending: Option<(Breakdown, BootTime)>,
+}
+
+pub struct Session {
+    stop: Arc<AtomicBool>,
+    usb: JoinHandle<Remains>,
+    dsp: JoinHandle<()>,
+}
+
+impl Session {
+    /// Writes every setting to a stopped receiver, starts it, and returns once samples flow.
+    /// `broke` is called if the stream later ends by itself.
+    pub fn start(
+        serial: Serial,
+        driver: &mut dyn Driver,
+        shared: &Arc<Shared>,
+        settings: &Settings,
+        opening: Opening,
+        broke: impl FnOnce() + Send + 'static,
+    ) -> Result<Self, Fault> {
+        let no_thread = |error: io::Error| Fault::Broken(format!("could not start a thread: {error}"));
+        let wire = driver.prepare(settings)?;
+        let tuning = driver.adjust(settings, None)?;
+        let queue = driver.control().bulk_queue(Budget::of(&wire).depth)?;
+        let (mut reader, mut decoder) = connect(RealTime, shared, wire, queue, tuning, opening);
+
+        driver.start(settings)?;
+        let dsp = spawn("dsp", serial, move || {
+            favour_this_thread();
+            decoder.run();
+        });
+        let dsp = dsp.map_err(no_thread)?;
+        let dsp_thread = dsp.thread().clone();
+        let stop = Arc::new(AtomicBool::new(false));
+        let (flowing, first_samples) = mpsc::sync_channel(1);
+        let usb = spawn("usb", serial, {
+            let (stop, shared) = (stop.clone(), shared.clone());
+            move || {
+                if reader.queue.is_time_critical() {
+                    usb_reader::raise_priority();
+                } else {
+                    favour_this_thread();
+                }
+                let mut flowed = false;
+                let outcome = reader.run(&stop, &shared.usb_heartbeat, || {
+                    flowed = flowed || flowing.try_send(()).is_ok();
+                    dsp_thread.unpark();
+                });
+                shared.usb_heartbeat.rest();
+                if flowed && outcome.is_err() {
+                    broke();
+                }
+                let ending = outcome.err().map(|breakdown| (breakdown, reader.last_completion));
+                Remains { _queue: reader.queue, ending }
+            }
+        });
+        let session = Self { stop, usb: usb.map_err(no_thread)?, dsp };
+        while !shared.abandons_starts.load(Ordering::Relaxed) {
+            match first_samples.recv_timeout(ABANDON_CHECK) {
+                Ok(()) => return Ok(session),
+                Err(mpsc::RecvTimeoutError::Timeout) => {}
+                Err(mpsc::RecvTimeoutError::Disconnected) => break,
+            }
+        }
+        let abandoned = || Fault::Broken("its start was abandoned".to_owned());
+        Err(session.finish(Some(driver)).map_or_else(abandoned, |ending| ending.fault))
+    }
+
+    /// Switches the receiver off if there is a `driver`, then cancels the transfers, and returns
+    /// once all that came is in the rings. In the other order, the firmware keeps a block for the
+    /// next stream.
+    pub fn finish(self, driver: Option<&mut (dyn Driver + '_)>) -> Option<Ending> {
+        self.stop.store(true, Ordering::Relaxed);
+        let remains = self.usb.join().ok();
+        if let Some(driver) = driver {
+            // If the receiver does not answer, the next job finds out.
+            let _ = driver.control().stop();
+        }
+        let ending = remains.and_then(|remains| remains.ending);
+        self.dsp.thread().unpark();
+        let _ = self.dsp.join();
+        ending.map(|(breakdown, last_samples)| Ending { fault: breakdown.into(), last_samples })
+    }
+}

@@ -1,0 +1,42 @@
+//! [`Shared`] is what a receiver's threads share with the control loop. It outlives them.
+
+use std::sync::atomic::AtomicBool;
+
+use parking_lot::Mutex;
+
+use super::{
+    continuity::{Continuity, GapCounts, Retune, Scope},
+    heartbeat::Heartbeat,
+    meter::Meter,
+    ring_output::RingOutput,
+};
+use crate::driver::Tuned;
+
+#[derive(Default)]
+pub struct Shared {
+    pub outputs: Mutex<Outputs>,
+    pub gaps: GapCounts,
+    /// Set as the daemon stops.
+    pub abandons_starts: AtomicBool,
+    pub runner_heartbeat: Heartbeat,
+    pub usb_heartbeat: Heartbeat,
+    pub dsp_heartbeat: Heartbeat,
+}
+
+/// What the DSP thread holds while it delivers a transfer.
+pub struct Outputs {
+    /// The full-rate rings, one for each encoding in use.
+    pub rings: Vec<RingOutput>,
+    pub continuity: Continuity,
+    pub meter: Meter,
+    pub retune: Option<Retune>,
+    /// The tuning that the decoder is to take over when the retune reaches the samples.
+    pub tuning: Option<Tuned>,
+}
+
+impl Default for Outputs {
+    fn default() -> Self {
+        let (rings, meter, retune, tuning) = Default::default();
+        Self { rings, continuity: Continuity::new(Scope::Receiver), meter, retune, tuning }
+    }
+}

@@ -1,0 +1,224 @@
+//! A [`WorkerThread`] extracts channels from a receiver's history.
+//!
+//! It reads the history like any client, so channels that overload the machine cost full-rate
+//! readers nothing. Each channel has its own cursor in the history. Live channels are served first. The
+//! time left over goes to channels that are behind, oldest first, so that they join up as they catch up.
+//! A channel that rewinds, or that comes from another worker, is simply one that is behind.
+//!
+//! If all its channels have a latency, it sleeps through several blocks and then does them in one go.
+
+use std::{sync::Arc, thread, time::Duration};
+
+use airspyd_dsp::Splitter;
+use airspyd_model::{BootTime, Encoding};
+use airspyd_ring::{
+    BlockInfo, Reader,
+    wake::{Heard, Listener},
+};
+
+use super::{
+    active_channel::ActiveChannel,
+    channel_set::{ChannelSet, SHORTEST_SLEEP},
+    heartbeat::Heartbeat,
+    history::{self, History, Needs, Samples},
+    mailbox::{self, Mailbox},
+    overload::LagWatch,
+    shared::Shared,
+    time::Time,
+};
+
+/// How often readers are woken while the thread is behind.
+const FLUSH_INTERVAL: Duration = Duration::from_millis(30);
+/// How often the thread reads its CPU time, which takes a system call, and reports to the control loop.
+const REPORT_INTERVAL: Duration = Duration::from_millis(50);
+/// A thread that falls behind while it needs less than this share of a core is being held up, and pausing
+/// channels would not help.
+const LEAST_TO_SHED: f64 = 0.15;
+/// A long backlog is worked off at this many times real time. At a low rate the history holds more than a
+/// channel's ring does, so a single burst would overrun readers that are not slow.
+const CATCH_UP_SPEED: u32 = 4;
+
+pub struct WorkerThread<T> {
+    time: T,
+    shared: Arc<Shared>,
+    mailbox: Arc<Mailbox>,
+    history: History,
+    /// The number after the newest block that any channel has had.
+    live: u64,
+    /// The block that the banks saw last.
+    last_split: Option<u64>,
+    lag: LagWatch,
+    /// When readers were last woken, or this pass began.
+    flushed: BootTime,
+    /// The thread's CPU time, and when that was read.
+    cpu: Duration,
+    cpu_read: BootTime,
+    /// The duration of the live blocks that it has served since `cpu_read`.
+    spanned: Duration,
+    /// The share of a core that it needed in order to keep up, as of `cpu_read`.
+    cpu_demand: f64,
+}
+
+impl<T: Time> WorkerThread<T> {
+    pub fn new(time: T, shared: Arc<Shared>, history: Reader, mailbox: Arc<Mailbox>) -> Self {
+        Self {
+            cpu_read: time.now(),
+            time,
+            shared,
+            mailbox,
+            history: History::new(history),
+            live: 0,
+            last_split: None,
+            lag: LagWatch::default(),
+            flushed: BootTime::default(),
+            cpu: Duration::ZERO,
+            spanned: Duration::ZERO,
+            cpu_demand: 0.0,
+        }
+    }
+
+    /// Runs until the control loop hangs up.
+    pub fn run(&mut self, set: &mut ChannelSet, listener: &Listener, heartbeat: &Heartbeat) {
+        let mut next_pass = BootTime::default();
+        while listener.drain() != Heard::HangUp {
+            self.flushed = self.time.now();
+            let mut has_worked = false;
+            heartbeat.beat();
+            while let Some(delay) = self.step(set) {
+                has_worked = true;
+                heartbeat.beat();
+                if !delay.is_zero() {
+                    self.flush(set, self.time.now());
+                    thread::sleep(delay);
+                }
+            }
+            let now = self.time.now();
+            let is_unfinished = self.flush(set, now) || self.mailbox.has_mail();
+            heartbeat.rest();
+            match set.sleep().filter(|_| has_worked || is_unfinished) {
+                Some(sleep) => {
+                    next_pass = if now < next_pass { next_pass.min(now + sleep) } else { now + sleep };
+                    thread::park_timeout(next_pass.since(self.time.now()));
+                }
+                None => listener.wait(is_unfinished.then_some(SHORTEST_SLEEP)),
+            }
+        }
+        mailbox::park_all(set);
+    }
+
+    /// Wakes the readers that are due. Returns whether any other reader has yet to be woken.
+    pub fn flush(&mut self, set: &mut ChannelSet, now: BootTime) -> bool {
+        self.flushed = now;
+        if now >= self.cpu_read + REPORT_INTERVAL {
+            let cpu = self.time.cpu_time();
+            let spent = cpu.saturating_sub(std::mem::replace(&mut self.cpu, cpu));
+            self.cpu_demand = spent.div_duration_f64(std::mem::take(&mut self.spanned));
+            set.work.cpu += spent;
+            set.work.elapsed += now.since(std::mem::replace(&mut self.cpu_read, now));
+            self.mailbox.exchange(set);
+        }
+        let mut is_holding_back = false;
+        for channel in &mut set.channels {
+            is_holding_back |= channel.ring.flush(now);
+        }
+        // With many readers, waking them is a good part of the work.
+        set.work.busy += self.time.now().since(now);
+        is_holding_back
+    }
+
+    /// Serves one block to the channels that need it. Returns how long to wait before the next, or `None`
+    /// if none needs any.
+    pub fn step(&mut self, set: &mut ChannelSet) -> Option<Duration> {
+        // The head is read first, so that a command which was sent before a block is carried out before it.
+        let head = self.history.reader.head();
+        if self.mailbox.has_mail() {
+            self.mailbox.exchange(set);
+        }
+        let waiting = || set.channels.iter().map(|channel| channel.cursor).filter(|&cursor| cursor < head);
+        let live = waiting().filter(|&cursor| cursor >= self.live).min();
+        let Some(number) = live.or_else(|| waiting().min()) else {
+            if let Some(cause) = self.history.reader.pause(head) {
+                set.channels.iter_mut().for_each(|channel| channel.ring.pause(cause));
+            }
+            return None;
+        };
+        let began = self.time.now();
+        let served = self.serve(number, set);
+        let now = self.time.now();
+        let mut delay = Duration::ZERO;
+        match served {
+            Some(block) if live.is_some() => {
+                let span = block.end_time().since(block.stamp.time);
+                set.work.busy += now.since(began);
+                set.work.spanned += span;
+                self.spanned += span;
+                set.work.expected += span.mul_f64(set.cost());
+                let waiting = u32::try_from(self.history.reader.head() - number - 1).unwrap_or(u32::MAX);
+                if let Some(share) = self.lag.observe(now, span, span * waiting)
+                    && self.cpu_demand >= LEAST_TO_SHED
+                {
+                    set.shed(share);
+                }
+                if span * waiting > Encoding::LONGEST_REWIND {
+                    delay = (span / CATCH_UP_SPEED).saturating_sub(now.since(began));
+                }
+            }
+            Some(_) => {}
+            None => {
+                // A channel that could not catch up skips to the live ones, where its load is measured.
+                // If it stayed behind, it would be overtaken again and again, and never be paused.
+                let restart = self.history.reader.safe_restart().max(number + 1).max(self.live);
+                for channel in set.channels.iter_mut().filter(|channel| channel.cursor <= number) {
+                    channel.cursor = restart;
+                    channel.overload(&self.shared.gaps);
+                }
+            }
+        }
+        self.live = self.live.max(number + 1);
+        // The readers of live channels are woken before the time is spent on channels that are behind.
+        let leaves_live = live.is_some() && self.live == head && set.channels.iter().any(|c| c.cursor < head);
+        if leaves_live || now >= self.flushed + FLUSH_INTERVAL {
+            self.flush(set, now);
+        }
+        Some(delay)
+    }
+
+    /// Serves a block to the channels that have come to it. `None` if it has been overwritten.
+    fn serve(&mut self, number: u64, set: &mut ChannelSet) -> Option<BlockInfo> {
+        let ChannelSet { channels, splitter, conversion, .. } = set;
+        let block = history::describe(&self.history.reader, number)?;
+        let mut splitter = splitter.as_mut().filter(|splitter| splitter.input_rate() == block.stamp.rate);
+        let either = |a: Needs, b: Needs| Needs { narrow: a.narrow || b.narrow, wide: a.wide || b.wide };
+        let needs = channels.iter().map(|channel| channel.needs(number)).fold(Needs::default(), either);
+        // The banks' history is shorter than one block, so replaying the previous block restores their state.
+        if let Some(previous) = number.checked_sub(1).filter(|&previous| self.last_split != Some(previous))
+            && let Some(splitter) = splitter.as_deref_mut().filter(|_| needs.narrow)
+            && let Some(earlier) = history::describe(&self.history.reader, previous)
+            && let Some(samples) =
+                self.history.load(previous, Needs { wide: false, ..needs }, conversion.as_mut())
+        {
+            split(splitter, earlier.index, &samples, &mut []);
+        }
+        self.last_split = None;
+        let samples = self.history.load(number, needs, conversion.as_mut())?;
+        let has_splitter = splitter.is_some();
+        channels
+            .iter_mut()
+            .for_each(|channel| channel.select(number, &block, has_splitter, &self.shared.gaps));
+        if let Some(splitter) = splitter {
+            split(splitter, block.index, &samples, channels);
+            self.last_split = needs.narrow.then_some(number);
+        }
+        channels.iter_mut().for_each(|channel| channel.publish(&block, &samples, &self.shared.gaps));
+        Some(block)
+    }
+}
+
+fn split(splitter: &mut Splitter, position: u64, samples: &Samples<'_>, channels: &mut [Box<ActiveChannel>]) {
+    match samples.codes {
+        Some(codes) => {
+            splitter.process_codes(position, codes, samples.iq, channels, |one| one.selected_channel())
+        }
+        None => splitter.process(position, samples.iq, channels, |one| one.selected_channel()),
+    }
+}

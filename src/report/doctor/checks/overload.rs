@@ -1,0 +1,48 @@
+//! Channels that are paused because the machine has not the CPU time for all.
+
+use airspyd_client::{Device, StreamInfo};
+use airspyd_model::{GapCause, Statistics, list};
+use serde_json::json;
+
+use crate::{
+    doctor::{facts::Facts, finding::Finding},
+    terminal,
+};
+
+/// With more owners than this, the rest are only counted.
+const MOST_NAMED: usize = 4;
+
+pub fn check(facts: &Facts) -> Vec<Finding> {
+    let streams = facts.daemon().map_or(&[][..], |daemon| &daemon.streams);
+    let overloaded = facts.served().iter().filter(|(_, statistics)| statistics.paused_channels > 0);
+    overloaded.map(|(device, statistics)| finding(device, statistics, streams)).collect()
+}
+
+fn finding(device: &Device, statistics: &Statistics, streams: &[StreamInfo]) -> Finding {
+    let is_paused =
+        |stream: &&StreamInfo| stream.device == device.serial && stream.paused == Some(GapCause::Overload);
+    let paused = Vec::from_iter(streams.iter().filter(is_paused));
+    let mut pids = Vec::from_iter(paused.iter().map(|stream| stream.client_pid));
+    pids.sort_unstable();
+    pids.dedup();
+    let mut owners =
+        Vec::from_iter(pids.iter().take(MOST_NAMED).map(|pid| format!("pid {}", terminal::process(*pid))));
+    if pids.len() > MOST_NAMED {
+        owners.push(format!("{} more", pids.len() - MOST_NAMED));
+    }
+    let owners = if owners.is_empty() { String::new() } else { format!(", read by {}", list(owners, "and")) };
+    let Statistics { paused_channels, channel_load, .. } = *statistics;
+    let message = format!(
+        "{} has paused its {} for want of CPU time{owners}; the rest take {channel_load:.2} cores",
+        terminal::name(device),
+        if paused_channels == 1 {
+            "costliest channel".to_owned()
+        } else {
+            format!("{paused_channels} costliest channels")
+        },
+    );
+    let fix = "close channels, or lower their rates; a rate that divides the receiver's costs least";
+    let ids = Vec::from_iter(paused.iter().map(|stream| stream.id));
+    let figures = json!({"paused-channels": paused_channels, "channel-load": channel_load, "streams": ids});
+    Finding::problem("overload", message, fix).about(device.serial).measured(figures)
+}

@@ -1,0 +1,40 @@
+//! A [`Trouble`] is what `status` and `doctor` say of a reader that gets no samples, or poor ones.
+
+use airspyd_client::{Device, LockHolder, StreamInfo};
+use airspyd_model::GapCause;
+
+use super::terminal;
+
+pub struct Trouble {
+    /// Names the program and the cause.
+    pub message: String,
+    pub remedy: String,
+}
+
+impl Trouble {
+    /// `device` is the stream's receiver, unless it waits while none is known.
+    pub fn of(stream: &StreamInfo, device: Option<&Device>) -> Option<Self> {
+        let (program, frequency) = (terminal::program(stream.client_pid), stream.frequency);
+        let Some(cause) = stream.paused else {
+            let message = format!("{program} gets poor samples at {frequency} (stream {})", stream.id);
+            return (!stream.state_reason.is_empty())
+                .then(|| Self { message, remedy: stream.state_reason.clone() });
+        };
+        let message = format!("{program} gets no samples at {frequency} (stream {}): {cause}", stream.id);
+        let mut remedy = match (stream.state_reason.as_str(), cause) {
+            ("", GapCause::Overload) => "close some channels, narrow them, or lower the machine's other load",
+            ("", GapCause::OutOfBand) => "tune a receiver to cover it, or add one",
+            ("", GapCause::Unplug) => "plug in a receiver",
+            ("", _) => "see `journalctl -u airspyd`, if it does not pass within seconds",
+            (reason, _) => reason,
+        }
+        .to_owned();
+        if let Some(device) = device.filter(|device| device.lock_holder() == Some(LockHolder::Program))
+            && cause == GapCause::OutOfBand
+            && !remedy.contains(&device.locked_by_name)
+        {
+            remedy += &format!("; {} controls {}", device.locked_by_name, terminal::name(device));
+        }
+        Some(Self { message, remedy })
+    }
+}

@@ -1,0 +1,256 @@
+//! What the two protocols share: a [`Session`] is one client's socket, its limits and its way to a
+//! receiver, and a [`Sender`] is a virtual tuner with the thread that writes its samples out.
+
+use std::{
+    io::{self, Read, Write},
+    net::{Shutdown, TcpStream},
+    sync::Arc,
+    thread::{self, JoinHandle},
+    time::{Duration, Instant},
+};
+
+use airspyd_client::administration;
+use airspyd_client::{
+    Device, Error,
+    blocking::Client,
+    virtual_tuner::{Content, Options, Placement, Reader, VirtualTuner},
+};
+use airspyd_model::{Failover, Frequency, Key, SampleRate, Serial, Value};
+use num_complex::Complex32;
+use parking_lot::Mutex;
+use rustix::{
+    event::{PollFd, PollFlags, Timespec, poll},
+    io::{ioctl_fionread, retry_on_intr},
+    net::sockopt,
+};
+
+/// Dragging a dial makes some 60 commands a second. Any beyond these are slowed down, not lost.
+const COMMAND_INTERVAL: Duration = Duration::from_millis(5);
+const COMMAND_BURST: u32 = 200;
+/// A client that takes nothing for so long gives up its place.
+const STUCK_TIMEOUT: Duration = Duration::from_secs(300);
+/// The kernel doubles it. More would only make a slow client's samples staler.
+const SEND_BUFFER: usize = 256 << 10;
+const KEEPALIVE_IDLE: Duration = Duration::from_secs(60);
+/// Waking is most of what a narrow client costs, and a good part of a wide one.
+const LATENCY: Duration = Duration::from_millis(40);
+/// No message holds more samples: as floats they are half of SpyServer's limit.
+const LONGEST_BLOCK: usize = 65_536;
+/// A client that keeps asking for what cannot be served must not fill the log.
+const MOST_NOTICES_A_MINUTE: u32 = 10;
+
+/// The writing half of a client's socket. Each message goes out whole, whichever thread sends it.
+#[derive(Clone)]
+pub struct Output(Arc<Mutex<TcpStream>>);
+
+impl Output {
+    pub fn send(&self, message: &[u8]) -> io::Result<()> {
+        self.0.lock().write_all(message)
+    }
+}
+
+pub struct Session {
+    client: Client,
+    socket: TcpStream,
+    pub output: Output,
+    notices: Arc<Mutex<Notices>>,
+    named_receiver: Option<Serial>,
+    pub may_control: bool,
+    /// When the commands so far would have ended, had they come at the steady rate.
+    commands_paid_until: Instant,
+}
+
+impl Session {
+    pub fn new(
+        client: Client,
+        socket: TcpStream,
+        name: &str,
+        named_receiver: Option<Serial>,
+        may_control: bool,
+    ) -> io::Result<Self> {
+        socket.set_nodelay(true)?;
+        socket.set_write_timeout(Some(STUCK_TIMEOUT))?;
+        sockopt::set_socket_send_buffer_size(&socket, SEND_BUFFER)?;
+        sockopt::set_socket_keepalive(&socket, true)?;
+        sockopt::set_tcp_keepidle(&socket, KEEPALIVE_IDLE)?;
+        let notices = Notices { name: name.to_owned(), minute_began: Instant::now(), count: 0 };
+        Ok(Self {
+            client,
+            output: Output(Arc::new(Mutex::new(socket.try_clone()?))),
+            socket,
+            notices: Arc::new(Mutex::new(notices)),
+            named_receiver,
+            may_control,
+            commands_paid_until: Instant::now(),
+        })
+    }
+
+    /// Fills `buffer`, by `deadline` if there is one.
+    pub fn receive(&mut self, mut buffer: &mut [u8], deadline: Option<Instant>) -> io::Result<()> {
+        while !buffer.is_empty() {
+            let left = deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()));
+            self.socket.set_read_timeout(left.map(|left| left.max(Duration::from_micros(1))))?;
+            match self.socket.read(buffer) {
+                Ok(0) => return Err(io::ErrorKind::UnexpectedEof.into()),
+                Ok(count) => buffer = &mut buffer[count..],
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
+                    return Err(io::Error::new(io::ErrorKind::TimedOut, "it did not greet in time"));
+                }
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(())
+    }
+
+    /// Waits if commands have come faster than the limit. Fails as soon as the client has left, so that the
+    /// commands that it has queued do not keep its place.
+    pub fn pace_commands(&mut self) -> io::Result<()> {
+        let now = Instant::now();
+        self.commands_paid_until = self.commands_paid_until.max(now) + COMMAND_INTERVAL;
+        let wait = (self.commands_paid_until - now).saturating_sub(COMMAND_INTERVAL * COMMAND_BURST);
+        let wait = Timespec::try_from(wait).map_err(io::Error::other)?;
+        let has_left =
+            retry_on_intr(|| poll(&mut [PollFd::new(&self.socket, PollFlags::RDHUP)], Some(&wait)))? > 0;
+        // A last command is still carried out, or complained of. The next read finds the end.
+        if has_left && ioctl_fionread(&self.socket)? > 0 {
+            return Err(io::ErrorKind::UnexpectedEof.into());
+        }
+        Ok(())
+    }
+
+    pub fn notify(&self, line: &str) {
+        self.notices.lock().say(line);
+    }
+
+    /// The port's receiver, or else the pool's choice. None if the daemon has none, or is away.
+    pub fn first_receiver(&self) -> Option<Device> {
+        let best = || administration::rank_devices(&self.client, !self.may_control).ok()?.first().copied();
+        self.look_again(self.named_receiver.or_else(best)?)
+    }
+
+    pub fn look_again(&self, serial: Serial) -> Option<Device> {
+        self.client.device(&serial.unambiguous()).ok()
+    }
+
+    /// A stopped tuner. Unless the port names its receiver, `failover` says where it may move from `first`.
+    pub fn tuner(
+        &self,
+        first: Option<Serial>,
+        failover: Failover,
+        may_control: bool,
+        rate: SampleRate,
+    ) -> io::Result<VirtualTuner> {
+        let mut options = Options::new(match (self.named_receiver, first) {
+            (Some(serial), _) => Placement::Receiver(serial, Failover::Tied),
+            (None, Some(serial)) => Placement::Receiver(serial, failover),
+            (None, None) => Placement::Channel,
+        });
+        (options.passive, options.latency) = (!(may_control && self.may_control), LATENCY);
+        let notices = self.notices.clone();
+        VirtualTuner::new(self.client.clone(), options, rate, move |line| notices.lock().say(line))
+            .map_err(refused)
+    }
+
+    /// Starts the tuner, and a thread that gives `send` each block.
+    pub fn start_sender(
+        &self,
+        tuner: VirtualTuner,
+        mut send: impl FnMut(Block<'_>) -> io::Result<()> + Send + 'static,
+    ) -> io::Result<Sender> {
+        let (tuner, socket) = (Arc::new(tuner), self.socket.try_clone()?);
+        let (reader, own_tuner) = (tuner.start().map_err(refused)?, tuner.clone());
+        let is_stopping = Arc::new(Mutex::new(false));
+        let was_asked_to_stop = is_stopping.clone();
+        let thread = thread::Builder::new().name("samples".to_owned()).spawn(move || {
+            send_blocks(reader, &own_tuner, &mut send);
+            // The client has gone, or an administrator has closed its stream. This ends the session.
+            if !*was_asked_to_stop.lock() {
+                let _ = socket.shutdown(Shutdown::Both);
+            }
+        })?;
+        Ok(Sender { tuner, is_stopping, thread: Some(thread) })
+    }
+
+    /// Frees any sender that is blocked in a write.
+    pub fn close(&self) {
+        let _ = self.socket.shutdown(Shutdown::Both);
+    }
+}
+
+struct Notices {
+    name: String,
+    minute_began: Instant,
+    count: u32,
+}
+
+impl Notices {
+    fn say(&mut self, line: &str) {
+        if self.minute_began.elapsed().as_secs() >= 60 {
+            (self.minute_began, self.count) = (Instant::now(), 0);
+        }
+        if self.count < MOST_NOTICES_A_MINUTE {
+            self.count += 1;
+            super::log(format!("{}: {line}", self.name));
+        }
+    }
+}
+
+/// Samples for a client, which are zeros during an outage.
+pub struct Block<'a> {
+    pub samples: &'a [Complex32],
+    pub is_silence: bool,
+    pub rate: SampleRate,
+    /// The centre that the client last asked for.
+    pub centre: Option<Frequency>,
+}
+
+/// Dropping it stops its tuner, and waits for its last message to go out.
+pub struct Sender {
+    pub tuner: Arc<VirtualTuner>,
+    is_stopping: Arc<Mutex<bool>>,
+    thread: Option<JoinHandle<()>>,
+}
+
+impl Sender {
+    /// Has no effect unless the tuner controls a receiver that has the setting.
+    pub fn set(&self, key: Key, value: impl Into<Value>) -> io::Result<()> {
+        self.tuner.set(key.name(), value).map_err(refused)
+    }
+}
+
+impl Drop for Sender {
+    fn drop(&mut self) {
+        *self.is_stopping.lock() = true;
+        self.tuner.stop();
+        if let Some(thread) = self.thread.take() {
+            let _ = thread.join();
+        }
+    }
+}
+
+/// Returns when the tuner has stopped, or `send` fails.
+fn send_blocks(mut reader: Reader, tuner: &VirtualTuner, send: &mut impl FnMut(Block<'_>) -> io::Result<()>) {
+    static ZEROS: [Complex32; LONGEST_BLOCK] = [Complex32::ZERO; LONGEST_BLOCK];
+    while let Ok(chunk) = reader.read(Duration::from_secs(1)) {
+        let Some(chunk) = chunk else { continue };
+        let (length, centre) = (chunk.samples as usize, tuner.frequency());
+        for start in (0..length).step_by(LONGEST_BLOCK) {
+            let count = LONGEST_BLOCK.min(length - start);
+            let samples = match chunk.content {
+                Content::Signal(bytes) => &bytemuck::cast_slice(bytes)[start..][..count],
+                Content::Zeros => &ZEROS[..count],
+                Content::Dropped(_) => break,
+            };
+            let is_silence = matches!(chunk.content, Content::Zeros);
+            if send(Block { samples, is_silence, rate: chunk.rate, centre }).is_err() {
+                return;
+            }
+        }
+    }
+}
+
+/// The daemon will not serve this user, which ends the session.
+pub fn refused(error: Error) -> io::Error {
+    io::Error::other(error)
+}

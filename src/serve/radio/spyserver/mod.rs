@@ -1,0 +1,259 @@
+//! SpyServer's protocol. A [`Client`] is told of one receiver, and gets IQ and spectra from it, each at a
+//! centre of its own and at the receiver's rate halved a number of times, its *stage*.
+
+mod protocol;
+mod streams;
+
+use std::{
+    io,
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use airspyd_client::{Device, virtual_tuner::VirtualTuner};
+use airspyd_model::{CHANNEL_RATES, ChannelParams, Failover, Family, Frequency, Key, SampleRate, Value};
+use parking_lot::Mutex;
+
+use self::{
+    protocol::{COMMAND_HEADER, ClientSync, Command, CommandHeader, DeviceInfo, Message, Setting},
+    streams::{Encoding, FftEncoder, IqEncoder},
+};
+use super::{Sender, Session, session::refused};
+
+const GREETING_TIMEOUT: Duration = Duration::from_secs(5);
+const MOST_LINEARITY_GAIN: u32 = Key::HIGHEST_PRESET as u32;
+
+/// One of the two streams, as the client has set it.
+struct View {
+    is_wanted: bool,
+    centre: u32,
+    stage: u32,
+    sender: Option<Sender>,
+}
+
+struct Client {
+    session: Session,
+    /// The receiver, as last seen.
+    device: Device,
+    /// The rate of stage 0, which cannot change once the client has been told.
+    full_rate: SampleRate,
+    is_streaming: bool,
+    gain: Option<u32>,
+    iq: View,
+    fft: View,
+    encoding: Arc<Mutex<Encoding>>,
+    /// It outlives a stop, since clients expect the sequence numbers to go on.
+    iq_encoder: Arc<Mutex<IqEncoder>>,
+}
+
+pub fn serve(mut session: Session) -> io::Result<()> {
+    if receive(&mut session, Some(Instant::now() + GREETING_TIMEOUT))? != Command::Hello {
+        return Err(io::Error::other("it did not begin with HELLO; is it on the right port?"));
+    }
+    let nothing = || io::Error::other("there is no receiver to tell it of; see `airspyctl doctor`");
+    let device = session.first_receiver().ok_or_else(nothing)?;
+    let mut client = Client::new(session, device);
+    let outcome = client.obey_commands();
+    client.session.close();
+    outcome
+}
+
+fn receive(session: &mut Session, deadline: Option<Instant>) -> io::Result<Command> {
+    let mut header = [0; COMMAND_HEADER];
+    session.receive(&mut header, deadline)?;
+    let header = CommandHeader::parse(header).map_err(io::Error::other)?;
+    let mut body = vec![0; header.body_length];
+    session.receive(&mut body, deadline)?;
+    session.pace_commands()?;
+    header.command(&body).map_err(io::Error::other)
+}
+
+fn hertz(frequency: Frequency) -> u32 {
+    frequency.hz().try_into().unwrap_or(u32::MAX)
+}
+
+impl Client {
+    fn new(session: Session, device: Device) -> Self {
+        let highest = device.sample_rates.iter().copied().max();
+        let is_free = session.may_control && device.lock_holder().is_none();
+        let full_rate = highest.filter(|_| is_free).or(device.sample_rate);
+        let view = |is_wanted| View { is_wanted, centre: hertz(device.frequency), stage: 0, sender: None };
+        Self {
+            full_rate: full_rate.unwrap_or(device.expected_family.facts().usual_rate),
+            iq: view(true),
+            fft: view(false),
+            session,
+            device,
+            is_streaming: false,
+            gain: None,
+            encoding: Arc::default(),
+            iq_encoder: Arc::default(),
+        }
+    }
+
+    fn obey_commands(&mut self) -> io::Result<()> {
+        self.session.output.send(&self.device_info().message())?;
+        self.send_sync()?;
+        loop {
+            match receive(&mut self.session, None)? {
+                Command::Set(setting) => self.apply(setting)?,
+                Command::Ping => self.session.output.send(&Message::Pong.with_words(&[]))?,
+                Command::Hello | Command::Other => {}
+            }
+        }
+    }
+
+    fn apply(&mut self, setting: Setting) -> io::Result<()> {
+        let last_stage = self.last_stage();
+        match setting {
+            Setting::Mode { iq, fft } => {
+                // Which of the two controls the receiver depends on the mode.
+                if fft != self.fft.is_wanted {
+                    self.iq.sender = None;
+                }
+                (self.iq.is_wanted, self.fft.is_wanted) = (iq, fft);
+            }
+            Setting::Streaming(is_on) => self.is_streaming = is_on,
+            Setting::Gain(index) => {
+                self.gain = Some(index.min(MOST_LINEARITY_GAIN)).filter(|_| self.has_gain())
+            }
+            Setting::IqCentre(centre) => self.iq.centre = centre,
+            Setting::FftCentre(centre) => self.fft.centre = centre,
+            Setting::IqStage(stage) => self.iq.stage = stage.min(last_stage),
+            Setting::FftStage(stage) => self.fft.stage = stage.min(last_stage),
+            Setting::IqFormat(format) => return self.encode(|encoding| encoding.format = format),
+            Setting::DigitalGain(gain) => return self.encode(|encoding| encoding.digital_gain_db = gain),
+            Setting::FftOffsetDb(offset) => return self.encode(|encoding| encoding.fft_offset_db = offset),
+            Setting::FftRangeDb(range) => return self.encode(|encoding| encoding.fft_range_db = range),
+            Setting::FftBins(bins) => return self.encode(|encoding| encoding.fft_bins = bins),
+        }
+        self.update_senders()?;
+        self.send_sync()
+    }
+
+    fn encode(&self, change: impl FnOnce(&mut Encoding)) -> io::Result<()> {
+        change(&mut self.encoding.lock());
+        Ok(())
+    }
+
+    /// With both streams the receiver follows the spectrum, and the IQ is cut from within that.
+    fn update_senders(&mut self) -> io::Result<()> {
+        for view in [&mut self.iq, &mut self.fft] {
+            view.sender.take_if(|_| !(self.is_streaming && view.is_wanted));
+        }
+        if let Some(tuner) = self.update_or_make_tuner(&self.fft, true)? {
+            let (output, encoding) = (self.session.output.clone(), self.encoding.clone());
+            let mut encoder = FftEncoder::default();
+            self.fft.sender = Some(self.session.start_sender(tuner, move |block| {
+                let encoding = *encoding.lock();
+                encoder.encode(&block, encoding).map_or(Ok(()), |message| output.send(message))
+            })?);
+        }
+        if let Some(tuner) = self.update_or_make_tuner(&self.iq, !self.fft.is_wanted)? {
+            let (output, encoding) = (self.session.output.clone(), self.encoding.clone());
+            let encoder = self.iq_encoder.clone();
+            self.iq.sender = Some(self.session.start_sender(tuner, move |block| {
+                let encoding = *encoding.lock();
+                output.send(encoder.lock().encode(&block, encoding))
+            })?);
+        }
+        Ok(())
+    }
+
+    /// Brings the view's tuner up to date. Returns a new one, if it should have one and has not.
+    fn update_or_make_tuner(&self, view: &View, may_control: bool) -> io::Result<Option<VirtualTuner>> {
+        let (centre, rate) = (Frequency::from_hz(view.centre.into()), self.rate_at(view.stage));
+        let update = |tuner: &VirtualTuner| {
+            if tuner.rate() != rate {
+                tuner.set_rate(rate)?;
+            }
+            if tuner.frequency() != Some(centre) {
+                tuner.tune(centre)?;
+            }
+            let (key, gain) = (Key::LinearityGain.name(), self.gain.map(|gain| Value::Integer(gain.into())));
+            gain.filter(|gain| tuner.setting(key).as_ref() != Some(gain))
+                .map_or(Ok(()), |gain| tuner.set(key, gain))
+        };
+        match &view.sender {
+            Some(sender) => update(&sender.tuner).map(|()| None).map_err(refused),
+            None if self.is_streaming && view.is_wanted => {
+                let (serial, family) = (self.device.serial, self.device.expected_family);
+                let tuner = self.session.tuner(Some(serial), Failover::Family(family), may_control, rate)?;
+                update(&tuner).map(|()| Some(tuner)).map_err(refused)
+            }
+            None => Ok(None),
+        }
+    }
+
+    fn rate_at(&self, stage: u32) -> SampleRate {
+        SampleRate::new(self.full_rate.get() >> stage).unwrap_or(self.full_rate)
+    }
+
+    fn last_stage(&self) -> u32 {
+        (self.full_rate.get() / CHANNEL_RATES.start()).checked_ilog2().unwrap_or(0)
+    }
+
+    fn has_gain(&self) -> bool {
+        self.session.may_control
+            && self.device.expected_family.facts().stepped_gain == Some(Key::LinearityGain)
+    }
+
+    fn tuning_range(&self) -> [u32; 2] {
+        match (self.device.frequency_ranges.first(), self.device.frequency_ranges.last()) {
+            (Some(first), Some(last)) => [hertz(first.low), hertz(last.high)],
+            _ => [0, 1_800_000_000],
+        }
+    }
+
+    fn device_info(&self) -> DeviceInfo {
+        let is_hf = self.device.expected_family == Family::HfPlus;
+        DeviceInfo {
+            device_type: if is_hf { 2 } else { 1 },
+            serial: self.device.serial.get() as u32,
+            rate: self.full_rate.get(),
+            bandwidth: self.full_rate.get() / 5 * 4,
+            last_stage: self.last_stage(),
+            most_gain: if self.has_gain() { MOST_LINEARITY_GAIN } else { 0 },
+            tuning_range: self.tuning_range(),
+            adc_bits: self.device.expected_family.facts().sample_bits,
+        }
+    }
+
+    fn send_sync(&mut self) -> io::Result<()> {
+        if let Some(device) = self.session.look_again(self.device.serial) {
+            self.device = device;
+        }
+        let mut senders =
+            [&self.iq, &self.fft].into_iter().filter_map(|view| view.sender.as_ref()).peekable();
+        let can_control = match senders.peek() {
+            Some(_) => senders.any(|sender| sender.tuner.controls_receiver()),
+            None => self.session.may_control && self.device.lock_holder().is_none(),
+        };
+        let centre = hertz(self.device.frequency);
+        let range = |view: &View| {
+            let served = ChannelParams::served(
+                self.device.frequency,
+                self.device.sample_rate.unwrap_or(self.full_rate),
+            );
+            let half_width = self.rate_at(view.stage).get() / 5 * 2;
+            let (low, high) =
+                (hertz(served.low).saturating_add(half_width), hertz(served.high).saturating_sub(half_width));
+            if can_control { self.tuning_range() } else { [low.min(centre), high.max(centre)] }
+        };
+        // Never 0, on which spyserver_client gives up if it may not change the gain.
+        let present_gain = match self.device.setting(Key::LinearityGain.name()) {
+            Some(&Value::Integer(index)) => index.max(1) as u32,
+            _ => 1,
+        };
+        let sync = ClientSync {
+            can_control,
+            gain: self.gain.filter(|_| can_control).unwrap_or(present_gain),
+            device_centre: centre,
+            iq_centre: self.iq.centre,
+            fft_centre: self.fft.centre,
+            iq_range: range(&self.iq),
+            fft_range: range(&self.fft),
+        };
+        self.session.output.send(&sync.message())
+    }
+}
