@@ -90,6 +90,13 @@ impl World {
         let chosen = chosen.filter(|_| action >= 3);
         // A controller may do to its guests what it likes.
         let mut controlled = Vec::from_iter(chosen.as_ref().and_then(|(id, _)| self.pool.controlled_by(*id)));
+        let deaf_controllers = Vec::from_iter(
+            self.pool
+                .streams
+                .iter()
+                .filter(|(_, stream)| self.lacks_samples(stream))
+                .filter_map(|(&id, _)| Some((id, self.pool.controlled_by(id)?))),
+        );
         match &chosen {
             Some((id, owner)) if action < 6 => {
                 let rate = window.rate.filter(|_| random.bool());
@@ -119,6 +126,9 @@ impl World {
             }
         }
         self.advance();
+        // A controller without samples may have moved to a receiver that became free, which ends its hold.
+        let has_left = |&(id, serial): &(StreamId, Serial)| self.pool.controlled_by(id) != Some(serial);
+        controlled.extend(deaf_controllers.into_iter().filter(has_left).map(|(_, serial)| serial));
         for (id, serial, before) in listeners {
             if controlled.contains(&serial) || chosen.as_ref().is_some_and(|(own, _)| *own == id) {
                 continue;
@@ -215,7 +225,19 @@ impl World {
         let (before, streams_before) = (self.saved(), self.pool.streams.clone());
         let mut fixed = self.fixed_tunings();
         let mut outcome = Ok(());
-        match random.u8(..40) {
+        let action = random.u8(..40);
+        // When a receiver's last listener goes, a tuner can become its next one at another tuning.
+        if let Some(serial) = stream.and_then(|id| self.pool.streams[&id].device)
+            && (15..20).contains(&action)
+            && self
+                .listeners()
+                .iter()
+                .all(|(id, on, _)| *on != serial || Some(*id) == stream || self.pool.streams[id].is_placed)
+            && self.pool.streams.values().any(|stream| stream.tuner.is_some())
+        {
+            fixed.remove(&serial);
+        }
+        match action {
             0..3 => self.plug(serial),
             3..5 => self.replace(serial, None),
             5 => {
@@ -284,7 +306,11 @@ impl World {
         owners.set.retain(|(serial, _), _| self.pool.receivers.contains_key(serial));
         let still_fixed = self.fixed_tunings();
         for (serial, tuning) in fixed {
-            assert_eq!(still_fixed.get(&serial).unwrap_or(&tuning), &tuning, "{serial} was retuned");
+            assert_eq!(
+                still_fixed.get(&serial).unwrap_or(&tuning),
+                &tuning,
+                "{serial} was retuned by {action}"
+            );
         }
         self.assert_nobody_lacks_samples_needlessly();
         for receiver in self.pool.receivers.values() {
@@ -294,14 +320,18 @@ impl World {
         }
     }
 
+    fn lacks_samples(&self, stream: &Stream) -> bool {
+        stream.device.is_none_or(|serial| self.pool.receivers[&serial].is_lost(self.now))
+            || !self.is_in_band(stream)
+    }
+
     fn assert_nobody_lacks_samples_needlessly(&mut self) {
         // Without a new event nothing may change, or else two programs would be taking turns.
         assert_eq!(self.pool.advance(self.now), []);
         for (&id, stream) in
             self.pool.streams.iter().filter(|(_, stream)| stream.is_placed || stream.tuner.is_some())
         {
-            let is_lost = stream.device.is_none_or(|serial| self.pool.receivers[&serial].is_lost(self.now));
-            if is_lost || !self.is_in_band(stream) {
+            if self.lacks_samples(stream) {
                 // Rule 3 comes before 4 and 5, though it has to wait for a receiver to start.
                 let is_starting = |serial| self.hardware[serial].job.is_some();
                 let waits_for_start = stream.is_placed
