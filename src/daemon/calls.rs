@@ -74,7 +74,7 @@ pub fn carry_out(station: &mut Station, request: StationRequest, caller: Caller)
             Outcome { awaited: station.route(id).and_then(|route| route.device), ..done }
         }
         StationRequest::GetRing(id) => {
-            pool.check_own_tuner(id, &caller)?;
+            pool.own_tuner(id, &caller)?;
             station.replaced_ring(id)?.into()
         }
         StationRequest::Close(id) => {

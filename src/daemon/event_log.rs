@@ -1,18 +1,35 @@
 //! A receiver's lines in the journal. Its [`EventLog`] writes one for each change of state, and
 //! throttles each sort of line apart, so that routine ones cannot crowd out trouble.
 
+use std::collections::BTreeMap;
+
 use airspyd_log::{Line, Throttle};
 use airspyd_model::{BootTime, Serial, State, Statistics, StreamId};
 
 use super::overload_log::OverloadLog;
 use crate::pool::{Decision, DeviceView, Importance, Origin, Problem, StreamView};
 
-/// Lines per interval before they are summarised.
-const BURST: u32 = 16;
-/// Lower, because every line about overload says the same.
-const OVERLOAD_BURST: u32 = 2;
-/// Higher, because on a busy station a spare can be tuned for call after call, or taken over again and again.
-const DECISION_BURST: u32 = 60;
+/// The sorts of lines that are throttled apart.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Topic {
+    Routine,
+    Overload,
+    Trouble,
+    Decision(Origin),
+}
+
+impl Topic {
+    /// Lines per interval before they are summarised.
+    fn burst(self) -> u32 {
+        match self {
+            // Every line about overload says much the same.
+            Self::Overload => 2,
+            // On a busy station a spare can be tuned for call after call, or taken over again and again.
+            Self::Decision(Origin::Station | Origin::Call) => 60,
+            _ => 16,
+        }
+    }
+}
 
 pub struct EventLog {
     serial: Serial,
@@ -20,32 +37,18 @@ pub struct EventLog {
     /// An earlier run knew this receiver, and the first line is to say so.
     is_resumed: bool,
     overloads: OverloadLog,
-    routine: Throttle,
-    overload: Throttle,
-    trouble: Throttle,
-    /// The pool's decisions have one for each [`Origin`].
-    of_station: Throttle,
-    of_calls: Throttle,
-    of_clients: Throttle,
+    throttles: BTreeMap<Topic, Throttle>,
     unwritten: Vec<Line>,
 }
 
 impl EventLog {
     pub fn new(serial: Serial, is_resumed: bool) -> Self {
-        let (routine, overload, trouble, of_station, of_calls, of_clients, unwritten) = Default::default();
-        Self {
-            serial,
-            view: None,
-            is_resumed,
-            overloads: OverloadLog::default(),
-            routine,
-            overload,
-            trouble,
-            of_station,
-            of_calls,
-            of_clients,
-            unwritten,
-        }
+        let (view, overloads, throttles, unwritten) = Default::default();
+        Self { serial, view, is_resumed, overloads, throttles, unwritten }
+    }
+
+    fn add(&mut self, now: BootTime, topic: Topic, line: Line) {
+        self.unwritten.extend(self.throttles.entry(topic).or_default().admit(now, line, topic.burst()));
     }
 
     pub fn observe(&mut self, now: BootTime, new: DeviceView) {
@@ -63,11 +66,12 @@ impl EventLog {
                     (old.state, old.epoch) == (State::Streaming, new.epoch) && new.state == old.state;
                 is_same_stream && [old, &new].iter().any(|view| has_shortfall(view))
             });
-            self.unwritten.extend(match (is_routine, is_shortfall) {
-                (true, _) => self.routine.admit(now, line, BURST),
-                (_, true) => self.overload.admit(now, line, OVERLOAD_BURST),
-                _ => self.trouble.admit(now, line, BURST),
-            });
+            let topic = match (is_routine, is_shortfall) {
+                (true, _) => Topic::Routine,
+                (_, true) => Topic::Overload,
+                _ => Topic::Trouble,
+            };
+            self.add(now, topic, line);
         }
         self.view = Some(new);
     }
@@ -76,12 +80,11 @@ impl EventLog {
         if importance == Importance::Routine {
             tracing::debug!(serial = %self.serial, "{}: {text}", self.name());
         } else {
-            let line = Line { is_warning: importance == Importance::Warning, text };
-            self.unwritten.extend(match origin {
-                Origin::Station => self.of_station.admit(now, line, DECISION_BURST),
-                Origin::Call => self.of_calls.admit(now, line, DECISION_BURST),
-                Origin::Client => self.of_clients.admit(now, line, BURST),
-            });
+            self.add(
+                now,
+                Topic::Decision(origin),
+                Line { is_warning: importance == Importance::Warning, text },
+            );
         }
     }
 
@@ -90,7 +93,7 @@ impl EventLog {
     }
 
     pub fn trouble(&mut self, now: BootTime, text: String) {
-        self.unwritten.extend(self.trouble.admit(now, Line { is_warning: true, text }, BURST));
+        self.add(now, Topic::Trouble, Line { is_warning: true, text });
     }
 
     /// Takes the receiver's figures, and its channels that are paused for want of CPU time.
@@ -101,19 +104,15 @@ impl EventLog {
         paused: impl Iterator<Item = (StreamId, StreamView)>,
     ) {
         if let Some(line) = self.overloads.observe(now, statistics, paused) {
-            self.unwritten.extend(self.overload.admit(now, line, OVERLOAD_BURST));
+            self.add(now, Topic::Overload, line);
         }
     }
 
     /// Writes the lines that are waiting, and the summaries that are due.
     pub fn flush(&mut self, now: BootTime) {
         let serial = self.serial;
-        let Self { routine, overload, trouble, of_station, of_calls, of_clients, .. } = self;
-        let summaries =
-            [routine, overload, trouble, of_station, of_calls, of_clients].map(|lines| lines.summary(now));
-        for Line { is_warning, text } in
-            summaries.into_iter().flatten().chain(std::mem::take(&mut self.unwritten))
-        {
+        let summaries = Vec::from_iter(self.throttles.values_mut().filter_map(|lines| lines.summary(now)));
+        for Line { is_warning, text } in summaries.into_iter().chain(std::mem::take(&mut self.unwritten)) {
             let name = self.name();
             if is_warning {
                 tracing::warn!(%serial, "{name}: {text}");
@@ -125,10 +124,7 @@ impl EventLog {
 
     /// When the next summary is due.
     pub fn deadline(&self) -> Option<BootTime> {
-        [&self.routine, &self.overload, &self.trouble, &self.of_station, &self.of_calls, &self.of_clients]
-            .into_iter()
-            .filter_map(Throttle::deadline)
-            .min()
+        self.throttles.values().filter_map(Throttle::deadline).min()
     }
 }
 

@@ -4,9 +4,11 @@
 use std::time::Duration;
 
 use airspyd_model::{BootTime, Refusal, Serial};
-use tokio::sync::oneshot;
 
-use crate::{bus::Answer, pool::Pool};
+use crate::{
+    bus::{Answer, Reply},
+    pool::Pool,
+};
 
 /// How long a reply waits for the receiver to take a change. The change stands either way.
 const REPLY_TIMEOUT: Duration = Duration::from_secs(2);
@@ -32,7 +34,7 @@ impl From<Answer> for Outcome {
 
 struct Pending {
     outcome: Result<Outcome, Refusal>,
-    reply: oneshot::Sender<Result<Answer, Refusal>>,
+    reply: Reply,
     deadline: BootTime,
 }
 
@@ -41,11 +43,7 @@ struct Pending {
 pub struct PendingReplies(Vec<Pending>);
 
 impl PendingReplies {
-    pub fn add(
-        &mut self,
-        outcome: Result<Outcome, Refusal>,
-        reply: oneshot::Sender<Result<Answer, Refusal>>,
-    ) {
+    pub fn add(&mut self, outcome: Result<Outcome, Refusal>, reply: Reply) {
         self.0.push(Pending { outcome, reply, deadline: BootTime::now() + REPLY_TIMEOUT });
     }
 

@@ -16,27 +16,25 @@ use tokio::sync::oneshot;
 
 use super::receivers::Receivers;
 use crate::{
-    bus::Answer,
+    bus::{Answer, Reply},
     pool::{DeviceView, Pool},
     stream::{Analyser, NoSpectrum, OutputsBySerial},
 };
 
-/// A connection's calls are served in turn, so this takes as many connections.
+/// A connection's calls are served in turn, so a user needs this many connections to reach the limit.
 const MOST_CALLS_PER_USER: usize = 64;
 /// A receiver's history is kept so long after its last call, so that the next need not make it anew.
 const HISTORY_LINGER: Duration = Duration::from_secs(2);
 /// How often the control loop looks whether the calls have ended.
 const CHECK_INTERVAL: Duration = Duration::from_millis(250);
-/// What the calls under way may take, of one user and of all.
+/// The memory that the calls under way may take, for one user and for all users.
 const MOST_MIB_PER_USER: usize = 40;
 const MOST_MIB: usize = 80;
-/// What may be kept of finished calls, for the next with as many bins.
+/// The memory of finished calls' analysers that is kept for later calls with as many bins.
 const MOST_SPARE_MIB: usize = 10;
 /// Rust's default would be most of a call's address space.
 const STACK_BYTES: usize = 256 << 10;
 const NICENESS: i32 = 15;
-
-pub type Reply = oneshot::Sender<Result<Answer, Refusal>>;
 
 /// A call that has been admitted. It counts as under way until it is dropped.
 pub struct SpectrumCall {
@@ -66,7 +64,7 @@ impl Spectra {
         uid: u32,
     ) -> Result<Arc<SpectrumCall>, Refusal> {
         if let Some(receiver) = pool.receivers().get(&serial) {
-            check_available(serial, &receiver.view())?;
+            check_available(serial, &pool.device_view(receiver))?;
         }
         self.check_quota(request, uid)?;
         let ring =
@@ -108,7 +106,7 @@ impl Spectra {
         // The reply is handed over once there is a thread, so that a failure to start one can be told.
         let (hand_over, handed) = oneshot::channel::<Reply>();
         let measure = move || {
-            // Where that is not allowed, the limits on each call still hold.
+            // Where a lower priority is not allowed, the limits on each call still hold.
             let _ = rustix::process::nice(NICENESS);
             let outcome = measure(&call, &spares);
             drop(call);

@@ -32,7 +32,7 @@ pub struct Station {
     pub spectra: Spectra,
     router: StreamRouter,
     governor: Governor,
-    /// Each ends when its stream's reader has gone.
+    /// A task for each stream, which ends when the stream's reader has gone.
     readers: JoinSet<StreamId>,
     report_sender: mpsc::Sender<(Serial, Report)>,
     reports: mpsc::Receiver<(Serial, Report)>,
@@ -136,7 +136,7 @@ impl Station {
                 self.perform(now, action);
             }
         }
-        // Again, since advancing can end a hold, or drop a receiver that its streams have left.
+        // The parts are updated again, since advancing can end a hold, or drop a receiver that its streams have left.
         self.update_parts(now);
         self.awaits_workers = false;
         for (_, parts) in self.receivers.iter_mut() {
@@ -222,7 +222,7 @@ impl Station {
             let route = self.route(id).ok_or(io::ErrorKind::NotFound)?;
             let Opened { ring, wake, waker } = self.router.open(&mut self.receivers, id, route, timing)?;
             let waker = Watched::new(waker)?;
-            // A reader never writes, so our end becomes readable only when one end hangs up.
+            // A reader never writes, so our end of the wake socket becomes readable only when one end hangs up.
             self.readers.spawn(async move {
                 let _ = waker.ready().await;
                 id
@@ -290,7 +290,7 @@ impl Station {
 
     pub fn write_journal(&mut self, now: BootTime) {
         for (serial, parts) in self.receivers.iter_mut() {
-            parts.log.observe(now, self.pool.receivers()[&serial].view());
+            parts.log.observe(now, self.pool.device_view(&self.pool.receivers()[&serial]));
             parts.log.flush(now);
         }
     }

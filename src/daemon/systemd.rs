@@ -26,12 +26,8 @@ impl Notifier {
     }
 
     pub fn reloading(&self) {
-        notify(
-            &[Some(NotifyState::Reloading), NotifyState::monotonic_usec_now().ok()]
-                .into_iter()
-                .flatten()
-                .collect::<Vec<_>>(),
-        );
+        let now = NotifyState::monotonic_usec_now();
+        notify(&Vec::from_iter([NotifyState::Reloading].into_iter().chain(now)));
     }
 
     pub fn stopping(&self) {

@@ -1,17 +1,22 @@
 //! [`Bus`] says which message bus the daemon is on.
 
-use std::{convert::Infallible, fmt, str::FromStr};
+use std::{convert::Infallible, str::FromStr};
+
+use derive_more::Display;
 
 /// Which message bus the daemon is on.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, Display, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Bus {
     /// The system bus, where the installed service lives.
     #[default]
+    #[display("the system bus")]
     System,
     /// The user's session bus.
+    #[display("the session bus")]
     Session,
     /// The bus at a D-Bus address, such as `unix:path=/run/radio/bus`.
+    #[display("the bus at {_0:?}")]
     Address(String),
 }
 
@@ -31,15 +36,5 @@ impl FromStr for Bus {
             "session" => Self::Session,
             address => Self::Address(address.to_owned()),
         })
-    }
-}
-
-impl fmt::Display for Bus {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::System => f.write_str("the system bus"),
-            Self::Session => f.write_str("the session bus"),
-            Self::Address(address) => write!(f, "the bus at {address:?}"),
-        }
     }
 }

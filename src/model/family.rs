@@ -1,14 +1,14 @@
 //! A [`Family`] of receivers speaks one USB protocol. All that is known of each without asking a receiver is
 //! in its [`FamilyFacts`], and in its rows of the table of settings.
 
-use std::fmt;
-
+use derive_more::Display;
 use serde::{Deserialize, Serialize};
 
 use super::{Band, Frequency, Key, SampleRate};
 
 /// Receivers that speak one USB protocol.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Display, PartialEq, Eq, Serialize, Deserialize)]
+#[display("{}", self.facts().title)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Family {
@@ -127,6 +127,10 @@ const HF_PLUS: FamilyFacts = FamilyFacts {
     clipping_remedy: "agc=on preamp=off`, or raise its attenuation",
 };
 
+/// The range that holds the rated ranges of every family. Until a receiver has been seen, only this can be checked.
+pub const ANY_FAMILY_TUNES: Band =
+    Band { low: HF_PLUS.rated_ranges[0].low, high: R2_MINI.rated_ranges[0].high };
+
 impl FamilyFacts {
     /// The width around the centre that the analogue filters leave clean at this IQ rate.
     pub fn usable_bandwidth(&self, rate: SampleRate) -> Frequency {
@@ -159,6 +163,12 @@ impl Family {
         }
     }
 
+    /// The highest rate that any receiver lists.
+    pub fn highest_listed_rate() -> SampleRate {
+        let boards = Self::ALL.into_iter().flat_map(|family| family.facts().boards);
+        SampleRate::literal(boards.flat_map(|board| board.listed_rates).fold(1, |a, &b| a.max(b)))
+    }
+
     /// The family to assume for a receiver that has not been seen, from the families of its settings.
     pub fn suggested_by(families: impl IntoIterator<Item = Option<Self>>) -> Self {
         families.into_iter().flatten().find(|&family| family != Self::R2Mini).unwrap_or(Self::R2Mini)
@@ -179,12 +189,6 @@ impl Family {
     }
 }
 
-impl fmt::Display for Family {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(self.facts().title)
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -195,6 +199,7 @@ mod tests {
         for family in Family::ALL {
             let facts = family.facts();
             assert!(facts.agc_keys.iter().chain(&facts.stepped_gain).all(|key| key.family() == Some(family)));
+            assert!(facts.rated_ranges.iter().all(|&range| ANY_FAMILY_TUNES.covers(range)), "{family}");
             assert!(facts.boards[0].listed_rates.contains(&facts.usual_rate.get()), "{family}");
             assert!(
                 facts.rated_ranges.iter().any(|range| range.contains(facts.default_frequency)),

@@ -1,13 +1,15 @@
 //! The [`Format`] in which samples are delivered, and the converter's choice of [`Filter`].
 
-use std::{fmt, str::FromStr};
+use std::str::FromStr;
 
+use derive_more::Display;
 use serde::{Deserialize, Serialize};
 
 use super::{ParseError, list};
 
 /// How a stream's samples are encoded. I comes before Q, and all are little-endian.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, Display, PartialEq, Eq, Hash)]
+#[display("{}", self.name())]
 #[non_exhaustive]
 pub enum Format {
     /// Two `f32`; full scale is a magnitude of 1.
@@ -63,7 +65,8 @@ impl Format {
 }
 
 /// The half-band filter that turns an R2's or Mini's real samples into IQ.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, Display, PartialEq, Eq, Serialize, Deserialize)]
+#[display("{}", self.name())]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Filter {
@@ -111,12 +114,6 @@ pub fn standard_format_name(text: &str) -> Option<&'static str> {
     found.map(|&(standard, _)| standard)
 }
 
-impl fmt::Display for Format {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(self.name())
-    }
-}
-
 /// Also takes the names that other programs use, such as `fc32`, `sc16` and `u8`.
 impl FromStr for Format {
     type Err = ParseError;
@@ -132,12 +129,6 @@ impl FromStr for Format {
             None if text.trim().eq_ignore_ascii_case(Self::Raw.name()) => Ok(Self::Raw),
             None => Err(refusal("a sample format")),
         }
-    }
-}
-
-impl fmt::Display for Filter {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(self.name())
     }
 }
 

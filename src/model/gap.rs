@@ -1,9 +1,10 @@
 //! A [`Gap`] is a break in a stream, and its [`GapCause`] says why samples are missing.
 
-use std::fmt;
+use derive_more::Display;
 
 /// Why samples are missing.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, Display, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[display("{}", self.name().replace('-', " "))]
 #[non_exhaustive]
 pub enum GapCause {
     /// The receiver was unplugged.
@@ -59,12 +60,6 @@ impl GapCause {
     pub fn numbered(number: u64) -> Option<Self> {
         let known = Self::KNOWN.into_iter().find(|&cause| cause as u64 == number);
         (number != 0).then(|| known.unwrap_or(Self::Unknown))
-    }
-}
-
-impl fmt::Display for GapCause {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(&self.name().replace('-', " "))
     }
 }
 

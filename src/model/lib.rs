@@ -32,6 +32,7 @@ mod state;
 #[warn(missing_docs)]
 mod statistics;
 mod stream;
+mod testing;
 mod text;
 mod tuner;
 #[warn(missing_docs)]

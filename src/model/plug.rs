@@ -45,11 +45,3 @@ impl Plug {
         format!("/dev/bus/usb/{:03}/{:03}", self.bus, self.address)
     }
 }
-
-/// For tests.
-impl Plug {
-    pub fn at(family: Family, address: u8) -> Self {
-        let (product, serial_string) = Default::default();
-        Self { family, port: "1-1".to_owned(), bus: 1, address, product, serial_string }
-    }
-}

@@ -54,6 +54,11 @@ impl Refusal {
         Self::new(ErrorKind::Failed, format!("airspyd cannot {action}: {cause}; {remedy}"))
     }
 
+    pub fn no_receiver() -> Self {
+        let message = "there is no receiver; plug one in, or run `airspyctl doctor` if one is";
+        Self::new(ErrorKind::NoSuchDevice, message)
+    }
+
     pub fn invalid(message: impl Into<String>) -> Self {
         Self::new(ErrorKind::Invalid, message)
     }

@@ -1,13 +1,15 @@
 //! A [`Serial`] is a receiver's identity, whichever port it is in.
 
-use std::{fmt, str::FromStr};
+use std::str::FromStr;
 
+use derive_more::Display;
 use serde::{Deserialize, Serialize};
 
 use super::ParseError;
 
 /// A receiver's 64-bit serial number, printed as 16 upper-case hex digits.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Display, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[display("{_0:016X}")]
 #[serde(into = "String", try_from = "String")]
 pub struct Serial(u64);
 
@@ -31,12 +33,6 @@ impl Serial {
     #[doc(hidden)]
     pub fn after_alias(self, alias: &str) -> String {
         if alias.is_empty() { self.to_string() } else { format!("{alias} ({self})") }
-    }
-}
-
-impl fmt::Display for Serial {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{:016X}", self.0)
     }
 }
 

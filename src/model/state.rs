@@ -1,9 +1,10 @@
 //! A receiver's [`State`], as D-Bus names it.
 
-use std::fmt;
+use derive_more::Display;
 
 /// What a receiver is doing.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Display, PartialEq, Eq, Hash)]
+#[display("{}", self.name())]
 #[non_exhaustive]
 pub enum State {
     /// Not plugged in. Streams stay open and wait.
@@ -47,11 +48,5 @@ impl State {
         use State::*;
         let all = [Absent, Idle, Streaming, Recovering, Busy, Denied, Released, Failed];
         all.into_iter().find(|state| state.name() == name).unwrap_or(Unknown)
-    }
-}
-
-impl fmt::Display for State {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(self.name())
     }
 }

@@ -1,8 +1,9 @@
 //! What a stream carries: its [`StreamKind`], which for a channel has its [`ChannelParams`], in an
 //! [`Encoding`]. A [`StreamId`] names it.
 
-use std::{fmt, time::Duration};
+use std::time::Duration;
 
+use derive_more::Display;
 use serde::{Deserialize, Serialize};
 
 use super::{Band, Family, Format, Frequency, SampleRate};
@@ -11,14 +12,8 @@ use super::{Band, Family, Format, Frequency, SampleRate};
 pub const CHANNEL_RATES: std::ops::RangeInclusive<u32> = 8_000..=12_000_000;
 
 /// The number in a stream's object path. It is not used again before the next boot.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Display, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct StreamId(pub u64);
-
-impl fmt::Display for StreamId {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.fmt(f)
-    }
-}
 
 /// How samples are written into a ring. Full-rate streams with the same encoding share one.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

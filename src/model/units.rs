@@ -2,6 +2,7 @@
 
 use std::{fmt, num::NonZeroU32, ops::Add, str::FromStr, time::Duration};
 
+use derive_more::Display;
 use serde::{Deserialize, Serialize};
 
 use super::{ParseError, parse_count, parse_hertz};
@@ -117,7 +118,8 @@ impl FromStr for SampleRate {
 }
 
 /// A range of frequencies, both ends included.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Display, PartialEq, Eq, Serialize, Deserialize)]
+#[display("{low} to {high}")]
 pub struct Band {
     /// The lower end.
     pub low: Frequency,
@@ -151,12 +153,6 @@ impl Band {
     pub fn intersection(self, other: Self) -> Option<Self> {
         let (low, high) = (self.low.max(other.low), self.high.min(other.high));
         (low <= high).then_some(Self { low, high })
-    }
-}
-
-impl fmt::Display for Band {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} to {}", self.low, self.high)
     }
 }
 

@@ -16,8 +16,10 @@ pub struct Call {
     pub request: Request,
     pub caller: Caller,
     /// Signals for all that has been published go out before the reply.
-    pub reply: oneshot::Sender<Result<Answer, Refusal>>,
+    pub reply: Reply,
 }
+
+pub type Reply = oneshot::Sender<Result<Answer, Refusal>>;
 
 #[expect(clippy::large_enum_variant, reason = "nearly every one is a call")]
 pub enum Incoming {

@@ -23,7 +23,7 @@ pub struct Objects {
 
 impl Objects {
     pub fn of(pool: &Pool, simulating: bool) -> Self {
-        let devices = pool.receivers().iter().map(|(&serial, receiver)| (serial, receiver.view()));
+        let devices = pool.receivers().iter().map(|(&serial, receiver)| (serial, pool.device_view(receiver)));
         let streams = pool.streams().keys().map(|&id| (id, pool.stream_view(id)));
         Self { simulating, devices: devices.collect(), streams: streams.collect() }
     }

@@ -1,26 +1,26 @@
 //! [`AutoGain`] steps the linearity preset by the ADC's level and clipping.
 //!
-//! It goes down at once and up slowly. After a strong signal it does not go up for a long while,
+//! The gain goes down at once and up slowly. After a strong signal it does not go up for a long while,
 //! since a transmitter that keyed once will key again.
 
-use std::{f64::consts::FRAC_PI_2, fmt, time::Duration};
+use std::{f64::consts::FRAC_PI_2, time::Duration};
 
-use airspyd_model::BootTime;
+use airspyd_model::{BootTime, Key};
+use derive_more::Display;
 
-/// How often it wants a reading.
+/// How often automatic gain needs a reading.
 pub const READING_INTERVAL: Duration = Duration::from_millis(100);
-const HIGHEST_STEP: i64 = airspyd_model::Key::HIGHEST_PRESET;
 /// Roughly what a step of the preset is worth.
 const DB_PER_STEP: f64 = 3.0;
 const MOST_STEPS_AT_ONCE: i64 = 6;
-/// Fewer clipped samples than this share are the odd spark.
+/// Clipping below this share of the samples is taken for impulse noise.
 const TOLERABLE_CLIPPING: f64 = 1e-4;
 /// Above this level, a signal with any modulation is about to clip.
 const TOO_LOUD_DBFS: f64 = -6.0;
-/// Above this level, the next step up would be one too many.
+/// Above this level, one more step of gain would be too loud.
 const STRONG_DBFS: f64 = -15.0;
 const TOO_QUIET_DBFS: f64 = -30.0;
-/// The level is a mean over 0.25 s, given once that is over, so it is stale for a while after a step.
+/// The meter gives the mean of the last whole 0.25 s, so its level is stale for this long after a step.
 const LEVEL_SETTLING: Duration = Duration::from_millis(600);
 const QUIET_BEFORE_RISE: Duration = Duration::from_secs(5);
 /// How long a strong signal keeps the gain from rising. It doubles whenever a rise ends in clipping.
@@ -30,35 +30,26 @@ const LONGEST_HOLD_OFF: Duration = Duration::from_secs(6 * 3600);
 /// A receiver's meter at one moment.
 #[derive(Clone, Copy, Debug)]
 pub struct AdcReading {
-    /// All the ADC's samples so far, and those of them that clipped.
+    /// The counts of all the ADC's samples so far, and of the clipped ones.
     pub samples: u64,
     pub clipped: u64,
     pub level_dbfs: f64,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, Display, PartialEq)]
 pub enum Cause {
-    /// This share of the samples.
+    #[display("{:.2}% of the ADC's samples clip", 100.0 * _0)]
     Clipping(f64),
+    #[display("the ADC's level is {_0:.0} dBFS")]
     Level(f64),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, Display, PartialEq)]
+#[display("auto-gain {} linearity-gain from {from} to {to}: {cause}", if to < from { "lowers" } else { "raises" })]
 pub struct GainStep {
     pub from: i64,
     pub to: i64,
     pub cause: Cause,
-}
-
-impl fmt::Display for GainStep {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let verb = if self.to < self.from { "lowers" } else { "raises" };
-        write!(f, "auto-gain {verb} linearity-gain from {} to {}: ", self.from, self.to)?;
-        match self.cause {
-            Cause::Clipping(share) => write!(f, "{:.2}% of the ADC's samples clip", 100.0 * share),
-            Cause::Level(dbfs) => write!(f, "the ADC's level is {dbfs:.0} dBFS"),
-        }
-    }
 }
 
 #[derive(Debug, Default)]
@@ -106,7 +97,7 @@ impl AutoGain {
             self.failed_rises += u32::from(std::mem::take(&mut self.has_just_risen));
             self.hold_off(now);
         }
-        let to = Some((step + change).clamp(0, HIGHEST_STEP)).filter(|&to| to != step)?;
+        let to = Some((step + change).clamp(0, Key::HIGHEST_PRESET)).filter(|&to| to != step)?;
         self.has_just_risen = to > step;
         self.interrupt();
         Some(GainStep { from: step, to, cause })

@@ -19,7 +19,7 @@ pub struct Unserved {
 }
 
 impl Pool {
-    /// The plan for a request. Without one, a stream that `waits` gets `None` and any other a refusal.
+    /// The plan for a request. If no rule serves it, a stream that `waits` gets `None` and any other a refusal.
     pub(super) fn plan_or_refuse(&self, demand: &Demand, waits: bool) -> Result<Option<Plan>, Refusal> {
         let candidates = self.candidates();
         match placement::plan(&candidates, demand) {
@@ -28,7 +28,7 @@ impl Pool {
         }
     }
 
-    /// The receiver under which to list a channel that none can serve: the likeliest to do so later.
+    /// A channel that no receiver can serve is listed under the one that is likeliest to serve it later.
     pub(super) fn waiting_place(&self, demand: &Demand) -> Option<Serial> {
         let distance =
             |candidate: &Candidate| candidate.window.tuning.centre.hz().abs_diff(demand.frequency().hz());
@@ -76,13 +76,13 @@ impl Pool {
         let Some(stream) = self.streams.get_mut(&id) else { return };
         stream.unserved = None;
         if stream.device.replace(serial) != Some(serial) {
-            // A shared ring belongs to its receiver, whereas a channel takes its own along.
+            // A shared ring belongs to its receiver, whereas a channel takes its own ring along.
             stream.ring += u32::from(stream.kind.channel().is_none());
             self.actions.push(Action::Reroute(id));
         }
     }
 
-    /// The placed channels that get no samples where they are.
+    /// The placed channels that get no samples from their present receiver.
     fn stranded_channels(&self) -> Vec<PlacedChannel> {
         let is_lost = |serial| self.receivers.get(&serial).is_none_or(|receiver| receiver.is_lost(self.now));
         let stranded = self.streams.iter().filter_map(|(&id, stream)| {
@@ -169,7 +169,7 @@ impl Pool {
         self.actions.extend(lines);
     }
 
-    /// Gives each unserved channel its reason, and the journal a line for those that are new.
+    /// Gives each unserved channel its reason, and logs the channels that were being served until now.
     fn explain_unserved(&mut self, unserved: &Unserved, awaiting_spare: &[StreamId]) {
         let mut reasons = BTreeMap::new();
         for &channel in unserved.channels.iter().filter(|channel| !awaiting_spare.contains(&channel.id)) {

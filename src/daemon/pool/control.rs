@@ -26,7 +26,7 @@ const HELD: Lifetime = Lifetime::Held(AfterHold::LeaveBehind);
 pub struct FormerController {
     stream: StreamId,
     bus_name: String,
-    /// Its guests when it stopped. They do not keep it from taking control again.
+    /// The tuner's guests when it stopped, which do not keep it from taking control again.
     guests: Vec<StreamId>,
     pub grace_ends: BootTime,
 }
@@ -55,7 +55,7 @@ impl Pool {
         while self.serve_tuner(id, true, &mut None) {}
     }
 
-    /// Takes one step for a tuner, if there is one. `candidates` are computed when they are first needed.
+    /// Makes the next change that a tuner needs, if any. `candidates` are computed when they are first needed.
     fn serve_tuner(
         &mut self,
         id: StreamId,
@@ -106,7 +106,7 @@ impl Pool {
         match former {
             _ if !tuner.may_tune => Claim::None,
             _ if !tuner.is_starting => Claim::Guest,
-            // Whoever came while it was away for a moment is its guest too.
+            // Streams that opened during the controller's short stop count as its guests too.
             Some(former) if self.now < former.grace_ends => Claim::Starting {
                 former_guests: self.streams_on(receiver.serial).map(|(id, _)| id).collect(),
             },
@@ -137,8 +137,8 @@ impl Pool {
         self.hold_settings(id, &settings);
     }
 
-    /// Holds a controller's settings on its receiver. They go one by one, since a preset and a stage gain
-    /// conflict if they are given together.
+    /// Holds a controller's settings on its receiver. The settings go one by one, since a preset and a
+    /// stage gain conflict if they are given together.
     pub(super) fn hold_settings(&mut self, id: StreamId, settings: &[(Key, Value)]) {
         let stream = &self.streams[&id];
         let (Some(tuner), Some(serial)) = (&stream.tuner, stream.device) else { return };
@@ -166,7 +166,7 @@ impl Pool {
             return false;
         }
         let (serial, owner, change) = (receiver.serial, stream.owner.clone(), tuning(receiver, tuner));
-        if receiver.check_control(&owner.name).is_err() {
+        if self.check_control(receiver, &owner.name).is_err() {
             self.end_lock(serial);
             return true;
         }
@@ -185,7 +185,7 @@ impl Pool {
     pub(super) fn reclaim_control(&mut self, id: StreamId, former_role: Option<Role>) {
         let stream = &self.streams[&id];
         let (Some(tuner), Some(receiver)) = (&stream.tuner, self.receiver_of(stream)) else { return };
-        let is_entitled = match receiver.lock() {
+        let is_entitled = match self.lock_on(receiver) {
             None => former_role == Some(Role::Controller),
             Some(lock) => {
                 lock.is_held_by(&stream.owner.name)
@@ -205,10 +205,7 @@ impl Pool {
     /// Frees the receivers of controllers that did not come back after a restart.
     pub(super) fn end_unclaimed_control(&mut self) {
         if self.restart_grace_ends.is_some_and(|end| end <= self.now) {
-            let unclaimed = self.receivers.values().filter(|one| self.unclaimed_controller(one).is_some());
-            for serial in Vec::from_iter(unclaimed.map(|receiver| receiver.serial)) {
-                self.end_lock(serial);
-            }
+            self.end_locks(|pool, receiver| pool.unclaimed_controller(receiver).is_some());
         }
     }
 
@@ -245,12 +242,6 @@ impl Pool {
         };
         self.end_lock(serial);
         self.receivers.entry(serial).and_modify(|receiver| receiver.former_controller = Some(former));
-    }
-
-    /// A program that has left the bus cannot hold a lock, though it may go on reading its rings.
-    pub(super) fn demote_tuners_of(&mut self, bus_name: &str) {
-        let own = self.streams.values_mut().filter(|stream| stream.owner.name == bus_name);
-        own.flat_map(|stream| &mut stream.tuner).for_each(|tuner| tuner.may_tune = false);
     }
 
     fn edit_tuner(&mut self, id: StreamId, edit: impl FnOnce(&mut Tuner)) {

@@ -1,6 +1,6 @@
 //! A [`Decision`] is the journal's line for one thing that the pool did, with its reason.
 
-use airspyd_model::{GapCause, Key, Serial, StreamId, Value, list};
+use airspyd_model::{GapCause, Serial, StreamId, list};
 
 use super::{
     Action, Pool, Receiver,
@@ -18,9 +18,9 @@ pub enum Importance {
     Warning,
 }
 
-/// What brought a decision about. Each has its own share of the journal, so that no client can crowd
+/// What brought a decision about. Each origin has its own share of the journal, so that no client can crowd
 /// out a failover.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Origin {
     /// A receiver was lost or came back, or its gain had to change.
     Station,
@@ -43,26 +43,12 @@ impl Decision {
     pub(super) fn notable(receiver: Serial, origin: Origin, text: String) -> Self {
         Self { receiver, importance: Importance::Notable, origin, text }
     }
-
-    /// A hold has ended, and these values are back.
-    pub(super) fn restored<'a>(
-        receiver: Serial,
-        values: impl Iterator<Item = (Key, &'a Value)>,
-        origin: Origin,
-        cause: &str,
-    ) -> Self {
-        let is_unused =
-            |key: Key, value: &Value| key.is_preset() && *value == Value::Integer(Key::UNUSED_PRESET);
-        let values = values.filter(|&(key, value)| !is_unused(key, value));
-        let values = list(values.map(|(key, value)| format!("{key} {}", key.show(value))), "and");
-        Self::notable(receiver, origin, format!("returns to {values}: {cause}"))
-    }
 }
 
-/// Channels that went to one receiver together. The plan is that of the first.
+/// Channels that went to one receiver together. The plan is the first channel's.
 pub struct Move {
     pub plan: Plan,
-    /// The receiver on which they were stranded.
+    /// The receiver on which the channels were stranded.
     pub lost: Option<Serial>,
     pub channels: Vec<StreamId>,
 }

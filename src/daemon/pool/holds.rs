@@ -2,14 +2,24 @@
 
 use std::collections::BTreeSet;
 
-use airspyd_model::{AfterHold, Choices, Key, Serial, Settings};
+use airspyd_model::{AfterHold, Choices, Key, Layers, Serial, Settings, Value, list};
 
 use super::{Action, Decision, Origin, Pool, Receiver, lifecycle::LINGER, placement::Tuning};
 
 impl Receiver {
-    /// A receiver that is in the configuration file goes back to its owner's settings.
-    fn after_hold(&self) -> AfterHold {
-        if self.profile.is_some() { AfterHold::Restore } else { AfterHold::LeaveBehind }
+    /// Ends a hold with `end`, and returns the journal's line if any setting has changed by that.
+    fn end_hold(&mut self, end: fn(&mut Layers, AfterHold), origin: Origin, cause: &str) -> Option<Action> {
+        // A receiver that is in the configuration file goes back to its owner's settings.
+        let after = if self.profile.is_some() { AfterHold::Restore } else { AfterHold::LeaveBehind };
+        let before = self.settings().clone();
+        self.update(|layers| end(layers, after));
+        let changed =
+            Vec::from_iter(self.settings().changed_since(Some(&before)).filter(|&key| key != Key::Bands));
+        let is_shown = |&(key, value): &(Key, &Value)| changed.contains(&key) && !key.is_unused_preset(value);
+        let values = self.settings().iter().filter(is_shown);
+        let values = list(values.map(|(key, value)| format!("{key} {}", key.show(value))), "and");
+        let line = Decision::notable(self.serial, origin, format!("returns to {values}: {cause}"));
+        (!changed.is_empty()).then_some(Action::Log(line))
     }
 }
 
@@ -24,18 +34,6 @@ impl Pool {
         receiver.update(|layers| layers.hold_for_pool(Choices::tuning(tuning.centre, rate)));
         receiver.persistent.stands_in_for = stands_in_for;
         receiver.hold_ends_at = None;
-        self.inherit_locks();
-    }
-
-    /// A spare that stands in for a locked receiver is locked too. Each spare keeps the other's name, because
-    /// a [`Receiver`] cannot look at the others.
-    pub(super) fn inherit_locks(&mut self) {
-        for serial in Vec::from_iter(self.receivers.keys().copied()) {
-            let original =
-                self.receivers[&serial].persistent.stands_in_for.and_then(|other| self.receivers.get(&other));
-            let name = original.filter(|original| original.is_locked_in_file()).map(Receiver::name);
-            self.receivers.entry(serial).and_modify(|receiver| receiver.locked_with = name);
-        }
     }
 
     /// Ends each hold of the pool's that has been unused for as long as a stream lingers. Any stream that
@@ -53,23 +51,10 @@ impl Pool {
             if is_needed || !is_held(receiver) {
                 receiver.hold_ends_at = None;
             } else if *receiver.hold_ends_at.get_or_insert(self.now + LINGER) <= self.now {
-                let (before, after) = (receiver.settings().clone(), receiver.after_hold());
-                receiver.update(|layers| layers.end_pool_hold(after));
                 receiver.hold_ends_at = None;
-                self.actions.extend(hold_ended(
-                    receiver,
-                    &before,
-                    Origin::Call,
-                    "the pool's channels have left it",
-                ));
+                let cause = "the pool's channels have left it";
+                self.actions.extend(receiver.end_hold(Layers::end_pool_hold, Origin::Call, cause));
             }
-        }
-    }
-
-    /// Restarts the timers of unused holds, so that readers from before a restart have time to reopen.
-    pub(super) fn restart_hold_timers(&mut self) {
-        for receiver in self.receivers.values_mut() {
-            receiver.hold_ends_at = None;
         }
     }
 
@@ -79,33 +64,14 @@ impl Pool {
         let holder =
             receiver.persistent.lock.take().map_or("its program".to_owned(), |holder| holder.to_string());
         receiver.persistent.controller = None;
-        let (before, after) = (receiver.settings().clone(), receiver.after_hold());
-        receiver.update(|layers| layers.end_program_hold(after));
-        self.actions.extend(hold_ended(
-            receiver,
-            &before,
-            Origin::Client,
-            &format!("{holder} has let go of it"),
-        ));
+        let cause = format!("{holder} has let go of it");
+        self.actions.extend(receiver.end_hold(Layers::end_program_hold, Origin::Client, &cause));
     }
 
-    /// Ends the holds that have no lock any more, which happens when the bus has restarted too.
-    pub(super) fn end_orphaned_holds(&mut self) {
-        let is_orphan = |receiver: &&Receiver| {
-            receiver.persistent.lock.is_none() && receiver.layers().is_held_by_program()
-        };
-        for serial in
-            Vec::from_iter(self.receivers.values().filter(is_orphan).map(|receiver| receiver.serial))
-        {
+    pub(super) fn end_locks(&mut self, is_over: impl Fn(&Self, &Receiver) -> bool) {
+        let over = self.receivers.values().filter(|receiver| is_over(self, receiver));
+        for serial in Vec::from_iter(over.map(|receiver| receiver.serial)) {
             self.end_lock(serial);
         }
     }
-}
-
-/// The journal's line for the end of a hold, if that changed anything.
-fn hold_ended(receiver: &Receiver, before: &Settings, origin: Origin, cause: &str) -> Option<Action> {
-    let after = receiver.settings();
-    let changed = Vec::from_iter(after.changed_since(Some(before)).filter(|&key| key != Key::Bands));
-    let restored = after.iter().filter(|(key, _)| changed.contains(key));
-    (!changed.is_empty()).then(|| Action::Log(Decision::restored(receiver.serial, restored, origin, cause)))
 }

@@ -7,7 +7,7 @@ use airspyd_model::{BootTime, Fault, GapCause, Key, Plug, SampleRate, Settings, 
 
 use crate::job::{Job, Report};
 
-/// Starting takes a while, so the stream waits this long for the next reader.
+/// Starting a receiver is slow, so it keeps streaming for this long after its last reader has left.
 pub const LINGER: Duration = Duration::from_secs(2);
 /// After so long without samples, the channels that the pool placed look for another receiver.
 const FAILOVER_DELAY: Duration = Duration::from_secs(2);
@@ -50,12 +50,12 @@ enum Remedy {
     ResetPort,
 }
 
-/// What is known of one plugging-in. A replug forgets it all.
+/// What is known of the receiver since it was plugged in. A replug resets all of it.
 #[derive(Debug, Default)]
 struct Attachment {
-    /// Whether the receiver has streamed, rested or failed yet. Until then it still counts as absent.
+    /// Whether the receiver has streamed, rested or failed yet. Before that it counts as absent.
     is_identified: bool,
-    /// As last written; `None` if it has yet to be.
+    /// The bias tee as it was last written, or `None` if it has not been.
     bias_tee: Option<bool>,
     /// Whether a job has been sent to switch the bias tee on, and none since has surely switched it off.
     may_be_powered: bool,
@@ -70,7 +70,7 @@ struct Attachment {
 #[derive(Clone, Copy, Debug)]
 struct LastRun {
     rate: Option<SampleRate>,
-    /// Why it stopped, unless that was planned or it still runs.
+    /// Why the run stopped, unless the stop was planned or the run goes on.
     interrupted_by: Option<GapCause>,
 }
 
@@ -80,10 +80,10 @@ pub struct Lifecycle {
     attachment: Attachment,
     usb: UsbState,
     job: Option<Job>,
-    /// The handle, and any job under way, belong to an earlier plugging-in.
+    /// Whether the USB handle, and any job under way, date from before the last replug.
     stale: bool,
     restart_asked: bool,
-    /// A receiver that is to be left is opened once to switch its bias tee off, whatever comes of that.
+    /// A receiver that is to be left is opened only once to switch its bias tee off, even if that fails.
     has_tried_to_leave: bool,
     linger_until: Option<BootTime>,
     last_run: Option<LastRun>,
@@ -122,7 +122,7 @@ impl Lifecycle {
                 self.usb = UsbState::Streaming { written: settings, since: now };
                 return Some(epoch);
             }
-            // If the stream broke while this job was on its way, nothing was written.
+            // If the stream broke while this job was queued, nothing was written.
             (Report::Done, Some(Job::Adjust { settings })) => {
                 if let UsbState::Streaming { written, .. } = &mut self.usb {
                     self.attachment.bias_tee = (!self.stale).then(|| settings.is_on(Key::BiasTee));
@@ -176,11 +176,11 @@ impl Lifecycle {
             Fault::Broken(_) => (earlier + 1, backoff(earlier), GapCause::Stall),
         };
         self.interrupt(cause);
-        let is_out_of_our_hands = self.has_tried_to_leave && matches!(fault, Fault::Gone | Fault::Busy);
+        let is_unreachable = self.has_tried_to_leave && matches!(fault, Fault::Gone | Fault::Busy);
         self.attachment = Attachment {
             is_identified: true,
             bias_tee: self.attachment.bias_tee,
-            may_be_powered: self.attachment.may_be_powered && !is_out_of_our_hands,
+            may_be_powered: self.attachment.may_be_powered && !is_unreachable,
             remedy: match (fault, failures) {
                 (Fault::Broken(_), 1) => Remedy::Restart,
                 (Fault::Broken(_), _) if failures % 2 == 1 => Remedy::ResetPort,
@@ -193,7 +193,7 @@ impl Lifecycle {
         };
     }
 
-    /// The first cause stands, but an unplug explains whatever came just before it.
+    /// Notes why the run stopped. The first cause is kept, except that an unplug replaces any other.
     fn interrupt(&mut self, cause: GapCause) {
         if let Some(LastRun { interrupted_by: noted, .. }) = &mut self.last_run {
             *noted = Some(noted.filter(|_| cause != GapCause::Unplug).unwrap_or(cause));
@@ -279,7 +279,7 @@ impl Lifecycle {
         if self.usb != UsbState::Closed {
             return Some(Job::Close { bias_tee: Some(false) });
         }
-        // Whoever has it next may change anything, so taking it back starts from nothing known.
+        // The next program may change anything, so nothing is assumed when the receiver is taken back.
         let may_be_powered = self.attachment.may_be_powered;
         let is_first_try = !std::mem::replace(&mut self.has_tried_to_leave, true);
         self.attachment = Attachment { is_identified: true, may_be_powered, ..Attachment::default() };
@@ -294,7 +294,7 @@ impl Lifecycle {
         matches!(self.job, Some(Job::Open { .. } | Job::Start { .. }))
     }
 
-    /// When its channels should stop waiting for it, if it stays silent.
+    /// When streams should stop waiting for the receiver, if it stays silent.
     fn gives_up_at(&self) -> Option<BootTime> {
         let is_slow =
             self.is_starting() && self.plug.as_ref().is_some_and(|plug| plug.family.facts().is_slow_to_start);
@@ -305,14 +305,14 @@ impl Lifecycle {
         self.gives_up_at().is_some_and(|at| at <= now)
     }
 
-    /// Whether its channels should stop waiting for it. Only silence is worth waiting out.
+    /// Whether streams should stop waiting for the receiver. They wait out silence, but no other fault.
     pub fn is_lost(&self, now: BootTime) -> bool {
         self.plug.is_none()
             || matches!(self.fault(), Some(Fault::Gone | Fault::Busy | Fault::Denied))
             || self.has_stayed_silent(now)
     }
 
-    /// Whether samples have come since it was last plugged in or started.
+    /// Whether samples have come since the receiver was last plugged in or started.
     pub fn is_delivering(&self) -> bool {
         self.is_streaming() && !self.stale && !self.is_starting()
     }
@@ -347,7 +347,7 @@ impl Lifecycle {
         }
     }
 
-    /// Whether its bias tee may be on by our doing.
+    /// Whether we may have left the receiver's bias tee on.
     pub fn may_be_powered(&self) -> bool {
         self.attachment.may_be_powered
     }
@@ -356,7 +356,7 @@ impl Lifecycle {
         matches!(self.usb, UsbState::Streaming { .. })
     }
 
-    /// Whether its runner has no handle and no job.
+    /// Whether the receiver's runner has no USB handle and no job.
     pub fn is_closed(&self) -> bool {
         self.usb == UsbState::Closed && self.is_settled()
     }

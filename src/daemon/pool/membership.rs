@@ -21,8 +21,10 @@ impl Pool {
             let choices = receiver.profile.as_ref().map(|profile| profile.choices.clone());
             receiver.update(|layers| layers.read_file(choices.unwrap_or_default()));
         }
-        self.inherit_locks();
-        self.end_orphaned_holds();
+        // A hold outlives its lock in the state file when the bus has restarted along with the daemon.
+        self.end_locks(|_, receiver| {
+            receiver.persistent.lock.is_none() && receiver.layers().is_held_by_program()
+        });
     }
 
     /// The receiver with this alias or serial, or the only one if the name is empty.
@@ -55,7 +57,7 @@ impl Pool {
     }
 
     /// The receiver that a stream names. A restarted daemon may not know the receiver of a stream that
-    /// is being reopened. It is added as absent, so that the stream waits where `doctor` sees it.
+    /// is being reopened. That receiver is added as absent, so that the stream waits where `doctor` sees it.
     pub(super) fn find_or_expect(&mut self, name: &str, is_reopened: bool) -> Result<Serial, Refusal> {
         match (self.find(name), name.parse()) {
             (Err(_), Ok(serial)) if is_reopened => Ok(self.add(serial).serial),
@@ -63,7 +65,7 @@ impl Pool {
         }
     }
 
-    /// Leftovers are passed over, unless there is nothing else.
+    /// The only receiver. Leftovers are passed over, unless there are no other receivers.
     fn find_only(&self) -> Result<Serial, Refusal> {
         let mut known =
             Vec::from_iter(self.receivers.values().filter(|receiver| !self.is_leftover(receiver)));
@@ -72,10 +74,7 @@ impl Pool {
         }
         match known[..] {
             [only] => Ok(only.serial),
-            [] => Err(Refusal::new(
-                ErrorKind::NoSuchDevice,
-                "there is no receiver; plug one in, or run `airspyctl doctor` if one is",
-            )),
+            [] => Err(Refusal::no_receiver()),
             _ => {
                 let names = list(known.into_iter().map(Receiver::name), "or");
                 Err(Refusal::new(
@@ -86,7 +85,7 @@ impl Pool {
         }
     }
 
-    /// Whether it is absent, has no streams and is not in the file.
+    /// A leftover is a receiver that is absent, has no streams and is not in the configuration file.
     fn is_leftover(&self, receiver: &Receiver) -> bool {
         receiver.plug().is_none()
             && receiver.profile.is_none()
@@ -105,7 +104,7 @@ impl Pool {
         } else if let Some(reader) = readers.first() {
             format!("it has streams, such as one of {reader}; close them first")
         } else {
-            // As one never seen, it is dropped as soon as its runner has finished.
+            // The receiver now counts as never seen, so it is dropped as soon as its runner has finished.
             let receiver = self.receiver_mut(serial)?;
             receiver.persistent = PersistentState::default();
             receiver.update(|_| ());

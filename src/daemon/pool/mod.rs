@@ -50,14 +50,14 @@ use crate::job::{Job, Report};
 
 #[derive(Clone, Debug)]
 pub enum Event {
-    /// Where a receiver is plugged in, if anywhere. Repeating it hints that access has changed.
+    /// Where a receiver is plugged in, if anywhere. A repeat means that its permissions may have changed.
     Sighted(Serial, Option<Plug>),
     Reported(Serial, Report),
     /// The share of a receiver's nominal rate that is missing, or zero.
     Shortfall(Serial, f64),
     /// All the channels that are paused for want of CPU time.
     Overloaded(BTreeSet<StreamId>),
-    /// For automatic gain; `None` while the level is not known.
+    /// A reading for automatic gain, or `None` while the level is not known.
     AdcRead(Serial, Option<AdcReading>),
     /// The whole configuration file.
     Configured(BTreeMap<Serial, Profile>),
@@ -66,7 +66,7 @@ pub enum Event {
     /// A bus name is gone.
     CallerLeft(String),
     StreamEnded(StreamId),
-    /// The receivers whose spectrum is being measured. They run as for a passive reader.
+    /// The receivers whose spectrum is being measured. Each streams as it would for a passive reader.
     Watched(BTreeSet<Serial>),
     ShuttingDown,
 }
@@ -89,15 +89,15 @@ pub struct Pool {
     last_stream: u64,
     /// The time of the latest event or advance.
     now: BootTime,
-    /// Whether it has been told of a valid configuration file.
+    /// Whether the pool has been told of a valid configuration file.
     is_configured: bool,
     shutting_down: bool,
-    /// Until then, programs from before a restart may take back the control that they had.
+    /// The end of the time in which programs from before a restart may take back their control.
     restart_grace_ends: Option<BootTime>,
     /// Receivers that are started so that their channels can come home from a spare.
     recalled: BTreeSet<Serial>,
     watched: BTreeSet<Serial>,
-    /// The last search that found no receiver, so that it is not repeated while nothing changes.
+    /// The last search that found no receiver. It is kept so as not to repeat it while nothing changes.
     unserved: Unserved,
     actions: Vec<Action>,
 }
@@ -138,20 +138,18 @@ impl Pool {
             }
             Event::Configured(profiles) => self.read_file(profiles),
             Event::Serving => {
-                self.restart_hold_timers();
+                // Readers from before the restart get time to reopen before an unused hold ends.
+                self.receivers.values_mut().for_each(|receiver| receiver.hold_ends_at = None);
                 self.restart_grace_ends = Some(now + RESTART_GRACE);
             }
-            Event::CallerLeft(name) => {
-                self.demote_tuners_of(&name);
-                self.unlock_all(&name);
-            }
+            Event::CallerLeft(name) => self.unlock_all(&name),
             Event::StreamEnded(id) => self.close(id),
             Event::Watched(serials) => self.watched = serials,
             Event::ShuttingDown => self.shutting_down = true,
         }
     }
 
-    /// What is to be done now. Call it after every event and request, and at the [deadline](Self::deadline).
+    /// Returns the actions that are due. Call it after every event and request, and at the [deadline](Self::deadline).
     pub fn advance(&mut self, now: BootTime) -> Vec<Action> {
         self.now = now;
         if !self.shutting_down {

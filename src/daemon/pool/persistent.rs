@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::lock::Caller;
 
-/// It is stored in the state file, so a later version must read it: add only fields with defaults.
+/// Later versions must read this from the state file, so add only fields that have defaults.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct PersistentState {
@@ -15,7 +15,7 @@ pub struct PersistentState {
     pub released: bool,
     /// The program that holds the lock.
     pub lock: Option<Caller>,
-    /// The tuner for which that program holds the lock, unless the program took the lock itself.
+    /// The tuner for which the lock is held, unless the program called `Lock` itself.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub controller: Option<StreamId>,
     /// The receiver that this spare took over from, for as long as the pool holds its tuning.

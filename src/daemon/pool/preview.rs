@@ -1,19 +1,18 @@
-//! What the pool would do, for programs that must know before they open a stream. Nothing here changes it.
+//! What the pool would do, for programs that must know before they open a stream. Nothing here changes the pool.
 
 use airspyd_model::{Band, ChannelParams, Key, Layer, Mode, Refusal, Serial, StreamId};
 
 use super::{
     Pool, Receiver,
-    candidates::candidate,
     placement::{self, Availability, Candidate, Demand, PlacedChannel, Plan, Window},
 };
 
-/// The time that a preview takes grows with the square of this.
+/// The time that a preview takes grows with the square of the number of channels.
 const MOST_CHANNELS: usize = 256;
 
 impl Pool {
-    /// The receivers for a program that names none, best first. One that may tune does best on a receiver
-    /// that nobody uses, and a passive one on a receiver that is running.
+    /// The receivers for a program that names none, best first. A program that may tune does best on an
+    /// unused receiver, and a passive program on a receiver that is running.
     pub fn rank_receivers(&self, is_passive: bool) -> Vec<Serial> {
         let mut candidates = self.candidates();
         candidates.retain(|one| !matches!(one.availability, Availability::Released | Availability::Ignored));
@@ -36,7 +35,7 @@ impl Pool {
                 "{count} channels are too many; give up to {MOST_CHANNELS}"
             )));
         }
-        let mut candidates = Vec::from_iter(self.receivers.values().filter_map(|one| self.at_its_best(one)));
+        let mut candidates = Vec::from_iter(self.receivers.values().filter_map(|one| self.as_if_unused(one)));
         let mut served_by = vec![None; channels.len()];
         loop {
             let left = Vec::from_iter((0..channels.len()).filter(|&index| served_by[index].is_none()));
@@ -64,12 +63,12 @@ impl Pool {
         }
     }
 
-    /// A receiver as it would be if it worked and had no streams. One that is absent counts if the file expects it.
-    fn at_its_best(&self, receiver: &Receiver) -> Option<Candidate> {
+    /// A receiver as it would be if it worked and had no streams. An absent one counts if it is configured.
+    fn as_if_unused(&self, receiver: &Receiver) -> Option<Candidate> {
         if receiver.is_released() || (receiver.plug().is_none() && receiver.profile.is_none()) {
             return None;
         }
-        let mut best = Candidate { availability: Availability::Ready, ..candidate(receiver, self.now) };
+        let mut best = Candidate { availability: Availability::Ready, ..self.candidate(receiver) };
         if receiver.capabilities().is_none() {
             let (rate, anywhere) = (best.window.tuning.rate, vec![Band::from_hz(0, u64::MAX)]);
             if receiver.layers().source(Key::Bands) == Layer::Default {

@@ -10,30 +10,24 @@ use super::{
     auto_gain::{AdcReading, AutoGain, GainStep},
     control::FormerController,
     lifecycle::{Lifecycle, Target},
-    lock::Lock,
     persistent::PersistentState,
     placement::Window,
     problem::Problem,
 };
 use crate::job::{Job, Report};
 
-/// No receiver lists a higher rate, so rings made before a receiver is first seen are sized for it.
-const HIGHEST_RATE: SampleRate = SampleRate::literal(10_000_000);
-
 pub struct Receiver {
     pub(super) serial: Serial,
     pub(super) persistent: PersistentState,
-    /// Its section of the configuration file, if it has one.
+    /// The receiver's section of the configuration file, if any.
     pub(super) profile: Option<Profile>,
     pub(super) lifecycle: Lifecycle,
-    /// The name of the locked receiver that it stands in for.
-    pub(super) locked_with: Option<String>,
     pub(super) former_controller: Option<FormerController>,
     /// When the pool's hold ends, once nothing uses it.
     pub(super) hold_ends_at: Option<BootTime>,
-    /// Until then, channels that are out of band because somebody retuned it may not tune it back.
+    /// After a retune by hand, the stranded channels may not tune the receiver back before this time.
     pub(super) retune_stands_until: Option<BootTime>,
-    /// What it covers, once it has been seen. Kept ready, as every channel is checked against it at each event.
+    /// What the receiver covers, once seen. This is cached, since every event checks every channel against it.
     pub(super) window: Option<Window>,
     settings: Settings,
     /// Choices that this receiver turned out unable to take.
@@ -49,7 +43,6 @@ impl Receiver {
             serial,
             profile: None,
             lifecycle: Lifecycle::default(),
-            locked_with: None,
             former_controller: None,
             hold_ends_at: None,
             retune_stands_until: None,
@@ -62,7 +55,7 @@ impl Receiver {
         }
     }
 
-    /// Changes its layers of settings, whether or not the receiver can take the outcome.
+    /// Changes the layers of settings, whether or not the receiver can take the outcome.
     pub(super) fn update(&mut self, edit: impl FnOnce(&mut Layers)) {
         let (before, edited) = (self.settings.frequency(), self.persistent.edited(edit));
         self.persistent = edited;
@@ -75,7 +68,7 @@ impl Receiver {
             self.auto_gain = AutoGain::default();
         }
         if self.layers().held_by_pool().get(Key::Frequency).is_none() {
-            (self.persistent.stands_in_for, self.locked_with) = (None, None);
+            self.persistent.stands_in_for = None;
         }
     }
 
@@ -124,7 +117,7 @@ impl Receiver {
         Some(step)
     }
 
-    /// The figure is kept until it halves or doubles, so that the reason does not change at every measurement.
+    /// The shortfall is kept until it halves or doubles, so that `StateReason` does not change at every measurement.
     pub(super) fn note_shortfall(&mut self, share: f64) {
         let earlier = self.shortfall.filter(|earlier| (0.5..2.0).contains(&(share / earlier)));
         self.shortfall = (share > 0.0).then(|| earlier.unwrap_or(share));
@@ -148,24 +141,6 @@ impl Receiver {
         self.lifecycle.deadlines().chain(self.hold_ends_at).chain(self.retune_stands_until).chain(stop_grace)
     }
 
-    /// Refuses anyone but the holder of a lock.
-    pub(super) fn check_control(&self, bus_name: &str) -> Result<(), Refusal> {
-        let Some(lock) = self.lock().filter(|lock| !lock.is_held_by(bus_name)) else { return Ok(()) };
-        let close = if matches!(lock, Lock::Program(_)) { "close that program, or " } else { "" };
-        let remedy = format!("{close}an administrator can change it with `airspyctl set --force`");
-        Err(Refusal::new(ErrorKind::Locked, format!("{} is locked by {lock}; {remedy}", self.name())))
-    }
-
-    pub(super) fn lock(&self) -> Option<Lock> {
-        if self.is_locked_in_file() {
-            return Some(Lock::Configuration);
-        }
-        self.locked_with
-            .clone()
-            .map(Lock::StandIn)
-            .or_else(|| self.persistent.lock.clone().map(Lock::Program))
-    }
-
     pub(super) fn is_locked_in_file(&self) -> bool {
         self.profile.as_ref().is_some_and(|profile| profile.locked)
     }
@@ -186,12 +161,12 @@ impl Receiver {
         if self.is_ignored() { Problem::Ignored } else { Problem::Released(self.serial) }
     }
 
-    /// Whether its channels should stop waiting for it.
+    /// Whether the receiver's streams should stop waiting for it.
     pub(super) fn is_lost(&self, now: BootTime) -> bool {
         self.is_released() || self.capabilities().is_none() || self.lifecycle.is_lost(now)
     }
 
-    /// Whether it can be expected to deliver samples straight away.
+    /// Whether the receiver can be expected to deliver samples straight away.
     pub(super) fn is_available(&self, now: BootTime) -> bool {
         !self.is_lost(now) && self.lifecycle.fault().is_none()
     }
@@ -200,7 +175,7 @@ impl Receiver {
         self.profile.as_ref().map_or("", |profile| &profile.alias)
     }
 
-    /// Its serial, with its alias if it has one.
+    /// The serial, after the alias if there is one.
     pub(super) fn name(&self) -> String {
         self.serial.after_alias(self.alias())
     }
@@ -217,7 +192,7 @@ impl Receiver {
         self.persistent.capabilities.as_ref()
     }
 
-    /// Its family, or until it has been seen the one that its settings suggest.
+    /// The receiver's family. Until the receiver has been seen, this is the family that its settings suggest.
     pub(super) fn expected_family(&self) -> Family {
         let known = self.capabilities().map(|known| known.family).or(self.plug().map(|plug| plug.family));
         known.unwrap_or_else(|| {
@@ -233,9 +208,10 @@ impl Receiver {
         &self.settings
     }
 
-    /// The rate that its full-rate rings are sized for.
+    /// The rate that the receiver's full-rate rings are sized for.
     pub fn highest_rate(&self) -> SampleRate {
-        let listed = self.capabilities().and_then(|known| known.rates().max()).unwrap_or(HIGHEST_RATE);
+        let listed = self.capabilities().and_then(|known| known.rates().max());
+        let listed = listed.unwrap_or_else(Family::highest_listed_rate);
         listed.max(self.settings.rate().unwrap_or(listed))
     }
 
@@ -247,7 +223,7 @@ impl Receiver {
         self.lifecycle.state(self.is_released())
     }
 
-    /// Why its readers get nothing, unless samples are flowing or about to.
+    /// Why the receiver's readers get nothing, unless samples are flowing or about to.
     pub fn pause(&self) -> Option<GapCause> {
         self.lifecycle.pause(self.is_released())
     }
@@ -272,7 +248,7 @@ impl Receiver {
         self.lifecycle.replugs()
     }
 
-    /// All that is amiss, the reason for its state first.
+    /// Everything that is amiss, beginning with the reason for the receiver's state.
     pub(super) fn problems(&self) -> Vec<Problem> {
         let not_applied = self.misfits.iter().map(|(_, refusal)| Problem::NotApplied(refusal.clone()));
         let present = self.capabilities().filter(|_| self.state() != State::Absent);

@@ -7,7 +7,7 @@ use airspyd_model::{AfterHold, Change, Key, Layers, Refusal, Serial, Value};
 use super::{Caller, Pool};
 
 /// How long placed channels must leave a retune by hand alone, so that whoever made it has time to open
-/// a stream. After that the channels may take the receiver back, if it is unused.
+/// a stream. Afterwards the channels may take the receiver back, if it is unused.
 const RETUNE_GRACE: Duration = Duration::from_secs(2);
 
 /// Whether a change respects locks.
@@ -21,9 +21,9 @@ pub enum Authority {
 /// How long a change lasts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Lifetime {
-    /// Until the next boot, or until the key is edited in the file.
+    /// The change lasts until the next boot, or until the key is edited in the file.
     Set,
-    /// As long as the caller's lock, which it takes.
+    /// The caller takes the lock, and the change lasts as long as that lock.
     Held(AfterHold),
 }
 
@@ -39,7 +39,7 @@ impl Pool {
     ) -> Result<(), Refusal> {
         let receiver = self.receiver(serial)?;
         if authority == Authority::Ordinary {
-            receiver.check_control(&caller.name)?;
+            self.check_control(receiver, &caller.name)?;
         }
         let mut change = Change::parse(entries, receiver.capabilities().map(|known| known.family))?;
         // Switching automatic gain off leaves the gain where it is.
@@ -79,29 +79,6 @@ impl Pool {
             receiver.retune_stands_until = Some(now + RETUNE_GRACE);
         }
         Ok(())
-    }
-
-    pub fn lock(&mut self, serial: Serial, caller: &Caller) -> Result<(), Refusal> {
-        let receiver = self.receiver_mut(serial)?;
-        receiver.check_control(&caller.name)?;
-        receiver.persistent.lock = Some(caller.clone());
-        Ok(())
-    }
-
-    pub fn unlock(&mut self, serial: Serial, bus_name: &str) -> Result<(), Refusal> {
-        let receiver = self.receiver(serial)?;
-        if receiver.persistent.lock.as_ref().is_none_or(|holder| holder.name != bus_name) {
-            return receiver.check_control(bus_name);
-        }
-        self.end_lock(serial);
-        Ok(())
-    }
-
-    pub(super) fn unlock_all(&mut self, bus_name: &str) {
-        for serial in Vec::from_iter(self.receivers.keys().copied()) {
-            // Unlocking is refused, and does nothing, where another program holds the lock.
-            let _ = self.unlock(serial, bus_name);
-        }
     }
 
     /// Hands the receiver to another program, or takes it back.

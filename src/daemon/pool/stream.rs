@@ -16,7 +16,7 @@ const MOST_GAIN_DB: f64 = 120.0;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Stream {
-    /// Shared with every snapshot of the stream, of which one is taken at each event.
+    /// The owner is shared with the stream's snapshots, because one is taken at every event.
     pub owner: Arc<Caller>,
     /// `None` only for a channel that waits while no receiver is known at all.
     pub device: Option<Serial>,
@@ -25,15 +25,15 @@ pub struct Stream {
     /// How often a tuner's ring has been replaced.
     pub ring: u32,
     pub(super) tuner: Option<Box<Tuner>>,
-    /// Whether the pool chooses its receiver.
+    /// Whether the pool chooses the stream's receiver.
     pub(super) is_placed: bool,
-    /// It neither causes a retune nor prevents one.
+    /// A passive stream neither causes a retune nor prevents one.
     pub(super) is_passive: bool,
-    /// Tuning it to a frequency that cannot be served pauses it, and is not refused.
+    /// Whether tuning to a frequency that cannot be served pauses the stream, instead of being refused.
     pub(super) waits: bool,
     /// Why no receiver serves this placed channel, and what would help.
     pub(super) unserved: Option<String>,
-    /// It is paused for want of CPU time.
+    /// Whether the stream is paused for want of CPU time.
     pub(super) is_overloaded: bool,
 }
 
@@ -73,12 +73,12 @@ impl Stream {
         }
     }
 
-    /// The part of the spectrum that it wants, unless that is whatever its receiver covers.
+    /// The part of the spectrum that the stream wants, or `None` for the whole band.
     pub(super) fn window(&self) -> Option<ChannelParams> {
         self.tuner.as_ref().map(|tuner| tuner.window()).or(self.kind.channel())
     }
 
-    /// Its channel, if the pool places it.
+    /// The stream's window, if the pool chooses its receiver.
     pub(super) fn placed_channel(&self) -> Option<ChannelParams> {
         self.window().filter(|_| self.is_placed)
     }

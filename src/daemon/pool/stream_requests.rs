@@ -23,38 +23,55 @@ impl Pool {
 
     fn try_open(&mut self, request: &StreamRequest, owner: Caller) -> Result<StreamId, Refusal> {
         let mut stream = Stream::new(request, owner)?;
-        let id = StreamId(self.last_stream + 1);
         let opens_paused = request.wait || request.reopen;
-        let mut plan = None;
+        if stream.is_placed {
+            return self.add_stream(stream, opens_paused);
+        }
+        let serial = self.find_or_expect(request.device.as_deref().unwrap_or_default(), request.reopen)?;
+        let receiver = self.receiver(serial)?;
+        if receiver.is_released() && !opens_paused {
+            return Err(receiver.released_refusal());
+        }
+        check_format(receiver, stream.encoding.format)?;
+        if let Some(params) = stream.kind.channel().filter(|_| !opens_paused) {
+            check_served(receiver, params)?;
+        }
+        stream.device = Some(serial);
+        if stream.kind == StreamKind::WholeBand && !self.has_shared_ring(serial, stream.encoding) {
+            stream.kind = StreamKind::CopiedWholeBand;
+        }
+        self.add_stream(stream, opens_paused).inspect(|&id| self.log_if_outside_usable(id))
+    }
+
+    /// Adds a stream if its user's quota allows, and chooses the receiver of a placed one.
+    pub(super) fn add_stream(&mut self, mut stream: Stream, opens_paused: bool) -> Result<StreamId, Refusal> {
+        let (id, mut plan) = (StreamId(self.last_stream + 1), None);
         if let Some(params) = stream.placed_channel() {
             let demand = Demand::new(params, stream.is_passive);
             plan = self.plan_or_refuse(&demand, opens_paused)?;
             stream.device = plan.as_ref().map(|plan| plan.receiver).or_else(|| self.waiting_place(&demand));
-        } else {
-            let serial =
-                self.find_or_expect(request.device.as_deref().unwrap_or_default(), request.reopen)?;
-            let receiver = self.receiver(serial)?;
-            if receiver.is_released() && !opens_paused {
-                return Err(receiver.released_refusal());
-            }
-            check_format(receiver, stream.encoding.format)?;
-            if let Some(params) = stream.kind.channel().filter(|_| !opens_paused) {
-                check_served(receiver, params)?;
-            }
-            stream.device = Some(receiver.serial);
-            if stream.kind == StreamKind::WholeBand && !self.has_shared_ring(receiver.serial, stream.encoding)
-            {
-                stream.kind = StreamKind::CopiedWholeBand;
-            }
         }
         self.check_quota(id, &stream)?;
         self.last_stream = id.0;
         self.streams.insert(id, stream);
-        match plan {
-            Some(plan) => self.carry_out_for_request(id, &plan, None),
-            None => self.log_if_outside_usable(id),
+        if let Some(plan) = plan {
+            self.carry_out_for_request(id, &plan, None);
         }
         Ok(id)
+    }
+
+    /// Puts `changed` in the place of a stream. A placed one goes to a receiver that can serve its new window.
+    pub(super) fn replace_stream(&mut self, id: StreamId, changed: Stream) -> Result<(), Refusal> {
+        let (from, mut plan) = (changed.device, None);
+        if let Some(params) = changed.placed_channel() {
+            let demand = Demand { stream: Some(id), from, ..Demand::new(params, changed.is_passive) };
+            plan = self.plan_or_refuse(&demand, changed.waits)?;
+        }
+        self.streams.insert(id, changed);
+        if let Some(plan) = plan {
+            self.carry_out_for_request(id, &plan, from);
+        }
+        Ok(())
     }
 
     /// Whether a receiver has a shared ring in this encoding, or room for one.
@@ -77,7 +94,7 @@ impl Pool {
         }
     }
 
-    /// Changes a channel's width. Its rate stays.
+    /// Changes a channel's width, and keeps its rate.
     pub fn set_bandwidth(&mut self, id: StreamId, bandwidth: Frequency) -> Result<(), Refusal> {
         let params = self.plain_stream(id)?.kind.channel().ok_or_else(|| {
             Refusal::invalid("a whole-band stream has no bandwidth to set; open a channel instead")
@@ -91,17 +108,10 @@ impl Pool {
     fn change_channel(&mut self, id: StreamId, params: ChannelParams) -> Result<(), Refusal> {
         let stream = self.stream(id)?;
         let from = stream.device;
-        let mut plan = None;
-        if stream.is_placed {
-            let demand = Demand { stream: Some(id), from, ..Demand::new(params, stream.is_passive) };
-            plan = self.plan_or_refuse(&demand, stream.waits)?;
-        } else if let Some(serial) = from.filter(|_| !stream.waits) {
+        if let Some(serial) = from.filter(|_| !stream.is_placed && !stream.waits) {
             check_served(self.receiver(serial)?, params)?;
         }
-        self.streams.entry(id).and_modify(|stream| stream.kind = StreamKind::Channel(params));
-        if let Some(plan) = plan {
-            self.carry_out_for_request(id, &plan, from);
-        }
+        self.replace_stream(id, Stream { kind: StreamKind::Channel(params), ..stream.clone() })?;
         if self.stream(id)?.device == from {
             self.actions.push(Action::Reroute(id));
         }
@@ -121,11 +131,11 @@ impl Pool {
                 "a passive stream never retunes its receiver; set the receiver's frequency instead",
             ));
         }
-        receiver.check_control(&caller.name)?;
+        self.check_control(receiver, &caller.name)?;
         let mut others = self
             .streams_on(receiver.serial)
             .filter(|&(other, stream)| other != id && self.blocks_retune(stream));
-        if receiver.lock().is_none() && others.next().is_some() {
+        if self.lock_on(receiver).is_none() && others.next().is_some() {
             let remedy = "open a channel instead, or set the receiver's frequency for everyone";
             return Err(Refusal::new(
                 ErrorKind::Locked,
@@ -163,7 +173,7 @@ impl Pool {
             .map(|(&id, stream)| (id, stream))
     }
 
-    /// A tuner's program checks every block against its own window, and would throw away one that others had moved.
+    /// Refuses tuners, since a tuner's program would throw away every block of a window that others had moved.
     fn plain_stream(&self, id: StreamId) -> Result<&Stream, Refusal> {
         let stream = self.stream(id)?;
         if stream.tuner.is_some() {

@@ -12,27 +12,27 @@ use super::{Pool, Receiver, Stream, placement::Window};
 pub struct Tuner {
     pub centre: Frequency,
     pub rate: SampleRate,
-    /// As the program gave it, which may be more than the rate.
+    /// The width that the program asked for, which may be more than the rate.
     pub bandwidth: Option<Frequency>,
     pub format: Format,
-    /// In the order in which they were made, each key once.
+    /// The settings in the order in which the program made them, each key once.
     pub settings: Vec<(Key, Value)>,
-    /// The receiver that it named. Only there does its bias tee apply, since another has another antenna.
+    /// The receiver that the program named. The bias tee applies only there, since others have other antennas.
     pub named: Option<Serial>,
     pub failover: Failover,
-    /// Whether it may control a receiver.
+    /// Whether the tuner may control a receiver.
     pub may_tune: bool,
-    /// Whether it has yet to take control or become a guest.
+    /// Whether the tuner has yet to take control or become a guest.
     pub is_starting: bool,
-    /// Whether it was opened again after a restart, and so leaves the others time to take back what they had.
+    /// Whether the tuner was reopened after a restart, and so gives other programs time to come back.
     pub is_reopened: bool,
-    /// The stream that its program had before.
+    /// The stream that the program had before this one.
     pub former_stream: Option<StreamId>,
-    /// Whether it controls a receiver that has yet to be tuned to its window.
+    /// Whether the tuner controls a receiver that has yet to be tuned to the window.
     pub needs_tuning: bool,
-    /// The settings that the receiver which it controls cannot take, and why.
+    /// The settings that the controlled receiver cannot take, and why.
     pub refused_settings: Vec<(Key, Refusal)>,
-    /// Why it cannot have the ring that its window needs.
+    /// The refusal, if the user's quota has no room for the ring that the window needs.
     pub over_quota: Option<Refusal>,
 }
 
@@ -100,7 +100,7 @@ impl Pool {
         let Some(tuner) = &stream.tuner else { return false };
         let present = (stream.kind, stream.encoding);
         let is_controller = self.role(id, stream) == Some(Role::Controller);
-        // Another ring costs samples, so a guest keeps a channel that still fits its ring.
+        // Replacing a ring costs samples, so a guest keeps a channel that still fits its ring.
         let keeps_channel = stream.is_placed || (!is_controller && shares_ring(present, tuner.as_channel()));
         let mut wanted = match self.receiver_of(stream).filter(|_| !keeps_channel) {
             Some(receiver) => tuner.cheapest_route(receiver, is_controller),

@@ -6,7 +6,6 @@ use airspyd_model::{
 
 use super::{
     Action, Caller, Pool, Stream,
-    placement::Demand,
     stream::{DEFAULT_CHANNEL_RATE, check_channel, check_rewind},
     tuner::Tuner,
 };
@@ -55,24 +54,11 @@ impl Pool {
         };
         let (bandwidth, settings) = (options.bandwidth, request.settings.clone());
         tuner.adjust(&Adjustment { bandwidth, settings, ..Adjustment::default() });
-        let (id, window) = (StreamId(self.last_stream + 1), tuner.window());
+        let checked = check_channel(tuner.window());
         let mut stream = Stream::of_tuner(tuner, device, options.passive, owner);
-        let mut plan = None;
-        if stream.is_placed {
-            let demand = Demand::new(window, stream.is_passive);
-            plan = self.plan_or_refuse(&demand, true)?;
-            stream.device = plan.as_ref().map(|plan| plan.receiver).or_else(|| self.waiting_place(&demand));
-        }
-        self.route_first(id, &mut stream);
-        if let Err(refusal) = check_channel(window).and_then(|()| self.check_quota(id, &stream)) {
-            self.remove_never_seen();
-            return Err(refusal);
-        }
-        self.last_stream = id.0;
-        self.streams.insert(id, stream);
-        if let Some(plan) = plan {
-            self.carry_out_for_request(id, &plan, None);
-        }
+        self.choose_first_route(&mut stream, false);
+        let id =
+            checked.and_then(|()| self.add_stream(stream, true)).inspect_err(|_| self.remove_never_seen())?;
         self.reclaim_control(id, former.role);
         self.serve_request(id);
         self.finish_opening(id, !options.rewind.is_zero());
@@ -90,8 +76,7 @@ impl Pool {
     }
 
     /// Gives a tuner that has no ring yet the cheapest route.
-    fn route_first(&self, id: StreamId, stream: &mut Stream) {
-        let is_controller = self.role(id, stream) == Some(Role::Controller);
+    fn choose_first_route(&self, stream: &mut Stream, is_controller: bool) {
         if let Some((tuner, receiver)) = stream.tuner.as_ref().zip(self.receiver_of(stream))
             && !stream.is_placed
         {
@@ -102,7 +87,7 @@ impl Pool {
     /// Chooses the first ring, now that the tuner has its receiver and its role.
     fn finish_opening(&mut self, id: StreamId, rewinds: bool) {
         let mut stream = self.streams[&id].clone();
-        self.route_first(id, &mut stream);
+        self.choose_first_route(&mut stream, self.controlled_by(id).is_some());
         if rewinds && stream.kind == StreamKind::WholeBand && stream.encoding.format != Format::Raw {
             stream.kind = StreamKind::CopiedWholeBand;
         }
@@ -119,19 +104,15 @@ impl Pool {
     pub fn adjust(&mut self, id: StreamId, adjustment: &Adjustment, caller: &Caller) -> Result<(), Refusal> {
         let mut tuner = self.own_tuner(id, caller)?.clone();
         tuner.adjust(adjustment);
-        let window = tuner.window();
-        check_channel(window)?;
+        check_channel(tuner.window())?;
         let stream = &self.streams[&id];
         let is_controller = self.role(id, stream) == Some(Role::Controller);
         tuner.needs_tuning |= is_controller && (adjustment.centre.is_some() || adjustment.rate.is_some());
-        let (from, mut plan) = (stream.device, None);
-        if stream.is_placed && stream.window() != Some(window) {
-            let demand = Demand { stream: Some(id), from, ..Demand::new(window, stream.is_passive) };
-            plan = self.plan_or_refuse(&demand, true)?;
-        }
-        self.streams.entry(id).and_modify(|stream| stream.tuner = Some(Box::new(tuner)));
-        if let Some(plan) = plan {
-            self.carry_out_for_request(id, &plan, from);
+        let changed = Stream { tuner: Some(Box::new(tuner)), ..stream.clone() };
+        if changed.window() == stream.window() {
+            self.streams.insert(id, changed);
+        } else {
+            self.replace_stream(id, changed)?;
         }
         if is_controller {
             self.hold_settings(id, &adjustment.settings);
@@ -141,7 +122,7 @@ impl Pool {
     }
 
     /// The tuner of a stream that `caller` opened. Nobody else may change it, or take its rings.
-    pub(super) fn own_tuner(&self, id: StreamId, caller: &Caller) -> Result<&Tuner, Refusal> {
+    pub fn own_tuner(&self, id: StreamId, caller: &Caller) -> Result<&Tuner, Refusal> {
         let stream = self.stream(id)?;
         if stream.owner.name != caller.name {
             let message = format!("stream {id} belongs to {}; only that program can do this", stream.owner);
@@ -150,9 +131,5 @@ impl Pool {
         stream.tuner.as_deref().ok_or_else(|| {
             Refusal::invalid(format!("stream {id} is not a tuner; use Tune or SetBandwidth, or OpenTuner"))
         })
-    }
-
-    pub fn check_own_tuner(&self, id: StreamId, caller: &Caller) -> Result<(), Refusal> {
-        self.own_tuner(id, caller).map(drop)
     }
 }

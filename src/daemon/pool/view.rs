@@ -19,7 +19,7 @@ pub struct DeviceView {
     pub state: State,
     pub problems: Vec<Problem>,
     pub lock: Option<Lock>,
-    /// Whether the configuration file has a section for it.
+    /// Whether the configuration file has a section for the receiver.
     pub is_configured: bool,
     pub is_locked_in_file: bool,
     pub is_ignored: bool,
@@ -50,9 +50,9 @@ pub struct StreamView {
     pub is_whole_band: bool,
     pub is_passive: bool,
     pub role: Option<Role>,
-    /// How often its ring has been replaced.
+    /// How often a tuner's ring has been replaced.
     pub ring: u32,
-    /// Why its receiver does not take some of a controller's settings.
+    /// Why the receiver does not take some of a controller's settings.
     pub refused_settings: Vec<String>,
     /// Why nothing is coming.
     pub pause: Option<GapCause>,
@@ -60,36 +60,34 @@ pub struct StreamView {
     pub reason: String,
 }
 
-impl Receiver {
-    pub fn view(&self) -> DeviceView {
-        let state = self.state();
+const OVERLOADED: &str = "it is among the costliest channels, and there is not the CPU time for all; \
+                          close channels, or lower their rates";
+
+impl Pool {
+    pub fn device_view(&self, receiver: &Receiver) -> DeviceView {
+        let state = receiver.state();
         DeviceView {
-            alias: self.alias().to_owned(),
-            port: self
+            alias: receiver.alias().to_owned(),
+            port: receiver
                 .plug()
                 .filter(|_| state != State::Absent)
                 .map(|plug| plug.port.clone())
                 .unwrap_or_default(),
             state,
-            problems: self.problems(),
-            lock: self.lock(),
-            is_configured: self.profile.is_some(),
-            is_locked_in_file: self.is_locked_in_file(),
-            is_ignored: self.is_ignored(),
-            stands_in_for: self.persistent.stands_in_for,
-            epoch: self.persistent.epoch,
-            settings: self.settings().clone(),
-            layers: self.layers().clone(),
-            capabilities: self.capabilities().cloned(),
-            expected_family: self.expected_family(),
+            problems: receiver.problems(),
+            lock: self.lock_on(receiver),
+            is_configured: receiver.profile.is_some(),
+            is_locked_in_file: receiver.is_locked_in_file(),
+            is_ignored: receiver.is_ignored(),
+            stands_in_for: receiver.persistent.stands_in_for,
+            epoch: receiver.persistent.epoch,
+            settings: receiver.settings().clone(),
+            layers: receiver.layers().clone(),
+            capabilities: receiver.capabilities().cloned(),
+            expected_family: receiver.expected_family(),
         }
     }
-}
 
-const OVERLOADED: &str = "it is among the costliest channels, and there is not the CPU time for all; \
-                          close channels, or lower their rates";
-
-impl Pool {
     pub fn stream_view(&self, id: StreamId) -> StreamView {
         let stream = &self.streams[&id];
         let (receiver, tuner) = (self.receiver_of(stream), stream.tuner.as_deref());
@@ -157,7 +155,7 @@ impl Pool {
     fn why_out_of_band(&self, tuner: &Tuner, receiver: &Receiver, role: Option<Role>) -> Option<String> {
         let is_controller = role == Some(Role::Controller);
         let listener = || self.streams_on(receiver.serial).find(|(_, other)| self.is_listener(other));
-        let remedy = match receiver.lock().filter(|_| !is_controller) {
+        let remedy = match self.lock_on(receiver).filter(|_| !is_controller) {
             Some(lock @ Lock::Program(_)) => format!("close {lock}, which controls it, or add a receiver"),
             Some(lock) => format!("it is locked by {lock}, so unlock it, or add a receiver"),
             None if !tuner.may_tune => "this program may not retune it".to_owned(),

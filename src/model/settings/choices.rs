@@ -199,18 +199,6 @@ fn ends_auto_gain(key: Key, value: &Value) -> bool {
         || (AGCS.contains(&key) && *value == Value::Switch(true))
 }
 
-/// For tests.
-impl Choices {
-    /// From `key=value` pairs separated by spaces.
-    pub fn of(text: &str) -> Self {
-        let mut choices = Self::default();
-        for (key, value) in text.split_whitespace().map(|pair| pair.split_once('=').unwrap()) {
-            choices.add(Key::find(key, None).unwrap(), &value.into()).unwrap();
-        }
-        choices
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -5,11 +5,11 @@ use std::collections::BTreeMap;
 use super::{
     Choices, Key, Kind, Value,
     presets::{PRESETS, STAGES},
-    value::{ANY_FAMILY_TUNES, check_frequency, check_offset},
+    value::{check_frequency, check_offset},
 };
 use crate::{
     Band, Board, Capabilities, ConverterOffset, Frequency, Mode, Refusal, SampleRate,
-    converter::TunerFrequency, list,
+    converter::TunerFrequency, family::ANY_FAMILY_TUNES, list,
 };
 
 /// A value for every setting of one receiver.

@@ -5,10 +5,11 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use super::{Key, Kind};
-use crate::{Band, ConverterOffset, Frequency, ParseError, Refusal, SampleRate, parse_count, parse_number};
+use crate::{
+    Band, ConverterOffset, Frequency, ParseError, Refusal, SampleRate, family::ANY_FAMILY_TUNES, parse_count,
+    parse_number,
+};
 
-/// No family tunes outside this. Until a receiver has been seen it is all that can be checked.
-pub(super) const ANY_FAMILY_TUNES: Band = Band::from_hz(9_000, 1_750_000_000);
 const MOST_BANDS: usize = 64;
 
 /// The value of a setting. Any setting can be given as text, in the spelling of `airspyctl set`.

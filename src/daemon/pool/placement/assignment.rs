@@ -11,19 +11,19 @@ use super::Candidate;
 pub enum Assignment {
     /// The tuner locks this receiver and tunes it.
     Control(Serial),
-    /// The tuner moves to this receiver as a guest, since that covers its window already.
+    /// The tuner moves to this receiver as a guest, since the receiver covers its window already.
     Share(Serial),
 }
 
 /// How strong a tuner's claim to the control of its receiver is.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Claim {
-    /// It never controls a receiver: it is passive, or its user may not tune.
+    /// The tuner never controls a receiver: it is passive, or its user may not tune.
     None,
-    /// It is a guest, and takes control only in order to get samples.
+    /// The tuner is a guest, and takes control only in order to get samples.
     Guest,
-    /// It is starting, and takes control whether or not it needs to. These streams were its guests
-    /// before it stopped, and do not stand in its way.
+    /// The tuner is starting, and takes control whether or not it needs to. The streams that were its
+    /// guests before it stopped do not stand in its way.
     Starting {
         former_guests: Vec<StreamId>,
     },
@@ -33,11 +33,11 @@ pub enum Claim {
 pub struct TunerDemand {
     pub stream: StreamId,
     pub window: ChannelParams,
-    /// The receiver that it is on.
+    /// The receiver that the tuner is on.
     pub device: Serial,
     pub failover: Failover,
     pub claim: Claim,
-    /// Its program has just started or tuned it, so it does not wait for a controller that has just stopped.
+    /// Whether the program has just started or tuned. Such a tuner does not wait for a stopped controller.
     pub is_requested: bool,
 }
 

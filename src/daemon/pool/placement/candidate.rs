@@ -37,14 +37,14 @@ impl Window {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Availability {
-    /// It is delivering samples.
+    /// The receiver is delivering samples.
     Streaming,
-    /// It can be expected to deliver as soon as it is started.
+    /// The receiver can be expected to deliver as soon as it is started.
     Ready,
-    /// It may come back by itself.
+    /// The receiver may come back by itself.
     Unavailable(State),
     Released,
-    /// The file says never to open it.
+    /// The configuration file says never to open the receiver.
     Ignored,
 }
 
@@ -60,30 +60,30 @@ pub struct Candidate {
     pub name: String,
     pub family: Family,
     pub availability: Availability,
-    /// Its streams should stop waiting for it. One that has only just fallen silent is unavailable, but not lost.
+    /// Whether streams should stop waiting. A receiver that has only just fallen silent is not lost yet.
     pub is_lost: bool,
-    /// As it is tuned now.
+    /// What the receiver covers as it is tuned now.
     pub window: Window,
-    /// Where its owner put it. A spare has none.
+    /// The window that the receiver's owner chose. A spare has none.
     pub home: Option<Window>,
-    /// The modes that the pool may choose, the slowest first. Empty if it has never been seen.
+    /// The modes that the pool may choose, the slowest first. Empty until the receiver has been seen.
     pub modes: Vec<Mode>,
-    /// The rate that its owner chose, which the pool never exceeds.
+    /// The rate that the receiver's owner chose, which the pool never exceeds.
     pub owner_rate: Option<SampleRate>,
-    /// Where channels may be placed on it.
+    /// The frequencies at which the pool may place channels on the receiver.
     pub bands: Vec<Band>,
     pub lock: Option<Lock>,
     pub stands_in_for: Option<Serial>,
     pub keeps_running: bool,
-    /// Somebody has just retuned it. The channels that are out of band since may not tune it back yet.
+    /// Whether somebody has just retuned the receiver, so that stranded channels may not tune it back yet.
     pub was_just_retuned: bool,
-    /// One of the programs that use it by name, if any does.
+    /// One of the programs that use the receiver by name, if any.
     pub named_reader: Option<String>,
-    /// The placed channels that it serves, except passive ones.
+    /// The placed channels that the receiver serves, except passive ones.
     pub channels: Vec<PlacedChannel>,
-    /// Its streams of any kind that are in band and not passive.
+    /// The receiver's streams of any kind that are in band and not passive.
     pub listeners: Vec<StreamId>,
-    /// Its controller has only just stopped, and may be about to start again.
+    /// Whether the receiver's controller has only just stopped, and may be about to start again.
     pub is_kept_for_controller: bool,
 }
 
@@ -96,7 +96,7 @@ impl Candidate {
         self.bands.iter().any(|band| band.contains(channel.centre.unwrap_or_default()))
     }
 
-    /// Its placed channels, except the one that is being moved.
+    /// The receiver's placed channels, except the one that is being moved.
     pub fn other_channels(&self, demand: &Demand) -> impl Iterator<Item = &PlacedChannel> {
         self.channels.iter().filter(|channel| Some(channel.id) != demand.stream)
     }
@@ -105,7 +105,7 @@ impl Candidate {
         self.named_reader.is_none() && self.other_channels(demand).next().is_none()
     }
 
-    /// Whether the pool may retune it for `demand`, leaving its placed channels aside. A lock that a
+    /// Whether the pool may retune the receiver for `demand`, leaving its placed channels aside. A lock that a
     /// spare has inherited does not count, because retuning the spare ends that lock.
     pub fn may_retune(&self, demand: &Demand) -> bool {
         let undoes_retune = self.was_just_retuned && demand.is_stranded && demand.from == Some(self.serial);
@@ -124,9 +124,9 @@ pub struct Demand {
     pub is_passive: bool,
     /// The stream, if it is open already.
     pub stream: Option<StreamId>,
-    /// The receiver that it is on.
+    /// The receiver that the stream is on.
     pub from: Option<Serial>,
-    /// The stream gets no samples from that receiver.
+    /// Whether the stream gets no samples from its present receiver.
     pub is_stranded: bool,
     /// Other stranded channels, which a new tuning should cover too if it can.
     pub companions: Vec<ChannelParams>,

@@ -17,7 +17,7 @@ use airspyd_model::{Serial, StreamId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Rule {
-    /// 1. An available receiver covers it as it is tuned.
+    /// 1. An available receiver that covers the channel without being retuned.
     Covered,
     /// 2. An unused spare.
     Spare,
@@ -27,16 +27,16 @@ pub enum Rule {
     Recentred,
     /// 5. An unused receiver, away from its home.
     AwayFromHome,
-    /// 6. An unavailable receiver that covers it, to wait there.
+    /// 6. An unavailable receiver that covers the channel, which waits there.
     Wait,
 }
 
-/// Channels that leave the plan's receiver first.
+/// The channels that have to go from a spare back to their own receiver, to free the spare.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Homecoming {
     pub home: Serial,
     pub channels: Vec<StreamId>,
-    /// If not, the home is started first, and the channels move once it delivers samples.
+    /// A home that is not streaming is started first, and the channels move once it delivers samples.
     pub is_home_streaming: bool,
 }
 
@@ -44,9 +44,9 @@ pub struct Homecoming {
 pub struct Plan {
     pub rule: Rule,
     pub receiver: Serial,
-    /// How the receiver has to be retuned, if it has.
+    /// The receiver's new tuning, if it needs one.
     pub tuning: Option<Tuning>,
-    /// The receiver that it stands in for once it is retuned.
+    /// The lost receiver that `receiver` stands in for once it is retuned.
     pub stands_in_for: Option<Serial>,
     pub moves: Option<Homecoming>,
 }
@@ -126,7 +126,7 @@ fn freed_spare(candidates: &[Candidate], demand: &Demand) -> Option<Plan> {
     }))
 }
 
-/// Tunes a spare as if it were unused. It takes over if the channel lies in the home window of an
+/// Tunes a spare as if it were unused. The spare stands in if the channel lies in the home window of an
 /// unavailable receiver.
 fn tune_spare(spare: &Candidate, candidates: &[Candidate], demand: &Demand) -> Option<(Cost, Plan)> {
     if !spare.may_retune(demand) {
@@ -146,7 +146,7 @@ fn tune_spare(spare: &Candidate, candidates: &[Candidate], demand: &Demand) -> O
     Some((cost, Plan { stands_in_for, ..Plan::new(Rule::Spare, spare, Some(tuning)) }))
 }
 
-/// The window of the receiver that a channel has lost. Reusing it means that later channels fit too.
+/// The window of the receiver that a channel has lost. It is reused, so that later channels fit too.
 fn left_window(candidates: &[Candidate], demand: &Demand) -> Option<Window> {
     let left = candidates.iter().find(|left| demand.is_stranded && Some(left.serial) == demand.from)?;
     Some(left.window).filter(|window| window.covers(demand.params))

@@ -10,12 +10,9 @@ use crate::pool::lock::Lock;
 
 pub fn explain(candidates: &[Candidate], demand: &Demand) -> Refusal {
     if candidates.is_empty() {
-        return Refusal::new(
-            ErrorKind::NoSuchDevice,
-            "there is no receiver; plug one in, or run `airspyctl doctor` if one is",
-        );
+        return Refusal::no_receiver();
     }
-    // The nearest to serving it come first, in case the message has to be cut short.
+    // The receivers that are nearest to serving the channel come first, in case the message has to be cut short.
     let mut candidates = Vec::from_iter(candidates);
     candidates.sort_by_key(|candidate| {
         (!candidate.allows(demand.params), !candidate.window.covers(demand.params), !candidate.is_available())

@@ -4,8 +4,8 @@ use airspyd_model::{Band, ChannelParams, Frequency, Mode};
 
 use super::candidate::{Candidate, Demand, Tuning, Window};
 
-/// For a receiver with no other channel. It copies `model` as far as it can: its centre, and its
-/// rate or else the slowest that is as wide.
+/// A tuning for a receiver with no other channel. It has the centre of `model` if possible, and the
+/// rate of `model` or else the slowest rate that is as wide.
 pub fn for_unused(candidate: &Candidate, demand: &Demand, model: Option<Window>) -> Option<Tuning> {
     let modes = preferred_modes(candidate, model.unwrap_or(candidate.window));
     let copy = |mode: &&Mode| {
@@ -16,7 +16,7 @@ pub fn for_unused(candidate: &Candidate, demand: &Demand, model: Option<Window>)
     modes.iter().find_map(copy).or_else(|| modes.iter().find_map(|mode| choose(candidate, mode, demand, &[])))
 }
 
-/// For a receiver that has to go on covering its placed channels.
+/// A tuning for a receiver that has to go on covering its placed channels.
 pub fn for_all(candidate: &Candidate, demand: &Demand) -> Option<Tuning> {
     let others = Vec::from_iter(candidate.other_channels(demand).map(|channel| channel.params));
     preferred_modes(candidate, candidate.window)

@@ -192,7 +192,7 @@ impl World {
             random,
             &[Lifetime::Set, Lifetime::Held(AfterHold::LeaveBehind), Lifetime::Held(AfterHold::Restore)],
         );
-        let lock = self.pool.receivers.get(&serial).and_then(Receiver::lock);
+        let lock = self.pool.receivers.get(&serial).and_then(|receiver| self.pool.lock_on(receiver));
         let entries = [(key.name().to_owned(), Value::from(value))];
         self.pool.configure(serial, &entries, &program(caller), Authority::Ordinary, lifetime)?;
         assert!(lock.is_none_or(|lock| lock.is_held_by(caller)), "a lock was passed");

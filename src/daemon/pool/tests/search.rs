@@ -79,7 +79,7 @@ impl World {
         };
         let could_control = |receiver: &Receiver| {
             let mut others = self.pool.streams_on(receiver.serial).filter(|(other, _)| *other != id);
-            let is_free = receiver.lock().is_none()
+            let is_free = self.pool.lock_on(receiver).is_none()
                 && !is_kept(receiver)
                 && others.all(|(_, other)| other.is_passive || !self.is_in_band(other));
             let known = receiver.capabilities().unwrap();

@@ -120,7 +120,7 @@ fn a_tuner_leaves_a_silent_receiver_after_two_seconds_with_its_gains_but_not_its
     assert_eq!(world.served(id), Some((B, Role::Controller)));
     let running = world.running(B);
     assert_eq!((running.integer(Key::VgaGain), running.is_on(Key::BiasTee)), (3, false));
-    assert_eq!(world.pool.receivers[&A].lock(), None);
+    assert_eq!(world.pool.lock_on(&world.pool.receivers[&A]), None);
 }
 
 #[test]
