@@ -1,12 +1,19 @@
 //! Reads settings as people type them after `airspyctl set`, or at the monitor's prompt.
 
-use airspyd_model::{Key, Kind};
+use airspyd_model::{Key, Kind, Value};
 
 /// A key and its value, both still as they were typed.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Assignment {
     pub key: String,
     pub value: String,
+}
+
+impl Assignment {
+    /// As `Client::configure` takes it.
+    pub fn entry(&self) -> (&str, Value) {
+        (&self.key, self.value.as_str().into())
+    }
 }
 
 /// Whether the first of these words names a receiver rather than a setting.

@@ -35,7 +35,7 @@ pub fn run(context: &Context) -> anyhow::Result<()> {
 }
 
 fn section(device: &Device, configuration: &Configuration) -> String {
-    let alias = if device.alias.is_empty() { device.serial.to_string() } else { device.alias.clone() };
+    let alias = terminal::short_name(device);
     let is_bare = alias.chars().all(|c| c.is_ascii_alphanumeric() || "-_".contains(c));
     let heading =
         if is_bare { alias } else { format!("\"{}\"", alias.replace('\\', "\\\\").replace('"', "\\\"")) };

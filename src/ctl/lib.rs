@@ -1,36 +1,33 @@
-//! `airspyctl`: one file per command, and a few that they share.
+//! `airspyctl`: a file or folder per command, and a few files that they share. The smallest commands are
+//! together in `administration`.
 
+mod administration;
 mod assignments;
 mod capture;
 mod config;
 mod doctor;
 mod dsp;
 mod flag_hints;
-mod forget;
 mod list;
 mod listen;
 mod monitor;
 mod output_file;
 mod progress;
 mod record;
-mod release;
-mod reload;
-mod restart;
 mod run;
 mod rx;
 mod set;
-mod sim;
 mod spectrum;
 mod station;
 mod status;
 mod stop;
 mod watch;
 
-use std::{io, process::ExitCode, time::Duration};
+use std::{fmt::Display, io, process::ExitCode, time::Duration};
 
 use airspyd_client::{Options, blocking::Client};
 use airspyd_model::{Bus, printable};
-use airspyd_report::terminal;
+use airspyd_report::{json, terminal};
 use clap::{CommandFactory, Parser, Subcommand};
 
 /// Lists, controls and reads the receivers that airspyd serves.
@@ -67,6 +64,16 @@ impl Context {
     fn connect(&self) -> anyhow::Result<Client> {
         Ok(Client::connect_with(Options::new(self.bus.clone()))?)
     }
+
+    /// Connects without starting the service, for commands that can do without it.
+    fn connect_if_running(&self, timeout: Duration) -> Result<Client, airspyd_client::Error> {
+        Client::connect_with(Options::new(self.bus.clone()).start_service(false).timeout(timeout))
+    }
+
+    /// Prints a result in the form that was asked for.
+    fn print(&self, json: serde_json::Value, text: impl Display) -> anyhow::Result<()> {
+        if self.json { json::print(json) } else { Ok(terminal::print(text)?) }
+    }
 }
 
 // The receiver that a command is about.
@@ -95,7 +102,13 @@ enum Command {
     /// Change a receiver's settings, all or none
     Set(set::Arguments),
     /// Hand a receiver to a program that opens USB itself
-    Release(release::Arguments),
+    Release {
+        #[command(flatten)]
+        target: Target,
+        /// Take it back
+        #[arg(long)]
+        undo: bool,
+    },
     /// Reopen a receiver and start it afresh
     Restart(Target),
     /// Write samples to a file or a pipe, through any replug
@@ -107,7 +120,8 @@ enum Command {
     /// Measure an averaged spectrum or sweep a range, as CSV or as a picture
     Spectrum(spectrum::Arguments),
     /// Watch and tune the receivers, with a live spectrum and waterfall
-    Monitor(monitor::Arguments),
+    #[command(after_help = "DEV is the receiver to show first. Press ? in the monitor for its keys.")]
+    Monitor(Target),
     /// Run a program that uses libairspy, libairspyhf or SoapySDR through airspyd
     Run(run::Arguments),
     /// Serve a live page, metrics, rtl_tcp and SpyServer's protocol
@@ -121,9 +135,18 @@ enum Command {
     /// Read the configuration file again
     Reload,
     /// Drop a receiver that is gone for good, with its run-time settings
-    Forget(forget::Arguments),
+    Forget {
+        /// The receiver's serial. It must be unplugged, have no streams and not be in the configuration file
+        #[arg(value_name = "DEV")]
+        device: String,
+    },
     /// Unplug, plug in or stall a simulated receiver
-    Sim(sim::Arguments),
+    Sim {
+        /// What to do to it
+        action: administration::SimulatorAction,
+        #[command(flatten)]
+        target: Target,
+    },
     /// Convert, decimate or channelize a sample file, with no daemon
     #[command(subcommand)]
     Dsp(dsp::Command),
@@ -140,21 +163,21 @@ pub fn main() -> ExitCode {
         Command::Status(target) => status::run(&context, &target),
         Command::Watch => watch::run(&context),
         Command::Set(arguments) => set::run(&context, &arguments),
-        Command::Release(arguments) => release::run(&context, &arguments),
-        Command::Restart(target) => restart::run(&context, &target),
+        Command::Release { target, undo } => administration::release(&context, &target, undo),
+        Command::Restart(target) => administration::restart(&context, &target),
         Command::Rx(arguments) => rx::run(&context, &arguments),
         Command::Record(arguments) => record::run(&context, &arguments),
         Command::Listen(arguments) => listen::run(&context, &arguments),
         Command::Spectrum(arguments) => spectrum::run(&context, &arguments),
-        Command::Monitor(arguments) => monitor::run(&context, &arguments),
+        Command::Monitor(target) => monitor::run(&context, &target),
         Command::Run(arguments) => run::run(&context, &arguments),
         Command::Serve(arguments) => serve(&context, &arguments),
         Command::Station(arguments) => station::run(&context, &arguments),
         Command::Doctor(arguments) => doctor::run(&context, &arguments),
         Command::Config => config::run(&context),
-        Command::Reload => reload::run(&context),
-        Command::Forget(arguments) => forget::run(&context, &arguments),
-        Command::Sim(arguments) => sim::run(&context, &arguments),
+        Command::Reload => administration::reload(&context),
+        Command::Forget { device } => administration::forget(&context, &device),
+        Command::Sim { action, target } => administration::simulate(&context, &target, action),
         Command::Dsp(command) => dsp::run(command, context.json),
     };
     let Err(error) = outcome else { return ExitCode::SUCCESS };
@@ -175,6 +198,6 @@ fn serve(context: &Context, arguments: &airspyd_serve::Arguments) -> anyhow::Res
 }
 
 /// Wrong usage that clap cannot see by itself. It ends the program with code 2.
-fn usage_error(message: impl std::fmt::Display) -> anyhow::Error {
+fn usage_error(message: impl Display) -> anyhow::Error {
     clap::Error::raw(clap::error::ErrorKind::InvalidValue, format!("{message}\n")).into()
 }

@@ -1,9 +1,10 @@
 //! `airspyctl list`
 
 use airspyd_client::Device;
-use airspyd_report::settings::has_bias_tee_on;
+use airspyd_model::Key;
 use airspyd_report::{
     json,
+    settings::is_on,
     terminal::{self, cell},
 };
 
@@ -31,16 +32,19 @@ pub fn run(context: &Context) -> anyhow::Result<()> {
             cell(Some(device.frequency).filter(|frequency| frequency.hz() > 0)),
             cell(device.sample_rate),
             streams.iter().filter(|stream| stream.device == device.serial).count().to_string(),
-            if has_bias_tee_on(device) { "bias tee on" } else { "" }.to_owned(),
+            if is_on(device, Key::BiasTee) { "bias tee on" } else { "" }.to_owned(),
         ]
     };
     let heading =
         ["SERIAL", "ALIAS", "MODEL", "PORT", "STATE", "FREQUENCY", "RATE", "STREAMS", ""].map(str::to_owned);
     terminal::print(terminal::table("", [heading].into_iter().chain(devices.iter().map(row))))?;
-    devices
-        .iter()
-        .filter(|device| !device.state_reason.is_empty())
-        .map(terminal::state)
-        .for_each(terminal::note);
+    note_reasons(&devices);
     Ok(())
+}
+
+/// Says what is amiss with each receiver that has a reason for its state.
+pub fn note_reasons(devices: &[Device]) {
+    for device in devices.iter().filter(|device| !device.state_reason.is_empty()) {
+        terminal::note(terminal::state(device));
+    }
 }

@@ -11,7 +11,6 @@ use std::{
     time::Duration,
 };
 
-use airspyd_client::{Options, blocking::Client};
 use airspyd_model::{Bus, ErrorKind};
 use anyhow::{Context as _, bail, ensure};
 
@@ -79,8 +78,7 @@ fn put_first(command: &mut Command, variable: &str, directory: &Path) {
 /// A mistyped name is easier to see here than in the program's log. If the daemon cannot be asked, the
 /// stand-ins say so.
 fn check_names(context: &Context, names: &[String]) -> anyhow::Result<()> {
-    let options = Options::new(context.bus.clone()).start_service(false).timeout(Duration::from_secs(1));
-    let Ok(client) = Client::connect_with(options) else { return Ok(()) };
+    let Ok(client) = context.connect_if_running(Duration::from_secs(1)) else { return Ok(()) };
     match names.iter().find_map(|name| client.device(name.trim()).err()) {
         Some(error) if error.kind() == ErrorKind::NoSuchDevice => Err(error).context("--device"),
         _ => Ok(()),

@@ -3,7 +3,11 @@
 use airspyd_model::{Family, Key, Value};
 use airspyd_report::{json, settings, terminal};
 
-use super::{Context, assignments, usage_error};
+use super::{
+    Context,
+    assignments::{self, Assignment},
+    usage_error,
+};
 
 const NOTES: &str = "gain=N is linearity-gain, and gain=auto is auto-gain or an HF+'s agc.\n\
                      KEY=default takes away what was set, so that the file's value or the default holds.";
@@ -26,25 +30,21 @@ pub fn run(context: &Context, Arguments { force, words }: &Arguments) -> anyhow:
         _ => ("", &words[..]),
     };
     let typed = assignments::parse(words.iter().map(String::as_str)).map_err(usage_error)?;
-    let mut settings =
-        Vec::from_iter(typed.iter().map(|it| (it.key.as_str(), Value::from(it.value.as_str()))));
+    let mut entries = Vec::from_iter(typed.iter().map(Assignment::entry));
     let keys = Vec::from_iter(
-        settings.iter().filter_map(|(key, value)| Some(Key::find_for(key, value, None).ok()?.0)),
+        entries.iter().filter_map(|(key, value)| Some(Key::find_for(key, value, None).ok()?.0)),
     );
-    settings.extend(force.then(|| ("force", true.into())));
+    entries.extend(force.then(|| ("force", true.into())));
 
     let client = context.connect()?;
     let before = client.device(name)?;
-    client.configure(before.serial, &settings)?;
+    client.configure(before.serial, &entries)?;
     let after = client.device(&before.serial.unambiguous())?;
-    let is_on = |switch: Key| after.setting(switch.name()) == Some(&Value::Switch(true));
+    let is_on = |switch: Key| settings::is_on(&after, switch);
     for warning in
         keys.iter().filter(|_| after.family.is_some()).filter_map(|key| key.no_effect_warning(is_on))
     {
         terminal::note(format_args!("airspyctl: {warning}"));
-    }
-    if context.json {
-        return json::print(json::device(&after));
     }
     // A preset moves the stage gains too, and that is worth seeing.
     let is_shown =
@@ -53,7 +53,7 @@ pub fn run(context: &Context, Arguments { force, words }: &Arguments) -> anyhow:
         .keyed_settings()
         .filter(is_shown)
         .map(|(key, value)| [key.to_string(), settings::show(key, value)]);
-    Ok(terminal::print(terminal::table("", rows))?)
+    context.print(json::device(&after), terminal::table("", rows))
 }
 
 fn settings_help() -> String {
@@ -63,11 +63,6 @@ fn settings_help() -> String {
         let owner = family.map_or("every receiver".to_owned(), |family| format!("an {family}"));
         format!("Settings of {owner}:\n{}", terminal::table("  ", rows))
     };
-    [None]
-        .into_iter()
-        .chain(Family::ALL.map(Some))
-        .map(section)
-        .chain([NOTES.to_owned()])
-        .collect::<Vec<_>>()
-        .join("\n\n")
+    let sections = [None].into_iter().chain(Family::ALL.map(Some)).map(section);
+    format!("{}\n\n{NOTES}", Vec::from_iter(sections).join("\n\n"))
 }

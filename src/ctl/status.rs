@@ -2,10 +2,10 @@
 
 use airspyd_client::{Device, StreamInfo};
 use airspyd_model::{Key, Layer, Statistics, Value, list};
-use airspyd_report::settings::{is_set, show};
 use airspyd_report::{
     json,
     readers::Trouble,
+    settings::{is_set, show},
     terminal::{self, cell},
 };
 use serde_json::Value as Json;

@@ -2,7 +2,7 @@
 
 use airspyd_client::{Device, SettingDescription, StreamInfo, ValidValues};
 use airspyd_model::{Band, Key, Statistics, Value};
-use serde_json::{Map, Value as Json, json};
+use serde_json::{Value as Json, json};
 
 pub fn print(json: impl Into<Json>) -> anyhow::Result<()> {
     Ok(super::terminal::print(format_args!("{:#}", json.into()))?)
@@ -93,7 +93,7 @@ pub fn stream(stream: &StreamInfo) -> Json {
 }
 
 pub fn statistics(statistics: &Statistics) -> Json {
-    let gaps = statistics.gaps.iter().map(|(cause, &count)| (cause.name().to_owned(), count.into()));
+    let gaps = statistics.gaps.iter().map(|(cause, &count)| (cause.name(), count));
     json!({
         "measured-rate": statistics.measured_rate,
         "shortfall": statistics.shortfall,
@@ -102,7 +102,7 @@ pub fn statistics(statistics: &Statistics) -> Json {
         "clipped-samples": statistics.clipped_samples,
         "samples": statistics.samples,
         "lost-samples": statistics.lost_samples,
-        "gaps": Map::from_iter(gaps),
+        "gaps": Json::from_iter(gaps),
         "replugs": statistics.replugs,
         "channel-load": statistics.channel_load,
         "paused-channels": statistics.paused_channels,

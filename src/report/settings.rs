@@ -19,6 +19,11 @@ pub fn is_set(key: Key, value: &Value) -> bool {
     )
 }
 
-pub fn has_bias_tee_on(device: &Device) -> bool {
-    device.setting(Key::BiasTee.name()) == Some(&Value::Switch(true))
+/// Whether the receiver has this setting at all.
+pub fn has(device: &Device, key: Key) -> bool {
+    device.setting(key.name()).is_some()
+}
+
+pub fn is_on(device: &Device, switch: Key) -> bool {
+    device.setting(switch.name()) == Some(&Value::Switch(true))
 }

@@ -50,10 +50,20 @@ pub fn name(device: &Device) -> String {
     device.serial.after_alias(&device.alias)
 }
 
+/// A receiver's alias, or its serial if it has none.
+pub fn short_name(device: &Device) -> String {
+    if device.alias.is_empty() { device.serial.to_string() } else { device.alias.clone() }
+}
+
 /// A receiver's state in a sentence, with the remedy if there is one.
 pub fn state(device: &Device) -> String {
+    format!("{} is {}", name(device), state_and_reason(device))
+}
+
+/// Such as `idle`, or `busy: ` and the daemon's explanation.
+pub fn state_and_reason(device: &Device) -> String {
     let colon = if device.state_reason.is_empty() { "" } else { ": " };
-    format!("{} is {}{colon}{}", name(device), device.state, device.state_reason)
+    format!("{}{colon}{}", device.state, device.state_reason)
 }
 
 /// A process as the daemon names the holder of a lock: `gqrx (pid 4711)`.

@@ -2,6 +2,7 @@
 
 use airspyd_client::Device;
 use airspyd_model::{Family, Frequency, Key, Value};
+use airspyd_report::settings::is_on;
 
 use crate::assignments::Assignment;
 
@@ -22,9 +23,7 @@ impl Adjustment {
     /// What to configure, or why there is nothing.
     pub fn settings(&self, device: &Device) -> Result<Vec<(&str, Value)>, String> {
         let settings = match (self, device.family) {
-            (Self::Set(typed), _) => {
-                return Ok(typed.iter().map(|it| (it.key.as_str(), it.value.as_str().into())).collect());
-            }
+            (Self::Set(typed), _) => return Ok(typed.iter().map(Assignment::entry).collect()),
             (_, None) => return Err("this receiver has not been seen yet; plug it in".to_owned()),
             (&Self::Tune(hertz), _) => vec![(Key::Frequency, tuned_by(device, hertz).into())],
             (&Self::Gain(steps), Some(Family::R2Mini)) => {
@@ -49,10 +48,6 @@ impl Adjustment {
         };
         Ok(settings.into_iter().map(|(key, value)| (key.name(), value)).collect())
     }
-}
-
-pub fn is_on(device: &Device, switch: Key) -> bool {
-    device.setting(switch.name()) == Some(&Value::Switch(true))
 }
 
 /// The nearest frequency that can be tuned. A step into a hole between two ranges crosses it.

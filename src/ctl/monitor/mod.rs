@@ -28,14 +28,7 @@ use super::{Context, Target, capture::POLL, stop::Stop, usage_error};
 /// Messages that come closer together than this share one redraw.
 const SHORTEST_FRAME: Duration = Duration::from_millis(30);
 
-#[derive(clap::Args)]
-#[command(after_help = "DEV is the receiver to show first. Press ? in the monitor for its keys.")]
-pub struct Arguments {
-    #[command(flatten)]
-    target: Target,
-}
-
-pub fn run(context: &Context, Arguments { target }: &Arguments) -> anyhow::Result<()> {
+pub fn run(context: &Context, target: &Target) -> anyhow::Result<()> {
     if context.json || !io::stdout().is_terminal() {
         return Err(usage_error(
             "the monitor draws on a terminal; for a pipe or JSON use `airspyctl watch`, `status` or `spectrum`",

@@ -3,7 +3,8 @@
 use std::collections::{BTreeMap, VecDeque};
 
 use airspyd_client::{Change, Device, StreamInfo};
-use airspyd_model::{Gap, GapCause, SampleRate, Serial, Statistics};
+use airspyd_model::{Gap, GapCause, SampleRate, Serial, State as DeviceState, Statistics};
+use airspyd_report::terminal::{short_name, state_and_reason};
 use jiff::civil::Time;
 use ratatui::crossterm::event::KeyEvent;
 
@@ -77,10 +78,6 @@ pub struct State {
     pub error: Option<String>,
 }
 
-pub fn short_name(device: &Device) -> String {
-    if device.alias.is_empty() { device.serial.to_string() } else { device.alias.clone() }
-}
-
 impl State {
     pub fn new(selected: Option<Serial>) -> Self {
         Self { selected, zoom: 1, ..Self::default() }
@@ -131,14 +128,12 @@ impl State {
                     .is_none_or(|old| (old.state, &old.state_reason) != (device.state, &device.state_reason))
                 {
                     let is_well = device.state_reason.is_empty()
-                        && matches!(
-                            device.state,
-                            airspyd_model::State::Idle | airspyd_model::State::Streaming
-                        );
-                    let colon = if device.state_reason.is_empty() { "" } else { ": " };
-                    let text =
-                        format!("{} is {}{colon}{}", short_name(&device), device.state, device.state_reason);
-                    self.log(now, text, !is_well);
+                        && matches!(device.state, DeviceState::Idle | DeviceState::Streaming);
+                    self.log(
+                        now,
+                        format!("{} is {}", short_name(&device), state_and_reason(&device)),
+                        !is_well,
+                    );
                 }
                 self.selected.get_or_insert(device.serial);
                 self.devices.insert(device.serial, *device);

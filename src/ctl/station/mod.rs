@@ -1,14 +1,13 @@
 //! `airspyctl station`: prints a trunking program's sources, each a [`Channel`] from the pool through
 //! the SoapySDR driver.
 
-use airspyd_client::administration;
 mod frequencies;
 mod op25;
 mod trunk_recorder;
 
 use std::io::{self, IsTerminal, Read};
 
-use airspyd_client::{Options, blocking::Client};
+use airspyd_client::administration;
 use airspyd_model::{ChannelParams, Frequency, SampleRate, list};
 use airspyd_report::{json, terminal};
 use anyhow::{Context as _, anyhow, ensure};
@@ -52,10 +51,12 @@ enum Program {
 }
 
 /// A channel that the program will ask of the pool, and the site's frequencies in it.
+#[derive(Debug, PartialEq)]
 struct Channel {
     centre: Frequency,
     rate: SampleRate,
     bandwidth: Frequency,
+    /// In rising order, and never empty.
     frequencies: Vec<Frequency>,
 }
 
@@ -67,19 +68,19 @@ impl Channel {
 
 pub fn run(context: &Context, arguments: &Arguments) -> anyhow::Result<()> {
     let (site, calls) = (read_site(arguments)?, arguments.calls.map(usize::from));
-    let channels: Vec<Channel> = match arguments.program {
+    let channels = match arguments.program {
         Program::TrunkRecorder => {
             let sources = trunk_recorder::sources(&site);
             json::print(trunk_recorder::configuration(&sources, calls))?;
-            for shared in sources.iter().map(|source| source.frequencies()).filter(|shared| shared.len() > 1)
-            {
-                terminal::note(format_args!("{} are close, and share a source.", list(shared, "and")));
+            for source in sources.iter().filter(|source| source.frequencies.len() > 1) {
+                let shared = list(&source.frequencies, "and");
+                terminal::note(format_args!("{shared} are close, and share a source."));
             }
             if !site.control.is_empty() {
                 let control = serde_json::to_string(&site.control)?;
                 terminal::note(format_args!("For the system's section: \"control_channels\": {control}"));
             }
-            sources.iter().map(trunk_recorder::Source::channel).collect()
+            sources
         }
         Program::Op25 => {
             let mut control = site.control.clone();
@@ -131,10 +132,9 @@ fn read_site(Arguments { program, control, frequencies, .. }: &Arguments) -> any
 
 /// The configuration may be meant for another machine, so nothing here is an error.
 fn report_coverage(context: &Context, channels: &[Channel]) {
-    let options = Options::new(context.bus.clone()).start_service(false).timeout(DAEMON_TIMEOUT);
     let params = Vec::from_iter(channels.iter().map(Channel::params));
-    let ask = |client: Client| administration::can_cover(&client, &params);
-    let covered = match Client::connect_with(options).and_then(ask) {
+    let ask = |client| administration::can_cover(&client, &params);
+    let covered = match context.connect_if_running(DAEMON_TIMEOUT).and_then(ask) {
         Ok(covered) => covered,
         Err(error) => return terminal::note(format_args!("Coverage was not checked: {error}")),
     };

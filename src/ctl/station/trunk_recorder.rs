@@ -1,5 +1,5 @@
-//! trunk-recorder's sources. It never retunes one, and gives each call to the first source whose
-//! *claim* holds the call's frequency, so frequencies within another source's claim must share it.
+//! trunk-recorder's sources, each of which is a [`Channel`]. It never retunes a source, and gives each call to
+//! the first source whose *claim* holds the call's frequency. So frequencies within one claim must share a source.
 
 use airspyd_model::{Band, Frequency, SampleRate};
 use serde_json::{Value as Json, json};
@@ -13,35 +13,23 @@ const SIGNAL_WIDTH: u64 = 25_000;
 /// One for each slot of Phase 2, or for a call that begins before the last one has timed out.
 const RECORDERS_PER_FREQUENCY: usize = 2;
 
-/// Frequencies that share a source, in rising order. Never empty.
-#[derive(Debug, PartialEq)]
-pub struct Source(Vec<Frequency>);
-
-impl Source {
-    pub fn frequencies(&self) -> &[Frequency] {
-        &self.0
+/// The slowest channel that keeps and claims all these frequencies, which are in rising order.
+fn source_for(frequencies: Vec<Frequency>) -> Channel {
+    let (low, high) = (frequencies[0].hz(), frequencies[frequencies.len() - 1].hz());
+    let bandwidth = high - low + SIGNAL_WIDTH;
+    let is_enough = |&rate: &u32| claimed_width(rate) > high - low && u64::from(rate) * 4 / 5 >= bandwidth;
+    let rate = (1..=u32::MAX / RATE_STEP).map(|step| step * RATE_STEP).find(is_enough);
+    Channel {
+        centre: Frequency::from_hz(low.midpoint(high)),
+        rate: rate.and_then(SampleRate::new).unwrap_or(SampleRate::literal(u32::MAX)),
+        bandwidth: Frequency::from_hz(bandwidth),
+        frequencies,
     }
+}
 
-    /// The slowest channel that keeps and claims all of them.
-    pub fn channel(&self) -> Channel {
-        let (low, high) = (self.0[0].hz(), self.0[self.0.len() - 1].hz());
-        let bandwidth = high - low + SIGNAL_WIDTH;
-        let is_enough =
-            |&rate: &u32| claimed_width(rate) > high - low && u64::from(rate) * 4 / 5 >= bandwidth;
-        let rate = (1..=u32::MAX / RATE_STEP).map(|step| step * RATE_STEP).find(is_enough);
-        Channel {
-            centre: Frequency::from_hz(low.midpoint(high)),
-            rate: rate.and_then(SampleRate::new).unwrap_or(SampleRate::literal(u32::MAX)),
-            bandwidth: Frequency::from_hz(bandwidth),
-            frequencies: self.0.clone(),
-        }
-    }
-
-    fn claims_any_of(&self, other: &Self) -> bool {
-        let Channel { centre, rate, .. } = self.channel();
-        let claim = Band::around(centre, Frequency::from_hz(claimed_width(rate.get())));
-        other.0.iter().any(|&frequency| claim.contains(frequency))
-    }
+fn claims_any_of(source: &Channel, frequencies: &[Frequency]) -> bool {
+    let claim = Band::around(source.centre, Frequency::from_hz(claimed_width(source.rate.get())));
+    frequencies.iter().any(|&frequency| claim.contains(frequency))
 }
 
 /// The width in which trunk-recorder gives calls to a source of this rate. It keeps off the edges by
@@ -55,16 +43,16 @@ fn claimed_width(rate: u32) -> u64 {
 }
 
 /// One source for each frequency, merged until none claims another's.
-pub fn sources(site: &Site) -> Vec<Source> {
-    let mut sources = Vec::<Source>::new();
+pub fn sources(site: &Site) -> Vec<Channel> {
+    let overlap = |one: &Channel, other: &Channel| {
+        claims_any_of(one, &other.frequencies) || claims_any_of(other, &one.frequencies)
+    };
+    let mut sources = Vec::<Channel>::new();
     for &frequency in &site.frequencies {
-        let mut source = Source(vec![frequency]);
-        // A merged source claims more, and may reach the one before.
-        while let Some(mut before) =
-            sources.pop_if(|before| before.claims_any_of(&source) || source.claims_any_of(before))
-        {
-            before.0.append(&mut source.0);
-            source = before;
+        let mut source = source_for(vec![frequency]);
+        // A merged source claims more, and may reach the source before it.
+        while let Some(before) = sources.pop_if(|before| overlap(before, &source)) {
+            source = source_for([before.frequencies, source.frequencies].concat());
         }
         sources.push(source);
     }
@@ -72,15 +60,14 @@ pub fn sources(site: &Site) -> Vec<Source> {
 }
 
 /// `calls` is the most that one source records at once.
-pub fn configuration(sources: &[Source], calls: Option<usize>) -> Json {
-    let source = |source: &Source| {
-        let Channel { centre, rate, bandwidth, .. } = source.channel();
+pub fn configuration(sources: &[Channel], calls: Option<usize>) -> Json {
+    let source = |Channel { centre, rate, bandwidth, frequencies }: &Channel| {
         json!({
             "driver": "osmosdr",
             "device": format!("{},bandwidth={}", super::DEVICE, bandwidth.hz()),
             "center": centre,
             "rate": rate,
-            "digitalRecorders": (RECORDERS_PER_FREQUENCY * source.0.len()).min(calls.unwrap_or(usize::MAX)),
+            "digitalRecorders": (RECORDERS_PER_FREQUENCY * frequencies.len()).min(calls.unwrap_or(usize::MAX)),
         })
     };
     json!({ "sources": Json::from_iter(sources.iter().map(source)) })
@@ -99,12 +86,12 @@ mod tests {
                 site.frequencies.insert(Frequency::from_hz(851_000_000 + 6250 * random.u64(0..slots)));
             }
             let sources = sources(&site);
-            assert!(sources.iter().flat_map(Source::frequencies).eq(&site.frequencies));
+            assert!(sources.iter().flat_map(|source| &source.frequencies).eq(&site.frequencies));
             for source in &sources {
-                let Channel { centre, bandwidth, rate, .. } = source.channel();
+                let Channel { centre, bandwidth, rate, .. } = *source;
                 assert!(bandwidth.hz() < rate.get().into() && rate.get() % 24_000 == 0);
-                for &frequency in source.frequencies() {
-                    let claimants = sources.iter().filter(|any| any.claims_any_of(&Source(vec![frequency])));
+                for &frequency in &source.frequencies {
+                    let claimants = sources.iter().filter(|any| claims_any_of(any, &[frequency]));
                     assert_eq!(Vec::from_iter(claimants), [source]);
                     assert!(frequency.offset_from(centre).unsigned_abs() + 12_500 <= bandwidth.hz() / 2);
                 }

@@ -55,6 +55,11 @@ impl Finding {
         Self { verdict: Verdict::Problem, ..Self::warning(check, message, fix) }
     }
 
+    /// Turns a finding that is ok into a warning if `is_amiss`.
+    pub fn warn_if(self, is_amiss: bool, fix: &str) -> Self {
+        if is_amiss { Self { verdict: Verdict::Warning, fix: Some(printable(fix)), ..self } } else { self }
+    }
+
     pub fn about(self, device: impl Into<Option<Serial>>) -> Self {
         Self { device: device.into(), ..self }
     }

@@ -4,7 +4,11 @@ use std::time::Duration;
 
 use airspyd_client::Device;
 use airspyd_model::{Family, Frequency, Key, SampleRate, Value};
-use airspyd_report::{doctor::Finding, terminal};
+use airspyd_report::{
+    doctor::Finding,
+    settings::{has, is_on},
+    terminal,
+};
 
 use super::{probe::Probe, verdicts};
 
@@ -15,10 +19,6 @@ const PACKING_SWITCHES: usize = 3;
 const TUNING_GAIN: i32 = 14;
 /// How far past the rated range the tuner is tried, in Hz.
 const PAST_THE_RANGE: u64 = 10_000_000;
-
-fn has(device: &Device, key: Key) -> bool {
-    device.setting(key.name()).is_some()
-}
 
 /// Whether the rates that the maker does not list deliver all their samples.
 pub fn unlisted_rates(probe: &Probe<'_>, device: &Device, dwell: Duration) -> anyhow::Result<Vec<Finding>> {
@@ -58,7 +58,7 @@ pub fn agc_pause(probe: &Probe<'_>, device: &Device) -> anyhow::Result<Option<Fi
         return Ok(None);
     }
     terminal::note("Switching the AGC");
-    let was_on = probe.device()?.setting(Key::Agc.name()) == Some(&Value::Switch(true));
+    let was_on = is_on(&probe.device()?, Key::Agc);
     let mut switches = Vec::new();
     for on in [!was_on, was_on] {
         switches.push(probe.change_while_streaming(&[(Key::Agc, on.into())], DWELL)?);

@@ -9,7 +9,7 @@ use std::{fs, time::Duration};
 
 use airspyd_client::{Device, blocking::Client};
 use airspyd_model::{GapCause, Key, State, Value, printable};
-use airspyd_report::{doctor::Finding, terminal};
+use airspyd_report::{doctor::Finding, settings::has, terminal};
 use anyhow::{Context, ensure};
 
 use self::probe::Probe;
@@ -67,7 +67,7 @@ fn measure(probe: &Probe<'_>, device: &Device) -> anyhow::Result<Vec<Finding>> {
     if let Some((_, least)) = gains.first() {
         probe.set(least)?;
     }
-    let has_packing = device.setting(Key::Packing.name()).is_some();
+    let has_packing = has(device, Key::Packing);
     let packings: &[_] = if has_packing { &[Some(true), Some(false)] } else { &[None] };
     let mut rates = device.sample_rates.clone();
     rates.sort_by_key(|&rate| std::cmp::Reverse(rate));
@@ -118,11 +118,11 @@ fn gain_steps(device: &Device) -> Vec<(String, Changes)> {
     if let Some(key) = device.expected_family.facts().stepped_gain {
         return [0, 1, 2, 3].map(|thirds| step(key, Value::Integer(key.highest_step() * thirds / 3))).into();
     }
-    let is_adjustable = device.setting(Key::Attenuation.name()).is_some();
+    let is_adjustable = has(device, Key::Attenuation);
     let attenuations = device.attenuation_steps.iter().rev().step_by(2).filter(|_| is_adjustable);
     let mut steps = Vec::from_iter(attenuations.map(|&db| step(Key::Attenuation, db.into())));
     for (_, changes) in &mut steps {
-        changes.extend(device.setting(Key::Agc.name()).map(|_| (Key::Agc, false.into())));
+        changes.extend(has(device, Key::Agc).then(|| (Key::Agc, false.into())));
     }
     steps
 }

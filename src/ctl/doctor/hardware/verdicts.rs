@@ -10,8 +10,12 @@ use super::probe::{Reading, Replug, Transition};
 const RATE_TOLERANCE: f64 = 0.005;
 /// Two runs with the same gain and signals differ by less.
 const SAME_LEVEL_DB: f64 = 3.0;
-const SEND_IT: &str =
+const SEND_THE_REPORT: &str =
     "run the test again with the antenna off; if this stays, send the report to the developers";
+
+fn levels_differ(one_dbfs: f64, other_dbfs: f64) -> bool {
+    (one_dbfs - other_dbfs).abs() > SAME_LEVEL_DB
+}
 
 pub fn throughput(rate: SampleRate, packing: Option<bool>, reading: &Reading) -> Finding {
     let mode = format!("{rate}{}", packing.map_or("", |on| if on { " packed" } else { " unpacked" }));
@@ -43,23 +47,16 @@ pub fn throughput(rate: SampleRate, packing: Option<bool>, reading: &Reading) ->
 /// A packed block that the receiver overwrote, or that is unpacked wrongly, reads as loud noise.
 pub fn packing(rate: SampleRate, packed: f64, unpacked: f64) -> Finding {
     let message = format!("{rate}: {packed:.1} dBFS packed, {unpacked:.1} dBFS unpacked");
-    let finding = if (packed - unpacked).abs() <= SAME_LEVEL_DB {
-        Finding::ok("packing", message)
-    } else {
-        Finding::warning("packing", message, SEND_IT)
-    };
-    finding.measured(json!({ "sample-rate": rate, "packed-dbfs": packed, "unpacked-dbfs": unpacked }))
+    Finding::ok("packing", message)
+        .warn_if(levels_differ(packed, unpacked), SEND_THE_REPORT)
+        .measured(json!({ "sample-rate": rate, "packed-dbfs": packed, "unpacked-dbfs": unpacked }))
 }
 
 /// Nobody has promised these rates, so one that fails is no fault of the receiver's.
 pub fn unlisted_rate(rate: SampleRate, reading: &Reading) -> Finding {
     let Finding { verdict, message, figures, .. } = throughput(rate, None, reading);
-    let finding = match verdict {
-        Verdict::Ok => Finding::ok("unlisted-rate", message),
-        _ => {
-            Finding::warning("unlisted-rate", message, "do not use this rate with this receiver and machine")
-        }
-    };
+    let fix = "do not use this rate with this receiver and machine";
+    let finding = Finding::ok("unlisted-rate", message).warn_if(verdict != Verdict::Ok, fix);
     Finding { figures, ..finding }
 }
 
@@ -70,12 +67,9 @@ pub fn packing_switches(switches: &[Transition]) -> Finding {
     let spread = (levels().fold(f64::MIN, f64::max) - levels().fold(f64::MAX, f64::min)).max(0.0);
     let message =
         format!("{} switches: {}, levels within {spread:.1} dB", switches.len(), counted(stalls, "stall"));
-    let finding = if stalls == 0 && spread <= SAME_LEVEL_DB {
-        Finding::ok("packing-switch", message)
-    } else {
-        Finding::warning("packing-switch", message, SEND_IT)
-    };
-    finding.measured(json!({ "stalls": stalls, "spread-db": spread }))
+    Finding::ok("packing-switch", message)
+        .warn_if(stalls > 0 || spread > SAME_LEVEL_DB, SEND_THE_REPORT)
+        .measured(json!({ "stalls": stalls, "spread-db": spread }))
 }
 
 /// `stalls` came while real signals, up to clipping, went through the check for misalignment.
@@ -110,13 +104,13 @@ pub fn low_tuning(centre: Frequency, at_old_centre: Option<f64>, levels: Option<
     };
     let message =
         format!("{centre}: {at_start:.1} dBFS after a change of rate, {retuned:.1} dBFS after a retune");
-    let finding = if (at_start - retuned).abs() > SAME_LEVEL_DB {
+    let finding = if levels_differ(at_start, retuned) {
         Finding::warning(
             "low-tuning",
             message,
             "run the test again; if this stays, send the report to the developers",
         )
-    } else if (old - retuned).abs() <= SAME_LEVEL_DB {
+    } else if !levels_differ(old, retuned) {
         Finding::skipped(
             "low-tuning",
             format!("{message}; the old frequency sounds the same, so put an antenna on"),
@@ -133,16 +127,10 @@ pub fn high_tuning(centre: Frequency, levels: Option<(f64, f64)>) -> Finding {
         return Finding::skipped("high-tuning", "no samples came");
     };
     let message = format!("{beyond:.1} dBFS at {centre}, {at_the_end:.1} dBFS at the end of the rated range");
-    let finding = if (at_the_end - beyond).abs() <= SAME_LEVEL_DB {
-        Finding::ok("high-tuning", message)
-    } else {
-        Finding::warning(
-            "high-tuning",
-            message,
-            "a signal is there, or the tuner does not lock: keep within the rated range",
-        )
-    };
-    finding.measured(json!({ "rated-dbfs": at_the_end, "beyond-dbfs": beyond }))
+    let fix = "a signal is there, or the tuner does not lock: keep within the rated range";
+    Finding::ok("high-tuning", message)
+        .warn_if(levels_differ(at_the_end, beyond), fix)
+        .measured(json!({ "rated-dbfs": at_the_end, "beyond-dbfs": beyond }))
 }
 
 /// `levels` run from the least gain to the most.
@@ -173,12 +161,9 @@ pub fn replug(replug: Replug) -> Finding {
             let seconds = after.as_secs_f64();
             let message =
                 format!("the stream went on after {seconds:.1} s, at {since:.1} dBFS against {before:.1}");
-            let finding = if (since - before).abs() <= SAME_LEVEL_DB {
-                Finding::ok("replug", message)
-            } else {
-                Finding::warning("replug", message, SEND_IT)
-            };
-            finding.measured(json!({ "seconds": seconds, "before-dbfs": before, "after-dbfs": since }))
+            Finding::ok("replug", message)
+                .warn_if(levels_differ(since, before), SEND_THE_REPORT)
+                .measured(json!({ "seconds": seconds, "before-dbfs": before, "after-dbfs": since }))
         }
     }
 }

@@ -5,6 +5,7 @@ mod paint;
 mod panels;
 mod receivers;
 
+use airspyd_model::{Frequency, printable};
 use ratatui::{
     Frame,
     layout::{Constraint, Layout, Rect},
@@ -15,8 +16,6 @@ use ratatui::{
 use unicode_width::UnicodeWidthStr;
 
 pub use self::paint::Paint;
-use airspyd_model::{Frequency, printable};
-
 use self::paint::{ACCENT, ALARM, FAINT};
 use super::{
     keys::KEYS,

@@ -2,7 +2,10 @@
 
 use airspyd_client::Device;
 use airspyd_model::{Family, Key, Statistics, Value};
-use airspyd_report::terminal::cell;
+use airspyd_report::{
+    settings::is_on,
+    terminal::{cell, short_name},
+};
 use ratatui::{
     Frame,
     layout::{Constraint, Rect},
@@ -12,10 +15,7 @@ use ratatui::{
 };
 
 use super::paint::{self, ACCENT, ALARM, FAINT, WARNING};
-use crate::monitor::{
-    adjustment::{gain_in_force, is_on},
-    state::{State, short_name},
-};
+use crate::monitor::{adjustment::gain_in_force, state::State};
 
 const SPACING: usize = 2;
 

@@ -1,7 +1,5 @@
-//! The checks, which turn [`Facts`] into [`Finding`]s. Nothing in here looks at the machine.
+//! The checks, which turn [`Facts`] into [`Finding`]s. They read nothing from the machine but the names of processes.
 
-mod bias_tee;
-mod overload;
 mod readers;
 mod receiver;
 mod service;
@@ -15,8 +13,8 @@ pub const MEND_THE_LINK: &str = "use a short, good cable and a port with enough 
 pub fn all(facts: &Facts) -> Vec<Finding> {
     let mut findings = service::check(facts);
     findings.extend(receiver::check(facts));
-    findings.extend(bias_tee::check(facts));
-    findings.extend(overload::check(facts));
+    findings.extend(receiver::bias_tees(facts));
+    findings.extend(readers::overloads(facts));
     findings.extend(sharing::check(facts));
     findings.extend(readers::check(facts));
     findings

@@ -1,7 +1,7 @@
 //! Each receiver by itself: its link, who can and does open it, and what comes from it.
 
 use airspyd_client::Device;
-use airspyd_model::{Board, Bus, Format, GapCause, Serial, State, Statistics, list};
+use airspyd_model::{Board, Bus, Format, GapCause, Key, Layer, Serial, State, Statistics, list};
 
 use super::MEND_THE_LINK;
 use crate::{
@@ -10,6 +10,7 @@ use crate::{
         facts::{Attached, Facts},
         finding::Finding,
     },
+    settings::is_on,
     terminal,
 };
 
@@ -19,7 +20,7 @@ const TOLERABLE_CLIPPING: f64 = 1e-4;
 
 pub fn check(facts: &Facts) -> Vec<Finding> {
     let mut findings = Vec::new();
-    if facts.attached.is_empty() && facts.served().iter().all(|(device, _)| device.state == State::Absent) {
+    if facts.attached.is_empty() && facts.devices().all(|device| device.state == State::Absent) {
         let fix = "plug one in; if one is, try another cable (some only charge) or port, and see `dmesg`";
         findings.push(Finding::problem("receivers", "the kernel sees no receiver", fix));
     }
@@ -41,14 +42,11 @@ pub fn check(facts: &Facts) -> Vec<Finding> {
     }
     for (device, statistics) in facts.served() {
         let name = terminal::name(device);
-        let is_attached = facts.attached.iter().any(|attached| attached.plug.port == device.port);
-        let is_explained = is_attached && matches!(device.state, State::Busy | State::Denied);
+        let attached = facts.attached.iter().find(|attached| attached.plug.port == device.port);
+        let is_explained = attached.is_some() && matches!(device.state, State::Busy | State::Denied);
         let mut own = Vec::from_iter((!is_explained).then(|| state(device, statistics, &name)));
         let is_hydrasdr = device.model == Board::HYDRASDR.model
-            || facts
-                .attached
-                .iter()
-                .any(|attached| attached.plug.port == device.port && attached.plug.is_hydrasdr());
+            || attached.is_some_and(|attached| attached.plug.is_hydrasdr());
         if is_hydrasdr && !matches!(device.state, State::Released | State::Absent) {
             own.push(hydrasdr(Some(device.serial), &name));
         }
@@ -62,6 +60,28 @@ pub fn check(facts: &Facts) -> Vec<Finding> {
         findings.extend(own.into_iter().map(|finding| finding.about(device.serial)));
     }
     findings
+}
+
+/// Bias tees that are on, which their owner may not know.
+pub fn bias_tees(facts: &Facts) -> Vec<Finding> {
+    let powered = facts.devices().filter(|device| is_on(device, Key::BiasTee));
+    powered.map(|device| bias_tee(device).about(device.serial)).collect()
+}
+
+fn bias_tee(device: &Device) -> Finding {
+    let message =
+        format!("{} has its bias tee on, which puts power on the antenna port", terminal::name(device));
+    match device.source(Key::BiasTee) {
+        Some(Layer::LeftBehind) => Finding::warning(
+            "bias-tee",
+            format!("{message}; a program left it so"),
+            format!("unless an amplifier needs it, run `airspyctl set {} bias-tee=off`", device.serial),
+        ),
+        Some(Layer::HeldByProgram) => {
+            Finding::ok("bias-tee", format!("{message}, for {}", device.locked_by_name))
+        }
+        _ => Finding::ok("bias-tee", message),
+    }
 }
 
 fn unserved(facts: &Facts, attached: &Attached, name: &str) -> Option<Finding> {

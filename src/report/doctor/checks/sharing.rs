@@ -2,11 +2,14 @@
 
 use std::collections::BTreeMap;
 
-use airspyd_model::{Family, Key, State, Value, list};
+use airspyd_model::{Family, Key, State, list};
 
-use crate::doctor::{
-    facts::{Attached, Facts},
-    finding::Finding,
+use crate::{
+    doctor::{
+        facts::{Attached, Facts},
+        finding::Finding,
+    },
+    settings::is_on,
 };
 
 /// USB 2 has room for 53 MB/s of bulk data on paper. Hosts manage a little more than one unpacked R2's 40.
@@ -28,8 +31,7 @@ impl<'a> Demand<'a> {
         let device = facts.served_as(attached);
         let is_foreign = device.is_some_and(|device| matches!(device.state, State::Released | State::Busy));
         let ours = device.filter(|_| !is_foreign);
-        let is_packed =
-            ours.is_none_or(|device| device.setting(Key::Packing.name()) == Some(&Value::Switch(true)));
+        let is_packed = ours.is_none_or(|device| is_on(device, Key::Packing));
         let facts = attached.plug.family.facts();
         // Where the settings are not known, the usual model's defaults stand in.
         let rate = ours.and_then(|device| device.sample_rate).unwrap_or(facts.usual_rate).get();

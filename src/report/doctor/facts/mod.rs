@@ -6,7 +6,7 @@ mod usb;
 pub use service::{Daemon, Service, Unit};
 pub use usb::Attached;
 
-use airspyd_client::Device;
+use airspyd_client::{Device, StreamInfo};
 use airspyd_model::{Bus, Statistics};
 
 pub struct Facts {
@@ -43,13 +43,21 @@ impl Facts {
         if let Service::Running(daemon) = &self.service { Some(daemon) } else { None }
     }
 
-    /// The receivers that the daemon knows.
+    /// The receivers that the daemon knows, with their statistics.
     pub fn served(&self) -> &[(Device, Statistics)] {
         self.daemon().map_or(&[], |daemon| &daemon.devices)
     }
 
+    pub fn devices(&self) -> impl Iterator<Item = &Device> {
+        self.served().iter().map(|(device, _)| device)
+    }
+
+    pub fn streams(&self) -> &[StreamInfo] {
+        self.daemon().map_or(&[], |daemon| &daemon.streams)
+    }
+
     /// What the daemon says of an attached receiver.
     pub fn served_as(&self, attached: &Attached) -> Option<&Device> {
-        self.served().iter().map(|(device, _)| device).find(|device| device.port == attached.plug.port)
+        self.devices().find(|device| device.port == attached.plug.port)
     }
 }
