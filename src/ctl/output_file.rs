@@ -10,8 +10,8 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use airspyd_iqfile::{Description, WavFormat, label, sigmf};
-use airspyd_model::Format;
+use airspyd_iqfile::{Description, WavFormat, describe_path, has_extension, label, sigmf};
+use airspyd_model::{Format, Frequency, SampleRate};
 use airspyd_report::terminal;
 use anyhow::{Context, Result, bail};
 
@@ -23,25 +23,16 @@ pub fn name(path: &Path) -> String {
 }
 
 pub fn is_wav(path: &Path) -> bool {
-    ends_in(path, "wav") || ends_in(path, "wave")
-}
-
-fn ends_in(path: &Path, ending: &str) -> bool {
-    path.extension().is_some_and(|own| own.eq_ignore_ascii_case(ending))
+    has_extension(path, "wav") || has_extension(path, "wave")
 }
 
 fn warn(path: &Path, warning: impl std::fmt::Display) {
     terminal::note(format_args!("airspyctl: warning: {}: {warning}", name(path)));
 }
 
-/// What a reader would take the file to hold, going by its name.
-pub fn described_by_name(path: &Path) -> Description {
-    airspyd_iqfile::describe_name(&path.file_name().unwrap_or_default().to_string_lossy()).description
-}
-
 /// The format that was `given`, or else the one that the name promises, or else the `default`.
 pub fn choose_format(path: &Path, given: Option<Format>, default: Format) -> Result<Format> {
-    match (given, described_by_name(path).encoding) {
+    match (given, describe_path(path).description.encoding) {
         (Some(format), Some(named)) if named.format() != Some(format) => {
             warn(path, format_args!("its name says {named}, but --format {format} is what it will hold"));
             Ok(format)
@@ -56,8 +47,8 @@ pub fn choose_format(path: &Path, given: Option<Format>, default: Format) -> Res
 }
 
 /// Warns if the name gives a rate and would be read as another tuning than the `actual` one.
-pub fn warn_if_name_misleads(path: &Path, actual: Description) {
-    let named = Description { encoding: None, ..described_by_name(path) };
+fn warn_if_name_misleads(path: &Path, actual: Description) {
+    let named = Description { encoding: None, ..describe_path(path).description };
     let rate_differs = named.rate.zip(actual.rate).is_some_and(|(named, actual)| named != actual);
     // People round the centre in a name.
     let tolerance = actual.rate.map_or(0, |rate| u64::from(rate.get()) / 100);
@@ -71,10 +62,10 @@ pub fn warn_if_name_misleads(path: &Path, actual: Description) {
 pub fn check_not_sigmf(path: &Path) -> Result<()> {
     const REMEDY: &str = "choose another name, or make a recording with `airspyctl record`";
     for path in [path.to_owned()].into_iter().chain(path.canonicalize()) {
-        if ends_in(&path, sigmf::META) || ends_in(&path, sigmf::ARCHIVE) {
+        if has_extension(&path, sigmf::META) || has_extension(&path, sigmf::ARCHIVE) {
             bail!("{}: this command does not write SigMF; {REMEDY}", label(&path));
         }
-        if ends_in(&path, sigmf::DATA) && sigmf::metadata_path(&path).is_some() {
+        if has_extension(&path, sigmf::DATA) && sigmf::metadata_path(&path).is_some() {
             bail!(
                 "{} is part of a SigMF recording, whose metadata would become wrong; {REMEDY}",
                 label(&path)
@@ -96,7 +87,7 @@ impl OutputFile {
     /// Checks the destination, which is standard output for `-`. No file is touched yet.
     pub fn new(path: &Path) -> Result<Self> {
         check_not_sigmf(path)?;
-        if ends_in(path, sigmf::DATA) {
+        if has_extension(path, sigmf::DATA) {
             warn(path, "it will have no metadata; `airspyctl record` writes both files of SigMF");
         }
         let mut output = Self { path: path.to_owned(), file: None, wav: None, written: None };
@@ -113,6 +104,27 @@ impl OutputFile {
     /// Puts this header before the samples.
     pub fn set_wav_format(&mut self, format: WavFormat) {
         self.wav = Some(format);
+    }
+
+    /// Takes the tuning of the samples. It goes into the header of a WAV file, and is compared with any other name.
+    pub fn describe(
+        &mut self,
+        format: Format,
+        rate: Option<SampleRate>,
+        centre: Option<Frequency>,
+    ) -> Result<()> {
+        if is_wav(&self.path) {
+            let rate = rate.with_context(|| {
+                format!(
+                    "{}: a WAV header needs the sample rate, which is unknown; give --rate",
+                    name(&self.path)
+                )
+            })?;
+            self.set_wav_format(WavFormat::samples(format, rate, centre));
+        } else if format != Format::Raw {
+            warn_if_name_misleads(&self.path, Description { encoding: None, rate, centre });
+        }
+        Ok(())
     }
 
     /// Opens or creates the file now, to learn early that this fails. Its contents stay.

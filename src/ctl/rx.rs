@@ -2,14 +2,13 @@
 
 use std::{path::PathBuf, time::Duration};
 
-use airspyd_iqfile::{Description, WavFormat};
 use airspyd_model::{Format, SampleRate};
 use airspyd_report::json;
 use anyhow::ensure;
 
 use super::{
     Context, Target,
-    capture::{self, Capture, Chunk, Position, Sink},
+    capture::{self, Capture, Chunk, Sink},
     output_file::{self, OutputFile},
     stop::Stop,
     usage_error,
@@ -53,22 +52,12 @@ struct Output {
 }
 
 impl Sink for Output {
-    fn write(
-        &mut self,
-        Chunk { position: Position { frequency, rate, .. }, bytes, .. }: Chunk<'_>,
-    ) -> anyhow::Result<()> {
-        let is_wav = output_file::is_wav(self.file.path());
+    fn write(&mut self, Chunk { position, bytes, .. }: Chunk<'_>) -> anyhow::Result<()> {
+        let rate = position.rate;
         match self.first_rate {
-            None if is_wav => {
-                self.file.set_wav_format(WavFormat::samples(self.format, rate, Some(frequency)))
-            }
-            None if self.format != Format::Raw => {
-                let actual = Description { encoding: None, rate: Some(rate), centre: Some(frequency) };
-                output_file::warn_if_name_misleads(self.file.path(), actual);
-            }
-            None => {}
+            None => self.file.describe(self.format, Some(rate), Some(position.frequency))?,
             Some(first) => ensure!(
-                !is_wav || rate == first,
+                rate == first || !output_file::is_wav(self.file.path()),
                 "the receiver's rate changed to {rate}, so {} ends there; give --rate to keep one rate, or use \
                  `airspyctl record`",
                 output_file::name(self.file.path())

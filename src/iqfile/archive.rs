@@ -8,7 +8,7 @@ use std::{
 };
 
 use super::{
-    Problem,
+    Problem, has_extension,
     sigmf::{META, Metadata},
 };
 
@@ -17,20 +17,14 @@ pub(super) fn has_magic(start: &[u8]) -> bool {
     matches!(start.get(257..263), Some(b"ustar\0" | b"ustar "))
 }
 
-/// The one recording of an archive.
-pub(super) struct Recording {
-    pub metadata: Metadata,
-    /// Where its samples lie in the archive.
-    pub data: Range<u64>,
-}
-
-pub(super) fn find_recording(file: &File) -> Result<Recording, Problem> {
+/// The metadata of an archive's one recording, and the bytes of the archive that hold its samples.
+pub(super) fn find_recording(file: &File) -> Result<(Metadata, Range<u64>), Problem> {
     let refusal = |cause: &str| Problem::Malformed(format!("the archive {cause}"));
     let mut found: Option<(PathBuf, Metadata)> = None;
     visit_files(file, |path, entry| {
         // macOS adds a `._` file of attributes beside each file.
         let is_attributes = path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"._"));
-        if is_attributes || !path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case(META)) {
+        if is_attributes || !has_extension(path, META) {
             return Ok(());
         }
         if found.is_some() {
@@ -50,7 +44,7 @@ pub(super) fn find_recording(file: &File) -> Result<Recording, Problem> {
     })?;
     let data =
         data.ok_or_else(|| refusal(&format!("lacks {data_path:?}; try unpacking it with `tar -xf`")))?;
-    Ok(Recording { metadata, data })
+    Ok((metadata, data))
 }
 
 /// Calls `visit` for each regular file, seeking past the contents that it does not read.

@@ -2,13 +2,13 @@
 
 use std::{
     fs::File,
-    io::{Read, Seek, SeekFrom},
-    os::unix::fs::FileExt,
+    io::{self, Read, Seek, SeekFrom},
+    os::{fd::AsFd, unix::fs::FileExt},
     path::{Path, PathBuf},
 };
 
 use super::{
-    Content, Description, Encoding, Error, Named, Problem, archive, name,
+    Content, Description, Encoding, Error, Named, Problem, archive, describe_path, has_extension,
     sigmf::{self, Metadata},
     wav,
 };
@@ -110,7 +110,7 @@ impl Dataset {
             Some(encoding) if !encoding.is_real() => return Ok(encoding),
             Some(_) if is_audio => Problem::MonoWav,
             Some(real) => Problem::RealSamples(real),
-            None if sigmf::is_data_path(&self.path) => Problem::MetadataMissing,
+            None if has_extension(&self.path, sigmf::DATA) => Problem::MetadataMissing,
             None => match self.plain_format()? {
                 Some(real) if real.is_real() => Problem::RealSamples(real),
                 likely => Problem::UnknownEncoding { likely },
@@ -119,8 +119,9 @@ impl Dataset {
         Err(Error::new(&self.path, problem))
     }
 
-    fn open_file(path: &Path, given: Description) -> std::io::Result<Self> {
-        let mut file = super::open(path)?;
+    fn open_file(path: &Path, given: Description) -> io::Result<Self> {
+        let mut file =
+            if path == "-" { io::stdin().as_fd().try_clone_to_owned()?.into() } else { File::open(path)? };
         let status = file.metadata()?;
         Ok(Self {
             path: path.to_owned(),
@@ -132,32 +133,27 @@ impl Dataset {
             start: Vec::new(),
             given,
             header: Description::default(),
-            named: name::describe(&path.file_name().unwrap_or_default().to_string_lossy()),
+            named: describe_path(path),
         })
     }
 
-    fn read_start(&mut self, bytes: usize) -> std::io::Result<()> {
-        (&self.file)
-            .take(bytes.saturating_sub(self.start.len()) as u64)
-            .read_to_end(&mut self.start)
-            .map(drop)
+    fn read_start(&mut self, bytes: usize) -> io::Result<()> {
+        let missing = bytes.saturating_sub(self.start.len());
+        (&self.file).take(missing as u64).read_to_end(&mut self.start).map(drop)
     }
 
     /// Moves past a WAV header or into an archive, if the file is either.
     fn read_container(mut self) -> Result<Self, Problem> {
         self.read_start(MAGIC_BYTES)?;
-        let ending = self.path.extension().unwrap_or_default();
-        if COMPRESSED
-            .iter()
-            .any(|(name, magic)| ending.eq_ignore_ascii_case(name) && self.start.starts_with(magic))
-        {
+        let is_named = |extension| has_extension(&self.path, extension);
+        if COMPRESSED.iter().any(|&(extension, magic)| is_named(extension) && self.start.starts_with(magic)) {
             return Err(Problem::Malformed("it is compressed; unpack it first".to_owned()));
         }
         if wav::has_magic(&self.start) {
             self.enter_wav()?;
         } else if archive::has_magic(&self.start) {
             self.enter_archive()?;
-        } else if ending.eq_ignore_ascii_case("sigmf") && self.given.encoding.is_none() {
+        } else if is_named(sigmf::ARCHIVE) && self.given.encoding.is_none() {
             return Err(Problem::Malformed("it is not a SigMF archive, which is a tar file".to_owned()));
         }
         Ok(self)
@@ -189,7 +185,7 @@ impl Dataset {
                 "an archive cannot be read from a pipe; name the file".to_owned(),
             ));
         };
-        let archive::Recording { metadata, data } = archive::find_recording(&self.file)?;
+        let (metadata, data) = archive::find_recording(&self.file)?;
         self.header = metadata.description(self.given)?;
         self.metadata = Some(metadata);
         (self.first_byte, self.end_byte) = (data.start, Some(data.end.min(size)));

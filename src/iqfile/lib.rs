@@ -18,17 +18,17 @@ mod text;
 mod wav;
 mod writer;
 
-use std::{fmt, fs::File, io, os::fd::AsFd, path::Path};
+use std::{fmt, io, path::Path};
 
 pub use content::Content;
 pub use dataset::Dataset;
 pub use encoding::Encoding;
 pub use metadata_writer::CaptureEntry;
-pub use name::{Named, describe as describe_name, file_name};
+pub use name::{Named, describe_path, file_name};
 pub use reader::Reader;
 pub use text::read_text;
 pub use wav::WavFormat;
-pub use writer::{Pair, Writer};
+pub use writer::{Pair, Recording, Writer};
 
 use airspyd_model::{Frequency, SampleRate, printable};
 
@@ -117,9 +117,9 @@ pub enum Problem {
     Malformed(String),
 }
 
-/// Opens a file to read, or standard input for `-`.
-fn open(path: &Path) -> io::Result<File> {
-    if path == "-" { Ok(io::stdin().as_fd().try_clone_to_owned()?.into()) } else { File::open(path) }
+/// Whether a file's name ends in this extension, in any case.
+pub fn has_extension(path: &Path, extension: &str) -> bool {
+    path.extension().is_some_and(|own| own.eq_ignore_ascii_case(extension))
 }
 
 /// How messages refer to an input.

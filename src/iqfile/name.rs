@@ -1,8 +1,10 @@
 //! Names that say what a file holds, such as `meter_433.92M_250k.cu8`.
 //!
-//! [`describe`] knows the patterns of Gqrx and Universal Radio Hacker. In any other name it looks for
+//! [`describe_path`] knows the patterns of Gqrx and Universal Radio Hacker. In any other name it looks for
 //! quantities: `Hz` marks the centre and `sps` the rate, and those with a bare prefix are told apart by
 //! order and size. What could be read in two ways is left unknown. [`file_name`] makes such names.
+
+use std::path::Path;
 
 use airspyd_model::{Frequency, SampleRate};
 
@@ -115,8 +117,12 @@ impl CentreAndRate {
     }
 }
 
-/// Reads a file's name, without its directory.
-pub fn describe(name: &str) -> Named {
+/// Reads the name of the file at `path`. Its directories say nothing.
+pub fn describe_path(path: &Path) -> Named {
+    describe(&path.file_name().unwrap_or_default().to_string_lossy())
+}
+
+fn describe(name: &str) -> Named {
     let (stem, ending) = match name.rsplit_once('.') {
         Some((stem, ending)) if !ending.starts_with(|c: char| c.is_ascii_digit()) => (stem, ending),
         _ => (name, ""),
@@ -226,7 +232,7 @@ fn pair(first: Quantity, second: Quantity) -> Option<CentreAndRate> {
     }
 }
 
-/// A name that [`describe`] reads back exactly, such as `ch07_851.0125M_25k.cf32`.
+/// A name that [`describe_path`] reads back exactly, such as `ch07_851.0125M_25k.cf32`.
 pub fn file_name(stem: &str, centre: Option<Frequency>, rate: SampleRate, extension: &str) -> String {
     // Both are exact: the values have fewer digits than an `f64`, which prints its shortest form.
     let centre = centre.map(|centre| format!("_{}M", centre.hz() as f64 / 1e6)).unwrap_or_default();

@@ -15,7 +15,7 @@ use serde::{
     de::{self, SeqAccess, Unexpected, Visitor},
 };
 
-use super::{Description, Pair, Problem, text, whole_rate};
+use super::{Description, Pair, Problem, has_extension, text, whole_rate};
 
 /// The extension of the metadata.
 pub const META: &str = "sigmf-meta";
@@ -161,14 +161,10 @@ fn captures<'de, D: Deserializer<'de>>(input: D) -> Result<Vec<Capture>, D::Erro
     input.deserialize_seq(CapturesVisitor)
 }
 
-pub(super) fn is_data_path(path: &Path) -> bool {
-    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case(DATA))
-}
-
 /// The metadata that goes with `path`: either file of the pair, or the name that `record` was given.
 pub fn metadata_path(path: &Path) -> Option<PathBuf> {
-    let is_meta = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case(META));
-    let by_extension = is_meta.then(|| path.to_owned()).or(is_data_path(path).then(|| partner(path, META)));
+    let (is_meta, is_data) = (has_extension(path, META), has_extension(path, DATA));
+    let by_extension = is_meta.then(|| path.to_owned()).or(is_data.then(|| partner(path, META)));
     let by_name = (path != "-" && !path.is_file()).then(|| Pair::named(path).meta());
     let existing = [by_extension, by_name].into_iter().flatten().find(|meta| meta.exists());
     existing.or(is_meta.then(|| path.to_owned()))

@@ -13,7 +13,7 @@ use airspyd_model::{Format, SampleRate};
 use serde_json::{Map, Value};
 
 use super::{
-    Error,
+    Error, has_extension,
     metadata_writer::{CaptureEntry, MetadataWriter},
     sigmf::{ARCHIVE, DATA, META},
 };
@@ -30,8 +30,7 @@ pub struct Pair {
 impl Pair {
     /// From the common name, or that of either file.
     pub fn named(path: &Path) -> Self {
-        let extension = path.extension().unwrap_or_default();
-        let is_ours = [META, DATA, ARCHIVE].iter().any(|ours| extension.eq_ignore_ascii_case(ours));
+        let is_ours = [META, DATA, ARCHIVE].iter().any(|ours| has_extension(path, ours));
         Self { stem: if is_ours { path.with_extension("") } else { path.to_owned() } }
     }
 
@@ -63,13 +62,21 @@ impl Pair {
     }
 }
 
+/// What a [`Writer`] has written.
+pub struct Recording {
+    pub pair: Pair,
+    pub rate: SampleRate,
+    pub samples: u64,
+    /// How many capture segments it has.
+    pub segments: u64,
+}
+
 /// A recording that is being written.
 pub struct Writer {
-    pair: Pair,
+    recording: Recording,
     metadata: MetadataWriter,
     data: File,
     sample_bytes: u64,
-    samples: u64,
 }
 
 impl Writer {
@@ -91,38 +98,44 @@ impl Writer {
             let _ = fs::remove_file(pair.data());
             Error::new(&pair.meta(), error)
         })?;
-        Ok(Self { pair, metadata, data, sample_bytes: format.bytes_per_sample() as u64, samples: 0 })
+        let recording = Recording { pair, rate, samples: 0, segments: 0 };
+        Ok(Self { recording, metadata, data, sample_bytes: format.bytes_per_sample() as u64 })
+    }
+
+    pub fn recording(&self) -> &Recording {
+        &self.recording
     }
 
     /// Begins a capture at the next sample, whatever its `sample_start` says.
     pub fn begin(&mut self, capture: CaptureEntry) -> Result<(), Error> {
-        let capture = CaptureEntry { sample_start: self.samples, ..capture };
-        self.metadata.add(&capture).map_err(|error| Error::new(&self.pair.meta(), error))
+        let capture = CaptureEntry { sample_start: self.recording.samples, ..capture };
+        self.metadata.add(&capture).map_err(|error| Error::new(&self.recording.pair.meta(), error))?;
+        self.recording.segments += 1;
+        Ok(())
     }
 
     /// Adds whole samples. If not all fit, those that did are kept.
     pub fn write(&mut self, bytes: &[u8]) -> Result<(), Error> {
         if let Err(error) = self.data.write_all(bytes) {
             let _ = self.drop_cut_off_sample();
-            return Err(Error::new(&self.pair.data(), error));
+            return Err(Error::new(&self.recording.pair.data(), error));
         }
-        self.samples += bytes.len() as u64 / self.sample_bytes;
+        self.recording.samples += bytes.len() as u64 / self.sample_bytes;
         Ok(())
     }
 
-    /// Tidies up, and returns the files with their number of samples. SigMF's own tools cannot open a
-    /// recording that has none, so such a one is deleted.
-    pub fn close(self) -> Option<(Pair, u64)> {
-        if self.samples == 0 {
-            let _ = self.pair.remove();
+    /// Finishes the metadata. A recording without samples is deleted, since SigMF's own tools cannot open it.
+    pub fn close(self) -> Option<Recording> {
+        if self.recording.samples == 0 {
+            let _ = self.recording.pair.remove();
             return None;
         }
         self.metadata.close();
-        Some((self.pair, self.samples))
+        Some(self.recording)
     }
 
     fn drop_cut_off_sample(&mut self) -> io::Result<()> {
-        self.samples = self.data.metadata()?.len() / self.sample_bytes;
-        self.data.set_len(self.samples * self.sample_bytes)
+        self.recording.samples = self.data.metadata()?.len() / self.sample_bytes;
+        self.data.set_len(self.recording.samples * self.sample_bytes)
     }
 }

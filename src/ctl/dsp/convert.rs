@@ -6,14 +6,13 @@ use airspyd_dsp::{Buffer, Converter, Packing, unpack};
 use airspyd_iqfile::{Dataset, Description, Encoding, label};
 use airspyd_model::{Filter, Format, Frequency, SampleRate};
 use anyhow::{Context, Result, ensure};
-use num_complex::Complex32;
 
 use super::{
     codes::WordCounts,
     output::{InputFiles, Output},
     real_input::{self, BLOCK_BYTES, RealInput},
     report::{self, Summary},
-    scaled_converter::{ScaledConverter, nearest_code},
+    scaled_converter::ScaledConverter,
 };
 use crate::output_file::choose_format;
 
@@ -59,124 +58,68 @@ pub fn run(arguments: Arguments, json: bool) -> Result<Summary> {
     let mut output = Output::new(output, format, rate, centre, &InputFiles::new(dataset.paths()))?;
     let mut input = RealInput::new(dataset, path, packing, json)?;
 
-    let encoding = input.reader.encoding();
-    let mut job = Job::new(encoding, packing, filter);
-    let (group_bytes, group_samples) = match packing {
-        Packing::Packed => (12, 8),
-        Packing::Unpacked => (2 * encoding.bytes_per_sample(), 2),
-    };
-    let samples_in = |bytes: u64| bytes / group_bytes as u64 * group_samples;
-    let length = input.reader.samples().map(|samples| samples * encoding.bytes_per_sample() as u64);
-    let progress = report::progress(length.map(samples_in));
-    let left_over = loop {
-        let block = input.next_block()?;
-        let (groups, rest) = block.split_at(block.len() - block.len() % group_bytes);
-        job.accept(groups).with_context(|| label(path))?;
-        match format {
-            Format::Raw => output.write(bytemuck::cast_slice(job.codes(groups)))?,
-            _ => output.write_samples(job.convert(groups))?,
-        }
-        progress.inc(samples_in(groups.len() as u64));
-        if block.len() < BLOCK_BYTES {
-            break rest.len();
-        }
-    };
-
-    progress.finish_and_clear();
-    report::warn_if_cut_off(path, left_over + input.reader.cut_off_bytes());
-    if let Some(flaw) = job.flaw() {
-        report::warn(path, flaw);
+    match input.reader.encoding() {
+        Encoding::Ru16 => convert_codes(&mut input, packing, filter, &mut output)?,
+        scaled => convert_scaled(&mut input, scaled, filter, &mut output)?,
     }
-    output.finish(progress.position())
+    output.finish(input.samples_read())
 }
 
-/// Converts blocks of one input, and counts what is wrong with them.
-struct Job {
-    source: AdcInput,
-    codes: Vec<u16>,
-    samples: Buffer,
-}
-
-enum AdcInput {
-    Codes {
-        packing: Packing,
-        converter: Box<Converter>,
-        counts: WordCounts,
-    },
-    /// `reals` holds the block that was last accepted.
-    Scaled {
-        encoding: Encoding,
-        converter: Box<ScaledConverter>,
-        reals: Vec<f32>,
-        clipped: usize,
-    },
-}
-
-impl Job {
-    fn new(encoding: Encoding, packing: Packing, filter: Filter) -> Self {
-        let converter = Converter::new(filter, packing);
-        let most_samples = converter.max_output(BLOCK_BYTES);
-        let source = match encoding {
-            Encoding::Ru16 => {
-                AdcInput::Codes { packing, converter: Box::new(converter), counts: WordCounts::default() }
-            }
-            _ => AdcInput::Scaled {
-                encoding,
-                converter: Box::new(ScaledConverter::new(filter)),
-                reals: Vec::new(),
-                clipped: 0,
-            },
-        };
-        Self { source, codes: vec![0; 2 * most_samples], samples: Buffer::zeroed(most_samples) }
-    }
-
-    /// Checks the next block, before it is given to [`codes`](Self::codes) or [`convert`](Self::convert).
-    fn accept(&mut self, block: &[u8]) -> Result<()> {
-        match &mut self.source {
-            AdcInput::Codes { packing, counts, .. } => counts.check(block, *packing),
-            AdcInput::Scaled { encoding, reals, clipped, .. } => {
-                reals.resize(block.len() / encoding.bytes_per_sample(), 0.0);
-                encoding.decode(block, reals);
-                *clipped += reals.iter().filter(|sample| sample.abs() > 1.0).count();
-                ensure!(
-                    reals.iter().all(|sample| sample.is_finite()),
-                    "a sample is not a finite number; if the file is not {encoding}, give --input-format"
-                );
-                Ok(())
-            }
+/// Converts the ADC's own 12-bit codes.
+fn convert_codes(
+    input: &mut RealInput<'_>,
+    packing: Packing,
+    filter: Filter,
+    output: &mut Output,
+) -> Result<()> {
+    let (path, mut converter) = (input.path, Converter::new(filter, packing));
+    let mut samples = Buffer::zeroed(converter.max_output(BLOCK_BYTES));
+    let mut codes = vec![0; 2 * samples.len()];
+    let mut counts = WordCounts::default();
+    while let Some(block) = input.next_block()? {
+        counts.check(block, packing).with_context(|| label(path))?;
+        if output.format == Format::Raw {
+            let count = unpack(packing, block, &mut codes);
+            output.write_codes(&codes[..count])?;
+        } else {
+            let count = converter.process(block, &mut samples);
+            output.write_samples(&samples[..count])?;
         }
     }
-
-    fn codes(&mut self, block: &[u8]) -> &[u16] {
-        let count = match &self.source {
-            AdcInput::Codes { packing, .. } => unpack(*packing, block, &mut self.codes),
-            AdcInput::Scaled { reals, .. } => {
-                for (code, &sample) in self.codes.iter_mut().zip(reals) {
-                    *code = nearest_code(sample);
-                }
-                reals.len()
-            }
-        };
-        &self.codes[..count]
+    if packing == Packing::Unpacked && counts.oversized > 0 {
+        report::warn(
+            path,
+            format_args!("words above 4095, of which the low 12 bits were used: {}", counts.oversized),
+        );
     }
+    Ok(())
+}
 
-    fn convert(&mut self, block: &[u8]) -> &[Complex32] {
-        let count = match &mut self.source {
-            AdcInput::Codes { converter, .. } => converter.process(block, &mut self.samples),
-            AdcInput::Scaled { converter, reals, .. } => converter.process(reals, &mut self.samples),
-        };
-        &self.samples[..count]
-    }
-
-    fn flaw(&self) -> Option<String> {
-        match &self.source {
-            AdcInput::Codes { packing: Packing::Unpacked, counts, .. } if counts.oversized > 0 => {
-                Some(format!("words above 4095, of which the low 12 bits were used: {}", counts.oversized))
-            }
-            AdcInput::Scaled { clipped: clipped @ 1.., .. } => {
-                Some(format!("samples beyond full scale, which were clipped: {clipped}"))
-            }
-            _ => None,
+/// Converts real samples that are stored as floats or as signed integers.
+fn convert_scaled(
+    input: &mut RealInput<'_>,
+    encoding: Encoding,
+    filter: Filter,
+    output: &mut Output,
+) -> Result<()> {
+    let (path, mut converter) = (input.path, ScaledConverter::new(filter));
+    let mut reals = Vec::new();
+    let mut clipped = 0;
+    while let Some(block) = input.next_block()? {
+        reals.resize(block.len() / encoding.bytes_per_sample(), 0.0);
+        encoding.decode(block, &mut reals);
+        clipped += reals.iter().filter(|sample| sample.abs() > 1.0).count() as u64;
+        ensure!(
+            reals.iter().all(|sample| sample.is_finite()),
+            "{}: a sample is not a finite number; if the file is not {encoding}, give --input-format",
+            label(path)
+        );
+        if output.format == Format::Raw {
+            output.write_codes(converter.nearest_codes(&reals))?;
+        } else {
+            output.write_samples(converter.process(&reals))?;
         }
     }
+    report::warn_if_clipped(path, clipped);
+    Ok(())
 }

@@ -86,9 +86,7 @@ pub fn run(Arguments { factor, taps, format, source, output }: Arguments, json: 
     }
 
     let mut summary = output.finish(input.finish())?;
-    if clipped > 0 {
-        report::warn(&source.path, format_args!("samples beyond full scale, which were clipped: {clipped}"));
-    }
+    report::warn_if_clipped(&source.path, clipped);
     input.add_name_reading(&mut summary);
     Ok(summary)
 }

@@ -7,15 +7,15 @@ use std::{
 };
 
 use airspyd_dsp::Quantiser;
-use airspyd_iqfile::{Description, WavFormat, label};
+use airspyd_iqfile::label;
 use airspyd_model::{Format, Frequency, SampleRate};
-use anyhow::{Context, Result, bail};
+use anyhow::{Result, bail};
 use num_complex::Complex32;
 use rustix::fs::{FileType, Stat, fstat, stat};
 use serde_json::json;
 
 use super::report::{self, Summary};
-use crate::output_file::{self, OutputFile, name};
+use crate::output_file::{OutputFile, name};
 
 /// The file behind a path, after links; for `-`, the one behind `standard`.
 fn status(path: &Path, standard: BorrowedFd<'_>) -> Option<Stat> {
@@ -70,7 +70,7 @@ impl InputFiles {
 /// input that is refused at its start leaves an older output as it was.
 pub struct Output {
     file: OutputFile,
-    format: Format,
+    pub format: Format,
     /// Samples a second, which need not be whole.
     rate: Option<f64>,
     encoded: Vec<u8>,
@@ -86,18 +86,7 @@ impl Output {
     ) -> Result<Self> {
         inputs.check(path)?;
         let mut file = OutputFile::new(path)?;
-        let whole_rate = rate.and_then(|rate| SampleRate::new(rate.round() as u32));
-        if output_file::is_wav(path) {
-            let rate = whole_rate.with_context(|| {
-                format!("{}: a WAV header needs the sample rate, which is unknown; give --rate", name(path))
-            })?;
-            file.set_wav_format(WavFormat::samples(format, rate, centre));
-        } else if format != Format::Raw {
-            output_file::warn_if_name_misleads(
-                path,
-                Description { encoding: None, rate: whole_rate, centre },
-            );
-        }
+        file.describe(format, rate.and_then(|rate| SampleRate::new(rate.round() as u32)), centre)?;
         Ok(Self { file, format, rate, encoded: Vec::new() })
     }
 
@@ -111,14 +100,14 @@ impl Output {
         self.file.write(&self.encoded)
     }
 
-    /// Writes samples that are in the output's format already.
-    pub fn write(&mut self, bytes: &[u8]) -> Result<()> {
-        self.file.write(bytes)
+    /// Writes the `raw` format.
+    pub fn write_codes(&mut self, codes: &[u16]) -> Result<()> {
+        self.file.write(bytemuck::cast_slice(codes))
     }
 
     /// Creates the file even if it stays empty, and says what is in it.
     pub fn finish(mut self, input_samples: u64) -> Result<Summary> {
-        self.write(&[])?;
+        self.file.write(&[])?;
         let (path, format) = (self.file.path(), self.format);
         let samples = self.file.written() / format.bytes_per_sample() as u64;
         let [output, stdout] = [path, Path::new("-")].map(|path| status(path, io::stdout().as_fd()));

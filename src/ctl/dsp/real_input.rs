@@ -5,6 +5,7 @@ use std::path::Path;
 use airspyd_dsp::{Packing, unpack};
 use airspyd_iqfile::{Content, Dataset, Encoding, Reader, label};
 use anyhow::{Result, bail, ensure};
+use indicatif::ProgressBar;
 
 use super::report;
 
@@ -27,14 +28,21 @@ fn real_format_named(name: &str) -> Option<Encoding> {
     }
 }
 
-pub struct RealInput {
+pub struct RealInput<'a> {
+    pub path: &'a Path,
     pub reader: Reader,
+    /// The converter takes whole groups: two samples, or eight if they are packed.
+    group_bytes: usize,
+    group_samples: u64,
+    progress: ProgressBar,
     block: Vec<u8>,
+    /// Once the last block has been read, how many of its bytes were too few for a group.
+    left_over: Option<usize>,
 }
 
-impl RealInput {
+impl<'a> RealInput<'a> {
     /// Works out how the samples are stored. Codes, packed or not, are read as `Ru16`.
-    pub fn new(mut dataset: Dataset, path: &Path, packing: Packing, quiet: bool) -> Result<Self> {
+    pub fn new(mut dataset: Dataset, path: &'a Path, packing: Packing, quiet: bool) -> Result<Self> {
         let content = dataset.peek(BLOCK_BYTES)?;
         let ending = path.extension().unwrap_or_default().to_string_lossy();
         let by_ending = real_format_named(&ending);
@@ -71,22 +79,47 @@ impl RealInput {
                 );
             }
         }
-        Ok(Self { reader: Reader::new(dataset, encoding), block: Vec::new() })
+        let reader = Reader::new(dataset, encoding);
+        let (group_bytes, group_samples) = match packing {
+            Packing::Packed => (12, 8),
+            Packing::Unpacked => (2 * encoding.bytes_per_sample(), 2),
+        };
+        let length = reader.samples().map(|samples| samples * encoding.bytes_per_sample() as u64);
+        let progress = report::progress(length.map(|bytes| bytes / group_bytes as u64 * group_samples));
+        Ok(Self { path, reader, group_bytes, group_samples, progress, block: Vec::new(), left_over: None })
     }
 
-    /// Only the last block is shorter than [`BLOCK_BYTES`].
-    pub fn next_block(&mut self) -> Result<&[u8]> {
-        let sample_bytes = self.reader.encoding().bytes_per_sample();
-        // From a file, a block as a rule comes whole, and need not be copied.
-        if self.reader.peek_length(BLOCK_BYTES / sample_bytes)? == BLOCK_BYTES {
-            return Ok(self.reader.read_bytes(BLOCK_BYTES / sample_bytes)?);
+    /// The next whole groups. At the end it reports a cut-off last group, and gives `None`.
+    pub fn next_block(&mut self) -> Result<Option<&[u8]>> {
+        if let Some(bytes) = self.left_over {
+            self.progress.finish_and_clear();
+            report::warn_if_cut_off(self.path, bytes + self.reader.cut_off_bytes());
+            return Ok(None);
         }
-        self.block.clear();
-        while let bytes @ [_, ..] = self.reader.read_bytes((BLOCK_BYTES - self.block.len()) / sample_bytes)? {
-            self.block.extend_from_slice(bytes);
-        }
-        Ok(&self.block)
+        let block = read_block(&mut self.reader, &mut self.block)?;
+        let groups = block.len() / self.group_bytes;
+        self.left_over = (block.len() < BLOCK_BYTES).then_some(block.len() % self.group_bytes);
+        self.progress.inc(groups as u64 * self.group_samples);
+        Ok(Some(&block[..groups * self.group_bytes]))
     }
+
+    pub fn samples_read(&self) -> u64 {
+        self.progress.position()
+    }
+}
+
+/// Reads [`BLOCK_BYTES`], or fewer at the end of the input.
+fn read_block<'a>(reader: &'a mut Reader, block: &'a mut Vec<u8>) -> Result<&'a [u8]> {
+    let sample_bytes = reader.encoding().bytes_per_sample();
+    // From a file, a block as a rule comes whole, and need not be copied.
+    if reader.peek_length(BLOCK_BYTES / sample_bytes)? == BLOCK_BYTES {
+        return Ok(reader.read_bytes(BLOCK_BYTES / sample_bytes)?);
+    }
+    block.clear();
+    while let bytes @ [_, ..] = reader.read_bytes((BLOCK_BYTES - block.len()) / sample_bytes)? {
+        block.extend_from_slice(bytes);
+    }
+    Ok(block)
 }
 
 /// Whether the bytes, unpacked, lie around mid-scale at all eight places of a group. Those of any other

@@ -4,7 +4,7 @@ use std::{fmt::Display, io, path::Path};
 
 use airspyd_iqfile::label;
 use airspyd_model::SampleRate;
-use airspyd_report::terminal;
+use airspyd_report::{doctor::counted, terminal};
 use indicatif::{ProgressBar, ProgressStyle};
 
 /// What a command wrote, for people and for programs.
@@ -50,8 +50,14 @@ pub fn warn(input: &Path, flaw: impl Display) {
 /// Reports the bytes, if any, that were too few for a last sample.
 pub fn warn_if_cut_off(input: &Path, bytes: usize) {
     if bytes > 0 {
-        let unit = if bytes == 1 { "byte" } else { "bytes" };
-        warn(input, format_args!("its last sample is cut off; {bytes} {unit} left out"));
+        warn(input, format_args!("its last sample is cut off; {} left out", counted(bytes as u64, "byte")));
+    }
+}
+
+/// Reports the samples, if any, that were too large for the arithmetic.
+pub fn warn_if_clipped(input: &Path, samples: u64) {
+    if samples > 0 {
+        warn(input, format_args!("samples beyond full scale, which were clipped: {samples}"));
     }
 }
 

@@ -13,7 +13,7 @@ use std::{
 };
 
 use airspyd_dsp::{Demodulator, DemodulatorSpec, Modulation};
-use airspyd_iqfile::{Encoding, WavFormat};
+use airspyd_iqfile::{Encoding, WavFormat, describe_path};
 use airspyd_model::{Band, Format, Frequency, SampleRate, parse_decibels, parse_duration};
 use airspyd_report::{json, terminal};
 use clap::ValueEnum;
@@ -200,7 +200,7 @@ pub fn run(context: &Context, arguments: &Arguments) -> anyhow::Result<()> {
 fn audio_file(path: &Path, rate: SampleRate) -> anyhow::Result<OutputFile> {
     const CODECS: [&str; 7] = ["mp3", "ogg", "opus", "flac", "aac", "m4a", "aiff"];
     let ending = path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
-    let named = output_file::described_by_name(path).encoding;
+    let named = describe_path(path).description.encoding;
     if CODECS.contains(&ending.as_str()) || !matches!(named, None | Some(Encoding::Cs16 | Encoding::Ri16)) {
         return Err(usage_error(format_args!(
             "cannot write audio as .{ending}; end the name in .wav, or .raw for s16le"

@@ -59,6 +59,7 @@ struct Running {
     program: &'static str,
     child: Child,
     pipe: ChildStdin,
+    /// Reads its standard error, and gives the last line.
     complaint: JoinHandle<String>,
 }
 
@@ -99,15 +100,11 @@ impl Player {
 
     /// Lets the player finish. Fails if the last one that was tried did.
     pub fn finish(mut self) -> Result<()> {
-        let has_failed = match self.running.take().map(Running::end) {
-            Some(failure) => {
-                let has_failed = failure.is_some();
-                self.note(failure);
-                has_failed
-            }
-            None => !self.failures.is_empty(),
-        };
-        if has_failed { Err(self.complaint()) } else { Ok(()) }
+        if let Some(running) = self.running.take() {
+            let Some(failure) = running.end() else { return Ok(()) };
+            self.note(Some(failure));
+        }
+        if self.failures.is_empty() { Ok(()) } else { Err(self.error()) }
     }
 
     fn feed(&mut self, running: &mut Running, audio: &[u8]) -> io::Result<()> {
@@ -143,7 +140,7 @@ impl Player {
                 }
             }
         }
-        Err(self.complaint())
+        Err(self.error())
     }
 
     fn note(&mut self, failure: Option<Failure>) {
@@ -153,7 +150,7 @@ impl Player {
         }
     }
 
-    fn complaint(&self) -> anyhow::Error {
+    fn error(&self) -> anyhow::Error {
         let failures =
             self.failures.iter().map(|Failure { program, message }| format!(" ({program}: {message})"));
         anyhow!(

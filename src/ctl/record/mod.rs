@@ -13,17 +13,13 @@ use std::{
     time::Duration,
 };
 
-use airspyd_iqfile::{Pair, label};
-use airspyd_report::{json, terminal};
+use airspyd_iqfile::{Pair, Recording, label};
+use airspyd_report::{doctor::counted, json, terminal};
 use anyhow::{Context as _, bail};
 use rustix::fs::{Access, access};
 use serde_json::{Value as Json, json};
 
-use self::{
-    origin::OriginWatcher,
-    recorder::{Part, Recorder, RecorderOptions},
-    split::Split,
-};
+use self::{origin::OriginWatcher, recorder::Recorder, split::Split};
 use super::{
     Context,
     capture::{self, Capture},
@@ -68,15 +64,7 @@ pub fn run(context: &Context, arguments: &Arguments) -> anyhow::Result<()> {
         return Ok(());
     };
     let watcher = OriginWatcher::start(&capture.client, capture.stream.tuner())?;
-    let options = RecorderOptions {
-        first: pair,
-        replace: arguments.force,
-        split: arguments.split,
-        format,
-        gain_db: arguments.capture.gain_db,
-        description: arguments.description.clone(),
-    };
-    let mut recorder = Recorder::new(options, watcher);
+    let mut recorder = Recorder::new(arguments, pair, format, watcher);
     let outcome = capture.run(&mut recorder);
     let parts = recorder.close();
     match outcome {
@@ -116,12 +104,12 @@ fn destination(name: &Path, force: bool) -> anyhow::Result<Pair> {
     Ok(pair)
 }
 
-fn part_text(Part { pair, rate, samples, segments }: &Part) -> String {
-    let (seconds, plural) = (rate.duration_of(*samples).as_secs_f64(), if *segments == 1 { "" } else { "s" });
-    format!("{}: {seconds:.3} s at {rate} in {segments} segment{plural}", label(&pair.meta()))
+fn part_text(Recording { pair, rate, samples, segments }: &Recording) -> String {
+    let seconds = rate.duration_of(*samples).as_secs_f64();
+    format!("{}: {seconds:.3} s at {rate} in {}", label(&pair.meta()), counted(*segments, "segment"))
 }
 
-fn part_json(Part { pair, rate, samples, segments }: &Part) -> Json {
+fn part_json(Recording { pair, rate, samples, segments }: &Recording) -> Json {
     json!({
         "meta": pair.meta().to_string_lossy(),
         "data": pair.data().to_string_lossy(),

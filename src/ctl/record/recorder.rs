@@ -1,62 +1,48 @@
 //! Puts a stream into SigMF files. A change of rate begins another pair, and so does `--split`.
 
-use airspyd_iqfile::{Pair, Writer};
+use airspyd_iqfile::{Pair, Recording, Writer};
 use airspyd_model::{Format, Gap, GapCause, SampleRate};
 use anyhow::Context as _;
 use serde_json::{Map, Value as Json, json};
 
-use super::{origin::OriginWatcher, segments::Segmenter, split::Split};
+use super::{Arguments, origin::OriginWatcher, segments::Segmenter};
 use crate::capture::{Chunk, Sink};
 
 /// The version that `docs/airspyd.sigmf-ext.md` describes.
 const EXTENSION_VERSION: &str = "1.0.0";
 
-/// A finished pair of files.
-pub struct Part {
-    pub pair: Pair,
-    pub rate: SampleRate,
-    pub samples: u64,
-    pub segments: u64,
-}
-
-struct OpenPart {
-    writer: Writer,
-    rate: SampleRate,
-    segments: u64,
-    /// How many more samples fit.
-    remaining: u64,
-}
-
-pub struct RecorderOptions {
-    pub first: Pair,
-    /// Whether an older recording named like the first pair is replaced. Later pairs never replace any.
-    pub replace: bool,
-    pub split: Option<Split>,
-    pub format: Format,
-    pub gain_db: f64,
-    pub description: Option<String>,
-}
-
-pub struct Recorder {
-    options: RecorderOptions,
+pub struct Recorder<'a> {
+    arguments: &'a Arguments,
+    first: Pair,
+    format: Format,
     watcher: OriginWatcher,
     /// Whether the stream may have begun, or moved to another receiver, since the last look-up.
     origin_is_stale: bool,
     segmenter: Segmenter,
-    open: Option<OpenPart>,
-    finished: Vec<Part>,
-    /// That of the latest pair. It only rises, so parts that were moved away leave no number to reuse.
+    writer: Option<Writer>,
+    finished: Vec<Recording>,
+    /// The number of the latest pair. It only rises, so parts that were moved away leave no number to reuse.
     number: u64,
 }
 
-impl Recorder {
+impl<'a> Recorder<'a> {
     /// No file is touched before there are samples for it.
-    pub fn new(options: RecorderOptions, watcher: OriginWatcher) -> Self {
-        let (segmenter, open, finished) = Default::default();
-        Self { options, watcher, origin_is_stale: true, segmenter, open, finished, number: 0 }
+    pub fn new(arguments: &'a Arguments, first: Pair, format: Format, watcher: OriginWatcher) -> Self {
+        let (segmenter, writer, finished) = Default::default();
+        Self {
+            arguments,
+            first,
+            format,
+            watcher,
+            origin_is_stale: true,
+            segmenter,
+            writer,
+            finished,
+            number: 0,
+        }
     }
 
-    pub fn close(mut self) -> Vec<Part> {
+    pub fn close(mut self) -> Vec<Recording> {
         self.close_part();
         self.finished
     }
@@ -69,50 +55,45 @@ impl Recorder {
     }
 
     /// Writes as much of the chunk as fits in one part, and gives the rest.
-    fn write_some<'a>(&mut self, chunk: Chunk<'a>) -> Result<Chunk<'a>, airspyd_iqfile::Error> {
+    fn write_some<'b>(&mut self, chunk: Chunk<'b>) -> Result<Chunk<'b>, airspyd_iqfile::Error> {
         let Chunk { position, bytes, is_silence } = chunk;
-        let part = match self.open.take_if(|part| part.rate == position.rate && part.remaining > 0) {
-            Some(part) => part,
+        let capacity =
+            self.arguments.split.map_or(u64::MAX, |split| split.samples(self.format, position.rate));
+        let has_room = |part: &Recording| part.rate == position.rate && part.samples < capacity;
+        let writer = match self.writer.take_if(|writer| has_room(writer.recording())) {
+            Some(writer) => writer,
             None => self.next_part(position.rate)?,
         };
-        let part = self.open.insert(part);
-        let sample_bytes = self.options.format.bytes_per_sample();
-        let samples = part.remaining.min((bytes.len() / sample_bytes) as u64);
+        let writer = self.writer.insert(writer);
+        let sample_bytes = self.format.bytes_per_sample();
+        let samples = (capacity - writer.recording().samples).min((bytes.len() / sample_bytes) as u64);
         let segment = match is_silence {
             true => self.segmenter.silence(position, samples),
             false => self.segmenter.samples(position, samples),
         };
         if let Some(segment) = segment {
-            part.writer.begin(segment)?;
-            part.segments += 1;
+            writer.begin(segment)?;
         }
         let (now, later) = bytes.split_at(samples as usize * sample_bytes);
-        part.writer.write(now)?;
-        part.remaining -= samples;
+        writer.write(now)?;
         Ok(Chunk { position: position.after(samples), bytes: later, is_silence })
     }
 
-    fn next_part(&mut self, rate: SampleRate) -> Result<OpenPart, airspyd_iqfile::Error> {
-        match self.open.as_ref().is_some_and(|part| part.rate == rate) {
+    fn next_part(&mut self, rate: SampleRate) -> Result<Writer, airspyd_iqfile::Error> {
+        match self.writer.as_ref().is_some_and(|writer| writer.recording().rate == rate) {
             true => self.segmenter.split_file(),
             false => self.segmenter.begin_new_rate(),
         }
         self.close_part();
-        let RecorderOptions { split, format, .. } = self.options;
-        let writer = Writer::create(self.next_pair()?, format, rate, self.global_fields())?;
-        Ok(OpenPart {
-            writer,
-            rate,
-            segments: 0,
-            remaining: split.map_or(u64::MAX, |split| split.samples(format, rate)),
-        })
+        Writer::create(self.next_pair()?, self.format, rate, self.global_fields())
     }
 
+    /// `--force` replaces an older recording only for the first pair. Later pairs skip names that are taken.
     fn next_pair(&mut self) -> Result<Pair, airspyd_iqfile::Error> {
-        let first = &self.options.first;
+        let first = &self.first;
         self.number += 1;
         if self.number == 1 {
-            if self.options.replace {
+            if self.arguments.force {
                 first.remove()?;
             }
             return Ok(first.clone());
@@ -124,33 +105,26 @@ impl Recorder {
     }
 
     fn close_part(&mut self) {
-        if let Some(OpenPart { writer, rate, segments, .. }) = self.open.take() {
-            self.finished.extend(writer.close().map(|(pair, samples)| Part {
-                pair,
-                rate,
-                samples,
-                segments,
-            }));
-        }
+        self.finished.extend(self.writer.take().and_then(Writer::close));
     }
 
     fn global_fields(&self) -> Map<String, Json> {
         let fields = [
-            ("core:description", json!(self.options.description)),
+            ("core:description", json!(self.arguments.description)),
             ("core:hw", json!(self.segmenter.origin().map(|origin| &origin.hardware))),
             ("core:recorder", concat!("airspyctl ", env!("CARGO_PKG_VERSION")).into()),
             (
                 "core:extensions",
                 json!([{ "name": "airspyd", "version": EXTENSION_VERSION, "optional": true }]),
             ),
-            ("airspyd:gain_db", self.options.gain_db.into()),
+            ("airspyd:gain_db", self.arguments.capture.gain_db.into()),
         ];
         let known = fields.into_iter().filter(|(_, value)| !value.is_null());
         known.map(|(name, value)| (name.to_owned(), value)).collect()
     }
 }
 
-impl Sink for Recorder {
+impl Sink for Recorder<'_> {
     fn write(&mut self, mut chunk: Chunk<'_>) -> anyhow::Result<()> {
         // Silence must not wait for a daemon that may be frozen, unless there is no origin at all yet.
         if !chunk.is_silence || self.number == 0 {

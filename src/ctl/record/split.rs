@@ -42,7 +42,7 @@ impl FromStr for Split {
                     Ok(Self::Time(time))
                 }
             }
-            (_, Ok(SMALLEST_BYTES..)) => parse_size(text).map(Self::Bytes),
+            (_, Ok(bytes @ SMALLEST_BYTES..)) => Ok(Self::Bytes(bytes)),
             (_, Ok(_)) => refusal("give 1kB or more"),
             (_, Err(_)) if text.contains(',') => refusal("use a decimal point, not a comma"),
             (_, Err(_)) => refusal("write it like 10min, 1h, 500MB or 2GiB"),

@@ -19,7 +19,7 @@ use airspyd_client::{
     Event,
     blocking::{Client, Stream},
 };
-use airspyd_model::{Band, Frequency, Gap, StreamRequest, parse_duration};
+use airspyd_model::{Band, Frequency, Gap, GapCause, StreamRequest, parse_duration};
 use airspyd_report::terminal;
 
 use self::{
@@ -216,9 +216,7 @@ impl Session<'_> {
                     }
                     self.report_gap(gap);
                 }
-                Some(Event::Paused(cause)) => {
-                    self.progress.pause(cause, &explain_pause(&self.client, &self.stream, cause));
-                }
+                Some(Event::Paused(cause)) => self.report_pause(cause),
                 _ => {}
             }
         }
@@ -235,6 +233,10 @@ impl Session<'_> {
         if let Some(rate) = self.stream.sample_rate() {
             self.progress.gap(gap, rate);
         }
+    }
+
+    fn report_pause(&self, cause: GapCause) {
+        self.progress.pause(cause, &explain_pause(&self.client, &self.stream, cause));
     }
 
     /// Counts a finished average, and returns whether it was the last.

@@ -6,11 +6,10 @@ use std::{
     path::Path,
 };
 
-use airspyd_iqfile::label;
 use anyhow::{Context as _, ensure};
 
 use super::{averager::Average, picture, survey::Survey, text};
-use crate::usage_error;
+use crate::{output_file, usage_error};
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 pub enum Style {
@@ -47,7 +46,7 @@ impl Style {
 }
 
 pub struct Output {
-    style: Style,
+    pub style: Style,
     name: String,
     destination: Box<dyn Write>,
     survey: Option<Survey>,
@@ -55,16 +54,12 @@ pub struct Output {
 
 impl Output {
     pub fn create(style: Style, path: &Path) -> anyhow::Result<Self> {
-        let name = if path == "-" { "standard output".to_owned() } else { label(path) };
+        let name = output_file::name(path);
         let destination: Box<dyn Write> = match path == "-" {
             true => Box::new(io::stdout()),
             false => Box::new(File::create(path).with_context(|| format!("cannot create {name}"))?),
         };
         Ok(Self { style, name, destination, survey: None })
-    }
-
-    pub fn style(&self) -> Style {
-        self.style
     }
 
     pub fn add(&mut self, average: &Average) -> anyhow::Result<()> {

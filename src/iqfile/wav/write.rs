@@ -45,26 +45,21 @@ impl WavFormat {
         if let Some(centre) = self.centre {
             chunks.extend(auxi_chunk(centre));
         }
-        let spare = if self.centre.is_some() { chunk(b"JUNK", &[0; DS64_BYTES]) } else { Vec::new() };
+        let mut spare = if self.centre.is_some() { chunk(b"JUNK", &[0; DS64_BYTES]) } else { Vec::new() };
         let riff_bytes = data_bytes.map(|bytes| bytes + (4 + chunks.len() + spare.len() + 8) as u64);
         let (magic, lengths) = match riff_bytes.zip(data_bytes) {
-            Some((riff, data)) if riff < UNKNOWN_LENGTH.into() => {
-                chunks.extend(spare);
-                (b"RIFF", [riff as u32, data as u32])
-            }
+            Some((riff, data)) if riff < UNKNOWN_LENGTH.into() => (b"RIFF", [riff as u32, data as u32]),
             // Beyond 4 GiB the lengths move to a `ds64` chunk, which takes the spare one's room.
             Some((riff, data)) if !spare.is_empty() => {
                 let fields = [riff, data, data / u64::from(self.frame_bytes)].map(u64::to_le_bytes);
                 chunks.splice(..0, chunk(b"ds64", &[fields.as_flattened(), &[0; 4]].concat()));
+                spare.clear();
                 (b"RF64", [UNKNOWN_LENGTH; 2])
             }
-            _ => {
-                chunks.extend(spare);
-                (b"RIFF", [UNKNOWN_LENGTH; 2])
-            }
+            _ => (b"RIFF", [UNKNOWN_LENGTH; 2]),
         };
         let [riff_length, data_length] = lengths.map(u32::to_le_bytes);
-        [magic, &riff_length, b"WAVE", &chunks[..], b"data", &data_length].concat()
+        [magic, &riff_length, b"WAVE", &chunks[..], &spare[..], b"data", &data_length].concat()
     }
 
     fn format_chunk(&self) -> Vec<u8> {

@@ -9,7 +9,7 @@ use std::{thread, time::Duration};
 
 use airspyd_client::{Device, Event, StreamInfo, blocking::Client};
 use airspyd_model::{Band, BootTime, ErrorKind, GapCause, Key, Serial, State};
-use airspyd_report::terminal;
+use airspyd_report::{settings::is_on, terminal};
 use anyhow::{Context as _, Result, bail, ensure};
 
 use self::plan::{Hop, Plan, Tuner};
@@ -18,7 +18,7 @@ use super::{
     averager::{Average, Averager, MOST_BINS},
     output::{Output, Style},
 };
-use crate::capture::{POLL, explain_pause};
+use crate::capture::POLL;
 
 /// How often the sweep looks for readers that have come since it began.
 const READER_CHECK_INTERVAL: Duration = Duration::from_millis(500);
@@ -44,7 +44,7 @@ impl Sweeper {
         let (mut sweepers, mut refusals) = (Vec::new(), Vec::new());
         for device in &devices {
             let (serial, name) = (device.serial, terminal::name(device));
-            let has_auto_gain = device.setting(Key::AutoGain.name()) == Some(&true.into());
+            let has_auto_gain = is_on(device, Key::AutoGain);
             match plan_for(device, &streams, arguments, band) {
                 Ok(plan) => sweepers.push(Self {
                     serial,
@@ -95,14 +95,14 @@ impl Sweeper {
             // Every line of a sweep has its time, which is how rtl_power's tools find the lines of one.
             let whole = whole.get_or_insert_with(|| Average { trace: part.trace.emptied(), began, ..part });
             whole.length = BootTime::now().since(began);
-            match output.style() {
+            match output.style {
                 Style::Csv => output.add(&Average { utc: whole.utc, ..part })?,
                 Style::Json | Style::Png => whole.trace.powers.extend(part.trace.powers),
             }
         }
         // Part of a sweep is better than none at all.
         if let Some(whole) = whole.filter(|_| matches!(outcome, Ok(false)) || session.averages == 0) {
-            if output.style() != Style::Csv {
+            if output.style != Style::Csv {
                 output.add(&whole)?;
             }
             let is_last = session.count(&whole);
@@ -148,9 +148,7 @@ impl Sweeper {
                         _ => (tuned_at, averager) = (None, None),
                     }
                 }
-                Some(Event::Paused(cause)) => {
-                    session.progress.pause(cause, &explain_pause(&session.client, &session.stream, cause));
-                }
+                Some(Event::Paused(cause)) => session.report_pause(cause),
                 _ => {}
             }
         }
