@@ -28,7 +28,7 @@ pub fn run(context: &Context, target: &Target) -> anyhow::Result<()> {
         [] => terminal::note(NO_RECEIVER),
         all => terminal::print(all.iter().map(Report::text).collect::<Vec<_>>().join("\n\n"))?,
     }
-    // These have no receiver to be listed under.
+    // Streams that wait for a first receiver have no report to be listed under.
     if devices.is_empty() {
         for trouble in streams.iter().filter_map(|stream| Trouble::of(stream, None)) {
             terminal::note(describe(&trouble, ""));

@@ -59,7 +59,7 @@ impl Dataset {
         [Some(self.path.as_path()), self.metadata_path.as_deref()].into_iter().flatten()
     }
 
-    /// What holds: the caller's word, or else the header's, or else the name's.
+    /// Each field as the caller gave it, or else from the header, or else from the name.
     pub fn description(&self) -> Description {
         self.given.or(self.header).or(self.named.description)
     }

@@ -44,7 +44,7 @@ impl Pair {
         self.stem.with_added_extension(DATA)
     }
 
-    /// Those of the two that are there, if only as a broken link.
+    /// The files of the pair that exist, if only as a broken link.
     pub fn existing(&self) -> impl Iterator<Item = PathBuf> + use<> {
         [self.meta(), self.data()].into_iter().filter(|path| path.symlink_metadata().is_ok())
     }
@@ -56,7 +56,7 @@ impl Pair {
         Self { stem: stem.into() }
     }
 
-    /// Deletes both.
+    /// Deletes both files.
     pub fn remove(&self) -> Result<(), Error> {
         self.existing().try_for_each(|path| fs::remove_file(&path).map_err(|error| Error::new(&path, error)))
     }

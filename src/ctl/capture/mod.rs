@@ -28,7 +28,7 @@ use super::{
 pub const POLL: Duration = Duration::from_millis(100);
 /// How far silence stays behind the clock during an outage: longer than a block takes to arrive.
 const FILL_LAG: Duration = Duration::from_millis(250);
-/// The same when no outage has been announced, as when the daemon is frozen. A receiver may take a second to start.
+/// The lag if no outage was announced, as when the daemon is frozen. It allows a receiver a second to start.
 const UNANNOUNCED_FILL_LAG: Duration = Duration::from_secs(2);
 /// The most samples of silence that are written at once.
 const SILENCE_CHUNK: u64 = 16_384;
@@ -121,10 +121,10 @@ impl Position {
 /// Samples for a [`Sink`].
 #[derive(Clone, Copy)]
 pub struct Chunk<'a> {
-    /// That of the first sample.
+    /// The position of the first sample.
     pub position: Position,
     pub bytes: &'a [u8],
-    /// Whether they stand in for lost samples.
+    /// Whether the bytes are silence in place of lost samples.
     pub is_silence: bool,
 }
 
@@ -133,15 +133,15 @@ pub trait Sink {
     /// Takes at least one sample.
     fn write(&mut self, chunk: Chunk<'_>) -> anyhow::Result<()>;
 
-    /// Hears of a gap before the samples that follow it. Some of its silence may have come already.
+    /// Called before the samples that follow a gap. Some silence for the gap may have been written already.
     fn gap(&mut self, _gap: Gap) {}
 
-    /// What to say at the start, if not what the samples are.
+    /// Replaces the first message, which by default gives the tuning and the format.
     fn introduction(&self) -> Option<String> {
         None
     }
 
-    /// What to show on a terminal, if not how much has been written.
+    /// Replaces the status line, which by default says how much has been written.
     fn status(&self) -> Option<String> {
         None
     }
@@ -153,7 +153,7 @@ pub struct Capture<'a> {
     state: State<'a>,
 }
 
-/// All of a capture but its stream, which a block borrows.
+/// The rest of a [`Capture`]. It is apart from the stream, because each block borrows the stream.
 struct State<'a> {
     options: &'a Options,
     format: Format,
@@ -253,13 +253,13 @@ impl State<'_> {
         self.stop.is_asked() || self.next.is_some_and(|next| self.remaining(next.rate) == 0)
     }
 
-    /// Whether a capture that keeps time would have ended by now.
+    /// Whether `--duration` has passed on the clock. That counts only with `--fill`.
     fn is_out_of_time(&self) -> bool {
         self.options.fill
             && self.options.duration.is_some_and(|duration| BootTime::now() > self.began + duration)
     }
 
-    /// For a capture that cannot even write silence, because it has no rate.
+    /// Fails if the time ran out before the rate was known, so that not even silence could be written.
     fn check_time(&self) -> anyhow::Result<()> {
         anyhow::ensure!(
             !self.is_out_of_time(),

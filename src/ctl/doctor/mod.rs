@@ -30,7 +30,7 @@ pub struct Arguments {
 }
 
 pub fn run(context: &Context, Arguments { hardware, device }: &Arguments) -> anyhow::Result<()> {
-    // The test may start the service, and makes gaps of its own, so the facts come in between.
+    // Gather the facts after connecting, which may start the service, and before the test, which causes gaps.
     let client = hardware.then(|| context.connect()).transpose()?;
     let facts = Facts::gather(&context.bus)?;
     let mut findings = check_all(&facts);

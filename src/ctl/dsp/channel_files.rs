@@ -16,7 +16,7 @@ use num_complex::Complex32;
 
 /// 8 MiB, shared among the channels.
 const GATHERED_SAMPLES: usize = 1 << 20;
-/// Fewer would spend the time on opening files; more would keep a live input's samples waiting.
+/// Frames per flush. With fewer, opening files would dominate; with more, a live input would be delayed.
 const FRAMES: RangeInclusive<usize> = 128..=8192;
 /// Keeps the rows from all falling into one set of the cache.
 const ROW_PADDING: usize = 8;

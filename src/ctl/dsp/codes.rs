@@ -14,7 +14,7 @@ const ENOUGH_WORDS: u64 = 256;
 #[derive(Default)]
 pub struct WordCounts {
     non_zero: u64,
-    /// Those with any of the top four bits set.
+    /// The words that have any of the top four bits set.
     pub oversized: u64,
 }
 

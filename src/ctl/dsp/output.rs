@@ -52,7 +52,7 @@ impl InputFiles {
         }
     }
 
-    /// Refuses an output that is one of them, under any name.
+    /// Refuses an output that is one of the inputs, under any name.
     pub fn check(&self, output: &Path) -> Result<()> {
         let Some(target) = status(output, io::stdout().as_fd()) else { return Ok(()) };
         if let Some(input) = self.0.iter().find(|input| is_same(&input.status, &target)) {

@@ -11,7 +11,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 pub struct Summary {
     pub text: String,
     pub json: serde_json::Value,
-    /// Whether the samples went there, which leaves no room for anything else.
+    /// Whether the samples went to standard output, so that the summary must not.
     pub stdout_is_taken: bool,
 }
 

@@ -13,12 +13,12 @@ pub fn read(path: &Path) -> Result<Vec<f64>> {
 
 fn parse(text: &str) -> Result<Vec<f64>> {
     let text = text.replace("\r\n", "\n").replace('\u{2212}', "-");
-    // Not round brackets: a spreadsheet may mean a minus by them.
-    let is_gap = |c: char| c.is_whitespace() || ";[]{}\"'".contains(c);
+    // Round brackets do not separate taps, since a spreadsheet may use them for a negative number.
+    let is_separator = |c: char| c.is_whitespace() || ";[]{}\"'".contains(c);
     let fields = text.split(['\n', '\r']).zip(1..).flat_map(|(line, line_number)| {
-        without_comment(line).split(is_gap).map(move |field| (field.trim_matches(','), line_number))
+        without_comment(line).split(is_separator).map(move |field| (field.trim_matches(','), line_number))
     });
-    // Read as two taps, "0,25" would be far too large for any filter, so this is no guess.
+    // "0,25" must have a decimal comma: as the two taps 0 and 25 it would be far too large for any filter.
     let decimal_commas = fields.clone().all(|(field, _)| match field.split_once(',') {
         _ if field.contains('.') => false,
         Some((whole, fraction)) => whole.trim_start_matches(['-', '+']).len() == 1 && !fraction.contains(','),

@@ -116,7 +116,7 @@ impl Arguments {
         self.mode.unwrap_or(Mode::Nfm)
     }
 
-    /// Or why there can be none.
+    /// The demodulator that the arguments describe, or what is wrong with them.
     fn spec(&self) -> Result<DemodulatorSpec, String> {
         let (modulation, hertz) = (self.mode().modulation(), self.frequency.hz());
         let bandwidth = self.bandwidth.unwrap_or(modulation.default_bandwidth());
@@ -223,7 +223,7 @@ struct Listener<'a> {
     spec: DemodulatorSpec,
     demodulator: Demodulator,
     destination: Destination,
-    /// That of the latest chunk, as s16le.
+    /// The audio of the latest chunk, as s16le.
     audio: Vec<u8>,
     written: u64,
 }

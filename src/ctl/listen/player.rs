@@ -45,7 +45,7 @@ pub struct Player {
     rate: SampleRate,
     untried: VecDeque<&'static Invocation>,
     running: Option<Running>,
-    /// The last words of each program that has ended.
+    /// The last error message of each program that has failed.
     failures: Vec<Failure>,
     pacing: Pacing,
 }
@@ -60,11 +60,11 @@ struct Running {
     child: Child,
     pipe: ChildStdin,
     /// Reads its standard error, and gives the last line.
-    complaint: JoinHandle<String>,
+    last_error_line: JoinHandle<String>,
 }
 
 impl Player {
-    /// Fails if none is installed. Nothing is started before there is audio.
+    /// Fails if no player is installed. Nothing is started before there is audio.
     pub fn find(rate: SampleRate) -> Result<Self> {
         let path = env::var_os("PATH").unwrap_or_default();
         let is_installed = |invocation: &&Invocation| {
@@ -98,7 +98,7 @@ impl Player {
         self.pacing.speed_up()
     }
 
-    /// Lets the player finish. Fails if the last one that was tried did.
+    /// Lets the player finish. Fails if the last program that was tried has failed.
     pub fn finish(mut self) -> Result<()> {
         if let Some(running) = self.running.take() {
             let Some(failure) = running.end() else { return Ok(()) };
@@ -169,8 +169,8 @@ impl Running {
         let mut child = command.spawn()?;
         let (pipe, stderr) = child.stdin.take().zip(child.stderr.take()).context("it has no pipes")?;
         fcntl_setfl(&pipe, OFlags::NONBLOCK)?;
-        let complaint = thread::Builder::new().spawn(|| last_line(stderr))?;
-        Ok(Self { program, child, pipe, complaint })
+        let last_error_line = thread::Builder::new().spawn(|| last_line(stderr))?;
+        Ok(Self { program, child, pipe, last_error_line })
     }
 
     fn write(&mut self, audio: &[u8]) -> io::Result<()> {
@@ -185,10 +185,10 @@ impl Running {
 
     /// Closes its input and waits for it, but not for long. `None` unless it ended with an error.
     fn end(self) -> Option<Failure> {
-        let Self { program, mut child, pipe, complaint } = self;
+        let Self { program, mut child, pipe, last_error_line } = self;
         drop(pipe);
         let deadline = Instant::now() + DRAIN_TIME;
-        while !(complaint.is_finished() && matches!(child.try_wait(), Ok(Some(_))))
+        while !(last_error_line.is_finished() && matches!(child.try_wait(), Ok(Some(_))))
             && Instant::now() < deadline
         {
             thread::sleep(Duration::from_millis(10));
@@ -197,8 +197,11 @@ impl Running {
             let _ = child.kill().and_then(|()| child.wait());
             return None;
         };
-        let said =
-            complaint.is_finished().then(|| complaint.join().ok()).flatten().filter(|line| !line.is_empty());
+        let said = last_error_line
+            .is_finished()
+            .then(|| last_error_line.join().ok())
+            .flatten()
+            .filter(|line| !line.is_empty());
         (!status.success()).then(|| Failure { program, message: said.unwrap_or(status.to_string()) })
     }
 }

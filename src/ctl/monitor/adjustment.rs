@@ -6,7 +6,7 @@ use airspyd_report::settings::is_on;
 
 use crate::assignments::Assignment;
 
-/// Relative to the receiver as it is when its turn comes, so that quick presses add up.
+/// A change that is worked out from the settings at the time it is applied, so that quick presses add up.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Adjustment {
     /// By so many hertz.

@@ -6,8 +6,8 @@ use crate::spectrum::{scale::Levels, trace::Trace};
 
 /// More than any terminal shows.
 const MOST_ROWS: usize = 256;
-/// The range of levels covers so many rows.
-const REMEMBERED: usize = 50;
+/// The range of levels is fitted to so many of the latest rows.
+const ROWS_FOR_RANGE: usize = 50;
 
 pub enum Row {
     /// With the level of its noise and of its strongest bin.
@@ -36,7 +36,7 @@ impl History {
     pub fn add(&mut self, trace: Trace) {
         let (floor, peak) = (trace.floor(), trace.peak(|_| true).map_or(0.0, |(_, level)| level));
         self.push(Row::Measured { trace, floor, peak });
-        let recent = self.rows.iter().take(REMEMBERED);
+        let recent = self.rows.iter().take(ROWS_FOR_RANGE);
         let (floor, peak) = recent.fold((floor, peak), |(lowest, highest), row| match *row {
             Row::Measured { floor, peak, .. } => (floor.min(lowest), peak.max(highest)),
             Row::Gap => (lowest, highest),

@@ -48,12 +48,12 @@ pub fn run(context: &Context, target: &Target) -> anyhow::Result<()> {
             screen.draw(|frame| view::draw(frame, &state, paint))?;
             (is_stale, next_frame) = (false, Instant::now() + SHORTEST_FRAME);
         }
-        let patience = if is_stale { next_frame.saturating_duration_since(Instant::now()) } else { POLL };
-        let Ok(message) = inbox.recv_timeout(patience) else { continue };
+        let timeout = if is_stale { next_frame.saturating_duration_since(Instant::now()) } else { POLL };
+        let Ok(message) = inbox.recv_timeout(timeout) else { continue };
         match state.update(message, jiff::Zoned::now().time()) {
             Some(Action::Quit) => break,
             Some(Action::Suspend) => screen.suspend()?,
-            Some(Action::Redraw) => screen.forget()?,
+            Some(Action::Redraw) => screen.invalidate()?,
             Some(Action::Adjust(serial, adjustment)) => workers.adjust(serial, adjustment),
             None => {}
         }

@@ -23,12 +23,12 @@ impl Screen {
     }
 
     /// Makes the next frame repaint everything.
-    pub fn forget(&mut self) -> io::Result<()> {
+    pub fn invalidate(&mut self) -> io::Result<()> {
         let area = self.0.size()?.into();
         self.0.resize(area)
     }
 
-    /// What Ctrl-Z does elsewhere. Returns when the shell continues the job.
+    /// Suspends the process, as Ctrl-Z does outside raw mode. Returns when the shell continues the job.
     pub fn suspend(&mut self) -> anyhow::Result<()> {
         self.leave();
         raise(SIGTSTP)?;

@@ -11,7 +11,7 @@ use airspyd_report::json;
 use parking_lot::Mutex;
 use serde_json::{Map, Value as Json};
 
-/// Each block carries its own frequency and rate, and the other two do not affect the samples.
+/// Each block carries its own frequency and rate, and `keep-running` and `bands` do not affect the samples.
 const LEFT_OUT: [Key; 4] = [Key::Frequency, Key::SampleRate, Key::KeepRunning, Key::Bands];
 
 #[derive(Clone, Debug, PartialEq)]
@@ -60,7 +60,7 @@ impl OriginWatcher {
         Ok(origin_watcher)
     }
 
-    /// Asks the daemon now. If that has just gone, the gap that follows brings another try.
+    /// Asks the daemon now. If the daemon has just gone, the gap that follows causes another look-up.
     fn refresh(&self) {
         let mut latest = self.latest.lock();
         *latest = Origin::look_up(&self.client, &self.tuner).ok().or(latest.take());

@@ -26,7 +26,7 @@ pub struct Segmenter {
     current: Option<Segment>,
     origin: Option<Origin>,
     origin_changed: bool,
-    /// Those since the last real sample.
+    /// The gaps since the last real sample.
     gaps: Vec<Gap>,
     /// Whether silence was written since the last real sample.
     is_filled: bool,

@@ -241,7 +241,7 @@ impl Session<'_> {
 
     /// Counts a finished average, and returns whether it was the last.
     fn count(&mut self, average: &Average) -> bool {
-        // By now the receiver has been seen, and at the end the daemon may be gone.
+        // Look the title up now: the receiver has been seen, and by the end the daemon may be gone.
         if self.averages == 0 {
             self.title = self.describe_receiver();
         }

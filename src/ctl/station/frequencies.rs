@@ -36,7 +36,7 @@ impl Site {
         Ok(())
     }
 
-    /// The same, for frequencies that are all control channels.
+    /// Adds the frequencies of one line, all as control channels.
     pub fn add_control_line(&mut self, line: &str) -> Result<(), String> {
         for (frequency, _) in parse_line(line)? {
             self.add(frequency, Role::Control);

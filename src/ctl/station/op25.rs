@@ -26,7 +26,7 @@ pub fn configuration(control: &[Frequency], calls: usize) -> Json {
         json!({
             "name": format!("airspyd{number}"),
             "args": super::DEVICE,
-            // It does not start without one.
+            // OP25 does not start without a gain.
             "gains": "LNA:0",
             "frequency": control[0],
             "rate": RATE,

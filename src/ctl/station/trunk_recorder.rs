@@ -6,7 +6,7 @@ use serde_json::{Value as Json, json};
 
 use super::{Channel, frequencies::Site};
 
-/// Its recorders decimate to this rate first, and it does not start on a slower source.
+/// trunk-recorder decimates each source to this rate first, and does not start on a slower one.
 const RATE_STEP: u32 = 96_000;
 /// Room for one analogue or digital signal, and for some error in the receiver's clock.
 const SIGNAL_WIDTH: u64 = 25_000;

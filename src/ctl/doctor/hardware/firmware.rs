@@ -13,7 +13,7 @@ use airspyd_report::{
 use super::{probe::Probe, verdicts};
 
 const DWELL: Duration = Duration::from_millis(300);
-/// Each is a chance for a block of the last stream to misalign the next.
+/// At each switch of packing, a block left from the old stream could misalign the new one.
 const PACKING_SWITCHES: usize = 3;
 /// A gain at which the antenna's noise shows, and a strong station does not yet clip.
 const TUNING_GAIN: i32 = 14;
@@ -41,7 +41,7 @@ pub fn packing_switches(probe: &Probe<'_>, device: &Device) -> anyhow::Result<Op
         return Ok(None);
     }
     terminal::note("Switching packing on and off");
-    // The rate that any machine keeps up with, unless it does not reach the present frequency.
+    // Any machine keeps up with the slowest rate. It is refused if it cannot tune the present frequency.
     if let Some(&slowest) = device.sample_rates.iter().min() {
         let _ = probe.set(&[(Key::SampleRate, slowest.into())]);
     }
@@ -84,7 +84,7 @@ pub fn tuning(probe: &Probe<'_>, device: &Device) -> anyhow::Result<Vec<Finding>
     let range = || probe.device().map(|device| device.frequency_ranges.first().copied());
     let Some(present) = range()? else { return Ok(Vec::new()) };
 
-    // Far from the low end, so that a tuner which stays here sounds different.
+    // This is far from the low end, so a tuner that fails to leave it shows a different level.
     let parked = Frequency::from_hz(present.low.hz() + 72_000_000);
     probe.set(&[(Key::LinearityGain, TUNING_GAIN.into())])?;
     let at_parked = level_after(&tuning(fast, parked))?;

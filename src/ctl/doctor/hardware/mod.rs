@@ -25,7 +25,7 @@ type Changes = Vec<(Key, Value)>;
 pub fn describe(device: &Device) -> Vec<(&'static str, String)> {
     let read = |path| fs::read_to_string(path).unwrap_or_default();
     let processors = read("/proc/cpuinfo");
-    // ARM boards have only the second.
+    // ARM boards have only a "Model" line.
     let processor =
         processors.lines().find(|line| line.starts_with("model name") || line.starts_with("Model"));
     let processor = processor.and_then(|line| line.split_once(':')).map_or("", |(_, name)| name.trim());
@@ -51,7 +51,7 @@ pub fn test(client: &Client, device: &Device) -> anyhow::Result<Vec<Finding>> {
         let reader = terminal::process(stream.client_pid);
         anyhow::bail!("the test would spoil what process {reader} is reading from {name}; stop that first");
     }
-    // Long enough to put the settings back.
+    // The grace is long enough to put the settings back.
     let stop = Stop::on_signals(Duration::from_secs(10))?;
     client.lock(serial)?;
     let probe = Probe { client, serial, stop };

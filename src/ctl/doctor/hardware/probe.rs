@@ -12,16 +12,16 @@ use anyhow::ensure;
 
 use crate::stop::Stop;
 
-/// For the tuner and the filters to settle after a change.
+/// The time for the tuner and the filters to settle after a change.
 const SETTLING: Duration = Duration::from_millis(200);
 /// How long a receiver may take to start, recovery included.
-const START: Duration = Duration::from_secs(8);
+const START_TIMEOUT: Duration = Duration::from_secs(8);
 /// How long a person may take to pull the cable, and then to put it back.
 const UNPLUG: Duration = Duration::from_secs(15);
 const PLUG: Duration = Duration::from_secs(60);
 
 pub struct Reading {
-    /// By the daemon's clock.
+    /// Samples a second, by the daemon's clock.
     pub rate: Option<f64>,
     /// The mean power, unless nothing came.
     pub dbfs: Option<f64>,
@@ -75,7 +75,7 @@ impl Probe<'_> {
         let end_of =
             |block: &Block<'_>| block.time() + block.sample_rate().duration_of(block.sample_count() as u64);
         let mut last_end = None;
-        self.follow(&mut stream, START, |event| {
+        self.follow(&mut stream, START_TIMEOUT, |event| {
             if let Event::Samples(block) = event {
                 last_end = Some(end_of(&block));
             }
@@ -86,7 +86,7 @@ impl Probe<'_> {
         let changed = BootTime::now();
         let (mut silence, mut stalls) = (Duration::ZERO, 0);
         // A pause may begin a little after the change, so one block from after it proves nothing.
-        self.follow(&mut stream, START, |event| match event {
+        self.follow(&mut stream, START_TIMEOUT, |event| match event {
             Event::Samples(block) => {
                 if let Some(last_end) = last_end.replace(end_of(&block)) {
                     silence = silence.max(block.time().since(last_end));
@@ -114,7 +114,7 @@ impl Probe<'_> {
         terminal::note(format_args!(
             "Unplug the receiver and plug it in again, or wait {UNPLUG:?} to skip that"
         ));
-        // A quick hand is seen only by its gap.
+        // A quick replug may show only as a gap, with no pause before it.
         let is_back = |event: Event<'_>| matches!(event, Event::Gap(gap) if gap.cause == GapCause::Unplug);
         let mut came_back = false;
         let was_unplugged = self.follow(&mut stream, UNPLUG, |event| {
@@ -137,7 +137,7 @@ impl Probe<'_> {
 
     fn read(&self, stream: &mut Stream, dwell: Duration) -> anyhow::Result<Reading> {
         let (mut energy, mut samples, mut gaps) = (0.0, 0, Vec::new());
-        if self.follow(stream, START, |event| matches!(event, Event::Samples(_)))? {
+        if self.follow(stream, START_TIMEOUT, |event| matches!(event, Event::Samples(_)))? {
             self.follow(stream, SETTLING, |_| false)?;
             self.follow(stream, dwell, |event| {
                 match event {
@@ -146,7 +146,7 @@ impl Probe<'_> {
                         energy += f64::from(iq.iter().map(|sample| sample.norm_sqr()).sum::<f32>());
                         samples += iq.len();
                     }
-                    // That would be this program's own slowness.
+                    // A slow-reader gap is this program's fault, not the receiver's.
                     Event::Gap(gap) if gap.cause != GapCause::SlowReader => gaps.push(gap.cause),
                     _ => {}
                 }

@@ -6,7 +6,7 @@ use serde_json::{Value as Json, json};
 
 use super::probe::{Reading, Replug, Transition};
 
-/// Far beyond any crystal's error.
+/// The measured rate may be off by this share, which is far beyond any crystal's error.
 const RATE_TOLERANCE: f64 = 0.005;
 /// Two runs with the same gain and signals differ by less.
 const SAME_LEVEL_DB: f64 = 3.0;
@@ -97,7 +97,7 @@ pub fn agc_pause(switches: &[Transition]) -> Finding {
     finding.measured(json!({ "seconds": seconds }))
 }
 
-/// A tuner that missed the frequency at the start hears something else once it is sent again.
+/// If the tuner missed the frequency at the start, the level changes when the frequency is sent again.
 pub fn low_tuning(centre: Frequency, at_old_centre: Option<f64>, levels: Option<(f64, f64)>) -> Finding {
     let (Some(old), Some((at_start, retuned))) = (at_old_centre, levels) else {
         return Finding::skipped("low-tuning", "no samples came");

@@ -99,7 +99,7 @@ fn footer(frame: &mut Frame<'_>, area: Rect, state: &State) {
     frame.set_cursor_position((area.x + end.saturating_sub(hidden), area.y));
 }
 
-/// As many as fit, the most needed first.
+/// As many key hints as fit in the line, the most needed first.
 fn hints(state: &State, width: u16) -> Line<'static> {
     let tune =
         state.tuning_step().map_or("tune".to_owned(), |step| format!("tune {}", Frequency::from_hz(step)));

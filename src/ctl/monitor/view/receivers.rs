@@ -21,7 +21,7 @@ const SPACING: usize = 2;
 
 struct Column {
     heading: &'static str,
-    /// When room is short, the column with the highest goes first.
+    /// When room is short, the column with the highest rank is dropped first.
     drop_rank: u8,
     /// Keeps changing figures from shifting the other columns.
     least_width: usize,

@@ -12,7 +12,7 @@ use airspyd_model::{Band, BootTime, ErrorKind, GapCause, Key, Serial, State};
 use airspyd_report::{settings::is_on, terminal};
 use anyhow::{Context as _, Result, bail, ensure};
 
-use self::plan::{Hop, Plan, Tuner};
+use self::plan::{Hop, Plan, Receiver};
 use super::{
     Arguments, Session,
     averager::{Average, Averager, MOST_BINS},
@@ -29,7 +29,7 @@ pub struct Sweeper {
     pub serial: Serial,
     name: String,
     plan: Plan,
-    /// If so, the sweep holds it off: levels from different gains could not be compared.
+    /// The sweep holds automatic gain off, since levels at different gains could not be compared.
     has_auto_gain: bool,
     readers_checked_at: BootTime,
 }
@@ -74,7 +74,7 @@ impl Sweeper {
         while let Ok(false) = outcome {
             outcome = self.sweep(session, output);
         }
-        // If this fails, the end of the connection does the same.
+        // If this fails, the daemon unlocks the receiver when the connection ends.
         let _ = session.client.unlock(self.serial);
         outcome.map(drop)
     }
@@ -92,7 +92,7 @@ impl Sweeper {
                     break;
                 }
             };
-            // Every line of a sweep has its time, which is how rtl_power's tools find the lines of one.
+            // All lines of a sweep carry its start time, by which rtl_power's tools group them.
             let whole = whole.get_or_insert_with(|| Average { trace: part.trace.emptied(), began, ..part });
             whole.length = BootTime::now().since(began);
             match output.style {
@@ -185,8 +185,8 @@ fn plan_for(device: &Device, streams: &[StreamInfo], arguments: &Arguments, band
     let is_available = matches!(device.state, State::Idle | State::Streaming);
     let rate =
         device.sample_rate.filter(|_| is_available).with_context(|| format!("it is {}", device.state))?;
-    let tuner = Tuner { rate, usable: device.usable_bandwidth, ranges: &device.frequency_ranges };
-    let plan = Plan::new(band, arguments.bin_width, &tuner)?;
+    let receiver = Receiver { rate, usable: device.usable_bandwidth, ranges: &device.frequency_ranges };
+    let plan = Plan::new(band, arguments.bin_width, &receiver)?;
     if let Some(reader) = other_reader(device.serial, streams) {
         bail!("it is in use by process {reader}, which a sweep would deafen; stop that first");
     }

@@ -20,7 +20,7 @@ const NOISE_BANDWIDTH: f32 = 2.004;
 const ALIAS_FREE: f64 = 0.45;
 
 /// What a plan needs to know of a receiver.
-pub struct Tuner<'a> {
+pub struct Receiver<'a> {
     pub rate: SampleRate,
     pub usable: Frequency,
     pub ranges: &'a [Band],
@@ -47,8 +47,8 @@ pub struct Plan {
 }
 
 impl Plan {
-    pub fn new(band: Band, bin_width: Option<Frequency>, tuner: &Tuner<'_>) -> Result<Self> {
-        let &Tuner { rate, usable, ranges } = tuner;
+    pub fn new(band: Band, bin_width: Option<Frequency>, receiver: &Receiver<'_>) -> Result<Self> {
+        let &Receiver { rate, usable, ranges } = receiver;
         // A receiver whose lowest tuning sees 0 Hz covers all that lies below that tuning.
         let seen = |range: &Band| Band {
             low: if range.low.hz() <= usable.hz() / 2 { Frequency::default() } else { range.low },
@@ -147,12 +147,12 @@ impl Plan {
 mod tests {
     use super::*;
 
-    const R2: Tuner<'_> = Tuner {
+    const R2: Receiver<'_> = Receiver {
         rate: SampleRate::literal(10_000_000),
         usable: Frequency::from_hz(9_000_000),
         ranges: &[Band::from_hz(24_000_000, 1_750_000_000)],
     };
-    const HF_PLUS: Tuner<'_> = Tuner {
+    const HF_PLUS: Receiver<'_> = Receiver {
         rate: SampleRate::literal(768_000),
         usable: Frequency::from_hz(660_480),
         ranges: &[Band::from_hz(180_000, 31_000_000), Band::from_hz(60_000_000, 260_000_000)],
@@ -162,7 +162,7 @@ mod tests {
     fn every_bin_comes_from_exactly_one_tuning_that_is_possible_and_has_it_in_its_usable_band() {
         let mut random = fastrand::Rng::with_seed(1);
         for round in 0..2000 {
-            let (tuner, least, most) = [
+            let (receiver, least, most) = [
                 (&R2, 24_000_000, 1_750_000_000),
                 (&HF_PLUS, 0, 31_000_000),
                 (&HF_PLUS, 60_000_000, 260_000_000),
@@ -171,15 +171,15 @@ mod tests {
             let high = [most, random.u64(low + 1..=most), low + 1][random.usize(..3)];
             let width = random
                 .bool()
-                .then(|| Frequency::from_hz(3 + (random.u64(..tuner.usable.hz() / 3) >> random.u8(..16))));
-            let plan = Plan::new(Band::from_hz(low, high), width, tuner).unwrap();
+                .then(|| Frequency::from_hz(3 + (random.u64(..receiver.usable.hz() / 3) >> random.u8(..16))));
+            let plan = Plan::new(Band::from_hz(low, high), width, receiver).unwrap();
 
             let edge = |bin: usize| plan.first + (bin as f64 - 0.5) * plan.step();
             assert!(edge(plan.bins()) + plan.step() / 2.0 >= high as f64 - 1e-3);
             let mut next = 0;
             for Hop { centre, bins } in &plan.hops {
-                let reach = tuner.usable.hz() as f64 / 2.0 + plan.fine_step();
-                assert!(tuner.ranges.iter().any(|range| range.contains(*centre)), "{centre}");
+                let reach = receiver.usable.hz() as f64 / 2.0 + plan.fine_step();
+                assert!(receiver.ranges.iter().any(|range| range.contains(*centre)), "{centre}");
                 assert!(
                     [bins.start, bins.end]
                         .iter()
@@ -197,12 +197,12 @@ mod tests {
 
     #[test]
     fn what_cannot_be_tuned_is_refused_with_what_can() {
-        for (tuner, band, ranges) in [
+        for (receiver, band, ranges) in [
             (&R2, "20M-30M", "24 MHz to 1750 MHz"),
             (&R2, "1700M-1751M", "24 MHz to 1750 MHz"),
             (&HF_PLUS, "20M-70M", "31 MHz and 60 MHz"),
         ] {
-            let refusal = Plan::new(band.parse().unwrap(), None, tuner).unwrap_err().to_string();
+            let refusal = Plan::new(band.parse().unwrap(), None, receiver).unwrap_err().to_string();
             assert!(refusal.contains(ranges), "{refusal}");
         }
     }

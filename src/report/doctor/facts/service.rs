@@ -101,7 +101,7 @@ async fn daemon(bus: &Bus, connection: &Connection, owner: &str) -> anyhow::Resu
         devices.push((device, statistics));
     }
     let streams = client.streams().await?;
-    // Rights are checked before anything else, so a call that can do nothing tells of them.
+    // The daemon checks rights first, so a call that can have no effect shows whether the caller has them.
     // "0x" is neither a serial nor an alias.
     let is_allowed = |error: Option<airspyd_client::Error>| {
         error.is_none_or(|error| error.kind() != ErrorKind::AccessDenied)

@@ -17,7 +17,7 @@ const SERVICE_ACCOUNT: &str = "airspyd";
 pub struct Attached {
     pub plug: Plug,
     pub serial: Option<Serial>,
-    /// Of its link, in Mbit/s.
+    /// The speed of its link, in Mbit/s.
     pub speed: Option<f64>,
     /// Whether whoever runs the daemon may open it, as far as can be told from here.
     pub may_open: Option<bool>,
@@ -76,7 +76,7 @@ fn holders(node: &Path) -> Vec<Holder> {
     entries("/proc").filter_map(holder).collect()
 }
 
-/// Opening claims nothing, and does not disturb a program that has.
+/// Opening the node claims no interface, so it does not disturb a program that uses the receiver.
 fn we_may_open(node: &Path) -> Option<bool> {
     match fs::File::options().read(true).write(true).open(node) {
         Ok(_) => Some(true),
