@@ -72,7 +72,7 @@ impl<'a> Block<'a> {
         self.info.stamp.time
     }
 
-    /// The same by the wall clock.
+    /// When the first sample was taken, by the wall clock.
     pub fn utc(&self) -> SystemTime {
         SystemTime::UNIX_EPOCH
             + Duration::from_nanos(self.time().shifted(self.info.stamp.utc_offset).as_nanos())

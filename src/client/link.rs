@@ -3,12 +3,12 @@
 //! A [`Link`] is shared by a client's clones and streams. Its task follows the bus and the daemon
 //! through restarts and takes the client's locks again. A [`Daemon`] is one run of the daemon.
 
-use std::{collections::BTreeSet, sync::Arc, time::Duration};
+use std::{collections::BTreeSet, num::NonZeroUsize, sync::Arc, time::Duration};
 
 use airspyd_connection::ConnectError;
 use airspyd_model::{
     Bus, ErrorKind, Serial,
-    dbus::{self, NAME, ROOT},
+    dbus::{self, NAME, ROOT, Received, STREAM},
 };
 use futures_util::StreamExt;
 use tokio::{
@@ -17,14 +17,16 @@ use tokio::{
     time::{sleep, timeout},
 };
 use zbus::{
-    Connection, MessageStream, Proxy,
+    Connection, MatchRule, MessageStream, Proxy,
+    fdo::PeerProxy,
+    message::Type,
     proxy::{Builder, Defaults},
 };
 
 use super::{
     Error, Options,
     objects::Tree,
-    proxies::{DeviceProxy, ManagerProxy, ObjectManagerProxy, PeerProxy},
+    proxies::{DeviceProxy, ManagerProxy, ObjectManagerProxy, PropertiesProxy},
 };
 
 const BUS_RETRY: Duration = Duration::from_millis(500);
@@ -36,8 +38,8 @@ const MOST_PENDING_CALLS: usize = 24;
 /// reach the same stream number in a later run.
 #[derive(Clone)]
 pub struct Daemon {
-    pub connection: Connection,
-    pub name: String,
+    connection: Connection,
+    name: String,
     pending_calls: Arc<Semaphore>,
     timeout: Duration,
 }
@@ -68,6 +70,20 @@ impl Daemon {
     pub async fn tree(&self) -> Result<Tree, Error> {
         let objects: ObjectManagerProxy<'_> = self.proxy(ROOT).await?;
         self.call(objects.get_managed_objects()).await.map(Tree)
+    }
+
+    /// The properties of the stream at `path`.
+    pub async fn stream_properties(&self, path: &str) -> Result<Received, Error> {
+        self.call(self.proxy::<PropertiesProxy<'_>>(path).await?.get_all(STREAM)).await
+    }
+
+    /// The signals of the object at `path`, or else of all objects, with room for `backlog` unread ones.
+    pub async fn signals(&self, path: Option<&str>, backlog: usize) -> zbus::Result<MessageStream> {
+        let mut rule = MatchRule::builder().msg_type(Type::Signal).sender(self.name.as_str());
+        if let Some(path) = path {
+            rule = rule.path(path);
+        }
+        MessageStream::for_match_rule(rule.build()?, &self.connection, NonZeroUsize::new(backlog)).await
     }
 
     /// Returns once the daemon has answered every earlier call on this connection.

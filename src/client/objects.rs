@@ -180,7 +180,7 @@ pub struct StreamInfo {
 }
 
 impl StreamInfo {
-    /// For a stream that is known to be there.
+    /// Reads a stream that is known to exist, so that a missing property is an error.
     pub(super) fn parse(path: &str, properties: &Received) -> Result<Self, Error> {
         let incomplete = || Error::new(ErrorKind::Failed, "airspyd left out some of the stream's properties");
         Self::read(path, properties).ok_or_else(incomplete)

@@ -16,7 +16,7 @@ pub trait Manager {
     /// Returns the stream's object, its ring and its wake socket.
     fn open_stream(&self, options: &Dictionary) -> zbus::Result<(OwnedObjectPath, OwnedFd, OwnedFd)>;
 
-    /// Returns the same as `open_stream`.
+    /// Returns the tuner's object, its first ring and its wake socket.
     fn open_tuner(&self, options: &Dictionary) -> zbus::Result<(OwnedObjectPath, OwnedFd, OwnedFd)>;
 
     fn rank_devices(&self, options: &Dictionary) -> zbus::Result<Vec<OwnedObjectPath>>;
@@ -87,9 +87,4 @@ pub trait ObjectManager {
 #[proxy(interface = "org.freedesktop.DBus.Properties", assume_defaults = false)]
 pub trait Properties {
     fn get_all(&self, interface: &str) -> zbus::Result<Received>;
-}
-
-#[proxy(interface = "org.freedesktop.DBus.Peer", assume_defaults = false)]
-pub trait Peer {
-    fn ping(&self) -> zbus::Result<()>;
 }

@@ -29,7 +29,7 @@ pub enum Polled {
 }
 
 impl RingEnd {
-    /// From the descriptors of a stream that has just been opened.
+    /// Takes the descriptors of a newly opened stream, and starts where the daemon's greeting says.
     pub fn greeted(ring: OwnedFd, wake: OwnedFd) -> Result<Self, Error> {
         let listener = Arc::new(Listener::from(wake));
         Self::new(ring, listener.greeting().map_err(Error::of_ring)?, listener)

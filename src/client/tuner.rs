@@ -3,14 +3,14 @@
 
 use std::{sync::Arc, time::Duration};
 
-use airspyd_model::{ErrorKind, Frequency, StreamRequest, dbus::STREAM};
+use airspyd_model::{ErrorKind, Frequency, StreamRequest};
 use tokio::{sync::Mutex, time::sleep};
 use zbus::OwnedObjectPath;
 
 use super::{
     Error, StreamInfo,
     link::{Daemon, Link},
-    proxies::{PropertiesProxy, StreamProxy},
+    proxies::StreamProxy,
     ring_end::RingEnd,
 };
 
@@ -40,9 +40,7 @@ impl Binding {
     }
 
     async fn info(&self) -> Result<StreamInfo, Error> {
-        let proxy: PropertiesProxy<'_> = self.daemon.proxy(&self.path).await?;
-        let properties = self.daemon.call(proxy.get_all(STREAM)).await?;
-        StreamInfo::parse(&self.path, &properties)
+        StreamInfo::parse(&self.path, &self.daemon.stream_properties(&self.path).await?)
     }
 }
 
@@ -109,7 +107,7 @@ impl Tuner {
                     None => self.link.daemon_back().await?,
                 };
                 let mut binding = self.binding.lock().await;
-                // Once the reader knows why, it waits in the daemon, where the pool and `doctor` see it.
+                // After a refusal has been reported, the stream waits in the daemon, where `doctor` sees it.
                 let request = binding.request.clone();
                 let mut reopening = request.clone();
                 reopening.reopen = last_refusal.is_some();

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use airspyd_model::dbus::Received;
 use futures_util::StreamExt;
 use tokio::sync::watch;
-use zbus::{MatchRule, Message, MessageStream, OwnedObjectPath, message::Type};
+use zbus::{Message, MessageStream, OwnedObjectPath};
 
 use super::{
     Client, Device, Error, StreamInfo,
@@ -99,18 +99,11 @@ impl Watcher {
         }
     }
 
-    /// Listens first and asks second, so that nothing slips between the two.
+    /// Subscribes to the signals before it reads the objects, so that no change is missed.
     async fn attach(&mut self, daemon: Daemon) -> Result<(), Error> {
         /// Room for every stream to open while the answer is on its way.
-        const BACKLOG: Option<std::num::NonZeroUsize> = std::num::NonZeroUsize::new(8192);
-        let rule = MatchRule::builder()
-            .msg_type(Type::Signal)
-            .sender(daemon.name.as_str())
-            .build()
-            .map_err(Error::of_call)?;
-        self.signals = Some(
-            MessageStream::for_match_rule(rule, &daemon.connection, BACKLOG).await.map_err(Error::of_call)?,
-        );
+        const BACKLOG: usize = 8192;
+        self.signals = Some(daemon.signals(None, BACKLOG).await.map_err(Error::of_call)?);
         self.tree = daemon.tree().await?;
         self.pending
             .extend(self.tree.devices().into_iter().map(|new| Change::Device { old: None, new: new.into() }));

@@ -21,7 +21,7 @@ const LONGEST_MESSAGE: usize = 128 << 20;
 const LONGEST_REPAIRED_FIELDS: usize = 64 << 10;
 /// From `PATH` to `UNIX_FDS`. The specification tells a receiver to ignore any other.
 pub const KNOWN_FIELDS: RangeInclusive<u8> = 1..=9;
-/// The same without `UNIX_FDS`, which counts the message's descriptors.
+/// The known fields without `UNIX_FDS`, which counts the message's descriptors.
 pub const FIELDS_WITHOUT_FDS: RangeInclusive<u8> = 1..=8;
 
 struct Lengths {

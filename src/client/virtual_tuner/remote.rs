@@ -1,29 +1,23 @@
 //! A [`RemoteTuner`] is a tuner's stream in one run of the daemon. It keeps the stream's properties up to
 //! date from the daemon's signals, so a tuner that waits makes no calls.
 
-use std::{num::NonZeroUsize, os::fd::OwnedFd, sync::Arc};
+use std::{os::fd::OwnedFd, sync::Arc};
 
 use airspyd_model::{
     Adjustment, Role, StreamId, TunerRequest,
-    dbus::{Received, STREAM, entry},
+    dbus::{Received, entry},
     printable,
 };
 use airspyd_ring::{Start, wake::Listener};
 use futures_util::{FutureExt, StreamExt};
-use zbus::{MatchRule, Message, MessageStream, OwnedObjectPath, message::Type};
+use zbus::{MessageStream, OwnedObjectPath};
 
-use crate::{
-    Error, StreamInfo,
-    link::Daemon,
-    proxies::{PropertiesProxy, StreamProxy},
-    ring_end::RingEnd,
-};
+use crate::{Error, StreamInfo, link::Daemon, proxies::StreamProxy, ring_end::RingEnd};
 
 /// Room for the signals that come while the worker writes to a slow log.
-const BACKLOG: Option<NonZeroUsize> = NonZeroUsize::new(1024);
+const BACKLOG: usize = 1024;
 
 /// What the daemon says of a tuner.
-#[derive(Clone, Debug, PartialEq)]
 pub struct Status {
     pub stream: StreamInfo,
     pub role: Option<Role>,
@@ -47,14 +41,9 @@ impl RemoteTuner {
         let (path, ring, wake) =
             daemon.call(daemon.manager().await?.open_tuner(&request.to_options())).await?;
         let ring = RingEnd::greeted(ring.into(), wake.into())?;
-        // It listens first and asks second, so that no change slips between the two.
-        let rule =
-            MatchRule::builder().msg_type(Type::Signal).sender(daemon.name.as_str()).path(&*path).build();
-        let signals =
-            MessageStream::for_match_rule(rule.map_err(Error::of_call)?, &daemon.connection, BACKLOG);
-        let signals = daemon.call(signals).await?;
-        let properties =
-            daemon.call(daemon.proxy::<PropertiesProxy<'_>>(&path).await?.get_all(STREAM)).await?;
+        // Subscribing comes before reading the properties, so that no change is missed.
+        let signals = daemon.call(daemon.signals(Some(path.as_str()), BACKLOG)).await?;
+        let properties = daemon.stream_properties(&path).await?;
         let id = StreamId(StreamInfo::parse(&path, &properties)?.id);
         Ok((Self { daemon, id, path, listener: ring.listener.clone(), signals, properties, ring: 0 }, ring))
     }
@@ -95,7 +84,11 @@ impl RemoteTuner {
     /// Waits for the properties to change. Cancel safe.
     pub async fn changed(&mut self) {
         match self.signals.next().await {
-            Some(Ok(signal)) => self.apply(&signal),
+            Some(Ok(signal)) => {
+                if let Ok((_, changed, _)) = signal.body().deserialize::<(String, Received, Vec<String>)>() {
+                    self.properties.extend(changed);
+                }
+            }
             // The bus has gone, which the client's link reports.
             _ => std::future::pending().await,
         }
@@ -113,12 +106,6 @@ impl RemoteTuner {
         };
         while self.changed().now_or_never().is_some() {}
         outcome
-    }
-
-    fn apply(&mut self, signal: &Message) {
-        if let Ok((_, changed, _)) = signal.body().deserialize::<(String, Received, Vec<String>)>() {
-            self.properties.extend(changed);
-        }
     }
 
     async fn proxy(&self) -> Result<StreamProxy<'static>, Error> {
