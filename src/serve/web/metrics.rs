@@ -1,9 +1,10 @@
 //! A [`Snapshot`] as Prometheus's metrics, in the text format that every version of it reads.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 
+use airspyd_client::Device;
 use airspyd_model::{State, Statistics};
-use prometheus::{CounterVec, GaugeVec, Opts, Registry, TextEncoder};
+use prometheus::{Counter, Gauge, Opts, Registry, TextEncoder};
 
 use super::overview::Snapshot;
 
@@ -14,112 +15,106 @@ const STATES: [State; 8] = {
     [Absent, Idle, Streaming, Recovering, Busy, Denied, Released, Failed]
 };
 
-/// A figure of `GetStatistics`: its name after `airspyd_receiver_`, its help, and its value if known.
-type Figure = (&'static str, &'static str, fn(&Statistics) -> Option<f64>);
-
-const GAUGES: [Figure; 6] = [
-    ("measured_rate_hertz", "IQ samples a second over the last 3 s.", |it| it.measured_rate),
-    ("shortfall_ratio", "The share of the nominal rate that does not arrive.", |it| Some(it.shortfall)),
-    ("level_dbfs", "The power of the whole band, while it streams.", |it| it.level_dbfs),
-    ("clipping_ratio", "The share of ADC samples that clipped in the last 0.25 s.", |it| Some(it.clipping)),
-    ("channel_load_cores", "The CPU time that its channels take.", |it| Some(it.channel_load)),
-    ("paused_channels", "Its channels that are paused for want of CPU time.", |it| {
-        Some(it.paused_channels as f64)
-    }),
-];
-
-const COUNTERS: [Figure; 4] = [
-    ("samples_total", "IQ samples received.", |it| Some(it.samples as f64)),
-    ("lost_samples_total", "IQ samples missing in its gaps.", |it| Some(it.lost_samples as f64)),
-    ("clipped_samples_total", "ADC samples that clipped.", |it| Some(it.clipped_samples as f64)),
-    ("replugs_total", "How often it came back after being unplugged.", |it| Some(it.replugs as f64)),
-];
-
 /// Without a snapshot there is only `airspyd_up`, which is then 0.
 pub fn encode(snapshot: Option<&Snapshot>) -> prometheus::Result<String> {
-    let metrics = Metrics(Registry::new_custom(Some("airspyd".to_owned()), None)?);
-    metrics
-        .gauge("up", "Whether airspyd answers.", &[])?
-        .with_label_values::<&str>(&[])
-        .set(snapshot.is_some().into());
+    let registry = Registry::new_custom(Some("airspyd".to_owned()), None)?;
+    let metrics = Metrics { registry: &registry, labels: HashMap::new() };
+    metrics.gauge("up", "Whether airspyd answers.", snapshot.is_some().into())?;
     if let Some(snapshot) = snapshot {
-        metrics.add_receivers(snapshot)?;
-        metrics.add_streams(snapshot)?;
+        for (device, statistics) in &snapshot.receivers {
+            let own = metrics.with("serial", device.serial).with("alias", &device.alias);
+            add_device(&own, device)?;
+            add_statistics(&own, statistics)?;
+        }
+        add_streams(&metrics, snapshot)?;
     }
-    TextEncoder::new().encode_to_string(&metrics.0.gather())
+    TextEncoder::new().encode_to_string(&registry.gather())
 }
 
-struct Metrics(Registry);
+/// Adds series with these labels to a registry.
+#[derive(Clone)]
+struct Metrics<'a> {
+    registry: &'a Registry,
+    labels: HashMap<String, String>,
+}
 
-impl Metrics {
-    fn gauge(&self, name: &str, help: &str, labels: &[&str]) -> prometheus::Result<GaugeVec> {
-        let gauge = GaugeVec::new(Opts::new(name, help), labels)?;
-        self.0.register(Box::new(gauge.clone())).map(|()| gauge)
+impl Metrics<'_> {
+    fn with(&self, label: &str, value: impl ToString) -> Self {
+        let mut metrics = self.clone();
+        metrics.labels.insert(label.to_owned(), value.to_string());
+        metrics
     }
 
-    fn counter(&self, name: &str, help: &str, labels: &[&str]) -> prometheus::Result<CounterVec> {
-        let counter = CounterVec::new(Opts::new(name, help), labels)?;
-        self.0.register(Box::new(counter.clone())).map(|()| counter)
+    fn gauge(&self, name: &str, help: &str, value: f64) -> prometheus::Result<()> {
+        let gauge = Gauge::with_opts(Opts::new(name, help).const_labels(self.labels.clone()))?;
+        gauge.set(value);
+        self.registry.register(Box::new(gauge))
     }
 
-    fn add_receivers(&self, Snapshot { receivers, .. }: &Snapshot) -> prometheus::Result<()> {
-        const OWN: [&str; 2] = ["serial", "alias"];
-        let labels = |more: &[&'static str]| [&OWN, more].concat();
-        let info = self.gauge("receiver_info", "Always 1.", &labels(&["model", "firmware", "port"]))?;
-        let state = self.gauge("receiver_state", "1 for the state that it is in.", &labels(&["state"]))?;
-        let centre = self.gauge("receiver_frequency_hertz", "Its centre.", &OWN)?;
-        let rate = self.gauge("receiver_sample_rate_hertz", "The IQ rate that it is set to.", &OWN)?;
-        let gaps = self.counter("receiver_gaps_total", "Its gaps, by cause.", &labels(&["cause"]))?;
-        let (mut gauges, mut counters) = (Vec::new(), Vec::new());
-        for (name, help, value) in GAUGES {
-            gauges.push((self.gauge(&format!("receiver_{name}"), help, &OWN)?, value));
-        }
-        for (name, help, value) in COUNTERS {
-            counters.push((self.counter(&format!("receiver_{name}"), help, &OWN)?, value));
-        }
-        for (device, statistics) in receivers {
-            let (serial, alias) = (&*device.serial.to_string(), &*device.alias);
-            info.with_label_values(&[serial, alias, &device.model, &device.firmware, &device.port]).set(1.0);
-            for each in STATES {
-                state.with_label_values(&[serial, alias, each.name()]).set((device.state == each).into());
-            }
-            centre.with_label_values(&[serial, alias]).set(device.frequency.hz() as f64);
-            rate.with_label_values(&[serial, alias])
-                .set(device.sample_rate.map_or(0, |rate| rate.get()).into());
-            for (cause, &count) in &statistics.gaps {
-                gaps.with_label_values(&[serial, alias, cause.name()]).inc_by(count as f64);
-            }
-            for (gauge, value) in gauges.iter().filter_map(|(gauge, value)| Some((gauge, value(statistics)?)))
-            {
-                gauge.with_label_values(&[serial, alias]).set(value);
-            }
-            for (counter, value) in &counters {
-                counter.with_label_values(&[serial, alias]).inc_by(value(statistics).unwrap_or_default());
-            }
-        }
-        Ok(())
+    fn counter(&self, name: &str, help: &str, count: u64) -> prometheus::Result<()> {
+        let counter = Counter::with_opts(Opts::new(name, help).const_labels(self.labels.clone()))?;
+        counter.inc_by(count as f64);
+        self.registry.register(Box::new(counter))
     }
+}
 
-    /// Counts only: a series for each stream would come and go with every call.
-    fn add_streams(&self, Snapshot { receivers, streams }: &Snapshot) -> prometheus::Result<()> {
-        let help = "Open streams, by state: streaming, or the cause for which they get no samples.";
-        let gauge = self.gauge("streams", help, &["serial", "alias", "state"])?;
-        let aliases =
-            BTreeMap::from_iter(receivers.iter().map(|(device, _)| (device.serial, &*device.alias)));
-        for (serial, alias) in &aliases {
-            gauge.with_label_values(&[&*serial.to_string(), *alias, "streaming"]).set(0.0);
-        }
-        for stream in streams {
-            let (serial, alias) =
-                (stream.device.to_string(), aliases.get(&stream.device).copied().unwrap_or_default());
-            gauge
-                .with_label_values(&[
-                    &*serial,
-                    alias,
-                    stream.paused.map_or("streaming", |cause| cause.name()),
-                ])
-                .inc();
-        }
-        Ok(())
+fn add_device(metrics: &Metrics<'_>, device: &Device) -> prometheus::Result<()> {
+    let info = metrics.with("model", &device.model).with("firmware", &device.firmware);
+    info.with("port", &device.port).gauge("receiver_info", "Always 1.", 1.0)?;
+    for state in STATES {
+        let help = "1 for the state that it is in.";
+        metrics.with("state", state).gauge("receiver_state", help, (device.state == state).into())?;
     }
+    metrics.gauge("receiver_frequency_hertz", "Its centre.", device.frequency.hz() as f64)?;
+    let rate = device.sample_rate.map_or(0, |rate| rate.get());
+    metrics.gauge("receiver_sample_rate_hertz", "The IQ rate that it is set to.", rate.into())
+}
+
+fn add_statistics(metrics: &Metrics<'_>, statistics: &Statistics) -> prometheus::Result<()> {
+    if let Some(rate) = statistics.measured_rate {
+        metrics.gauge("receiver_measured_rate_hertz", "IQ samples a second over the last 3 s.", rate)?;
+    }
+    if let Some(level) = statistics.level_dbfs {
+        metrics.gauge("receiver_level_dbfs", "The power of the whole band, while it streams.", level)?;
+    }
+    let help = "The share of the nominal rate that does not arrive.";
+    metrics.gauge("receiver_shortfall_ratio", help, statistics.shortfall)?;
+    let help = "The share of ADC samples that clipped in the last 0.25 s.";
+    metrics.gauge("receiver_clipping_ratio", help, statistics.clipping)?;
+    let help = "The CPU time that its channels take.";
+    metrics.gauge("receiver_channel_load_cores", help, statistics.channel_load)?;
+    let help = "Its channels that are paused for want of CPU time.";
+    metrics.gauge("receiver_paused_channels", help, statistics.paused_channels as f64)?;
+    for (name, help, count) in [
+        ("receiver_samples_total", "IQ samples received.", statistics.samples),
+        ("receiver_lost_samples_total", "IQ samples missing in its gaps.", statistics.lost_samples),
+        ("receiver_clipped_samples_total", "ADC samples that clipped.", statistics.clipped_samples),
+        ("receiver_replugs_total", "How often it came back after being unplugged.", statistics.replugs),
+    ] {
+        metrics.counter(name, help, count)?;
+    }
+    for (cause, &count) in &statistics.gaps {
+        metrics.with("cause", cause.name()).counter("receiver_gaps_total", "Its gaps, by cause.", count)?;
+    }
+    Ok(())
+}
+
+/// Counts only: a series for each stream would come and go with every call.
+fn add_streams(metrics: &Metrics<'_>, Snapshot { receivers, streams }: &Snapshot) -> prometheus::Result<()> {
+    let aliases = BTreeMap::from_iter(receivers.iter().map(|(device, _)| (device.serial, &*device.alias)));
+    let mut counts = BTreeMap::from_iter(aliases.keys().map(|&serial| ((serial, "streaming"), 0.0)));
+    for stream in streams {
+        let state = stream.paused.map_or("streaming", |cause| cause.name());
+        *counts.entry((stream.device, state)).or_default() += 1.0;
+    }
+    let help = "Open streams, by state: streaming, or the cause for which they get no samples.";
+    for ((serial, state), count) in counts {
+        let alias = aliases.get(&serial).copied().unwrap_or_default();
+        metrics
+            .with("serial", serial)
+            .with("alias", alias)
+            .with("state", state)
+            .gauge("streams", help, count)?;
+    }
+    Ok(())
 }

@@ -91,6 +91,7 @@ pub fn router(overview: Arc<Overview>, access: Arc<Access>) -> Router {
         .route("/api/receivers/{serial}/settings", get(describe_settings).post(configure))
         .layer(DefaultBodyLimit::max(LONGEST_BODY))
         .layer(middleware::from_fn_with_state(access.clone(), guard))
+        .layer(middleware::map_response(add_security_headers))
         .with_state(Shared { overview, access })
 }
 
@@ -107,33 +108,27 @@ async fn guard(
     Extension(local): Extension<LocalAddress>,
     request: Request,
     next: Next,
-) -> Response {
-    // An image on another site sends no Origin, and could keep a receiver running.
-    let is_embedded = request.uri().path() != "/"
-        && request.headers().get("sec-fetch-site").is_some_and(|site| site == "cross-site");
-    let mut response = match access.check_site(request.headers(), local) {
-        Err(reason) => Failure(StatusCode::FORBIDDEN, reason.to_owned()).into_response(),
-        // hyper checks its limit only between reads, so a longer header that comes at once gets here.
-        Ok(()) if header_length(&request) > LONGEST_HEADER => {
-            let reason = format!("a request's header may have up to {LONGEST_HEADER} bytes");
-            Failure(StatusCode::REQUEST_HEADER_FIELDS_TOO_LARGE, reason).into_response()
-        }
-        Ok(()) if is_embedded => {
-            Failure(StatusCode::FORBIDDEN, "this is not for other sites".to_owned()).into_response()
-        }
-        Ok(()) => match timeout(REQUEST_TIMEOUT, next.run(request)).await {
-            Ok(response) => response,
-            Err(_) => {
-                Failure(StatusCode::REQUEST_TIMEOUT, "the request took too long".to_owned()).into_response()
-            }
-        },
-    };
-    for (name, value) in
-        [(CONTENT_SECURITY_POLICY, POLICY), (X_CONTENT_TYPE_OPTIONS, "nosniff"), (CACHE_CONTROL, "no-store")]
-    {
-        response.headers_mut().insert(name, HeaderValue::from_static(value));
+) -> Result<Response, Failure> {
+    let forbidden = |reason: &str| Failure(StatusCode::FORBIDDEN, reason.to_owned());
+    access.check_site(request.headers(), local).map_err(forbidden)?;
+    // hyper checks its limit only between reads, so a longer header that comes at once gets here.
+    if header_length(&request) > LONGEST_HEADER {
+        let reason = format!("a request's header may have up to {LONGEST_HEADER} bytes");
+        return Err(Failure(StatusCode::REQUEST_HEADER_FIELDS_TOO_LARGE, reason));
     }
-    response
+    // An image on another site sends no Origin, and could keep a receiver running.
+    let is_cross_site = request.headers().get("sec-fetch-site").is_some_and(|site| site == "cross-site");
+    if is_cross_site && request.uri().path() != "/" {
+        return Err(forbidden("this is not for other sites"));
+    }
+    let too_slow = |_| Failure(StatusCode::REQUEST_TIMEOUT, "the request took too long".to_owned());
+    timeout(REQUEST_TIMEOUT, next.run(request)).await.map_err(too_slow)
+}
+
+async fn add_security_headers(response: Response) -> impl IntoResponse {
+    let headers =
+        [(CONTENT_SECURITY_POLICY, POLICY), (X_CONTENT_TYPE_OPTIONS, "nosniff"), (CACHE_CONTROL, "no-store")];
+    (headers, response)
 }
 
 fn json(text: impl ToString) -> Response {
