@@ -1,6 +1,6 @@
 //! The client's one error type.
 
-use airspyd_model::{ErrorKind, Refusal, dbus, printable};
+use airspyd_model::{ErrorKind, dbus, printable};
 use airspyd_ring::RingError;
 use zbus::{DBusError, fdo};
 
@@ -16,10 +16,6 @@ impl Error {
     #[doc(hidden)]
     pub fn new(kind: ErrorKind, message: impl AsRef<str>) -> Self {
         Self { kind, message: printable(message.as_ref()) }
-    }
-
-    pub(super) fn of_refusal(refusal: Refusal) -> Self {
-        Self::new(refusal.kind, refusal.message)
     }
 
     /// One of the library's own threads or tasks has panicked.

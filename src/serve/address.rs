@@ -6,15 +6,11 @@ use anyhow::anyhow;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Address {
-    host: String,
+    pub host: String,
     port: u16,
 }
 
 impl Address {
-    pub fn host(&self) -> &str {
-        &self.host
-    }
-
     pub fn listen(&self, protocol: &str) -> anyhow::Result<TcpListener> {
         TcpListener::bind((self.host.as_str(), self.port)).map_err(|error| {
             let remedy = match error.kind() {

@@ -60,7 +60,7 @@ pub fn run(bus: &Bus, arguments: &Arguments) -> anyhow::Result<()> {
     let spyserver = arguments.spyserver.iter().map(|address| (Protocol::SpyServer, address));
     let mut radio_listeners = Vec::new();
     for (protocol, RadioAddress { device, address }) in rtl_tcp.chain(spyserver) {
-        radio_listeners.push((protocol, device, address.listen(&protocol.to_string())?));
+        radio_listeners.push((protocol, device, address.listen(protocol.name())?));
     }
     let http = arguments.http.as_ref().map(|address| address.listen("HTTP")).transpose()?;
 
@@ -69,16 +69,16 @@ pub fn run(bus: &Bus, arguments: &Arguments) -> anyhow::Result<()> {
     for (protocol, device, listener) in radio_listeners {
         let receiver =
             device.as_ref().map(|name| client.device(name)).transpose()?.map(|device| device.serial);
-        servers
-            .push((RadioServer::new(client.clone(), protocol, receiver, arguments.control_radio), listener));
+        let may_control = arguments.control_radio;
+        servers.push((RadioServer { client: client.clone(), protocol, receiver, may_control }, listener));
     }
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     // A connection of its own, so that the page cannot override a lock that a radio client holds.
     let web = match (http, &arguments.http) {
         (Some(listener), Some(address)) => {
-            let hosts = arguments.http_host.iter().cloned().chain([address.host().to_owned()]).collect();
+            let hosts = arguments.http_host.iter().cloned().chain([address.host.clone()]).collect();
             let client = runtime.block_on(Client::connect_with(Options::new(bus.clone())))?;
-            Some((web::Options { bus: bus.clone(), hosts, token }, client, listener))
+            Some((web::Access::new(hosts, token), client, listener))
         }
         _ => None,
     };
@@ -87,12 +87,12 @@ pub fn run(bus: &Bus, arguments: &Arguments) -> anyhow::Result<()> {
 
     for (server, listener) in servers {
         let may = if arguments.control_radio { "listen, and retune a free receiver" } else { "listen" };
-        let warning = format!("{} has no login, so whoever reaches it may {may}", server.protocol);
-        announce(&server.protocol.to_string(), &listener, &warning)?;
+        let warning = format!("{} has no login, so whoever reaches it may {may}", server.protocol.name());
+        announce(server.protocol.name(), &listener, &warning)?;
         let thread = thread::Builder::new().name("accept".to_owned());
         thread.spawn(move || server.run(&listener)).context("cannot start a thread")?;
     }
-    let Some((options, client, listener)) = web else {
+    let Some((access, client, listener)) = web else {
         loop {
             thread::park();
         }
@@ -100,7 +100,7 @@ pub fn run(bus: &Bus, arguments: &Arguments) -> anyhow::Result<()> {
     let warning =
         "whoever reaches it sees the station, and a token travels in the clear; for TLS use a reverse proxy";
     announce("HTTP", &listener, warning)?;
-    runtime.block_on(web::serve(client, options, listener))
+    runtime.block_on(web::serve(client, bus.clone(), access, listener))
 }
 
 fn announce(protocol: &str, listener: &TcpListener, warning: &str) -> anyhow::Result<()> {

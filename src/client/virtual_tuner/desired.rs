@@ -12,19 +12,19 @@ const RETUNE_LAG: Duration = Duration::from_secs(1);
 const RETUNES_REMEMBERED: usize = 64;
 
 /// Which receivers may serve a tuner.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default)]
 pub enum Placement {
     /// A channel that the pool places, moves and fails over. Settings have no effect.
+    #[default]
     Channel,
     /// This receiver, or another as far as the [`Failover`] allows.
     Receiver(Serial, Failover),
 }
 
 /// How a virtual tuner gets its samples.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Options {
-    /// Where they come from.
+    /// Which receivers may serve it.
     pub placement: Placement,
     /// Never controls or retunes a receiver: it only gets what is in the band already.
     pub passive: bool,
@@ -32,13 +32,6 @@ pub struct Options {
     pub rewind: Duration,
     /// The reader is woken no more often than this.
     pub latency: Duration,
-}
-
-impl Options {
-    /// With this placement: not passive, with no rewind and the least latency.
-    pub fn new(placement: Placement) -> Self {
-        Self { placement, passive: false, rewind: Duration::ZERO, latency: Duration::ZERO }
-    }
 }
 
 /// Counts the program's calls, to tell which of them the daemon has yet to hear of.
@@ -76,8 +69,8 @@ pub struct Desired {
 }
 
 impl Desired {
-    pub fn new(rate: SampleRate, format: Format) -> Self {
-        let (bandwidth, centre, run, settings, former_centres) = Default::default();
+    pub fn new(rate: SampleRate) -> Self {
+        let (format, bandwidth, centre, run, settings, former_centres) = Default::default();
         Self { format, rate, bandwidth, centre, run, revision: 1, tuned_at: 1, settings, former_centres }
     }
 

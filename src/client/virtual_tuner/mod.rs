@@ -24,10 +24,7 @@ pub use reader::{Chunk, Content, Reader};
 
 use airspyd_model::{BootTime, ErrorKind, Format, Frequency, Key, SampleRate, Value};
 
-use self::{
-    desired::Desired,
-    shared::{Outcome, SharedState},
-};
+use self::{desired::Desired, notices::Notify, shared::SharedState};
 use super::{Error, blocking::Client};
 
 /// Making one changes nothing in the daemon: what it is told takes effect while it runs.
@@ -49,7 +46,7 @@ impl VirtualTuner {
         rate: SampleRate,
         notify: impl FnMut(&str) + Send + 'static,
     ) -> Result<Self, Error> {
-        Self::spawn(client, options, Desired::new(rate, Format::Cf32), Box::new(notify))
+        Self::spawn(client, options, Desired::new(rate), Box::new(notify))
     }
 
     /// Another stopped tuner with the same options, tuning and settings.
@@ -63,13 +60,8 @@ impl VirtualTuner {
         Self::spawn(client, self.options, desired, Box::new(notify))
     }
 
-    fn spawn(
-        client: Client,
-        options: Options,
-        desired: Desired,
-        notify: worker::Notify,
-    ) -> Result<Self, Error> {
-        let shared = Arc::new(SharedState::new(desired.clone()));
+    fn spawn(client: Client, options: Options, desired: Desired, notify: Notify) -> Result<Self, Error> {
+        let shared = Arc::new(SharedState::new(desired));
         let workers_share = shared.clone();
         let work = move || worker::run(&workers_share, &client, options, notify);
         thread::Builder::new().name("airspyd-tuner".to_owned()).spawn(work).map_err(|error| {
@@ -114,16 +106,15 @@ impl VirtualTuner {
     }
 
     /// The value that was last given to [`set`](Self::set) for this key.
-    pub fn setting(&self, key: &str) -> Option<Value> {
+    pub fn setting(&self, key: Key) -> Option<Value> {
         let state = self.shared.state();
-        state.desired.settings.iter().find(|setting| setting.key.name() == key).map(|set| set.value.clone())
+        state.desired.settings.iter().find(|setting| setting.key == key).map(|set| set.value.clone())
     }
 
-    /// Holds a setting, by its key in `airspyctl set`, on any receiver that it controls. The bias tee is
-    /// for its first receiver only. Fails if there is no such key, or no receiver could take the value.
-    pub fn set(&self, key: &str, value: impl Into<Value>) -> Result<(), Error> {
-        let key = Key::find(key, None).map_err(Error::of_refusal)?;
-        let value = key.accept(&value.into()).map_err(Error::of_refusal)?;
+    /// Holds a setting on any receiver that it controls. The bias tee is for its first receiver only.
+    /// Fails if no receiver could take the value.
+    pub fn set(&self, key: Key, value: impl Into<Value>) -> Result<(), Error> {
+        let value = key.accept(&value.into()).map_err(|refusal| Error::new(refusal.kind, refusal.message))?;
         self.change(|desired| desired.set(key, value))
     }
 
@@ -144,16 +135,14 @@ impl VirtualTuner {
             self.shared.revise(|desired| (*desired.run.insert(desired.revision), desired.centre.is_some()));
         let outcome = self.shared.await_outcome();
         let reader = Reader::new(self.shared.clone(), run, self.options.latency, was_tuned);
-        match outcome {
-            Outcome::Refused(error) => Err(error),
-            _ => Ok(reader),
-        }
+        // After a refusal the reader is dropped, which ends the run.
+        outcome.map(|()| reader)
     }
 
     /// Ends the run, and returns once its stream is closed and its receiver is unlocked.
     pub fn stop(&self) {
         self.end_run();
-        self.shared.await_outcome();
+        let _ = self.shared.await_outcome();
     }
 
     fn end_run(&self) {
@@ -165,10 +154,10 @@ impl VirtualTuner {
 
     fn change(&self, change: impl FnOnce(&mut Desired)) -> Result<(), Error> {
         self.shared.revise(change);
-        match self.is_running().then(|| self.shared.await_outcome()) {
-            Some(Outcome::Refused(error)) => Err(error),
-            _ => self.shared.state().failure.clone().map_or(Ok(()), Err),
+        if self.is_running() {
+            self.shared.await_outcome()?;
         }
+        self.shared.state().failure.clone().map_or(Ok(()), Err)
     }
 }
 

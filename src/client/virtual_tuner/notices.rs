@@ -6,8 +6,10 @@ use airspyd_model::{GapCause, Role, Serial};
 use super::{
     desired::{Options, Placement, Revision},
     remote::Status,
-    shared::Silence,
+    shared::{SharedState, Silence},
 };
+
+pub type Notify = Box<dyn FnMut(&str) + Send>;
 
 /// How the tuner stands with the daemon.
 pub enum Connection {
@@ -19,6 +21,8 @@ pub enum Connection {
 }
 
 pub struct Notices {
+    pub notify: Notify,
+    pub connection: Connection,
     is_passive: bool,
     /// The receiver, unless the pool places the tuner as a channel.
     receiver: Option<Serial>,
@@ -31,77 +35,78 @@ pub struct Notices {
 }
 
 impl Notices {
-    pub fn new(options: Options) -> Self {
+    pub fn new(options: Options, notify: Notify) -> Self {
         let receiver = match options.placement {
             Placement::Channel => None,
             Placement::Receiver(serial, _) => Some(serial),
         };
-        let (run, role, refused_settings, has_explained_sharing, outage) = Default::default();
         Self {
+            notify,
+            connection: Connection::None,
             is_passive: options.passive,
             receiver,
-            run,
-            role,
-            refused_settings,
-            has_explained_sharing,
-            outage,
+            run: None,
+            role: None,
+            refused_settings: Vec::new(),
+            has_explained_sharing: false,
+            outage: None,
         }
     }
 
-    /// The lines that this state calls for, and that have not been said yet.
-    pub fn update(
-        &mut self,
-        run: Option<Revision>,
-        silence: Option<Silence>,
-        connection: &Connection,
-    ) -> Vec<String> {
+    /// Says the lines that the tuner's state calls for, and that have not been said yet.
+    pub fn announce(&mut self, shared: &SharedState) {
+        let mut state = shared.state();
+        let (run, silence, read_error) = (state.desired.run, state.silence, state.read_error.take());
+        drop(state);
+        if let Some(error) = read_error {
+            (self.notify)(&error.to_string());
+        }
         if std::mem::replace(&mut self.run, run) != run {
             (self.role, self.outage) = (None, None);
         }
-        let mut lines = Vec::new();
         if run.is_some() {
-            if let Connection::Open(status) = connection {
-                self.note_status(status, &mut lines);
+            self.announce_status();
+            if let Some(line) = self.note_outage(silence) {
+                (self.notify)(&line);
             }
-            lines.extend(self.note_outage(silence, connection));
         }
-        lines
     }
 
-    fn note_status(&mut self, status: &Status, lines: &mut Vec<String>) {
-        let (serial, Some(former)) = (status.stream.device, self.receiver) else { return };
+    fn announce_status(&mut self) {
+        let (Connection::Open(status), Some(former)) = (&self.connection, self.receiver) else { return };
+        let (serial, say) = (status.stream.device, &mut self.notify);
         if serial != former {
-            lines.push(format!("{former} cannot serve this program, so it moves to {serial}"));
+            say(&format!("{former} cannot serve this program, so it moves to {serial}"));
         } else if (self.role, status.role) == (Some(Role::Guest), Some(Role::Controller)) {
-            lines.push(format!("nobody else receives from {serial} now, so this program controls it"));
+            say(&format!("nobody else receives from {serial} now, so this program controls it"));
         }
         if status.role == Some(Role::Guest) && !self.is_passive && !self.has_explained_sharing {
             self.has_explained_sharing = true;
-            lines.push(format!(
+            say(&format!(
                 "{serial} is shared: this program gets a window cut from its band, and its gain and bias \
                  settings have no effect"
             ));
         }
-        lines.extend(
-            status.refused_settings.iter().filter(|new| !self.refused_settings.contains(new)).cloned(),
-        );
+        for refusal in status.refused_settings.iter().filter(|new| !self.refused_settings.contains(new)) {
+            say(refusal);
+        }
         (self.receiver, self.role) = (Some(serial), status.role);
         self.refused_settings.clone_from(&status.refused_settings);
     }
 
-    fn note_outage(&mut self, silence: Option<Silence>, connection: &Connection) -> Option<String> {
-        let origin = match (self.receiver, connection) {
+    fn note_outage(&mut self, silence: Option<Silence>) -> Option<String> {
+        let origin = match (self.receiver, &self.connection) {
             (Some(serial), _) => format!(" from {serial}"),
             (None, Connection::Open(status)) => format!(" at {}", status.stream.frequency),
             (None, _) => String::new(),
         };
-        let pause = match connection {
+        let pause = match &self.connection {
             Connection::Open(Status { stream, .. }) => {
                 stream.paused.map(|cause| (cause, &stream.state_reason))
             }
             _ => None,
         };
-        let reason = match (connection, silence, pause) {
+        let reason = match (&self.connection, silence, pause) {
             (Connection::Refused(refusal), ..) => refusal.clone(),
             (_, None, _) => return self.outage.take().map(|_| format!("samples{origin} are coming again")),
             (Connection::DaemonAway, ..) => format!("no samples{origin} (restart)"),

@@ -40,7 +40,6 @@ const LONGEST_BURST: Duration = Duration::from_secs(1);
 
 /// The next stretch of a run. Chunks follow one another without a hole.
 #[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
 pub struct Chunk<'a> {
     /// When its first sample was taken, or would have been.
     pub time: BootTime,

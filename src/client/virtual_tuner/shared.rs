@@ -32,17 +32,6 @@ pub enum Silence {
     Unexplained,
 }
 
-/// What came of the program's latest call.
-#[derive(Clone, Debug)]
-pub enum Outcome {
-    /// The daemon knows of it. It may still be unable to serve it.
-    Told,
-    /// The daemon is not running, or does not answer.
-    DaemonAway,
-    /// The daemon will not serve this user, or the tuner has failed for good.
-    Refused(Error),
-}
-
 pub struct TunerState {
     pub desired: Desired,
     /// A change of input that the reader has yet to take.
@@ -52,9 +41,12 @@ pub struct TunerState {
     pub hung_up: Option<StreamId>,
     /// Why the reader has ended its run, until the user has been told.
     pub read_error: Option<Error>,
-    /// The last revision that the worker has dealt with, and how that went.
+    /// The last revision that the worker has dealt with.
     pub answered: Revision,
-    pub outcome: Outcome,
+    /// The error for that revision, if the daemon will not serve this user.
+    pub refusal: Option<Error>,
+    /// The daemon is not running, or does not answer.
+    pub is_daemon_away: bool,
     pub controls_receiver: bool,
     /// The tuner has been dropped.
     pub is_closed: bool,
@@ -79,7 +71,8 @@ impl SharedState {
             silence: None,
             hung_up: None,
             read_error: None,
-            outcome: Outcome::Told,
+            refusal: None,
+            is_daemon_away: false,
             controls_receiver: false,
             is_closed: false,
             failure: None,
@@ -148,20 +141,17 @@ impl SharedState {
         waited.unwrap_or_else(PoisonError::into_inner).0
     }
 
-    /// Waits for the worker to deal with all that has been asked so far.
-    pub fn await_outcome(&self) -> Outcome {
+    /// Waits for the worker to deal with all that has been asked so far. An absent daemon is no error.
+    pub fn await_outcome(&self) -> Result<(), Error> {
         let state = self.state();
         let asked = state.desired.revision;
-        let is_outage = matches!(state.outcome, Outcome::DaemonAway);
+        let timeout = if state.is_daemon_away { OUTAGE_CALL_TIMEOUT } else { CALL_TIMEOUT };
         drop(state);
-        let timeout = if is_outage { OUTAGE_CALL_TIMEOUT } else { CALL_TIMEOUT };
         let mut state = self.wait_until(timeout, |state| state.answered >= asked || state.failure.is_some());
-        if let Some(error) = &state.failure {
-            return Outcome::Refused(error.clone());
-        }
         if state.answered < asked {
-            state.outcome = Outcome::DaemonAway;
+            state.is_daemon_away = true;
+            state.refusal = None;
         }
-        state.outcome.clone()
+        state.failure.clone().or(state.refusal.clone()).map_or(Ok(()), Err)
     }
 }

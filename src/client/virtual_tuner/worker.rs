@@ -11,30 +11,26 @@ use airspyd_model::{ErrorKind, FormerStream, Role};
 
 use super::{
     desired::{Desired, Options, Revision},
-    notices::{Connection, Notices},
+    notices::{Connection, Notices, Notify},
     remote::RemoteTuner,
-    shared::{Input, Outcome, SharedState},
+    shared::{Input, SharedState},
 };
 use crate::{Error, blocking::Client, link::Link};
 
 /// How soon a call is made again that the daemon refused or did not answer.
 const RETRY: Duration = Duration::from_secs(1);
 
-pub type Notify = Box<dyn FnMut(&str) + Send>;
-
 /// Returns once the tuner has been dropped, or has failed for good.
 pub fn run(shared: &SharedState, client: &Client, options: Options, notify: Notify) {
-    let announcer =
-        RefCell::new(Announcer { notices: Notices::new(options), connection: Connection::None, notify });
+    let notices = &RefCell::new(Notices::new(options, notify));
     let serve = async |client: &crate::Client| {
         let (link, former) = (&*client.0, FormerStream::default());
-        let announcer = &announcer;
-        let mut worker = Worker { shared, link, options, announcer, open: None, former, run: None };
+        let mut worker = Worker { shared, link, options, notices, open: None, former, run: None };
         // The user hears of an outage even while a call waits for a frozen daemon.
         let announce_silence = async {
             let mut news = shared.news.subscribe();
             while news.changed().await.is_ok() {
-                announcer.borrow_mut().announce(shared);
+                notices.borrow_mut().announce(shared);
             }
         };
         tokio::select! {
@@ -45,28 +41,8 @@ pub fn run(shared: &SharedState, client: &Client, options: Options, notify: Noti
     let outcome = catch_unwind(AssertUnwindSafe(|| client.call(serve)));
     if let Err(error) = outcome.unwrap_or_else(|_| Err(Error::of_panic("the tuner's thread"))) {
         // Zeros would pass for a quiet band, so the run ends, and the program is told why.
-        (announcer.into_inner().notify)(&error.to_string());
+        (notices.borrow_mut().notify)(&error.to_string());
         shared.fail(error);
-    }
-}
-
-struct Announcer {
-    notices: Notices,
-    connection: Connection,
-    notify: Notify,
-}
-
-impl Announcer {
-    fn announce(&mut self, shared: &SharedState) {
-        let mut state = shared.state();
-        let (run, silence, read_error) = (state.desired.run, state.silence, state.read_error.take());
-        drop(state);
-        let lines = self.notices.update(run, silence, &self.connection);
-        read_error
-            .map(|error| error.to_string())
-            .into_iter()
-            .chain(lines)
-            .for_each(|line| (self.notify)(&line));
     }
 }
 
@@ -84,7 +60,7 @@ struct Worker<'a> {
     shared: &'a SharedState,
     link: &'a Link,
     options: Options,
-    announcer: &'a RefCell<Announcer>,
+    notices: &'a RefCell<Notices>,
     /// The stream, and the last revision that the daemon has been told.
     open: Option<(RemoteTuner, Revision)>,
     former: FormerStream,
@@ -164,7 +140,7 @@ impl Worker<'_> {
         let was_closed = is_daemon_there && remote.daemon.ping().await.is_ok();
         self.open = None;
         if was_closed {
-            (self.announcer.borrow_mut().notify)("the stream was closed by an administrator");
+            (self.notices.borrow_mut().notify)("the stream was closed by an administrator");
             self.shared.end_run(run.id);
         } else {
             run.has_had_outage = true;
@@ -203,23 +179,21 @@ impl Worker<'_> {
     /// Tells the user, and then the program, how it went.
     fn answer(&self, desired: &Desired, result: &Result<(), Error>) {
         use ErrorKind::{AccessDenied, Failed, LimitsExceeded, NotRunning};
-        let outcome = match result {
-            Ok(()) => Outcome::Told,
-            Err(error) if error.kind() == NotRunning => Outcome::DaemonAway,
-            Err(error) => {
-                self.set_connection(Connection::Refused(error.to_string()));
-                let is_final = matches!(error.kind(), AccessDenied | LimitsExceeded | Failed);
-                if is_final { Outcome::Refused(error.clone()) } else { Outcome::Told }
-            }
-        };
-        self.announcer.borrow_mut().announce(self.shared);
+        let error = result.as_ref().err();
+        if let Some(error) = error.filter(|error| error.kind() != NotRunning) {
+            self.set_connection(Connection::Refused(error.to_string()));
+        }
+        let is_final = |error: &&Error| matches!(error.kind(), AccessDenied | LimitsExceeded | Failed);
+        self.notices.borrow_mut().announce(self.shared);
         self.shared.update(|state| {
-            (state.answered, state.outcome) = (desired.revision, outcome);
+            state.answered = desired.revision;
+            state.refusal = error.filter(is_final).cloned();
+            state.is_daemon_away = error.is_some_and(|error| error.kind() == NotRunning);
             state.controls_receiver = self.former.role == Some(Role::Controller);
         });
     }
 
     fn set_connection(&self, connection: Connection) {
-        self.announcer.borrow_mut().connection = connection;
+        self.notices.borrow_mut().connection = connection;
     }
 }

@@ -10,7 +10,7 @@ use airspyd_model::Family;
 
 use crate::{code, samples::SampleType, status, with};
 
-/// That of the microcontroller in the R2 and the Mini. The daemon does not read it.
+/// The part ID of the microcontroller in the R2 and the Mini. The daemon does not read it.
 const PART_ID: [u32; 2] = [0x6906_002B, 0x30];
 
 #[repr(C)]

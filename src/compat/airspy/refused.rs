@@ -2,20 +2,9 @@
 
 use std::ffi::c_int;
 
-use airspyd_compat::c::{self, Handle};
-
 use crate::status;
 
-macro_rules! refused {
-    ($($function:ident($($argument:ty),*);)*) => {$(
-        #[unsafe(no_mangle)]
-        extern "C" fn $function(device: Handle, $(_: $argument),*) -> c_int {
-            status(|| c::refuse(device, stringify!($function)))
-        }
-    )*};
-}
-
-refused! {
+airspyd_compat::refused! { status;
     airspy_si5351c_read(u8, *mut u8);
     airspy_si5351c_write(u8, u8);
     airspy_r820t_read(u8, *mut u8);

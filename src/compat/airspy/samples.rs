@@ -1,17 +1,14 @@
 //! The six sample types, and the callback that receives them.
 
-use std::{
-    ffi::{c_int, c_void},
-    ops::ControlFlow,
-};
+use std::ffi::{c_int, c_void};
 
 use airspyd_compat::{
-    Delivery, Failure, Layout,
-    c::{self, Context, Handle},
+    Failure, Layout,
+    c::{self, Callback, Handle},
 };
 use airspyd_model::Format;
 
-use crate::with;
+use crate::{status, with};
 
 const MID_CODE: u16 = 2048;
 /// The ADC codes in one of the vendor's USB transfers, which programs size their buffers by.
@@ -55,18 +52,6 @@ impl SampleType {
 fn is_packed(layout: Layout) -> bool {
     layout == SampleType::of(layout).layout(true)
 }
-
-#[repr(C)]
-struct Transfer {
-    device: Handle,
-    context: *mut c_void,
-    samples: *mut c_void,
-    sample_count: c_int,
-    dropped_samples: u64,
-    sample_type: SampleType,
-}
-
-type Callback = unsafe extern "C" fn(*mut Transfer) -> c_int;
 
 /// Turns a block into the program's sample type, in place or in `floats`, and returns where it is.
 fn convert(bytes: &mut [u8], layout: Layout, floats: &mut Vec<f32>) -> *mut c_void {
@@ -113,29 +98,14 @@ extern "C" fn airspy_set_packing(device: Handle, packed: u8) -> c_int {
 #[unsafe(no_mangle)]
 unsafe extern "C" fn airspy_start_rx(
     device: Handle,
-    callback: Option<Callback>,
+    callback: Option<Callback<SampleType>>,
     context: *mut c_void,
 ) -> c_int {
-    let context = Context::new(context);
-    with(device, |receiver| {
-        let (callback, mut floats) = (callback.ok_or(Failure::Invalid)?, Vec::new());
-        receiver.start(move |Delivery { bytes, layout, dropped }| {
-            let mut transfer = Transfer {
-                device,
-                context: context.pointer(),
-                samples: convert(bytes, layout, &mut floats),
-                sample_count: layout.samples as c_int,
-                dropped_samples: dropped,
-                sample_type: SampleType::of(layout),
-            };
-            // SAFETY: the program gave this callback for another thread to call until it stops the
-            // stream. The transfer and its samples outlive the call.
-            match unsafe { callback(&raw mut transfer) } {
-                0 => ControlFlow::Continue(()),
-                _ => ControlFlow::Break(()),
-            }
-        })
-    })
+    let mut floats = Vec::new();
+    let prepare =
+        move |bytes: &mut [u8], layout| (convert(bytes, layout, &mut floats), SampleType::of(layout));
+    // SAFETY: the program gave this callback for another thread to call until it stops the stream.
+    status(|| unsafe { c::start(device, callback, context, prepare) })
 }
 
 #[unsafe(no_mangle)]

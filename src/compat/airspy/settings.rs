@@ -63,7 +63,7 @@ macro_rules! setters {
     ($($function:ident: $key:ident;)*) => {$(
         #[unsafe(no_mangle)]
         extern "C" fn $function(device: Handle, byte: u8) -> c_int {
-            with(device, |receiver| receiver.set(Key::$key.name(), value_of(Key::$key, byte)))
+            with(device, |receiver| receiver.set(Key::$key, value_of(Key::$key, byte)))
         }
     )*};
 }

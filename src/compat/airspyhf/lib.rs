@@ -38,17 +38,8 @@ extern "C" fn airspyhf_lib_version(version: Out<'_, [u32; 3]>) {
     let _ = c::put(version, VERSION);
 }
 
-/// Access to the pins, the oscillator's trim and the flash, which every reader would feel.
-macro_rules! refused {
-    ($($function:ident($($argument:ty),*);)*) => {$(
-        #[unsafe(no_mangle)]
-        extern "C" fn $function(device: Handle, $(_: $argument),*) -> c_int {
-            status(|| c::refuse(device, stringify!($function)))
-        }
-    )*};
-}
-
-refused! {
+// Every reader would feel a change to the pins, the oscillator's trim or the flash.
+airspyd_compat::refused! { status;
     airspyhf_set_user_output(c_int, c_int);
     airspyhf_flash_calibration();
     airspyhf_flash_configuration();

@@ -6,6 +6,7 @@ use airspyd_compat::{
     Failure, Receiver,
     c::{self, Handle, Out},
 };
+use airspyd_model::Key;
 
 use crate::{ERROR, ask, with};
 
@@ -63,17 +64,17 @@ extern "C" fn airspyhf_set_calibration(device: Handle, ppb: i32) -> c_int {
 
 #[unsafe(no_mangle)]
 extern "C" fn airspyhf_set_hf_agc(device: Handle, on: u8) -> c_int {
-    with(device, |receiver| receiver.set("agc", on != 0))
+    with(device, |receiver| receiver.set(Key::Agc, on != 0))
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn airspyhf_set_hf_agc_threshold(device: Handle, high: u8) -> c_int {
-    with(device, |receiver| receiver.set("agc-threshold", if high != 0 { "high" } else { "low" }))
+    with(device, |receiver| receiver.set(Key::AgcThreshold, if high != 0 { "high" } else { "low" }))
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn airspyhf_set_hf_lna(device: Handle, on: u8) -> c_int {
-    with(device, |receiver| receiver.set("preamp", on != 0))
+    with(device, |receiver| receiver.set(Key::Preamp, on != 0))
 }
 
 #[unsafe(no_mangle)]
@@ -91,7 +92,7 @@ extern "C" fn airspyhf_set_att(device: Handle, db: f32) -> c_int {
 }
 
 fn attenuate(receiver: &Receiver, step: usize) -> Result<(), Failure> {
-    receiver.set("attenuation", *receiver.device().attenuation_steps.get(step).ok_or(Failure::Invalid)?)
+    receiver.set(Key::Attenuation, *receiver.device().attenuation_steps.get(step).ok_or(Failure::Invalid)?)
 }
 
 #[unsafe(no_mangle)]
@@ -104,7 +105,7 @@ unsafe extern "C" fn airspyhf_get_att_steps(device: Handle, steps: *mut f32, cou
 }
 
 fn has_bias_tee(receiver: &Receiver) -> bool {
-    receiver.device().setting("bias-tee").is_some()
+    receiver.device().setting(Key::BiasTee.name()).is_some()
 }
 
 #[unsafe(no_mangle)]
@@ -128,7 +129,7 @@ unsafe extern "C" fn airspyhf_get_bias_tee_name(
 
 #[unsafe(no_mangle)]
 extern "C" fn airspyhf_set_bias_tee(device: Handle, on: i8) -> c_int {
-    with(device, |receiver| receiver.set("bias-tee", on > 0))
+    with(device, |receiver| receiver.set(Key::BiasTee, on > 0))
 }
 
 /// The daemon centres and balances the stream once, for every reader. These succeed and change nothing.

@@ -5,6 +5,7 @@
 use std::{
     ffi::{c_char, c_int, c_void},
     mem::MaybeUninit,
+    ops::ControlFlow,
     panic::{AssertUnwindSafe, catch_unwind},
     sync::{
         Arc, Mutex,
@@ -17,6 +18,7 @@ use airspyd_model::{Family, Serial};
 use crate::{
     Failure, Layout, Receiver,
     discovery::{self, Inventory},
+    framer::Delivery,
     lock, notice,
 };
 
@@ -29,21 +31,19 @@ pub type Out<'a, T> = Option<&'a mut MaybeUninit<T>>;
 #[repr(transparent)]
 pub struct Handle(usize);
 
-/// A program's `void *` for its callback, kept as a number since it is only ever handed back.
-#[derive(Clone, Copy)]
-pub struct Context(usize);
-
-impl Context {
-    /// Keeps the pointer.
-    pub fn new(pointer: *mut c_void) -> Self {
-        Self(pointer.expose_provenance())
-    }
-
-    /// The pointer again.
-    pub fn pointer(self) -> *mut c_void {
-        std::ptr::with_exposed_provenance_mut(self.0)
-    }
+/// What a callback is given. The two libraries' structs differ only in a last field, `E`.
+#[repr(C)]
+pub struct Transfer<E> {
+    device: Handle,
+    context: *mut c_void,
+    samples: *mut c_void,
+    sample_count: c_int,
+    dropped_samples: u64,
+    last_field: E,
 }
+
+/// Takes a block, and returns 0 if it wants more.
+pub type Callback<E> = unsafe extern "C" fn(*mut Transfer<E>) -> c_int;
 
 static OPEN: Mutex<Vec<(Handle, Arc<Receiver>)>> = Mutex::new(Vec::new());
 
@@ -100,6 +100,37 @@ fn inventory() -> Result<Inventory, Failure> {
     Ok(inventory)
 }
 
+/// Starts the stream. For each block, `convert` returns the program's samples and the transfer's last field.
+///
+/// # Safety
+/// Another thread may call `callback` until the stream is stopped.
+pub unsafe fn start<E: 'static>(
+    device: Handle,
+    callback: Option<Callback<E>>,
+    context: *mut c_void,
+    mut convert: impl FnMut(&mut [u8], Layout) -> (*mut c_void, E) + Send + 'static,
+) -> Result<(), Failure> {
+    let callback = callback.ok_or(Failure::Invalid)?;
+    // A pointer cannot be sent to another thread, but its address can.
+    let context = context.expose_provenance();
+    device.receiver()?.start(move |Delivery { bytes, layout, dropped }| {
+        let (samples, last_field) = convert(bytes, layout);
+        let mut transfer = Transfer {
+            device,
+            context: std::ptr::with_exposed_provenance_mut(context),
+            samples,
+            sample_count: layout.samples as c_int,
+            dropped_samples: dropped,
+            last_field,
+        };
+        // SAFETY: the caller allows the call. The transfer and its samples outlive it.
+        match unsafe { callback(&raw mut transfer) } {
+            0 => ControlFlow::Continue(()),
+            _ => ControlFlow::Break(()),
+        }
+    })
+}
+
 /// Stops and closes. Null is allowed.
 pub fn close(handle: Handle) -> Result<(), Failure> {
     if handle != Handle(0) {
@@ -118,6 +149,17 @@ pub fn refuse(handle: Handle, what: &str) -> Result<(), Failure> {
         "{what} is refused; use `airspyctl release {serial}`, and run the program on the vendor's library"
     ));
     Err(Failure::Unsupported)
+}
+
+/// Defines C functions that only [`refuse`]. `$status` turns the failure into the library's code.
+#[macro_export]
+macro_rules! refused {
+    ($status:ident; $($function:ident($($argument:ty),*);)*) => {$(
+        #[unsafe(no_mangle)]
+        extern "C" fn $function(device: $crate::c::Handle, $(_: $argument),*) -> std::ffi::c_int {
+            $status(|| $crate::c::refuse(device, stringify!($function)))
+        }
+    )*};
 }
 
 /// Fills `serials`, with zeros after the last, and returns how many there are in it. With null,

@@ -3,13 +3,12 @@
 
 use std::{env, sync::mpsc, thread, time::Duration};
 
-use airspyd_client::administration;
-use airspyd_client::{Device, Error, LockHolder, Options, blocking::Client};
+use airspyd_client::{Device, Error, LockHolder, Options, administration, blocking::Client};
 use airspyd_model::{Bus, ErrorKind, Family, SampleRate, Serial, State};
 
-/// For the whole of listing or opening, which must fail within a second.
+/// The limit on the whole of listing or opening, which must fail within a second.
 const DEADLINE: Duration = Duration::from_millis(800);
-/// For each answer after that. The daemon takes up to 2 s over a slow receiver.
+/// The limit on each answer once a receiver is open. The daemon takes up to 2 s over a slow receiver.
 const ANSWER_TIMEOUT: Duration = Duration::from_secs(5);
 const DEVICES_VARIABLE: &str = "AIRSPYD_DEVICES";
 
@@ -140,8 +139,14 @@ pub fn is_unseen(device: &Device) -> bool {
     device.sample_rates.is_empty()
 }
 
+/// The rate that a program gets until it sets one.
+pub fn first_rate(device: &Device) -> Option<SampleRate> {
+    device.sample_rate.or(device.sample_rates.first().copied())
+}
+
 /// Fills in what the usual model of the family has, for a receiver that has never been seen.
-pub fn with_usual_capabilities(mut device: Device, family: Family) -> Device {
+pub fn with_usual_capabilities(device: &Device, family: Family) -> Device {
+    let mut device = device.clone();
     if is_unseen(&device) {
         let board = family.facts().likely_board(device.sample_rate);
         let rates = |rates: &[u32]| rates.iter().copied().filter_map(SampleRate::new).collect();

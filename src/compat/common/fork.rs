@@ -70,7 +70,7 @@ impl ForkSafeTuner {
         self.is_started.load(Ordering::Relaxed)
     }
 
-    /// Notes that.
+    /// Notes that the program has started or stopped its stream.
     pub fn set_started(&self, is_started: bool) {
         self.is_started.store(is_started, Ordering::Relaxed);
     }

@@ -13,9 +13,10 @@ mod receiver;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+use airspyd_client::{Error, virtual_tuner::VirtualTuner};
 use airspyd_model::Frequency;
 pub use fork::{ForkSafeTuner, Notify};
-pub use framer::{Delivery, Layout};
+pub use framer::Layout;
 pub use notice::say;
 pub use receiver::Receiver;
 
@@ -48,9 +49,10 @@ pub struct Dial {
 }
 
 impl Dial {
-    /// Where to tune.
-    pub fn centre(self) -> Option<Frequency> {
-        Some(Frequency::from_hz((self.hertz? * (1.0 + self.correction_ppb * 1e-9)).round() as u64))
+    /// Tunes `tuner` to the corrected centre, unless the program has not given one yet.
+    pub fn apply(self, tuner: &VirtualTuner) -> Result<(), Error> {
+        let Some(hertz) = self.hertz else { return Ok(()) };
+        tuner.tune(Frequency::from_hz((hertz * (1.0 + self.correction_ppb * 1e-9)).round() as u64))
     }
 }
 

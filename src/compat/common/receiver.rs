@@ -14,11 +14,11 @@ use airspyd_client::{
     blocking::Client,
     virtual_tuner::{Content, Options, Placement, Reader, VirtualTuner},
 };
-use airspyd_model::{Failover, Family, SampleRate, Value};
+use airspyd_model::{Failover, Family, Key, SampleRate, Value};
 
 use crate::{
-    Delivery, Dial, Failure, ForkSafeTuner, Layout, discovery,
-    framer::{Framer, Sink},
+    Dial, Failure, ForkSafeTuner, Layout, discovery,
+    framer::{Delivery, Framer, Sink},
     lock, notice,
 };
 
@@ -52,11 +52,13 @@ impl Receiver {
         layout: Layout,
     ) -> Result<Self, Failure> {
         let is_unseen = discovery::is_unseen(device);
-        let device = discovery::with_usual_capabilities(device.clone(), family);
-        let rate = device.sample_rate.or(device.sample_rates.first().copied()).ok_or(Failure::NotFound)?;
+        let device = discovery::with_usual_capabilities(device, family);
+        let rate = discovery::first_rate(&device).ok_or(Failure::NotFound)?;
         let failover = if is_tied { Failover::Tied } else { Failover::Family(family) };
-        let options = Options::new(Placement::Receiver(device.serial, failover));
-        let tuner = ForkSafeTuner::new(client, options, rate, say).or(Err(Failure::Thread))?;
+        let options =
+            Options { placement: Placement::Receiver(device.serial, failover), ..Options::default() };
+        let tuner =
+            ForkSafeTuner::new(client, options, rate, |line| notice::say(line)).or(Err(Failure::Thread))?;
         tuner.get().or(Err(Failure::Thread))?.set_format(layout.format).map_err(rejected)?;
         Ok(Self {
             device,
@@ -88,7 +90,7 @@ impl Receiver {
         *lock(&self.layout)
     }
 
-    /// Changes that, from the next block on.
+    /// Changes the layout, from the next block on.
     pub fn set_layout(&self, layout: Layout) -> Result<(), Failure> {
         let tuner = self.tuner()?;
         *lock(&self.layout) = layout;
@@ -114,19 +116,16 @@ impl Receiver {
         self.turn_dial(|dial| dial.correction_ppb = ppb.into())
     }
 
-    /// Changes a setting, by its key in `airspyctl set`, if this program controls the receiver.
-    pub fn set(&self, key: &str, value: impl Into<Value>) -> Result<(), Failure> {
-        if self.device.setting(key).is_none() && !self.is_unseen {
+    /// Changes a setting, if this program controls the receiver.
+    pub fn set(&self, key: Key, value: impl Into<Value>) -> Result<(), Failure> {
+        if self.device.setting(key.name()).is_none() && !self.is_unseen {
             return Err(Failure::Rejected);
         }
         self.tuner()?.set(key, value).map_err(rejected)
     }
 
     /// Calls `callback` from a thread of its own, until it breaks or the stream is stopped.
-    pub fn start(
-        &self,
-        mut callback: impl FnMut(Delivery<'_>) -> ControlFlow<()> + Send + 'static,
-    ) -> Result<(), Failure> {
+    pub(crate) fn start(&self, mut callback: impl Sink + Send + 'static) -> Result<(), Failure> {
         let tuner = self.tuner()?;
         if self.is_in_callback() {
             return Err(Failure::Busy);
@@ -181,7 +180,7 @@ impl Receiver {
         let tuner = self.tuner()?;
         let mut dial = lock(&self.dial);
         turn(&mut dial);
-        dial.centre().map_or(Ok(()), |centre| tuner.tune(centre).map_err(rejected))
+        dial.apply(&tuner).map_err(rejected)
     }
 
     fn tuner(&self) -> Result<Arc<VirtualTuner>, Failure> {
@@ -218,11 +217,7 @@ fn deliver(mut reader: Reader, layout: &Mutex<Layout>, mut sink: impl Sink) -> C
     Continue(())
 }
 
-fn say(line: &str) {
-    notice::say(line);
-}
-
-/// The tuner has said why.
+/// Drops the message, since the tuner has already told the user why it failed.
 fn rejected(_: Error) -> Failure {
     Failure::Rejected
 }

@@ -2,13 +2,12 @@
 
 use std::time::Duration;
 
-use airspyd_model::{Frequency, StreamRequest};
+use airspyd_model::{Encoding, Frequency, StreamRequest};
 
 const VALID: &str = "the arguments are device, bandwidth, rewind-ms and latency-ms";
 /// What SoapySDR, gr-osmosdr, SoapyRemote and our own listing add.
 const IGNORED: [&str; 8] =
     ["driver", "instance", "label", "soapy", "nchan", "numchan", "remote", "soapy_remote_no_deeper"];
-const LONGEST_REWIND: Duration = Duration::from_millis(500);
 pub const NARROWEST: Frequency = Frequency::from_hz(200);
 
 #[derive(Default)]
@@ -43,7 +42,7 @@ impl Arguments {
                 let bandwidth = value.parse().ok().filter(|&bandwidth| bandwidth >= NARROWEST);
                 self.bandwidth = Some(bandwidth.ok_or_else(|| wrong("give 200 Hz or more, such as 12.5k"))?);
             }
-            "rewind-ms" => self.rewind = milliseconds(LONGEST_REWIND)?,
+            "rewind-ms" => self.rewind = milliseconds(Encoding::LONGEST_REWIND)?,
             "latency-ms" => self.latency = Some(milliseconds(StreamRequest::LONGEST_LATENCY)?),
             "biastee" => self.bias_tee = Some(value.parse().map_err(|_| wrong("use true or false"))?),
             _ if IGNORED.contains(&key) => {}

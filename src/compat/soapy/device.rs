@@ -23,11 +23,9 @@ use crate::{
 /// No Airspy runs faster.
 const RATES: RangeInclusive<f64> = *CHANNEL_RATES.start() as f64..=*CHANNEL_RATES.end() as f64;
 const CORRECTIONS_PPM: RangeInclusive<f64> = -1000.0..=1000.0;
-const CHANNEL_RATE: SampleRate = SampleRate::new(48_000).unwrap();
+const CHANNEL_RATE: SampleRate = SampleRate::literal(48_000);
 /// Wake-ups are most of what a narrow channel costs its reader, and 20 ms is one frame of digital voice.
 const CHANNEL_LATENCY: Duration = Duration::from_millis(20);
-/// For when no receiver has been seen yet.
-const USUAL_TUNING_RANGE: Band = Band::from_hz(24_000_000, 1_750_000_000);
 
 /// As in `bridge.h`.
 #[derive(Clone, Copy)]
@@ -49,16 +47,11 @@ pub struct Listing {
     pub label: String,
 }
 
-/// The receiver that the argument `device` named, as it was when the device was made.
-struct NamedReceiver {
-    device: airspyd_client::Device,
-    family: Family,
-}
-
 pub struct Device {
     tuner: ForkSafeTuner,
     pub stream: Mutex<Stream>,
-    receiver: Option<NamedReceiver>,
+    /// The receiver that the argument `device` named, as it was when the device was made.
+    receiver: Option<airspyd_client::Device>,
     tuning_ranges: Vec<Band>,
     highest_rate: f64,
     /// Where it is until the program tunes.
@@ -102,32 +95,20 @@ pub fn list(name: &str) -> Result<Vec<Listing>, String> {
 impl Device {
     pub fn make(arguments: Arguments, notify: Notify) -> Result<Self, String> {
         let (inventory, named) = look_up(arguments.device)?;
-        let receiver = named.map(|device| {
-            let family = device.expected_family;
-            NamedReceiver { device: discovery::with_usual_capabilities(device, family), family }
-        });
-        let (mut options, rate, candidates) = match &receiver {
-            Some(NamedReceiver { device, .. }) => {
-                let rate = device.sample_rate.or(device.sample_rates.first().copied());
-                (
-                    Options::new(Placement::Receiver(device.serial, Failover::Tied)),
-                    rate,
-                    std::slice::from_ref(device),
-                )
+        let receiver =
+            named.map(|device| discovery::with_usual_capabilities(&device, device.expected_family));
+        let (placement, usual_latency, candidates) = match &receiver {
+            Some(device) => {
+                (Placement::Receiver(device.serial, Failover::Tied), Duration::ZERO, receiver.as_slice())
             }
-            None => (Options::new(Placement::Channel), None, &inventory.devices[..]),
+            None => (Placement::Channel, CHANNEL_LATENCY, &inventory.devices[..]),
         };
-        options.rewind = arguments.rewind;
-        options.latency =
-            arguments.latency.unwrap_or(if receiver.is_none() { CHANNEL_LATENCY } else { Duration::ZERO });
+        let latency = arguments.latency.unwrap_or(usual_latency);
+        let options = Options { placement, passive: false, rewind: arguments.rewind, latency };
+        let rate = receiver.as_ref().and_then(discovery::first_rate).unwrap_or(CHANNEL_RATE);
         let rates = candidates.iter().flat_map(|device| &device.sample_rates);
         let made = Self {
-            tuner: ForkSafeTuner::new(
-                inventory.client.clone(),
-                options,
-                rate.unwrap_or(CHANNEL_RATE),
-                notify,
-            )?,
+            tuner: ForkSafeTuner::new(inventory.client.clone(), options, rate, notify)?,
             stream: Mutex::default(),
             tuning_ranges: tuning_ranges(candidates),
             highest_rate: rates.max().map_or(*RATES.end(), |rate| rate.get().into()),
@@ -144,22 +125,22 @@ impl Device {
     }
 
     pub fn model(&self) -> &str {
-        self.receiver.as_ref().map_or("channel", |receiver| &receiver.device.model)
+        self.receiver.as_ref().map_or("channel", |receiver| &receiver.model)
     }
 
     /// A channel has none, so that programs show no sliders that do nothing.
     pub fn gain_stages(&self) -> impl Iterator<Item = &'static str> {
-        let stages = self.receiver.iter().flat_map(|receiver| gains::stages(receiver.family));
+        let stages = self.receiver.iter().flat_map(|receiver| gains::stages(receiver.expected_family));
         stages.map(|stage| stage.name).filter(|name| !name.is_empty())
     }
 
     fn stage(&self, name: &str) -> Option<(Stage, &airspyd_client::Device)> {
         let receiver = self.receiver.as_ref()?;
-        Some((Stage::named(receiver.family, name)?, &receiver.device))
+        Some((Stage::named(receiver.expected_family, name)?, receiver))
     }
 
     fn agc_keys(&self) -> &'static [Key] {
-        self.receiver.as_ref().map_or(Family::R2Mini, |receiver| receiver.family).facts().agc_keys
+        self.receiver.as_ref().map_or(Family::R2Mini, |receiver| receiver.expected_family).facts().agc_keys
     }
 
     pub fn set(&self, parameter: Parameter, stage: &str, value: f64) -> Result<(), String> {
@@ -168,17 +149,16 @@ impl Device {
             true => Ok(value),
             false => Err(format!("{what} cannot be {value}; use {} to {}", range.start(), range.end())),
         };
-        let retune = |dial: Dial| dial.centre().map_or(Ok(()), |centre| tuner.tune(centre));
         match parameter {
             Parameter::Frequency => {
                 let mut dial = lock(&self.dial);
                 dial.hertz = Some(within("the frequency", 0.0..=1e12)?);
-                retune(*dial)
+                dial.apply(&tuner)
             }
             Parameter::Correction => {
                 let mut dial = lock(&self.dial);
                 dial.correction_ppb = 1e3 * within("the correction in ppm", CORRECTIONS_PPM)?;
-                retune(*dial)
+                dial.apply(&tuner)
             }
             Parameter::Rate => {
                 let rate = SampleRate::new(within("the sample rate", RATES)?.round() as u32);
@@ -191,7 +171,7 @@ impl Device {
             }
             Parameter::Gain if value.is_nan() => return Err("a gain cannot be NaN".to_owned()),
             Parameter::Gain => match self.stage(stage) {
-                Some((stage, device)) => tuner.set(stage.key.name(), stage.value(device, value)),
+                Some((stage, device)) => tuner.set(stage.key, stage.value(device, value)),
                 // Trunking programs set gains on every source, whichever stages it has.
                 None => {
                     lock(&self.idle_gains).insert(stage.to_owned(), value);
@@ -199,9 +179,9 @@ impl Device {
                 }
             },
             Parameter::AutomaticGain => {
-                self.agc_keys().iter().try_for_each(|key| tuner.set(key.name(), value != 0.0))
+                self.agc_keys().iter().try_for_each(|key| tuner.set(*key, value != 0.0))
             }
-            Parameter::BiasTee => tuner.set("bias-tee", value != 0.0),
+            Parameter::BiasTee => tuner.set(Key::BiasTee, value != 0.0),
         }
         .map_err(message)
     }
@@ -209,7 +189,7 @@ impl Device {
     pub fn get(&self, parameter: Parameter, stage: &str) -> Result<f64, String> {
         let tuner = self.tuner.get()?;
         let setting =
-            |key| tuner.setting(key).or_else(|| self.receiver.as_ref()?.device.setting(key).cloned());
+            |key: Key| tuner.setting(key).or_else(|| self.receiver.as_ref()?.setting(key.name()).cloned());
         let is_on = |key| f64::from(setting(key) == Some(Value::Switch(true)));
         let (dial, rate) = (*lock(&self.dial), f64::from(tuner.rate().get()));
         Ok(match parameter {
@@ -220,11 +200,11 @@ impl Device {
             Parameter::Rate => rate,
             Parameter::Bandwidth => tuner.bandwidth().map_or(0.8 * rate, |width| rate.min(width.hz() as f64)),
             Parameter::Gain => match self.stage(stage) {
-                Some((stage, _)) => setting(stage.key.name()).map_or(0.0, |value| stage.gain(&value)),
+                Some((stage, _)) => setting(stage.key).map_or(0.0, |value| stage.gain(&value)),
                 None => lock(&self.idle_gains).get(stage).copied().unwrap_or_default(),
             },
-            Parameter::AutomaticGain => is_on(self.agc_keys()[0].name()),
-            Parameter::BiasTee => is_on("bias-tee"),
+            Parameter::AutomaticGain => is_on(self.agc_keys()[0]),
+            Parameter::BiasTee => is_on(Key::BiasTee),
         })
     }
 
@@ -289,7 +269,7 @@ impl Device {
     }
 }
 
-/// The ranges of all these receivers, merged and in order.
+/// The ranges of all these receivers, merged and in order. If none has been seen, an R2's are assumed.
 fn tuning_ranges(devices: &[airspyd_client::Device]) -> Vec<Band> {
     let mut ranges = Vec::from_iter(devices.iter().flat_map(|device| &device.frequency_ranges).copied());
     ranges.sort_by_key(|range| range.low);
@@ -300,7 +280,7 @@ fn tuning_ranges(devices: &[airspyd_client::Device]) -> Vec<Band> {
         }
         overlaps
     });
-    if ranges.is_empty() { vec![USUAL_TUNING_RANGE] } else { ranges }
+    if ranges.is_empty() { Family::R2Mini.facts().rated_ranges.to_vec() } else { ranges }
 }
 
 fn message(error: Error) -> String {

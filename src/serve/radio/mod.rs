@@ -9,13 +9,9 @@ mod session;
 mod spyserver;
 
 use std::{
-    fmt,
     io::{self, ErrorKind},
     net::{TcpListener, TcpStream},
-    sync::{
-        LazyLock,
-        atomic::{AtomicUsize, Ordering},
-    },
+    sync::LazyLock,
     thread,
     time::Duration,
 };
@@ -24,10 +20,11 @@ use airspyd_client::blocking::Client;
 use airspyd_log::{Line, Throttle};
 use airspyd_model::{BootTime, Serial};
 use parking_lot::Mutex;
+use tokio::sync::Semaphore;
 
 use self::session::{Sender, Session};
 
-/// On all ports together.
+/// The limit for all ports together.
 const MOST_CLIENTS: usize = 64;
 /// `accept` fails at once, again and again, while there are no descriptors left.
 const ACCEPT_RETRY: Duration = Duration::from_millis(100);
@@ -35,7 +32,8 @@ const ACCEPT_RETRY: Duration = Duration::from_millis(100);
 /// Log lines about all clients per interval: enough for every place to be taken and left twice.
 const LOG_BURST: u32 = 4 * MOST_CLIENTS as u32;
 
-static CLIENTS: AtomicUsize = AtomicUsize::new(0);
+/// Each connected client holds one permit.
+static PLACES: Semaphore = Semaphore::const_new(MOST_CLIENTS);
 
 #[derive(Clone, Copy)]
 pub enum Protocol {
@@ -43,45 +41,25 @@ pub enum Protocol {
     SpyServer,
 }
 
-impl fmt::Display for Protocol {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
+impl Protocol {
+    pub fn name(self) -> &'static str {
+        match self {
             Self::RtlTcp => "rtl_tcp",
             Self::SpyServer => "SpyServer",
-        })
-    }
-}
-
-/// One of the [`MOST_CLIENTS`] places, until it is dropped.
-struct Slot;
-
-impl Slot {
-    fn take() -> Option<Self> {
-        let one_more = |clients| (clients < MOST_CLIENTS).then_some(clients + 1);
-        CLIENTS.fetch_update(Ordering::Relaxed, Ordering::Relaxed, one_more).ok().map(|_| Self)
-    }
-}
-
-impl Drop for Slot {
-    fn drop(&mut self) {
-        CLIENTS.fetch_sub(1, Ordering::Relaxed);
+        }
     }
 }
 
 #[derive(Clone)]
 pub struct RadioServer {
-    client: Client,
+    pub client: Client,
     pub protocol: Protocol,
     /// The receiver that the port was given, if any.
-    receiver: Option<Serial>,
-    may_control: bool,
+    pub receiver: Option<Serial>,
+    pub may_control: bool,
 }
 
 impl RadioServer {
-    pub fn new(client: Client, protocol: Protocol, receiver: Option<Serial>, may_control: bool) -> Self {
-        Self { client, protocol, receiver, may_control }
-    }
-
     pub fn run(&self, listener: &TcpListener) {
         let mut was_full = false;
         loop {
@@ -89,8 +67,8 @@ impl RadioServer {
                 thread::sleep(ACCEPT_RETRY);
                 continue;
             };
-            let (server, name) = (self.clone(), format!("{} client {peer}", self.protocol));
-            let Some(slot) = Slot::take() else {
+            let (server, name) = (self.clone(), format!("{} client {peer}", self.protocol.name()));
+            let Ok(place) = PLACES.try_acquire() else {
                 if !std::mem::replace(&mut was_full, true) {
                     log(format!("{name} is turned away: {MOST_CLIENTS} are connected already"));
                 }
@@ -100,9 +78,11 @@ impl RadioServer {
             let session = move || {
                 log(format!("{name} has connected"));
                 let outcome = server.serve(socket, &name);
-                drop(slot);
+                drop(place);
                 match outcome {
-                    Err(error) if !is_departure(&error) => log(format!("{name} is dropped: {error}")),
+                    Err(error) if !error.downcast_ref().is_some_and(is_departure) => {
+                        log(format!("{name} is dropped: {error}"))
+                    }
                     _ => log(format!("{name} has left")),
                 }
             };
@@ -112,8 +92,8 @@ impl RadioServer {
         }
     }
 
-    fn serve(&self, socket: TcpStream, name: &str) -> io::Result<()> {
-        let session = Session::new(self.client.clone(), socket, name, self.receiver, self.may_control)?;
+    fn serve(&self, socket: TcpStream, name: &str) -> anyhow::Result<()> {
+        let session = Session::new(self.clone(), socket, name)?;
         match self.protocol {
             Protocol::RtlTcp => rtl_tcp::serve(session),
             Protocol::SpyServer => spyserver::serve(session),

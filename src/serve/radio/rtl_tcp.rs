@@ -1,12 +1,11 @@
 //! The rtl_tcp protocol: a greeting, then 8-bit IQ for ever one way and five-byte [`Command`]s the other.
 //! Nothing is ever answered, so what cannot be done is only logged.
 
-use std::io;
-
+use airspyd_client::virtual_tuner::VirtualTuner;
 use airspyd_dsp::Quantiser;
 use airspyd_model::{CHANNEL_RATES, Failover, Family, Format, Frequency, Key, SampleRate};
 
-use super::{Sender, Session, digital_gain::DigitalGain, session::refused};
+use super::{Session, digital_gain::DigitalGain};
 
 /// Clients take their list of gains from the tuner's type. This is an R820T, as in an R2 or Mini.
 const TUNER_TYPE: u32 = 5;
@@ -46,7 +45,7 @@ impl Command {
     }
 }
 
-pub fn serve(mut session: Session) -> io::Result<()> {
+pub fn serve(mut session: Session) -> anyhow::Result<()> {
     let greeting = [*b"RTL0", TUNER_TYPE.to_be_bytes(), GAIN_STEPS.to_be_bytes()];
     session.output.send(greeting.as_flattened())?;
     let first = session.first_receiver();
@@ -66,18 +65,18 @@ pub fn serve(mut session: Session) -> io::Result<()> {
         }
         output.send(&bytes)
     })?;
-    let outcome = obey_commands(&mut session, &sender, family);
+    let outcome = obey_commands(&mut session, &sender.tuner, family);
     session.close();
     outcome
 }
 
-fn obey_commands(session: &mut Session, sender: &Sender, family: Family) -> io::Result<()> {
+fn obey_commands(session: &mut Session, tuner: &VirtualTuner, family: Family) -> anyhow::Result<()> {
     let (mut hertz, mut ppm) = (None, 0);
     let retune = |hertz: Option<u32>, ppm: i32| {
         // A positive correction is for a clock that runs fast, and so tunes lower.
         let corrected = hertz.map(|hertz| f64::from(hertz) / (1.0 + f64::from(ppm) * 1e-6));
         let centre = corrected.map(|hertz| Frequency::from_hz(hertz.round() as u64));
-        centre.map_or(Ok(()), |centre| sender.tuner.tune(centre)).map_err(refused)
+        centre.map_or(Ok(()), |centre| tuner.tune(centre))
     };
     loop {
         let mut bytes = [0; 5];
@@ -91,20 +90,20 @@ fn obey_commands(session: &mut Session, sender: &Sender, family: Family) -> io::
             }
             Command::Rate(wanted) => {
                 match SampleRate::new(wanted).filter(|_| CHANNEL_RATES.contains(&wanted)) {
-                    Some(rate) => sender.tuner.set_rate(rate).map_err(refused)?,
+                    Some(rate) => tuner.set_rate(rate)?,
                     None => session
                         .notify(&format!("a rate of {wanted} is ignored; use 8 kS/s up to the receiver's")),
                 }
             }
             Command::AutomaticGain(is_on) => {
-                family.facts().agc_keys.iter().try_for_each(|&key| sender.set(key, is_on))?;
+                family.facts().agc_keys.iter().try_for_each(|&key| tuner.set(key, is_on))?;
             }
             Command::Gain(share) => {
                 if let Some(key) = family.facts().stepped_gain {
-                    sender.set(key, (share * key.highest_step() as f64).round() as i32)?;
+                    tuner.set(key, (share * key.highest_step() as f64).round() as i32)?;
                 }
             }
-            Command::BiasTee(is_on) => sender.set(Key::BiasTee, is_on)?,
+            Command::BiasTee(is_on) => tuner.set(Key::BiasTee, is_on)?,
             Command::Other => {}
         }
     }

@@ -9,13 +9,11 @@ use std::{
     time::{Duration, Instant},
 };
 
-use airspyd_client::administration;
 use airspyd_client::{
-    Device, Error,
-    blocking::Client,
+    Device, Error, administration,
     virtual_tuner::{Content, Options, Placement, Reader, VirtualTuner},
 };
-use airspyd_model::{Failover, Frequency, Key, SampleRate, Serial, Value};
+use airspyd_model::{Failover, Frequency, SampleRate, Serial};
 use num_complex::Complex32;
 use parking_lot::Mutex;
 use rustix::{
@@ -23,6 +21,8 @@ use rustix::{
     io::{ioctl_fionread, retry_on_intr},
     net::sockopt,
 };
+
+use super::RadioServer;
 
 /// Dragging a dial makes some 60 commands a second. Any beyond these are slowed down, not lost.
 const COMMAND_INTERVAL: Duration = Duration::from_millis(5);
@@ -50,24 +50,16 @@ impl Output {
 }
 
 pub struct Session {
-    client: Client,
+    pub server: RadioServer,
     socket: TcpStream,
     pub output: Output,
     notices: Arc<Mutex<Notices>>,
-    named_receiver: Option<Serial>,
-    pub may_control: bool,
     /// When the commands so far would have ended, had they come at the steady rate.
     commands_paid_until: Instant,
 }
 
 impl Session {
-    pub fn new(
-        client: Client,
-        socket: TcpStream,
-        name: &str,
-        named_receiver: Option<Serial>,
-        may_control: bool,
-    ) -> io::Result<Self> {
+    pub fn new(server: RadioServer, socket: TcpStream, name: &str) -> io::Result<Self> {
         socket.set_nodelay(true)?;
         socket.set_write_timeout(Some(STUCK_TIMEOUT))?;
         sockopt::set_socket_send_buffer_size(&socket, SEND_BUFFER)?;
@@ -75,12 +67,10 @@ impl Session {
         sockopt::set_tcp_keepidle(&socket, KEEPALIVE_IDLE)?;
         let notices = Notices { name: name.to_owned(), minute_began: Instant::now(), count: 0 };
         Ok(Self {
-            client,
+            server,
             output: Output(Arc::new(Mutex::new(socket.try_clone()?))),
             socket,
             notices: Arc::new(Mutex::new(notices)),
-            named_receiver,
-            may_control,
             commands_paid_until: Instant::now(),
         })
     }
@@ -125,12 +115,13 @@ impl Session {
 
     /// The port's receiver, or else the pool's choice. None if the daemon has none, or is away.
     pub fn first_receiver(&self) -> Option<Device> {
-        let best = || administration::rank_devices(&self.client, !self.may_control).ok()?.first().copied();
-        self.look_again(self.named_receiver.or_else(best)?)
+        let RadioServer { client, receiver, may_control, .. } = &self.server;
+        let best = || administration::rank_devices(client, !may_control).ok()?.first().copied();
+        self.device(receiver.or_else(best)?)
     }
 
-    pub fn look_again(&self, serial: Serial) -> Option<Device> {
-        self.client.device(&serial.unambiguous()).ok()
+    pub fn device(&self, serial: Serial) -> Option<Device> {
+        self.server.client.device(&serial.unambiguous()).ok()
     }
 
     /// A stopped tuner. Unless the port names its receiver, `failover` says where it may move from `first`.
@@ -140,16 +131,16 @@ impl Session {
         failover: Failover,
         may_control: bool,
         rate: SampleRate,
-    ) -> io::Result<VirtualTuner> {
-        let mut options = Options::new(match (self.named_receiver, first) {
+    ) -> Result<VirtualTuner, Error> {
+        let placement = match (self.server.receiver, first) {
             (Some(serial), _) => Placement::Receiver(serial, Failover::Tied),
             (None, Some(serial)) => Placement::Receiver(serial, failover),
             (None, None) => Placement::Channel,
-        });
-        (options.passive, options.latency) = (!(may_control && self.may_control), LATENCY);
+        };
+        let passive = !(may_control && self.server.may_control);
+        let options = Options { placement, passive, rewind: Duration::ZERO, latency: LATENCY };
         let notices = self.notices.clone();
-        VirtualTuner::new(self.client.clone(), options, rate, move |line| notices.lock().say(line))
-            .map_err(refused)
+        VirtualTuner::new(self.server.client.clone(), options, rate, move |line| notices.lock().say(line))
     }
 
     /// Starts the tuner, and a thread that gives `send` each block.
@@ -157,9 +148,9 @@ impl Session {
         &self,
         tuner: VirtualTuner,
         mut send: impl FnMut(Block<'_>) -> io::Result<()> + Send + 'static,
-    ) -> io::Result<Sender> {
+    ) -> anyhow::Result<Sender> {
         let (tuner, socket) = (Arc::new(tuner), self.socket.try_clone()?);
-        let (reader, own_tuner) = (tuner.start().map_err(refused)?, tuner.clone());
+        let (reader, own_tuner) = (tuner.start()?, tuner.clone());
         let is_stopping = Arc::new(Mutex::new(false));
         let was_asked_to_stop = is_stopping.clone();
         let thread = thread::Builder::new().name("samples".to_owned()).spawn(move || {
@@ -212,13 +203,6 @@ pub struct Sender {
     thread: Option<JoinHandle<()>>,
 }
 
-impl Sender {
-    /// Has no effect unless the tuner controls a receiver that has the setting.
-    pub fn set(&self, key: Key, value: impl Into<Value>) -> io::Result<()> {
-        self.tuner.set(key.name(), value).map_err(refused)
-    }
-}
-
 impl Drop for Sender {
     fn drop(&mut self) {
         *self.is_stopping.lock() = true;
@@ -248,9 +232,4 @@ fn send_blocks(mut reader: Reader, tuner: &VirtualTuner, send: &mut impl FnMut(B
             }
         }
     }
-}
-
-/// The daemon will not serve this user, which ends the session.
-pub fn refused(error: Error) -> io::Error {
-    io::Error::other(error)
 }

@@ -51,7 +51,7 @@ pub struct Access {
 }
 
 impl Access {
-    /// A port after one of the `hosts` is ignored.
+    /// The page is served under `hosts`, besides `localhost` and its own address. Their ports are ignored.
     pub fn new(hosts: Vec<String>, token: Option<Token>) -> Self {
         let without_port =
             |host: String| host.parse::<Authority>().map_or(host, |parsed| parsed.host().to_owned());

@@ -12,7 +12,7 @@ mod routes;
 
 use std::{net, sync::Arc, time::Duration};
 
-pub use access::Token;
+pub use access::{Access, Token};
 use airspyd_client::Client;
 use airspyd_model::Bus;
 use axum::Extension;
@@ -27,10 +27,7 @@ use tokio::{
     time::{sleep, timeout},
 };
 
-use self::{
-    access::{Access, LocalAddress},
-    overview::Overview,
-};
+use self::{access::LocalAddress, overview::Overview};
 
 /// A browser opens up to six.
 const MOST_CONNECTIONS: usize = 256;
@@ -41,18 +38,16 @@ const CONNECTION_LIFETIME: Duration = Duration::from_secs(300);
 const CLOSING_TIME: Duration = Duration::from_secs(20);
 const ACCEPT_RETRY: Duration = Duration::from_millis(100);
 
-pub struct Options {
-    pub bus: Bus,
-    /// The names under which the page may be reached, besides `localhost` and its own address.
-    pub hosts: Vec<String>,
-    pub token: Option<Token>,
-}
-
-pub async fn serve(client: Client, options: Options, listener: net::TcpListener) -> anyhow::Result<()> {
+pub async fn serve(
+    client: Client,
+    bus: Bus,
+    access: Access,
+    listener: net::TcpListener,
+) -> anyhow::Result<()> {
     listener.set_nonblocking(true)?;
     let listener = TcpListener::from_std(listener)?;
-    let overview = Overview::start(client, options.bus).await?;
-    let router = routes::router(overview, Arc::new(Access::new(options.hosts, options.token)));
+    let overview = Overview::start(client, bus).await?;
+    let router = routes::router(overview, Arc::new(access));
     let places = Arc::new(Semaphore::new(MOST_CONNECTIONS));
     let mut http = http1::Builder::new();
     http.timer(TokioTimer::new()).header_read_timeout(HEADER_TIMEOUT).max_buf_size(routes::LONGEST_HEADER);

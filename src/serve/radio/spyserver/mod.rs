@@ -5,20 +5,20 @@ mod protocol;
 mod streams;
 
 use std::{
-    io,
     sync::Arc,
     time::{Duration, Instant},
 };
 
-use airspyd_client::{Device, virtual_tuner::VirtualTuner};
+use airspyd_client::{Device, Error, virtual_tuner::VirtualTuner};
 use airspyd_model::{CHANNEL_RATES, ChannelParams, Failover, Family, Frequency, Key, SampleRate, Value};
+use anyhow::{Context as _, ensure};
 use parking_lot::Mutex;
 
 use self::{
     protocol::{COMMAND_HEADER, ClientSync, Command, CommandHeader, DeviceInfo, Message, Setting},
     streams::{Encoding, FftEncoder, IqEncoder},
 };
-use super::{Sender, Session, session::refused};
+use super::{Sender, Session};
 
 const GREETING_TIMEOUT: Duration = Duration::from_secs(5);
 const MOST_LINEARITY_GAIN: u32 = Key::HIGHEST_PRESET as u32;
@@ -46,26 +46,25 @@ struct Client {
     iq_encoder: Arc<Mutex<IqEncoder>>,
 }
 
-pub fn serve(mut session: Session) -> io::Result<()> {
-    if receive(&mut session, Some(Instant::now() + GREETING_TIMEOUT))? != Command::Hello {
-        return Err(io::Error::other("it did not begin with HELLO; is it on the right port?"));
-    }
-    let nothing = || io::Error::other("there is no receiver to tell it of; see `airspyctl doctor`");
-    let device = session.first_receiver().ok_or_else(nothing)?;
+pub fn serve(mut session: Session) -> anyhow::Result<()> {
+    let greeting = receive(&mut session, Some(Instant::now() + GREETING_TIMEOUT))?;
+    ensure!(greeting == Command::Hello, "it did not begin with HELLO; is it on the right port?");
+    let device =
+        session.first_receiver().context("there is no receiver to tell it of; see `airspyctl doctor`")?;
     let mut client = Client::new(session, device);
     let outcome = client.obey_commands();
     client.session.close();
     outcome
 }
 
-fn receive(session: &mut Session, deadline: Option<Instant>) -> io::Result<Command> {
+fn receive(session: &mut Session, deadline: Option<Instant>) -> anyhow::Result<Command> {
     let mut header = [0; COMMAND_HEADER];
     session.receive(&mut header, deadline)?;
-    let header = CommandHeader::parse(header).map_err(io::Error::other)?;
+    let header = CommandHeader::parse(header)?;
     let mut body = vec![0; header.body_length];
     session.receive(&mut body, deadline)?;
     session.pace_commands()?;
-    header.command(&body).map_err(io::Error::other)
+    Ok(header.command(&body)?)
 }
 
 fn hertz(frequency: Frequency) -> u32 {
@@ -75,7 +74,7 @@ fn hertz(frequency: Frequency) -> u32 {
 impl Client {
     fn new(session: Session, device: Device) -> Self {
         let highest = device.sample_rates.iter().copied().max();
-        let is_free = session.may_control && device.lock_holder().is_none();
+        let is_free = session.server.may_control && device.lock_holder().is_none();
         let full_rate = highest.filter(|_| is_free).or(device.sample_rate);
         let view = |is_wanted| View { is_wanted, centre: hertz(device.frequency), stage: 0, sender: None };
         Self {
@@ -91,7 +90,7 @@ impl Client {
         }
     }
 
-    fn obey_commands(&mut self) -> io::Result<()> {
+    fn obey_commands(&mut self) -> anyhow::Result<()> {
         self.session.output.send(&self.device_info().message())?;
         self.send_sync()?;
         loop {
@@ -103,7 +102,7 @@ impl Client {
         }
     }
 
-    fn apply(&mut self, setting: Setting) -> io::Result<()> {
+    fn apply(&mut self, setting: Setting) -> anyhow::Result<()> {
         let last_stage = self.last_stage();
         match setting {
             Setting::Mode { iq, fft } => {
@@ -131,13 +130,13 @@ impl Client {
         self.send_sync()
     }
 
-    fn encode(&self, change: impl FnOnce(&mut Encoding)) -> io::Result<()> {
+    fn encode(&self, change: impl FnOnce(&mut Encoding)) -> anyhow::Result<()> {
         change(&mut self.encoding.lock());
         Ok(())
     }
 
     /// With both streams the receiver follows the spectrum, and the IQ is cut from within that.
-    fn update_senders(&mut self) -> io::Result<()> {
+    fn update_senders(&mut self) -> anyhow::Result<()> {
         for view in [&mut self.iq, &mut self.fft] {
             view.sender.take_if(|_| !(self.is_streaming && view.is_wanted));
         }
@@ -161,7 +160,7 @@ impl Client {
     }
 
     /// Brings the view's tuner up to date. Returns a new one, if it should have one and has not.
-    fn update_or_make_tuner(&self, view: &View, may_control: bool) -> io::Result<Option<VirtualTuner>> {
+    fn update_or_make_tuner(&self, view: &View, may_control: bool) -> Result<Option<VirtualTuner>, Error> {
         let (centre, rate) = (Frequency::from_hz(view.centre.into()), self.rate_at(view.stage));
         let update = |tuner: &VirtualTuner| {
             if tuner.rate() != rate {
@@ -170,16 +169,16 @@ impl Client {
             if tuner.frequency() != Some(centre) {
                 tuner.tune(centre)?;
             }
-            let (key, gain) = (Key::LinearityGain.name(), self.gain.map(|gain| Value::Integer(gain.into())));
+            let (key, gain) = (Key::LinearityGain, self.gain.map(|gain| Value::Integer(gain.into())));
             gain.filter(|gain| tuner.setting(key).as_ref() != Some(gain))
                 .map_or(Ok(()), |gain| tuner.set(key, gain))
         };
         match &view.sender {
-            Some(sender) => update(&sender.tuner).map(|()| None).map_err(refused),
+            Some(sender) => update(&sender.tuner).map(|()| None),
             None if self.is_streaming && view.is_wanted => {
                 let (serial, family) = (self.device.serial, self.device.expected_family);
                 let tuner = self.session.tuner(Some(serial), Failover::Family(family), may_control, rate)?;
-                update(&tuner).map(|()| Some(tuner)).map_err(refused)
+                update(&tuner).map(|()| Some(tuner))
             }
             None => Ok(None),
         }
@@ -194,7 +193,7 @@ impl Client {
     }
 
     fn has_gain(&self) -> bool {
-        self.session.may_control
+        self.session.server.may_control
             && self.device.expected_family.facts().stepped_gain == Some(Key::LinearityGain)
     }
 
@@ -219,15 +218,15 @@ impl Client {
         }
     }
 
-    fn send_sync(&mut self) -> io::Result<()> {
-        if let Some(device) = self.session.look_again(self.device.serial) {
+    fn send_sync(&mut self) -> anyhow::Result<()> {
+        if let Some(device) = self.session.device(self.device.serial) {
             self.device = device;
         }
         let mut senders =
             [&self.iq, &self.fft].into_iter().filter_map(|view| view.sender.as_ref()).peekable();
         let can_control = match senders.peek() {
             Some(_) => senders.any(|sender| sender.tuner.controls_receiver()),
-            None => self.session.may_control && self.device.lock_holder().is_none(),
+            None => self.session.server.may_control && self.device.lock_holder().is_none(),
         };
         let centre = hertz(self.device.frequency);
         let range = |view: &View| {
@@ -254,6 +253,6 @@ impl Client {
             iq_range: range(&self.iq),
             fft_range: range(&self.fft),
         };
-        self.session.output.send(&sync.message())
+        Ok(self.session.output.send(&sync.message())?)
     }
 }

@@ -1,6 +1,8 @@
 //! SpyServer's protocol on the wire: a client's [`Command`]s, and the server's [`Message`]s. Every field
 //! is a little-endian `u32`. No I/O.
 
+use airspyd_model::Format;
+
 /// 2.0.1700. Clients give up unless the first two numbers are these.
 const VERSION: u32 = 0x0200_06A4;
 pub const COMMAND_HEADER: usize = 8;
@@ -19,13 +21,6 @@ pub enum ProtocolError {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum IqFormat {
-    U8,
-    I16,
-    F32,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Setting {
     Mode {
         iq: bool,
@@ -33,7 +28,8 @@ pub enum Setting {
     },
     Streaming(bool),
     Gain(u32),
-    IqFormat(IqFormat),
+    /// `cu8`, `cs16` or `cf32`.
+    IqFormat(Format),
     IqCentre(u32),
     IqStage(u32),
     /// In dB; none for automatic.
@@ -91,10 +87,10 @@ fn setting(number: u32, value: u32) -> Option<Setting> {
         1 => Setting::Streaming(value != 0),
         2 => Setting::Gain(value),
         100 => Setting::IqFormat(match value {
-            1 => IqFormat::U8,
+            1 => Format::Cu8,
             // No client can decode the 24 bits of format 3, and they all go by the message's type.
-            2 | 3 => IqFormat::I16,
-            4 => IqFormat::F32,
+            2 | 3 => Format::Cs16,
+            4 => Format::Cf32,
             _ => return None,
         }),
         101 => Setting::IqCentre(value),
@@ -136,7 +132,7 @@ pub enum Message {
     DeviceInfo,
     ClientSync,
     Pong,
-    Iq { format: IqFormat, gain_db: u16, sequence: u32 },
+    Iq { format: Format, gain_db: u16, sequence: u32 },
     Fft { sequence: u32 },
 }
 
@@ -149,9 +145,9 @@ impl Message {
             Self::Pong => (2, 0, 0),
             Self::Iq { format, gain_db, sequence } => {
                 let kind = match format {
-                    IqFormat::U8 => 100,
-                    IqFormat::I16 => 101,
-                    IqFormat::F32 => 103,
+                    Format::Cu8 => 100,
+                    Format::Cs16 => 101,
+                    _ => 103,
                 };
                 (kind | u32::from(gain_db) << 16, 1, sequence)
             }

@@ -4,7 +4,7 @@
 use airspyd_dsp::{PartialSpectrum, Quantiser};
 use airspyd_model::{Format, SampleRate};
 
-use super::protocol::{IqFormat, Message};
+use super::protocol::Message;
 use crate::radio::{
     digital_gain::{DigitalGain, headroom_db},
     session::Block,
@@ -17,7 +17,7 @@ const TRANSFORMS_A_FRAME: usize = 12;
 /// The settings that change how samples are sent, but not which.
 #[derive(Clone, Copy)]
 pub struct Encoding {
-    pub format: IqFormat,
+    pub format: Format,
     /// None is automatic.
     pub digital_gain_db: Option<u32>,
     pub fft_bins: usize,
@@ -28,7 +28,7 @@ pub struct Encoding {
 impl Default for Encoding {
     fn default() -> Self {
         Self {
-            format: IqFormat::I16,
+            format: Format::Cs16,
             digital_gain_db: Some(0),
             fft_bins: 1024,
             fft_offset_db: 0,
@@ -46,20 +46,16 @@ pub struct IqEncoder {
 
 impl IqEncoder {
     pub fn encode(&mut self, block: &Block<'_>, encoding: Encoding) -> &[u8] {
+        let format = encoding.format;
         // The header has room for whole dB only. Clients divide that gain out again.
-        let (format, gain_db) = match (encoding.format, encoding.digital_gain_db) {
-            // SDR++ would multiply by it.
-            (IqFormat::F32, _) => (Format::Cf32, 0.0),
-            // What clients ask for goes by a rule of thumb, and leaves a weak signal below one step.
-            (IqFormat::U8, _) => (Format::Cu8, self.gain.adapt(block).floor()),
-            (IqFormat::I16, None) => (Format::Cs16, self.gain.adapt(block).floor()),
-            (IqFormat::I16, Some(0)) => (Format::Cs16, 0.0),
-            (IqFormat::I16, Some(wanted)) => {
-                (Format::Cs16, headroom_db(block.samples).min(wanted.into()).floor())
-            }
+        let gain_db = match (format, encoding.digital_gain_db) {
+            // SDR++ would multiply floats by the gain.
+            (Format::Cf32, _) | (Format::Cs16, Some(0)) => 0.0,
+            (Format::Cs16, Some(wanted)) => headroom_db(block.samples).min(wanted.into()).floor(),
+            // 8 bits always get automatic gain: what clients ask for leaves a weak signal below one step.
+            _ => self.gain.adapt(block).floor(),
         };
-        let header =
-            Message::Iq { format: encoding.format, gain_db: gain_db as u16, sequence: self.sequence };
+        let header = Message::Iq { format, gain_db: gain_db as u16, sequence: self.sequence };
         self.sequence = self.sequence.wrapping_add(1);
         let body = header.begin(&mut self.message, block.samples.len() * format.bytes_per_sample());
         Quantiser::new(format, gain_db).encode(block.samples, body);
