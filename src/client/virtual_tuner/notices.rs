@@ -53,6 +53,10 @@ impl Notices {
         }
     }
 
+    pub fn follow_run(&mut self, run: Option<Revision>) {
+        (self.run, self.connection, self.role, self.outage) = (run, Connection::None, None, None);
+    }
+
     /// Says the lines that the tuner's state calls for, and that have not been said yet.
     pub fn announce(&mut self, shared: &SharedState) {
         let mut state = shared.state();
@@ -61,10 +65,8 @@ impl Notices {
         if let Some(error) = read_error {
             (self.notify)(&error.to_string());
         }
-        if std::mem::replace(&mut self.run, run) != run {
-            (self.role, self.outage) = (None, None);
-        }
-        if run.is_some() {
+        // The connection is an earlier run's until the worker has seen the new one.
+        if run.is_some() && run == self.run {
             self.announce_status();
             if let Some(line) = self.note_outage(silence) {
                 (self.notify)(&line);

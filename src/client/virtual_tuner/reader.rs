@@ -98,7 +98,7 @@ pub struct Reader {
     queue: VecDeque<Queued>,
     pending_break: Break,
     has_had_signal: bool,
-    /// The centre of the last block without unsettled samples, if no block has been left out since.
+    /// The centre of the last block without unsettled samples, if no samples have gone missing since.
     settled_centre: Option<Frequency>,
     /// When the last block or the present ring came.
     waiting_since: BootTime,
@@ -188,9 +188,7 @@ impl Reader {
 
     /// What the ring has within `timeout`, and a time at which it had nothing newer.
     fn poll(&mut self, timeout: Duration) -> Result<(Polled, BootTime), Error> {
-        // After a change of format, the old ring is not read any more.
-        let is_usable = |given| given == self.format || (given, self.format) == (Format::Cf32, Format::Raw);
-        let Some((_, ring)) = self.ring.as_mut().filter(|(_, ring)| is_usable(ring.cursor.format())) else {
+        let Some((_, ring)) = &mut self.ring else {
             let has_input =
                 self.shared.wait_until(timeout, |state| state.new_input.is_some()).new_input.is_some();
             return Ok((Polled::Nothing(None), if has_input { self.waiting_since } else { BootTime::now() }));
@@ -242,9 +240,13 @@ impl Reader {
         Ok(())
     }
 
-    /// How many of the program's samples each of the ring's becomes.
+    fn ring_format(&self) -> Format {
+        self.ring.as_ref().map_or(self.format, |(_, ring)| ring.cursor.format())
+    }
+
+    /// How many of the program's samples each of the ring's becomes. ADC codes are computed from `cf32`.
     fn upsampling(&self) -> u64 {
-        if self.ring.as_ref().is_some_and(|(_, ring)| ring.cursor.format() != self.format) { 2 } else { 1 }
+        if (self.ring_format(), self.format) == (Format::Cf32, Format::Raw) { 2 } else { 1 }
     }
 
     /// Whether the block is of the desired window. A shared ring goes wherever its receiver is tuned, and
@@ -259,12 +261,17 @@ impl Reader {
         // was there itself and has tuned away, as they would from a receiver of its own.
         let is_own =
             block.stamp.unsettled == 0 || self.settled_centre.is_some_and(|earlier| earlier != centre);
+        // After a change of format, the old ring is still read, so that the stream's end is noticed.
+        let has_format = self.ring_format() == self.format || self.upsampling() > 1;
         is_in_place
             && is_own
+            && has_format
             && u64::from(rate.get()) * self.upsampling() == u64::from(self.timeline.rate().get())
     }
 
     fn note_gap(&mut self, gap: Gap) {
+        // The receiver may have been tuned anywhere during the gap.
+        self.settled_centre = None;
         self.pending_break = match self.pending_break {
             Break::None => Break::Counted(gap.cause, gap.samples),
             Break::Counted(cause, samples) => Break::Counted(cause, samples + gap.samples),

@@ -102,7 +102,7 @@ impl Worker<'_> {
         if self.run.map(|run| run.id) != desired.run {
             self.run = desired.run.map(|id| Run { id, has_opened: false, has_had_outage: false });
             self.former.role = None;
-            self.set_connection(Connection::None);
+            self.notices.borrow_mut().follow_run(desired.run);
             if let Some((remote, _)) = self.open.take() {
                 // Whatever the answer, the stream ends with its wake socket.
                 let _ = remote.close().await;
