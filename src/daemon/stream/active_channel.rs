@@ -1,4 +1,4 @@
-//! [`ActiveChannel`] is one stream that a worker serves: its [`Filters`], its ring, and how far through
+//! [`ActiveChannel`] is one stream that a worker serves: its [`Design`], its ring, and how far through
 //! the history it has got. It sees to it that no sample reaches the ring under the wrong frequency.
 
 use std::{sync::Weak, time::Duration};
@@ -27,39 +27,46 @@ const CONVERTER_LENGTH: u64 = 64;
 const COPY_COST: f64 = 1e-9;
 
 /// The filters that extract a channel from a receiver at one rate.
-pub struct Filters {
+struct Filters {
     spec: ChannelSpec,
     channel: Channel,
-    /// What they are tuned to, and how far that is from the receiver's centre.
+    /// The frequency that the filters are tuned to.
     centre: Option<Frequency>,
-    offset: i64,
 }
 
-impl Filters {
+/// How a stream is made from a receiver at one rate, and what that costs.
+#[derive(Default)]
+pub struct Design {
     /// `None` for the whole band, and if the receiver's rate is unknown or too low.
-    pub fn design(kind: StreamKind, encoding: Encoding, input_rate: Option<SampleRate>) -> Option<Self> {
-        let spec = spec(kind.channel()?, encoding, input_rate?)?;
-        Some(Self { spec, channel: Channel::new(spec), centre: None, offset: 0 })
-    }
+    filters: Option<Filters>,
+    /// The estimated CPU time, in cores.
+    pub cost: f64,
+}
 
-    /// The cost in cores of a stream with these filters, or with none.
-    pub fn cost(filters: Option<&Self>, kind: StreamKind, input_rate: Option<SampleRate>) -> f64 {
-        match (filters, kind, input_rate) {
+impl Design {
+    pub fn new(kind: StreamKind, encoding: Encoding, input_rate: Option<SampleRate>) -> Self {
+        let spec = spec(kind, encoding, input_rate);
+        let filters = spec.map(|spec| Filters { spec, channel: Channel::new(spec), centre: None });
+        let cost = match (&filters, kind, input_rate) {
             (Some(filters), ..) => filters.channel.cost(),
             (None, StreamKind::CopiedWholeBand, Some(rate)) => COPY_COST * f64::from(rate.get()),
             _ => 0.0,
-        }
+        };
+        Self { filters, cost }
+    }
+
+    /// The block of the history with which a stream starts, so that its first sample is from `rewind` before `now`.
+    pub fn first_block(&self, history: &Reader, now: BootTime, rewind: Duration) -> u64 {
+        let settling = |filters: &Filters| filters.spec.input_rate.duration_of(filters.channel.reach());
+        let back =
+            (rewind + self.filters.as_ref().map_or(Duration::ZERO, settling)).min(Encoding::LONGEST_REWIND);
+        if rewind.is_zero() { history.head() } else { history.block_at(now.earlier_by(back)) }
     }
 }
 
-/// The block of the history with which a stream starts, so that its first sample is from `rewind` before `now`.
-pub fn first_block(history: &Reader, filters: Option<&Filters>, now: BootTime, rewind: Duration) -> u64 {
-    let settling = filters.map(|filters| filters.spec.input_rate.duration_of(filters.channel.reach()));
-    let back = (rewind + settling.unwrap_or_default()).min(Encoding::LONGEST_REWIND);
-    if rewind.is_zero() { history.head() } else { history.block_at(now.earlier_by(back)) }
-}
-
-pub fn spec(params: ChannelParams, encoding: Encoding, input_rate: SampleRate) -> Option<ChannelSpec> {
+/// The specification of a stream's filters, if it has any at this input rate.
+pub fn spec(kind: StreamKind, encoding: Encoding, input_rate: Option<SampleRate>) -> Option<ChannelSpec> {
+    let (params, input_rate) = (kind.channel()?, input_rate?);
     let (input, output) = (input_rate.get(), params.rate.get());
     let halves = input % output == 0 && (input / output).is_power_of_two();
     let kind = match params {
@@ -78,7 +85,7 @@ pub struct ActiveChannel {
     pub ring: ChannelRing,
     /// The number of the next block of history that it needs.
     pub cursor: u64,
-    pub filters: Option<Filters>,
+    pub design: Design,
     /// Where its commands come from.
     pub mail: Weak<Mutex<ChannelMail>>,
     /// The index in the history from which the filters' output is free of samples from before their last
@@ -87,11 +94,10 @@ pub struct ActiveChannel {
     /// Whether it takes part in the block that is being served.
     is_selected: bool,
     /// Whether it is paused for want of CPU time.
-    is_paused: bool,
+    pub is_paused: bool,
     /// Whether it has just been placed or tuned, so that the receiver's retune may still be on its way.
     awaits_receiver: bool,
     blocks_out_of_band: u32,
-    cost: f64,
 }
 
 impl ActiveChannel {
@@ -101,19 +107,19 @@ impl ActiveChannel {
             kind,
             ring,
             cursor: 0,
-            filters: None,
+            design: Design::default(),
             mail,
             settled_from: None,
             is_selected: false,
             is_paused: false,
             awaits_receiver: true,
             blocks_out_of_band: 0,
-            cost: 0.0,
         }
     }
 
-    pub fn note_new_filters(&mut self, input_rate: Option<SampleRate>) {
-        (self.settled_from, self.cost) = (None, Filters::cost(self.filters.as_ref(), self.kind, input_rate));
+    /// Has the filters restart with the next block.
+    pub fn restart(&mut self) {
+        self.settled_from = None;
     }
 
     /// Moves it, from the next block on.
@@ -131,13 +137,8 @@ impl ActiveChannel {
     }
 
     pub fn cost(&self) -> Cost {
-        let cores = if self.blocks_out_of_band < RETUNE_BLOCKS { self.cost } else { 0.0 };
+        let cores = if self.blocks_out_of_band < RETUNE_BLOCKS { self.design.cost } else { 0.0 };
         Cost { id: self.id, cores, is_paused: self.is_paused }
-    }
-
-    /// Pauses it for want of CPU time, or ends that. It takes effect with the next block.
-    pub fn set_paused(&mut self, is_paused: bool) {
-        self.is_paused = is_paused;
     }
 
     /// Notes that samples are missing for want of CPU time.
@@ -148,12 +149,12 @@ impl ActiveChannel {
 
     /// The forms in which it needs block `number`.
     pub fn needs(&self, number: u64) -> Needs {
-        let runs = self.cursor == number && !self.is_paused && self.cost > 0.0;
+        let runs = self.cursor == number && !self.is_paused && self.design.cost > 0.0;
         Needs { narrow: runs && self.is_narrow(), wide: runs && !self.is_narrow() }
     }
 
     fn is_narrow(&self) -> bool {
-        self.filters.as_ref().is_some_and(|filters| filters.channel.is_narrow())
+        self.design.filters.as_ref().is_some_and(|filters| filters.channel.is_narrow())
     }
 
     /// Gets ready for block `number`, if that is the one that it needs. Filters cannot run without a splitter
@@ -174,14 +175,14 @@ impl ActiveChannel {
         if self.kind.channel().is_some_and(|params| !self.follow(params, block)) {
             return;
         }
-        if self.filters.is_some() && !has_splitter {
+        if self.design.filters.is_some() && !has_splitter {
             return self.interrupt(GapCause::RateChange);
         }
         if self.is_paused {
             self.overload(counts);
             return self.ring.pause(GapCause::Overload);
         }
-        if let (Some(Filters { channel, .. }), None) = (&mut self.filters, self.settled_from) {
+        if let (Some(Filters { channel, .. }), None) = (&mut self.design.filters, self.settled_from) {
             channel.restart();
             self.settled_from =
                 Some(block.index + block.stamp.unsettled + channel.reach() + CONVERTER_LENGTH);
@@ -199,7 +200,7 @@ impl ActiveChannel {
             return false;
         }
         let fits = |filters: &&mut Filters| filters.spec.input_rate == rate && params.fits(frequency, rate);
-        let Some(filters) = self.filters.as_mut().filter(fits) else {
+        let Some(filters) = self.design.filters.as_mut().filter(fits) else {
             self.blocks_out_of_band = self.blocks_out_of_band.saturating_add(1);
             let lasts = self.blocks_out_of_band >= RETUNE_BLOCKS;
             self.interrupt(if self.awaits_receiver && !lasts {
@@ -213,10 +214,7 @@ impl ActiveChannel {
             return false;
         };
         let centre = params.centre.unwrap_or(frequency);
-        let offset = centre.offset_from(frequency);
-        if std::mem::replace(&mut filters.offset, offset) != offset {
-            filters.channel.tune(offset);
-        }
+        filters.channel.tune(centre.offset_from(frequency));
         // After a step of more than half the width, the samples in the filters lie outside the new channel.
         let step = filters.centre.replace(centre).map_or(0, |earlier| centre.hz().abs_diff(earlier.hz()));
         if 2 * step > params.width().hz() {
@@ -233,7 +231,7 @@ impl ActiveChannel {
     }
 
     pub fn selected_channel(&mut self) -> Option<&mut Channel> {
-        self.filters.as_mut().filter(|_| self.is_selected).map(|filters| &mut filters.channel)
+        self.design.filters.as_mut().filter(|_| self.is_selected).map(|filters| &mut filters.channel)
     }
 
     /// Appends to its ring what it made of a block.
@@ -243,7 +241,7 @@ impl ActiveChannel {
         }
         let delay = if self.is_narrow() { 0.0 } else { input.iq_delay };
         let time = block.stamp.time.shifted((-1e9 * delay / f64::from(block.stamp.rate.get())) as i64);
-        let Some(Filters { spec, channel, centre, .. }) = &self.filters else {
+        let Some(Filters { spec, channel, centre }) = &self.design.filters else {
             return self.ring.append(ChannelOutput::Float(input.iq), Stamp { time, ..block.stamp }, counts);
         };
         // Filters that are still filling splatter every strong signal nearby into the channel.

@@ -71,7 +71,7 @@ impl ChannelSet {
 
     /// What the running channels cost, with the work that they share.
     pub fn cost(&self) -> f64 {
-        self.shared_cost() + self.costs().filter(|cost| !cost.is_paused).map(|cost| cost.cores).sum::<f64>()
+        self.shared_cost() + Cost::of_running(self.costs())
     }
 
     /// Pauses the costliest channels, until only this share of the cost is left. One always keeps running.
@@ -83,7 +83,7 @@ impl ChannelSet {
             let costliest = running.max_by(|a, b| a.cost().rank(&b.cost()));
             let Some(costliest) = costliest.filter(|_| excess > 0.0) else { break };
             excess -= costliest.cost().cores;
-            costliest.set_paused(true);
+            costliest.is_paused = true;
             self.work.has_shed = true;
         }
     }

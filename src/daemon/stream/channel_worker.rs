@@ -1,20 +1,16 @@
 //! The control loop's handle on one worker thread, a [`ChannelWorker`].
 
-use std::{io, sync::Arc, thread::Thread};
+use std::{io, sync::Arc, thread::Thread, time::Duration};
 
 use airspyd_model::{Serial, StreamId};
-use airspyd_ring::{
-    Reader,
-    wake::{self, WakeSender},
-};
+use airspyd_ring::wake::{self, WakeSender};
 
 use super::{
-    channel_set::ChannelSet,
-    heartbeat::Heartbeat,
+    full_rate_rings::FullRateRings,
     history::Input,
     mailbox::{ChannelHandle, Mailbox},
     overload::Cost,
-    shared::Shared,
+    ring_output::Subscriber,
     spawn,
     time::RealTime,
     worker_thread::WorkerThread,
@@ -25,7 +21,6 @@ pub struct ChannelWorker {
     /// The channels that are assigned to it.
     pub channels: Vec<ChannelHandle>,
     pub mailbox: Arc<Mailbox>,
-    pub heartbeat: Arc<Heartbeat>,
     pub waker: Arc<WakeSender>,
     /// In how many measurements in a row it has had no time to spare.
     pub times_saturated: u32,
@@ -33,21 +28,16 @@ pub struct ChannelWorker {
 }
 
 impl ChannelWorker {
-    /// The caller must subscribe [`ChannelWorker::waker`] to the history.
-    pub fn spawn(
-        serial: Serial,
-        shared: Arc<Shared>,
-        history: Reader,
-        input: Option<Input>,
-    ) -> io::Result<Self> {
+    /// Starts a worker that reads the history of `rings`, and is woken for each of its blocks.
+    pub fn spawn(serial: Serial, rings: &mut FullRateRings, input: Option<Input>) -> io::Result<Self> {
         let (waker, listener) = wake::pair()?;
-        let (mailbox, heartbeat) = (Arc::<Mailbox>::default(), Arc::<Heartbeat>::default());
-        let mut set = ChannelSet::new(history.format(), input);
-        let mut worker = WorkerThread::new(RealTime, shared, history, mailbox.clone());
-        let own_heartbeat = heartbeat.clone();
-        let thread = spawn("chan", serial, move || worker.run(&mut set, &listener, &own_heartbeat))?;
-        let (waker, thread) = (Arc::new(waker), thread.thread().clone());
-        Ok(Self { channels: Vec::new(), mailbox, heartbeat, waker, times_saturated: 0, thread })
+        let mut worker = WorkerThread::new(RealTime, rings.shared.clone(), rings.history()?, input);
+        let mailbox = worker.mailbox.clone();
+        let thread = spawn("chan", serial, move || worker.run(&listener))?.thread().clone();
+        let worker =
+            Self { channels: Vec::new(), mailbox, waker: Arc::new(waker), times_saturated: 0, thread };
+        rings.subscribe(rings.history_encoding(), Subscriber::new(worker.waker.clone(), Duration::ZERO))?;
+        Ok(worker)
     }
 
     pub fn assign(&mut self, channel: ChannelHandle) {
@@ -70,7 +60,7 @@ impl ChannelWorker {
     /// What its running channels cost, with the work that they share.
     pub fn cost(&self) -> f64 {
         let shared = self.mailbox.mail.lock().shared_cost;
-        shared + self.costs().filter(|cost| !cost.is_paused).map(|cost| cost.cores).sum::<f64>()
+        shared + Cost::of_running(self.costs())
     }
 
     /// Has the thread look at its mail now, however it is sleeping.

@@ -15,14 +15,15 @@ use std::sync::{
 };
 
 use airspyd_dsp::Splitter;
-use airspyd_model::{Encoding, GapCause, SampleRate, StreamId, StreamKind};
+use airspyd_model::{Encoding, GapCause, StreamId, StreamKind};
 use parking_lot::Mutex;
 
 use super::{
-    active_channel::{ActiveChannel, Filters},
+    active_channel::{ActiveChannel, Design},
     channel_ring::ChannelRing,
     channel_set::{ChannelSet, Work},
     continuity,
+    heartbeat::Heartbeat,
     history::{IqRing, NextConverter},
     overload::Cost,
 };
@@ -60,20 +61,22 @@ impl<T: Default> Replacement<T> {
 }
 
 /// What passes between the control loop and whichever worker has one channel.
+#[derive(Default)]
 pub struct ChannelMail {
     /// The channel, while no worker has it.
     parked: Option<Box<ActiveChannel>>,
     assigned_to: Option<WorkerId>,
     held_by: Option<WorkerId>,
     kind: Option<StreamKind>,
-    filters: Replacement<Option<Filters>>,
-    input_rate: Option<SampleRate>,
+    design: Replacement<Design>,
     /// The block from which it starts afresh, in its worker's history.
     cursor: Option<u64>,
     gap: Option<GapCause>,
     is_paused: Option<bool>,
-    /// As the worker last reported it, or else as the latest command will make it.
-    cost: Cost,
+    /// The channel's cost in cores, as the worker last reported it or as the latest design will make it.
+    cores: f64,
+    /// Whether the channel was paused when the worker last reported.
+    was_paused: bool,
 }
 
 impl ChannelMail {
@@ -81,8 +84,8 @@ impl ChannelMail {
         if let Some(kind) = self.kind.take() {
             channel.tune(kind);
         }
-        if self.filters.receive(&mut channel.filters) {
-            channel.note_new_filters(self.input_rate);
+        if self.design.receive(&mut channel.design) {
+            channel.restart();
         }
         if let Some(cursor) = self.cursor.take() {
             channel.start_at(cursor);
@@ -91,9 +94,10 @@ impl ChannelMail {
             channel.ring.continuity.lose(cause);
         }
         if let Some(is_paused) = self.is_paused.take() {
-            channel.set_paused(is_paused);
+            channel.is_paused = is_paused;
         }
-        self.cost = channel.cost();
+        self.cores = channel.cost().cores;
+        self.was_paused = channel.is_paused;
     }
 
     fn park(&mut self, channel: Box<ActiveChannel>) {
@@ -115,21 +119,7 @@ impl ChannelHandle {
         let encoding = ring.encoding();
         let mail = Arc::new_cyclic(|mail| {
             let channel = Box::new(ActiveChannel::new(id, kind, ring, mail.clone()));
-            let (assigned_to, held_by, kind, filters, input_rate, cursor, gap, is_paused) =
-                Default::default();
-            let (cost, parked) = (channel.cost(), Some(channel));
-            Mutex::new(ChannelMail {
-                parked,
-                assigned_to,
-                held_by,
-                kind,
-                filters,
-                input_rate,
-                cursor,
-                gap,
-                is_paused,
-                cost,
-            })
+            Mutex::new(ChannelMail { parked: Some(channel), ..ChannelMail::default() })
         });
         Self { id, kind, encoding, mail }
     }
@@ -140,20 +130,18 @@ impl ChannelHandle {
         if let Some(kind) = commands.kind {
             (self.kind, mail.kind) = (kind, Some(kind));
         }
-        if let Some(Refit { filters, input_rate }) = commands.refit {
-            mail.cost.cores = Filters::cost(filters.as_ref(), self.kind, input_rate);
-            mail.filters.send(filters);
-            mail.input_rate = input_rate;
+        if let Some(design) = commands.design {
+            mail.cores = design.cost;
+            mail.design.send(design);
         }
-        if let Some(is_paused) = commands.is_paused {
-            (mail.is_paused, mail.cost.is_paused) = (Some(is_paused), is_paused);
-        }
+        mail.is_paused = commands.is_paused.or(mail.is_paused);
         mail.cursor = commands.cursor.or(mail.cursor);
         mail.gap = [mail.gap, commands.gap].into_iter().flatten().reduce(continuity::prevailing);
     }
 
     pub fn cost(&self) -> Cost {
-        self.mail.lock().cost
+        let mail = self.mail.lock();
+        Cost { id: self.id, cores: mail.cores, is_paused: mail.is_paused.unwrap_or(mail.was_paused) }
     }
 
     /// Takes the channel from its worker, which parks it before its next block.
@@ -163,7 +151,7 @@ impl ChannelHandle {
 
     /// Drops the filters that were replaced. Returns false if the worker has yet to give them back.
     pub fn collect(&self) -> bool {
-        self.mail.lock().filters.collect()
+        self.mail.lock().design.collect()
     }
 
     /// Whether no worker has the channel, so that dropping the handle frees it.
@@ -172,17 +160,11 @@ impl ChannelHandle {
     }
 }
 
-/// Filters for a channel, designed for this rate of its receiver.
-pub struct Refit {
-    pub filters: Option<Filters>,
-    pub input_rate: Option<SampleRate>,
-}
-
 /// Changes to a channel, which take effect with its next block.
 #[derive(Default)]
 pub struct Commands {
     pub kind: Option<StreamKind>,
-    pub refit: Option<Refit>,
+    pub design: Option<Design>,
     pub cursor: Option<u64>,
     pub gap: Option<GapCause>,
     pub is_paused: Option<bool>,
@@ -198,6 +180,7 @@ pub struct WorkerMail {
     room: Replacement<Vec<Box<ActiveChannel>>>,
     capacity: usize,
     pub splitter: Replacement<Option<Splitter>>,
+    /// Only the worker of a `raw` history may be sent a converter or an IQ ring.
     pub converter: Replacement<Option<NextConverter>>,
     pub iq_ring: Replacement<Option<IqRing>>,
     /// What the worker has done since the control loop last took this.
@@ -210,13 +193,14 @@ pub struct Mailbox {
     id: WorkerId,
     has_mail: AtomicBool,
     pub mail: Mutex<WorkerMail>,
+    pub heartbeat: Heartbeat,
 }
 
 impl Default for Mailbox {
     fn default() -> Self {
         static WORKERS: AtomicU64 = AtomicU64::new(0);
         let id = WorkerId(WORKERS.fetch_add(1, Ordering::Relaxed));
-        Self { id, has_mail: AtomicBool::new(false), mail: Mutex::default() }
+        Self { id, has_mail: AtomicBool::new(false), mail: Mutex::default(), heartbeat: Heartbeat::default() }
     }
 }
 
@@ -253,7 +237,12 @@ impl Mailbox {
     /// waiting stays flagged for the next time. Real-time safe.
     pub fn exchange(&self, set: &mut ChannelSet) {
         self.has_mail.swap(false, Ordering::Acquire); // MAIL: pairs with the Release in `flag`.
-        if !(self.exchange_shared(set) && self.exchange_channels(set) & self.pick_up_arrivals(set)) {
+        if !self.exchange_shared(set) {
+            return self.flag();
+        }
+        let has_exchanged_all = self.exchange_channels(set);
+        let has_picked_up_all = self.pick_up_arrivals(set);
+        if !(has_exchanged_all && has_picked_up_all) {
             self.flag();
         }
     }
@@ -264,13 +253,10 @@ impl Mailbox {
             set.channels.append(&mut mail.room.value);
         }
         mail.splitter.receive(&mut set.splitter);
-        let (mut no_converter, mut no_ring) = (None, None);
-        let (converter, iq_ring) = match &mut set.conversion {
-            Some(conversion) => (&mut conversion.next, &mut conversion.iq_ring),
-            None => (&mut no_converter, &mut no_ring),
-        };
-        mail.converter.receive(converter);
-        mail.iq_ring.receive(iq_ring);
+        if let Some(conversion) = &mut set.conversion {
+            mail.converter.receive(&mut conversion.next);
+            mail.iq_ring.receive(&mut conversion.iq_ring);
+        }
         mail.work.add(std::mem::take(&mut set.work));
         mail.shared_cost = set.shared_cost();
         true

@@ -23,7 +23,6 @@ mod analyser;
 mod channel_ring;
 mod channel_set;
 mod channel_worker;
-mod channel_workers;
 mod clock;
 mod continuity;
 mod full_rate_rings;

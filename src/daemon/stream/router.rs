@@ -73,17 +73,15 @@ impl OpenStream {
             (StreamKind::Channel(params), _) => params.rate,
             (_, None) => return Err(io::ErrorKind::NotFound.into()),
             (StreamKind::CopiedWholeBand, Some(outputs)) => outputs.rings.highest_rate,
-            (StreamKind::WholeBand, Some(ReceiverOutputs { rings, channels })) => {
-                let access = rings.subscribe(encoding, subscriber)?;
-                channels.share_iq(rings);
+            (StreamKind::WholeBand, Some(outputs)) => {
+                let access = outputs.rings.subscribe(encoding, subscriber)?;
+                outputs.share_iq();
                 return Ok(access);
             }
         };
         let (mut ring, access) = ChannelRing::create(encoding, rate, subscriber)?;
         match outputs {
-            Some(ReceiverOutputs { rings, channels }) => {
-                channels.add(rings, ChannelHandle::new(self.id, kind, ring), rewind)?;
-            }
+            Some(outputs) => outputs.add_channel(ChannelHandle::new(self.id, kind, ring), rewind)?,
             None => {
                 ring.pause(GapCause::Unplug);
                 self.unattached = Some(ChannelHandle::new(self.id, kind, ring));
@@ -95,13 +93,11 @@ impl OpenStream {
     /// Lets go of its ring.
     fn detach(&mut self, receivers: &mut impl OutputsBySerial) {
         self.unattached = None;
-        if let Some(Ok(ReceiverOutputs { rings, channels })) =
-            self.route.device.map(|serial| receivers.outputs(serial))
-        {
-            channels.close(rings, self.id);
-            rings.unsubscribe(&self.waker);
+        if let Some(Ok(outputs)) = self.route.device.map(|serial| receivers.outputs(serial)) {
+            outputs.close_channel(self.id);
+            outputs.rings.unsubscribe(&self.waker);
             if self.route.kind == StreamKind::WholeBand {
-                channels.share_iq(rings);
+                outputs.share_iq();
             }
         }
     }
@@ -146,16 +142,13 @@ impl StreamRouter {
             return Ok(());
         }
         let old = std::mem::replace(&mut stream.route, route);
-        let (Some(params), Some(device)) = (route.kind.channel(), route.device) else { return Ok(()) };
+        let (StreamKind::Channel(_), Some(device)) = (route.kind, route.device) else { return Ok(()) };
         if old.device == route.device {
-            receivers.outputs(device)?.channels.tune(id, params);
+            receivers.outputs(device)?.tune_channel(id, route.kind);
             return Ok(());
         }
         let channel = match old.device {
-            Some(old_device) => {
-                let ReceiverOutputs { rings, channels } = receivers.outputs(old_device)?;
-                channels.remove(rings, id)
-            }
+            Some(old_device) => receivers.outputs(old_device)?.remove_channel(id),
             None => stream.unattached.take(),
         };
         if let Some(mut channel) = channel {
@@ -164,8 +157,7 @@ impl StreamRouter {
                 gap: Some(GapCause::Failover),
                 ..Commands::default()
             });
-            let ReceiverOutputs { rings, channels } = receivers.outputs(device)?;
-            channels.add(rings, channel, Duration::ZERO)?;
+            receivers.outputs(device)?.add_channel(channel, Duration::ZERO)?;
         }
         Ok(())
     }

@@ -50,7 +50,7 @@ impl Runner {
         // The pool has one job under way at a time, and a stream breaks once.
         let (sender, inbox) = mpsc::sync_channel(4);
         let sender = Arc::new(sender);
-        let shared = outputs.shared().clone();
+        let shared = outputs.rings.shared.clone();
         let mut executor = JobExecutor {
             serial,
             shared: shared.clone(),

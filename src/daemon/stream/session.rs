@@ -37,16 +37,15 @@ const SLACK: Duration = Duration::from_millis(300);
 const ABANDON_CHECK: Duration = Duration::from_millis(50);
 
 /// How a stream is divided into transfers.
-#[derive(Debug, PartialEq)]
-pub struct Budget {
+struct Budget {
     samples: usize,
     bytes: usize,
-    pub depth: usize,
+    depth: usize,
     buffers: usize,
 }
 
 impl Budget {
-    pub fn of(wire: &Wire) -> Self {
+    fn of(wire: &Wire) -> Self {
         let samples_in = |time| wire.rate.samples_in(time) as usize;
         let quanta = (samples_in(TRANSFER_TIME).min(MAX_INPUT) / wire.quantum_samples).max(1);
         let (samples, bytes) = (quanta * wire.quantum_samples, quanta * wire.quantum_bytes);
@@ -58,7 +57,7 @@ impl Budget {
 /// The state of the USB thread and of the DSP thread, joined by their pool of buffers.
 pub fn connect<T: Time + Clone>(
     time: T,
-    shared: &Arc<Shared>,
+    shared: &Shared,
     wire: Wire,
     queue: Box<dyn BulkQueue>,
     tuning: Tuned,
@@ -72,8 +71,7 @@ pub fn connect<T: Time + Clone>(
 
     let transfers = Transfers { rate, samples, depth, can_overrun: queue.is_time_critical() };
     let buffers = transfer_decoder::Buffers { filled: from_reader, emptied: to_reader };
-    let decoder =
-        TransferDecoder::new(time.clone(), buffers, shared.clone(), decoder, transfers, tuning, opening);
+    let decoder = TransferDecoder::new(time.clone(), buffers, shared, decoder, transfers, tuning, opening);
 
     let transfer_time = rate.duration_of(samples as u64);
     let queueing = Queueing { depth, transfer_time, stale: stale_bytes.div_ceil(bytes), alignment, pauses };
@@ -125,9 +123,10 @@ impl Session {
         let (mut reader, mut decoder) = connect(RealTime, shared, wire, queue, tuning, opening);
 
         driver.start(settings)?;
+        let dsp_shared = shared.clone();
         let dsp = spawn("dsp", serial, move || {
             favour_this_thread();
-            decoder.run();
+            decoder.run(&dsp_shared);
         });
         let dsp = dsp.map_err(no_thread)?;
         let dsp_thread = dsp.thread().clone();

@@ -5,7 +5,7 @@ use std::sync::atomic::AtomicBool;
 use parking_lot::Mutex;
 
 use super::{
-    continuity::{Continuity, GapCounts, Retune, Scope},
+    continuity::{Continuity, GapCounts, Retune},
     heartbeat::Heartbeat,
     meter::Meter,
     ring_output::RingOutput,
@@ -24,6 +24,7 @@ pub struct Shared {
 }
 
 /// What the DSP thread holds while it delivers a transfer.
+#[derive(Default)]
 pub struct Outputs {
     /// The full-rate rings, one for each encoding in use.
     pub rings: Vec<RingOutput>,
@@ -32,11 +33,4 @@ pub struct Outputs {
     pub retune: Option<Retune>,
     /// The tuning that the decoder is to take over when the retune reaches the samples.
     pub tuning: Option<Tuned>,
-}
-
-impl Default for Outputs {
-    fn default() -> Self {
-        let (rings, meter, retune, tuning) = Default::default();
-        Self { rings, continuity: Continuity::new(Scope::Receiver), meter, retune, tuning }
-    }
 }

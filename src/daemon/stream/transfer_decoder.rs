@@ -1,7 +1,7 @@
 //! The DSP thread. Its [`TransferDecoder`] gives each transfer its time, frequency and any gap, and
 //! decodes it straight into the rings that have readers.
 
-use std::{collections::VecDeque, sync::Arc, thread, time::Duration};
+use std::{collections::VecDeque, thread, time::Duration};
 
 use airspyd_dsp::Levels;
 use airspyd_model::{Format, Frequency, Gap, GapCause, SampleRate};
@@ -12,7 +12,7 @@ use parking_lot::MutexGuard;
 use super::{
     clock::SampleClock,
     continuity::{
-        Arrival,
+        Arrival, GapCounts,
         silence::{Lost, MOST_HELD, Queue, SilenceJudge, Timing, Verdict},
     },
     ring_output::RingOutput,
@@ -56,7 +56,6 @@ pub struct Buffers {
 pub struct TransferDecoder<T> {
     time: T,
     buffers: Buffers,
-    shared: Arc<Shared>,
     decoder: Box<dyn Decoder>,
     /// Whether the decoder saw the previous transfer.
     decoder_is_warm: bool,
@@ -79,7 +78,7 @@ impl<T: Time> TransferDecoder<T> {
     pub fn new(
         time: T,
         buffers: Buffers,
-        shared: Arc<Shared>,
+        shared: &Shared,
         mut decoder: Box<dyn Decoder>,
         Transfers { rate, samples, depth, can_overrun }: Transfers,
         tuning: Tuned,
@@ -101,7 +100,6 @@ impl<T: Time> TransferDecoder<T> {
             clock: SampleClock::new(rate, time.now()),
             time,
             buffers,
-            shared,
             decoder,
             decoder_is_warm: true,
             scratch: vec![Complex32::ZERO; samples].into(),
@@ -121,11 +119,10 @@ impl<T: Time> TransferDecoder<T> {
 
     /// Runs until the USB thread is gone and all that it handed over is in the rings. Only transfers
     /// that still wait for a verdict are left out, into the gap that follows.
-    pub fn run(&mut self) {
-        let shared = self.shared.clone();
+    pub fn run(&mut self, shared: &Shared) {
         while !(self.buffers.filled.is_abandoned() && self.buffers.filled.is_empty()) {
             shared.dsp_heartbeat.beat();
-            if self.step() {
+            if self.step(shared) {
                 continue;
             }
             thread::park_timeout(if self.owes_wake { WAKE_INTERVAL } else { HEARTBEAT_INTERVAL });
@@ -140,10 +137,10 @@ impl<T: Time> TransferDecoder<T> {
     }
 
     /// Takes one transfer, if there is one.
-    pub fn step(&mut self) -> bool {
+    pub fn step(&mut self, shared: &Shared) -> bool {
         let Ok(transfer) = self.buffers.filled.pop() else { return false };
         self.held.push_back(transfer);
-        self.release(&self.shared.clone());
+        self.release(shared);
         true
     }
 
@@ -177,13 +174,13 @@ impl<T: Time> TransferDecoder<T> {
     fn deliver_next(&mut self, shared: &Shared) {
         let Some(transfer) = self.held.pop_front() else { return };
         let mut outputs = shared.outputs.lock();
-        self.deliver(&transfer, &mut outputs);
+        self.deliver(&transfer, &mut outputs, &shared.gaps);
         // The mutex is unlocked fairly, or the control loop would starve just when this thread is overloaded.
         MutexGuard::unlock_fair(outputs);
         let _ = self.buffers.emptied.push(transfer.buffer);
     }
 
-    fn deliver(&mut self, transfer: &Transfer, outputs: &mut Outputs) {
+    fn deliver(&mut self, transfer: &Transfer, outputs: &mut Outputs, counts: &GapCounts) {
         let (samples, completed) = (self.transfer_samples(), transfer.completed);
         let dropped = transfer.dropped * samples;
         if dropped > 0 {
@@ -207,7 +204,7 @@ impl<T: Time> TransferDecoder<T> {
             unsettled,
         };
         let Outputs { rings, continuity, meter, .. } = outputs;
-        let gap = continuity.judge(&stamp, samples, &self.shared.gaps);
+        let gap = continuity.judge(&stamp, samples, counts);
         let of_iq = self.write_iq(&transfer.buffer, rings, stamp, gap);
         let of_codes = self.write_codes(&transfer.buffer, rings, stamp, gap, of_iq.is_none());
         self.wake(rings);

@@ -19,8 +19,7 @@ use airspyd_ring::{
 use super::{
     active_channel::ActiveChannel,
     channel_set::{ChannelSet, SHORTEST_SLEEP},
-    heartbeat::Heartbeat,
-    history::{self, History, Needs, Samples},
+    history::{self, History, Input, Needs, Samples},
     mailbox::{self, Mailbox},
     overload::LagWatch,
     shared::Shared,
@@ -41,7 +40,8 @@ const CATCH_UP_SPEED: u32 = 4;
 pub struct WorkerThread<T> {
     time: T,
     shared: Arc<Shared>,
-    mailbox: Arc<Mailbox>,
+    pub mailbox: Arc<Mailbox>,
+    pub set: ChannelSet,
     history: History,
     /// The number after the newest block that any channel has had.
     live: u64,
@@ -60,12 +60,13 @@ pub struct WorkerThread<T> {
 }
 
 impl<T: Time> WorkerThread<T> {
-    pub fn new(time: T, shared: Arc<Shared>, history: Reader, mailbox: Arc<Mailbox>) -> Self {
+    pub fn new(time: T, shared: Arc<Shared>, history: Reader, input: Option<Input>) -> Self {
         Self {
             cpu_read: time.now(),
             time,
             shared,
-            mailbox,
+            mailbox: Arc::default(),
+            set: ChannelSet::new(history.format(), input),
             history: History::new(history),
             live: 0,
             last_split: None,
@@ -78,24 +79,24 @@ impl<T: Time> WorkerThread<T> {
     }
 
     /// Runs until the control loop hangs up.
-    pub fn run(&mut self, set: &mut ChannelSet, listener: &Listener, heartbeat: &Heartbeat) {
+    pub fn run(&mut self, listener: &Listener) {
         let mut next_pass = BootTime::default();
         while listener.drain() != Heard::HangUp {
             self.flushed = self.time.now();
             let mut has_worked = false;
-            heartbeat.beat();
-            while let Some(delay) = self.step(set) {
+            self.mailbox.heartbeat.beat();
+            while let Some(delay) = self.step() {
                 has_worked = true;
-                heartbeat.beat();
+                self.mailbox.heartbeat.beat();
                 if !delay.is_zero() {
-                    self.flush(set, self.time.now());
+                    self.flush(self.time.now());
                     thread::sleep(delay);
                 }
             }
             let now = self.time.now();
-            let is_unfinished = self.flush(set, now) || self.mailbox.has_mail();
-            heartbeat.rest();
-            match set.sleep().filter(|_| has_worked || is_unfinished) {
+            let is_unfinished = self.flush(now) || self.mailbox.has_mail();
+            self.mailbox.heartbeat.rest();
+            match self.set.sleep().filter(|_| has_worked || is_unfinished) {
                 Some(sleep) => {
                     next_pass = if now < next_pass { next_pass.min(now + sleep) } else { now + sleep };
                     thread::park_timeout(next_pass.since(self.time.now()));
@@ -103,61 +104,62 @@ impl<T: Time> WorkerThread<T> {
                 None => listener.wait(is_unfinished.then_some(SHORTEST_SLEEP)),
             }
         }
-        mailbox::park_all(set);
+        mailbox::park_all(&mut self.set);
     }
 
     /// Wakes the readers that are due. Returns whether any other reader has yet to be woken.
-    pub fn flush(&mut self, set: &mut ChannelSet, now: BootTime) -> bool {
+    pub fn flush(&mut self, now: BootTime) -> bool {
         self.flushed = now;
         if now >= self.cpu_read + REPORT_INTERVAL {
             let cpu = self.time.cpu_time();
             let spent = cpu.saturating_sub(std::mem::replace(&mut self.cpu, cpu));
             self.cpu_demand = spent.div_duration_f64(std::mem::take(&mut self.spanned));
-            set.work.cpu += spent;
-            set.work.elapsed += now.since(std::mem::replace(&mut self.cpu_read, now));
-            self.mailbox.exchange(set);
+            self.set.work.cpu += spent;
+            self.set.work.elapsed += now.since(std::mem::replace(&mut self.cpu_read, now));
+            self.mailbox.exchange(&mut self.set);
         }
         let mut is_holding_back = false;
-        for channel in &mut set.channels {
+        for channel in &mut self.set.channels {
             is_holding_back |= channel.ring.flush(now);
         }
         // With many readers, waking them is a good part of the work.
-        set.work.busy += self.time.now().since(now);
+        self.set.work.busy += self.time.now().since(now);
         is_holding_back
     }
 
     /// Serves one block to the channels that need it. Returns how long to wait before the next, or `None`
     /// if none needs any.
-    pub fn step(&mut self, set: &mut ChannelSet) -> Option<Duration> {
+    pub fn step(&mut self) -> Option<Duration> {
         // The head is read first, so that a command which was sent before a block is carried out before it.
         let head = self.history.reader.head();
         if self.mailbox.has_mail() {
-            self.mailbox.exchange(set);
+            self.mailbox.exchange(&mut self.set);
         }
-        let waiting = || set.channels.iter().map(|channel| channel.cursor).filter(|&cursor| cursor < head);
+        let waiting =
+            || self.set.channels.iter().map(|channel| channel.cursor).filter(|&cursor| cursor < head);
         let live = waiting().filter(|&cursor| cursor >= self.live).min();
         let Some(number) = live.or_else(|| waiting().min()) else {
             if let Some(cause) = self.history.reader.pause(head) {
-                set.channels.iter_mut().for_each(|channel| channel.ring.pause(cause));
+                self.set.channels.iter_mut().for_each(|channel| channel.ring.pause(cause));
             }
             return None;
         };
         let began = self.time.now();
-        let served = self.serve(number, set);
+        let served = self.serve(number);
         let now = self.time.now();
         let mut delay = Duration::ZERO;
         match served {
             Some(block) if live.is_some() => {
                 let span = block.end_time().since(block.stamp.time);
-                set.work.busy += now.since(began);
-                set.work.spanned += span;
+                self.set.work.busy += now.since(began);
+                self.set.work.spanned += span;
                 self.spanned += span;
-                set.work.expected += span.mul_f64(set.cost());
+                self.set.work.expected += span.mul_f64(self.set.cost());
                 let waiting = u32::try_from(self.history.reader.head() - number - 1).unwrap_or(u32::MAX);
                 if let Some(share) = self.lag.observe(now, span, span * waiting)
                     && self.cpu_demand >= LEAST_TO_SHED
                 {
-                    set.shed(share);
+                    self.set.shed(share);
                 }
                 if span * waiting > Encoding::LONGEST_REWIND {
                     delay = (span / CATCH_UP_SPEED).saturating_sub(now.since(began));
@@ -168,7 +170,7 @@ impl<T: Time> WorkerThread<T> {
                 // A channel that could not catch up skips to the live ones, where its load is measured.
                 // If it stayed behind, it would be overtaken again and again, and never be paused.
                 let restart = self.history.reader.safe_restart().max(number + 1).max(self.live);
-                for channel in set.channels.iter_mut().filter(|channel| channel.cursor <= number) {
+                for channel in self.set.channels.iter_mut().filter(|channel| channel.cursor <= number) {
                     channel.cursor = restart;
                     channel.overload(&self.shared.gaps);
                 }
@@ -176,16 +178,17 @@ impl<T: Time> WorkerThread<T> {
         }
         self.live = self.live.max(number + 1);
         // The readers of live channels are woken before the time is spent on channels that are behind.
-        let leaves_live = live.is_some() && self.live == head && set.channels.iter().any(|c| c.cursor < head);
+        let leaves_live =
+            live.is_some() && self.live == head && self.set.channels.iter().any(|c| c.cursor < head);
         if leaves_live || now >= self.flushed + FLUSH_INTERVAL {
-            self.flush(set, now);
+            self.flush(now);
         }
         Some(delay)
     }
 
     /// Serves a block to the channels that have come to it. `None` if it has been overwritten.
-    fn serve(&mut self, number: u64, set: &mut ChannelSet) -> Option<BlockInfo> {
-        let ChannelSet { channels, splitter, conversion, .. } = set;
+    fn serve(&mut self, number: u64) -> Option<BlockInfo> {
+        let ChannelSet { channels, splitter, conversion, .. } = &mut self.set;
         let block = history::describe(&self.history.reader, number)?;
         let mut splitter = splitter.as_mut().filter(|splitter| splitter.input_rate() == block.stamp.rate);
         let either = |a: Needs, b: Needs| Needs { narrow: a.narrow || b.narrow, wide: a.wide || b.wide };

@@ -21,8 +21,9 @@ use airspyd_model::{BootTime, Gap, GapCause, SampleRate};
 use airspyd_ring::Stamp;
 
 /// Whose blocks are judged.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Scope {
+    #[default]
     Receiver,
     /// A channel's own gaps are counted, but not those that it inherits from its receiver.
     Channel,
@@ -42,6 +43,7 @@ struct Loss {
     samples: Option<u64>,
 }
 
+#[derive(Default)]
 pub struct Continuity {
     scope: Scope,
     last: Option<BlockEnd>,
@@ -88,11 +90,8 @@ impl Continuity {
         let Stamp { time, epoch, rate, .. } = *stamp;
         let loss = self.loss.take();
         let last = self.last.replace(BlockEnd { time: time + rate.duration_of(samples), epoch, rate })?;
-        let restart = (epoch != last.epoch || rate != last.rate).then_some(if rate == last.rate {
-            GapCause::Restart
-        } else {
-            GapCause::RateChange
-        });
+        let rate_change = (rate != last.rate).then_some(GapCause::RateChange);
+        let restart = rate_change.or((epoch != last.epoch).then_some(GapCause::Restart));
         let cause = loss.map(|loss| loss.cause).or(restart)?;
         let counted = loss.and_then(|loss| loss.samples).filter(|_| restart.is_none());
         let samples = counted.unwrap_or_else(|| rate.samples_in(time.since(last.time)));

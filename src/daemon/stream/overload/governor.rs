@@ -15,20 +15,27 @@ const FIRST_WAIT: Duration = Duration::from_secs(2);
 const LONGEST_WAIT: Duration = Duration::from_secs(128);
 /// If resumed channels have run for this long, the wait after the next pause starts from the shortest again.
 const PROVEN: Duration = Duration::from_secs(30);
+/// Lower bound on measured load divided by estimated cost, which is unreliable for a nearly idle worker.
+const LEAST_LOAD_PER_COST: f64 = 0.3;
 
-/// How the workers fared since the last look. A load is the share of its time that a worker was busy,
+/// The workers' figures since the last measurement. A load is the share of its time that a worker was busy,
 /// which includes waiting for a core.
-#[derive(Clone, Copy, Debug)]
-pub struct Machine {
-    pub cores: usize,
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Usage {
     /// The sum of the workers' loads.
     pub load: f64,
-    /// Measured load divided by estimated [`Cost`].
-    pub load_per_cost: f64,
+    /// The sum of the workers' estimated costs.
+    pub cost: f64,
     /// The load of a worker that has no time to spare and cannot share its channels.
     pub saturated: Option<f64>,
     /// Whether a worker has paused channels by itself.
     pub has_shed: bool,
+}
+
+impl Usage {
+    pub fn load_per_cost(self) -> f64 {
+        (self.load / self.cost).max(LEAST_LOAD_PER_COST)
+    }
 }
 
 pub struct Governor {
@@ -49,19 +56,19 @@ impl Default for Governor {
 
 impl Governor {
     /// Returns the channels that are to be paused or resumed, in their new state.
-    pub fn decide(&mut self, now: BootTime, machine: Machine, channels: &[Cost]) -> Vec<Cost> {
-        let running: f64 = channels.iter().filter(|cost| !cost.is_paused).map(|cost| cost.cores).sum();
-        if machine.has_shed {
+    pub fn decide(&mut self, now: BootTime, cores: usize, usage: Usage, channels: &[Cost]) -> Vec<Cost> {
+        let running = Cost::of_running(channels.iter().copied());
+        if usage.has_shed {
             self.hold(now, running);
             return Vec::new();
         }
-        let room = (RESUME_BELOW * machine.cores as f64 - machine.load).max(0.0) / machine.load_per_cost;
+        let room = (RESUME_BELOW * cores as f64 - usage.load).max(0.0) / usage.load_per_cost();
         // `load_per_cost` may not hold for a much larger cost, so one step about doubles the cost at most.
         let paused = channels.iter().filter(|cost| cost.is_paused).map(|cost| cost.cores);
         let room = room.min(running + paused.filter(|&cores| cores > 0.0).fold(f64::INFINITY, f64::min));
-        let budget = match machine.saturated {
+        let budget = match usage.saturated {
             Some(load) => {
-                self.hold(now, running - (load - TARGET_LOAD) / machine.load_per_cost);
+                self.hold(now, running - (load - TARGET_LOAD) / usage.load_per_cost());
                 self.sustained
             }
             None if now >= self.hold_until => running + room,
@@ -69,9 +76,9 @@ impl Governor {
             None if running < self.sustained / ALIKE => self.sustained.min(running + room),
             None => return Vec::new(),
         };
-        let may_resume = machine.saturated.is_none();
+        let may_resume = usage.saturated.is_none();
         let changes =
-            select(channels, budget, |cost| may_resume && cost.cores * machine.load_per_cost <= MOST_FOR_ONE);
+            select(channels, budget, |cost| may_resume && cost.cores * usage.load_per_cost() <= MOST_FOR_ONE);
         if now >= self.hold_until && changes.iter().any(|cost| !cost.is_paused) {
             self.last_trial = Some(now);
         }
@@ -145,11 +152,10 @@ mod tests {
         fn run(&mut self, seconds: u64) {
             for _ in 0..2 * seconds {
                 self.now = self.now + Duration::from_millis(500);
-                let load: f64 =
-                    self.channels.iter().filter(|cost| !cost.is_paused).map(|cost| cost.cores).sum();
+                let load = Cost::of_running(self.channels.iter().copied());
                 let saturated = (load > self.available).then_some(load - self.available + 1.0);
-                let machine = Machine { cores: 1, load, load_per_cost: 1.0, saturated, has_shed: false };
-                let changes = self.governor.decide(self.now, machine, &self.channels);
+                let usage = Usage { load, cost: load, saturated, has_shed: false };
+                let changes = self.governor.decide(self.now, 1, usage, &self.channels);
                 self.pauses += usize::from(changes.iter().any(|cost| cost.is_paused));
                 for change in changes {
                     *self.channels.iter_mut().find(|cost| cost.id == change.id).unwrap() = change;

@@ -8,7 +8,7 @@
 mod governor;
 mod lag;
 
-pub use governor::{Governor, Machine};
+pub use governor::{Governor, Usage};
 pub use lag::LagWatch;
 
 use airspyd_model::StreamId;
@@ -28,6 +28,11 @@ pub struct Cost {
 }
 
 impl Cost {
+    /// The total cost of the channels that are not paused, in cores.
+    pub fn of_running(channels: impl IntoIterator<Item = Self>) -> f64 {
+        channels.into_iter().filter(|cost| !cost.is_paused).map(|cost| cost.cores).sum()
+    }
+
     /// The order in which channels are kept: cheapest first, and of equals the oldest.
     pub fn rank(&self, other: &Self) -> std::cmp::Ordering {
         self.cores.total_cmp(&other.cores).then(self.id.cmp(&other.id))

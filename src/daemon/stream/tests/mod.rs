@@ -7,7 +7,7 @@ mod receiver;
 
 use std::{collections::VecDeque, ops::Range, sync::Arc, time::Duration};
 
-use airspyd_model::{BootTime, Encoding, Filter, Format, Frequency, StreamId, StreamKind};
+use airspyd_model::{BootTime, Encoding, Filter, Frequency, StreamId, StreamKind};
 use airspyd_ring::wake;
 use parking_lot::Mutex;
 
@@ -16,12 +16,11 @@ use self::{
     receiver::{Queue, RATE, START, TestTime},
 };
 use super::{
-    active_channel::{self, Filters},
+    active_channel::Design,
     channel_ring::ChannelRing,
-    channel_set::ChannelSet,
     full_rate_rings::FullRateRings,
     history::Input,
-    mailbox::{ChannelHandle, Commands, Mailbox, Refit},
+    mailbox::{ChannelHandle, Commands},
     ring_output::Subscriber,
     session,
     time::Time,
@@ -43,8 +42,9 @@ enum Thread {
 
 const EVERY_THREAD: &[Thread] = &[Thread::Usb, Thread::Dsp, Thread::Worker];
 
-fn empty_set() -> ChannelSet {
-    ChannelSet::new(Format::Cf32, Some(Input { rate: RATE, filter: Filter::default() }))
+fn new_worker(time: &TestTime, rings: &mut FullRateRings) -> WorkerThread<TestTime> {
+    let input = Input { rate: RATE, filter: Filter::default() };
+    WorkerThread::new(time.clone(), rings.shared.clone(), rings.history().unwrap(), Some(input))
 }
 
 struct Pipeline {
@@ -57,8 +57,6 @@ struct Pipeline {
     /// The worker has a core of its own, which is ahead while it is busy or asleep.
     worker_time: TestTime,
     worker: WorkerThread<TestTime>,
-    set: ChannelSet,
-    mailbox: Arc<Mailbox>,
     handles: Vec<ChannelHandle>,
     /// The share of its core that a unit of cost takes.
     load_per_cost: f64,
@@ -83,24 +81,16 @@ impl Pipeline {
         let (mut reader, decoder) =
             session::connect(time.clone(), &rings.shared, receiver::wire(), queue, tuning, opening);
         reader.fill_queue().unwrap();
-        let mailbox = Arc::<Mailbox>::default();
         let mut pipeline = Self {
             time,
             receiver_pause,
             reader,
             breakdown: None,
             decoder,
-            worker: WorkerThread::new(
-                worker_time.clone(),
-                rings.shared.clone(),
-                rings.history().unwrap(),
-                mailbox.clone(),
-            ),
+            worker: new_worker(&worker_time, &mut rings),
             worker_time,
-            mailbox,
             handles: Vec::new(),
             rings,
-            set: empty_set(),
             load_per_cost: 1.0,
             band: Auditor::new(ring, listener),
             channels: Vec::new(),
@@ -118,16 +108,11 @@ impl Pipeline {
             ChannelRing::create(Encoding::default(), rate, Subscriber::new(Arc::new(waker), latency))
                 .unwrap();
         let mut channel = ChannelHandle::new(StreamId(self.channels.len() as u64), kind, ring);
-        let (filters, history) =
-            (Filters::design(kind, Encoding::default(), Some(RATE)), self.rings.history().unwrap());
+        let design = Design::new(kind, Encoding::default(), Some(RATE));
         let rewind = Duration::from_millis(rewind_ms);
-        let cursor = Some(active_channel::first_block(&history, filters.as_ref(), self.time.now(), rewind));
-        channel.send(Commands {
-            refit: Some(Refit { filters, input_rate: Some(RATE) }),
-            cursor,
-            ..Commands::default()
-        });
-        self.mailbox.assign(&channel, self.handles.len() + 1);
+        let cursor = Some(design.first_block(&self.rings.history().unwrap(), self.time.now(), rewind));
+        channel.send(Commands { design: Some(design), cursor, ..Commands::default() });
+        self.worker.mailbox.assign(&channel, self.handles.len() + 1);
         self.handles.push(channel);
         self.channels.push(Auditor::new(access.file, listener));
         self.exchange();
@@ -135,19 +120,16 @@ impl Pipeline {
 
     /// Hands every channel to a new worker, whose filter banks have seen nothing yet.
     fn move_channels(&mut self) {
-        let mailbox = Arc::<Mailbox>::default();
-        self.handles.iter().for_each(|channel| mailbox.assign(channel, self.handles.len()));
+        let worker = new_worker(&self.worker_time, &mut self.rings);
+        self.handles.iter().for_each(|channel| worker.mailbox.assign(channel, self.handles.len()));
         self.exchange();
-        assert!(self.set.channels.is_empty());
-        let history = self.rings.history().unwrap();
-        self.worker =
-            WorkerThread::new(self.worker_time.clone(), self.rings.shared.clone(), history, mailbox.clone());
-        (self.mailbox, self.set) = (mailbox, empty_set());
+        assert!(self.worker.set.channels.is_empty());
+        self.worker = worker;
         self.exchange();
     }
 
     fn exchange(&mut self) {
-        let allocations = allocation_counter::measure(|| self.mailbox.exchange(&mut self.set));
+        let allocations = allocation_counter::measure(|| self.worker.mailbox.exchange(&mut self.worker.set));
         assert_eq!(
             (allocations.count_total, allocations.bytes_current),
             (0, 0),
@@ -178,15 +160,15 @@ impl Pipeline {
                 Err(breakdown) => self.breakdown = Some(breakdown),
             }
         }
-        while !held.contains(&Thread::Dsp) && self.decoder.step() {}
+        while !held.contains(&Thread::Dsp) && self.decoder.step(&self.rings.shared) {}
         self.worker_time.advance_to(now);
         while !held.contains(&Thread::Worker) && self.worker_time.now() < now + TICK {
-            self.worker_time.charge(TRANSFER_TIME.mul_f64(self.load_per_cost * self.set.cost()));
-            let delay = self.worker.step(&mut self.set);
+            self.worker_time.charge(TRANSFER_TIME.mul_f64(self.load_per_cost * self.worker.set.cost()));
+            let delay = self.worker.step();
             self.worker_time.charge(Duration::ZERO);
             let finished = self.worker_time.now();
             if delay != Some(Duration::ZERO) {
-                self.worker.flush(&mut self.set, finished);
+                self.worker.flush(finished);
             }
             match delay {
                 Some(delay) => self.worker_time.advance_to(finished + delay),

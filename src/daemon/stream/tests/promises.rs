@@ -177,13 +177,13 @@ fn costly_streams_pause_so_that_a_cheap_one_keeps_every_sample() {
     for (load, rewind) in [(1.1, 0), (2.0, 0), (6.0, 0), (3.0, 400)] {
         let mut pipeline = Pipeline::with_channel(true);
         (0..12).for_each(|_| pipeline.open(channel(100_001), rewind, 0));
-        pipeline.load_per_cost = load / pipeline.set.cost();
+        pipeline.load_per_cost = load / pipeline.worker.set.cost();
         pipeline.run(4000);
         let (cheap, costly) = pipeline.channels.split_first().unwrap();
         assert_eq!((cheap.causes(), cheap.pause, pipeline.band.causes()), (vec![], None, vec![]), "{load}");
         assert!(pipeline.seconds() - cheap.reached < 0.02, "{load}");
         assert_eq!(costly[11].pause, Some(GapCause::Overload), "{load}");
-        let left = pipeline.load_per_cost * pipeline.set.cost();
+        let left = pipeline.load_per_cost * pipeline.worker.set.cost();
         assert!((0.2..0.75).contains(&left), "{load} became {left}");
     }
 }
@@ -193,7 +193,7 @@ fn a_worker_goes_on_serving_while_the_control_loop_holds_its_mail() {
     let mut pipeline = Pipeline::new(false);
     pipeline.open(StreamKind::CopiedWholeBand, 0, 0);
     pipeline.run(100);
-    let mailbox = pipeline.mailbox.clone();
+    let mailbox = pipeline.worker.mailbox.clone();
     let held = mailbox.mail.lock();
     pipeline.handles[0].unassign();
     mailbox.flag();
