@@ -37,15 +37,11 @@ pub struct AlignmentCheck {
 
 impl Default for AlignmentCheck {
     fn default() -> Self {
-        Self::new()
+        Self { spectrum: Spectrum::new(WINDOW) }
     }
 }
 
 impl AlignmentCheck {
-    pub fn new() -> Self {
-        Self { spectrum: Spectrum::new(WINDOW) }
-    }
-
     /// Whether the end of `wire`, which should begin with a group, is misaligned.
     pub fn has_slipped(&mut self, wire: &[u8]) -> bool {
         let whole_groups = &wire[..wire.len() / GROUP_BYTES * GROUP_BYTES];
@@ -98,6 +94,7 @@ mod tests {
     use std::f64::consts::TAU;
 
     use super::*;
+    use crate::testing::packed;
 
     /// What the ADC sees, in codes.
     #[derive(Clone, Copy, Debug)]
@@ -114,13 +111,9 @@ mod tests {
             let gaussian = (-2.0 * (1.0 - random.f64()).ln()).sqrt() * (TAU * random.f64()).cos();
             let tone = (TAU * (phase + input.turns_per_sample * f64::from(n))).cos();
             let level = 2048.0 + input.offset + input.amplitude * tone + input.noise_rms * gaussian;
-            level.round().clamp(0.0, 4095.0) as u128
+            level.round().clamp(0.0, 4095.0) as u16
         }));
-        let group = |codes: &[u128]| {
-            let bits = codes.iter().fold(0, |bits, code| bits << 12 | code);
-            [64, 32, 0].map(|shift| ((bits >> shift) as u32).to_le_bytes())
-        };
-        codes.chunks(8).flat_map(group).flatten().collect()
+        packed(&codes)
     }
 
     fn inputs(amplitudes: &[f64], noises: &[f64], random: &mut fastrand::Rng) -> Vec<Input> {
@@ -140,7 +133,7 @@ mod tests {
 
     #[test]
     fn noise_clipping_silence_and_strong_carriers_are_not_taken_for_a_slip() {
-        let (mut check, mut random) = (AlignmentCheck::new(), fastrand::Rng::with_seed(1));
+        let (mut check, mut random) = (AlignmentCheck::default(), fastrand::Rng::with_seed(1));
         let amplitudes = [0.0, 20.0, 384.0, 905.0, 1408.0, 1920.0, 2047.0, 2600.0, 8000.0, 2e6];
         for input in inputs(&amplitudes, &[0.0, 0.4, 3.0, 40.0, 300.0, 700.0, 1500.0, 1e5], &mut random) {
             assert!(!check.has_slipped(&wire(input, &mut random)), "{input:?}");
@@ -152,7 +145,7 @@ mod tests {
 
     #[test]
     fn a_slip_of_any_length_is_noticed_from_the_faintest_noise_to_a_carrier_near_full_scale() {
-        let (mut check, mut random) = (AlignmentCheck::new(), fastrand::Rng::with_seed(2));
+        let (mut check, mut random) = (AlignmentCheck::default(), fastrand::Rng::with_seed(2));
         for input in inputs(&[0.0, 20.0, 200.0, 1700.0], &[1.0, 10.0, 150.0], &mut random) {
             let wire = wire(input, &mut random);
             for lost in [512, 1024, 1 + random.usize(..11)] {
@@ -165,7 +158,7 @@ mod tests {
     #[test]
     fn it_does_not_allocate_once_built() {
         let input = Input { amplitude: 0.0, turns_per_sample: 0.0, noise_rms: 5.0, offset: 0.0 };
-        let (mut check, wire) = (AlignmentCheck::new(), wire(input, &mut fastrand::Rng::with_seed(3)));
+        let (mut check, wire) = (AlignmentCheck::default(), wire(input, &mut fastrand::Rng::with_seed(3)));
         assert_eq!(allocation_counter::measure(|| assert!(check.has_slipped(&wire[512..]))).count_total, 0);
     }
 }

@@ -26,8 +26,6 @@ mod packing;
 mod partial_spectrum;
 mod quads;
 mod quantiser;
-#[cfg(test)]
-mod signals;
 mod spectrum;
 #[cfg(test)]
 mod testing;
@@ -42,8 +40,7 @@ pub use demodulator::{Demodulator, DemodulatorSpec, Modulation};
 pub use iq_corrector::IqCorrector;
 pub use isa::InstructionSet;
 pub use levels::Levels;
-pub use packing::Packing;
-pub use packing::unpack;
+pub use packing::{Packing, unpack};
 pub use partial_spectrum::PartialSpectrum;
 pub use quads::Buffer;
 pub use quantiser::Quantiser;

@@ -96,12 +96,12 @@ impl PartialSpectrum {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::testing::complex_tone;
 
     #[test]
     fn it_reads_a_tone_cleanly_from_its_share_of_the_samples_whatever_the_blocks() {
         let rate = SampleRate::literal(1_000_000);
-        let angles = (0..1_000_000).map(|n| std::f64::consts::TAU * 40.0 / 256.0 * f64::from(n));
-        let tone = Vec::from_iter(angles.map(|angle| Complex32::new(angle.cos() as f32, angle.sin() as f32)));
+        let tone = complex_tone(40.0 / 256.0, 1_000_000);
         for (block_length, analysed_rate) in [(100, 1e5), (999, 1e5), (5001, 1e5), (999, 2e6)] {
             let (mut spectrum, mut loaded) = (PartialSpectrum::new(256, analysed_rate), 0);
             for block in tone.chunks(block_length) {

@@ -11,6 +11,12 @@ use rustfft::{Fft, FftPlanner};
 
 const WINDOW_TERMS: [f64; 4] = [0.35875, -0.48829, 0.14128, -0.01168];
 
+/// The weight at `index` of a four-term Blackman-Harris window of `size` samples.
+pub fn blackman_harris(index: usize, size: usize) -> f64 {
+    let angle = TAU * index as f64 / size as f64;
+    WINDOW_TERMS.iter().zip(0..).map(|(term, k)| term * (f64::from(k) * angle).cos()).sum()
+}
+
 /// Sums the spectra of a stream until they are taken.
 pub struct Spectrum {
     fft: Arc<dyn Fft<f32>>,
@@ -29,11 +35,7 @@ impl Spectrum {
     pub fn new(size: usize) -> Self {
         assert!(size >= WINDOW_TERMS.len());
         let fft = FftPlanner::new().plan_fft_forward(size);
-        let weight = |index: usize| {
-            let angle = TAU * index as f64 / size as f64;
-            let sum: f64 = WINDOW_TERMS.iter().zip(0..).map(|(a, k)| a * (f64::from(k) * angle).cos()).sum();
-            (sum / (WINDOW_TERMS[0] * size as f64)) as f32
-        };
+        let weight = |index| (blackman_harris(index, size) / (WINDOW_TERMS[0] * size as f64)) as f32;
         Self {
             window: (0..size).map(weight).collect(),
             pending: Vec::with_capacity(size),
@@ -99,17 +101,12 @@ mod tests {
     use num_complex::Complex64;
 
     use super::*;
-    use crate::signals::{noise, random_pieces, widened};
+    use crate::testing::{complex_tone, noise, random_pieces, widened};
 
     fn measure<'a>(size: usize, pieces: impl IntoIterator<Item = &'a [Complex32]>) -> Vec<f32> {
         let mut spectrum = Spectrum::new(size);
         pieces.into_iter().for_each(|piece| spectrum.process(piece));
         spectrum.powers().collect()
-    }
-
-    fn tone(turns_a_sample: f64, samples: u32) -> Vec<Complex32> {
-        let angles = (0..samples).map(|n| TAU * turns_a_sample * f64::from(n));
-        angles.map(|angle| Complex32::new(angle.cos() as f32, angle.sin() as f32)).collect()
     }
 
     fn decibels(power: f32) -> f32 {
@@ -154,7 +151,7 @@ mod tests {
     #[test]
     fn a_full_scale_tone_reads_0_dbfs_on_its_own_side_and_leaks_under_92_db() {
         for (offset, level) in [(40.0, 0.0), (-40.0, 0.0), (40.5, -0.83)] {
-            let powers = measure(250, [&tone(offset / 250.0, 1000)[..]]);
+            let powers = measure(250, [&complex_tone(offset / 250.0, 1000)[..]]);
             let place = 125.0 + offset;
             assert!((decibels(powers[place as usize]) - level).abs() < 0.01, "{offset}");
             let far = powers.iter().zip(0..).filter(|&(_, bin)| (f64::from(bin) - place).abs() > 4.0);
@@ -171,7 +168,7 @@ mod tests {
 
     #[test]
     fn no_stretch_reaches_across_a_break() {
-        let (mut spectrum, input) = (Spectrum::new(64), tone(0.25, 101));
+        let (mut spectrum, input) = (Spectrum::new(64), complex_tone(0.25, 101));
         for _ in 0..2 {
             spectrum.process(&input);
             spectrum.interrupt();

@@ -1,4 +1,4 @@
-//! What the tests of the kernels share.
+//! The inputs and measures that this crate's tests share.
 
 use std::f64::consts::TAU;
 
@@ -8,8 +8,6 @@ use proptest::{
     prelude::*,
     test_runner::{Config, RngSeed},
 };
-
-pub use super::signals::widened;
 
 /// Makes property tests repeatable and quick.
 pub fn seeded() -> Config {
@@ -62,7 +60,7 @@ pub fn level_at(samples: &[Complex32], frequency: f64) -> f64 {
         let window = (TAU / 2.0 * f64::from(n) / length).sin().powi(4);
         widened(*sample) * Complex64::from_polar(window, -TAU * frequency * f64::from(n))
     });
-    20.0 * (terms.sum::<Complex64>().norm() / (0.375 * length)).log10()
+    decibels(terms.sum::<Complex64>().norm() / (0.375 * length))
 }
 
 /// Packs whole groups of codes as the firmware does.
@@ -78,4 +76,33 @@ pub fn packed(codes: &[u16]) -> Vec<u8> {
 pub fn random_codes(seed: u64, count: usize) -> Vec<u16> {
     let mut random = fastrand::Rng::with_seed(seed);
     (0..count).map(|_| random.u16(..4096)).collect()
+}
+
+/// White noise with both parts within ±0.5.
+pub fn noise(seed: u64, samples: usize) -> Vec<Complex32> {
+    let mut random = fastrand::Rng::with_seed(seed);
+    (0..samples).map(|_| Complex32::new(random.f32() - 0.5, random.f32() - 0.5)).collect()
+}
+
+/// A complex tone of magnitude 1.
+pub fn complex_tone(turns_a_sample: f64, samples: u32) -> Vec<Complex32> {
+    let angles = (0..samples).map(|n| TAU * turns_a_sample * f64::from(n));
+    angles.map(|angle| Complex32::new(angle.cos() as f32, angle.sin() as f32)).collect()
+}
+
+/// `input` in pieces of up to `longest` samples, among them very short and empty ones.
+pub fn random_pieces(mut input: &[Complex32], longest: usize) -> impl Iterator<Item = &[Complex32]> {
+    let mut random = fastrand::Rng::with_seed(longest as u64);
+    std::iter::from_fn(move || {
+        let length = if random.bool() { random.usize(..4) } else { random.usize(..=longest) };
+        (!input.is_empty()).then(|| input.split_off(..length.min(input.len())))?
+    })
+}
+
+pub fn widened(sample: Complex32) -> Complex64 {
+    Complex64::new(sample.re.into(), sample.im.into())
+}
+
+pub fn decibels(amplitude: f64) -> f64 {
+    20.0 * amplitude.log10()
 }

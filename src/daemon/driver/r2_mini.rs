@@ -158,7 +158,7 @@ impl Driver for R2Mini {
             quantum_bytes,
             stale_bytes: 32 * 1024,
             decoder: Box::new(RealSamples { converter, packing }),
-            alignment: packed.then(AlignmentCheck::new),
+            alignment: packed.then(AlignmentCheck::default),
             pauses: PauseAllowance::default(),
         })
     }

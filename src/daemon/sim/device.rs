@@ -32,7 +32,6 @@ const MOST_WAITING_CHANGES: usize = 256;
 /// What a test can see of a simulated receiver. The counts run on across replugs.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
 pub struct State {
-    /// How it has been set.
     #[serde(flatten)]
     pub controls: Controls,
     /// Whether the receiver mode is on.
@@ -149,22 +148,18 @@ impl Device {
         })
     }
 
-    /// Its serial.
     pub fn serial(&self) -> Serial {
         self.serial
     }
 
-    /// What its descriptors say.
     pub fn identity(&self) -> Identity {
         self.firmware.identity()
     }
 
-    /// Its settings, and what has been done to it.
     pub fn state(&self) -> State {
         State { controls: self.firmware.controls(), streaming: self.stream.is_some(), ..self.counts }
     }
 
-    /// Makes it misbehave.
     pub fn inject(&mut self, fault: Fault) {
         let faults = &mut self.faults;
         match fault {

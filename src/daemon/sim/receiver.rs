@@ -3,7 +3,6 @@
 
 use std::{
     collections::VecDeque,
-    fmt,
     sync::Arc,
     time::{Duration, Instant},
 };
@@ -25,8 +24,6 @@ use crate::usb::{BulkQueue, Completion, PACKET_BYTES, SAMPLE_ENDPOINT, Setup, Tr
 pub struct Receiver(Arc<Shared>);
 
 struct Shared {
-    family: Family,
-    serial: Serial,
     port: Mutex<Port>,
     /// Signalled by whatever could end a transfer sooner.
     changed: Condvar,
@@ -46,34 +43,27 @@ impl Receiver {
     pub fn new(spec: Spec, ordinal: usize) -> Result<Self, RecordingError> {
         let device = Device::new(spec, ordinal)?;
         Ok(Self(Arc::new(Shared {
-            family: device.identity().family,
-            serial: device.serial(),
             port: Mutex::new(Port { device, plugged: true, connections: 0, first_live: 0, claimed_by: None }),
             changed: Condvar::new(),
         })))
     }
 
-    /// The protocol that it speaks.
     pub fn family(&self) -> Family {
-        self.0.family
+        self.identity().family
     }
 
-    /// Its serial.
     pub fn serial(&self) -> Serial {
-        self.0.serial
+        self.0.port.lock().device.serial()
     }
 
-    /// What its descriptors say.
     pub fn identity(&self) -> Identity {
         self.0.port.lock().device.identity()
     }
 
-    /// Whether its cable is in.
     pub fn is_plugged(&self) -> bool {
         self.0.port.lock().plugged
     }
 
-    /// Its settings, and what has been done to it.
     pub fn state(&self) -> State {
         self.0.port.lock().device.state()
     }
@@ -109,12 +99,6 @@ impl Receiver {
         let connection = Arc::new(Connection { shared: self.0.clone(), number: port.connections });
         port.connections += 1;
         Ok(Box::new(Handle { connection, has_endpoint: false }))
-    }
-}
-
-impl fmt::Debug for Receiver {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "simulated {} {}", self.0.family, self.0.serial)
     }
 }
 

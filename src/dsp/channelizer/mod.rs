@@ -111,7 +111,7 @@ impl ChannelizerBuilder {
             channels,
             hop,
             delay: prototype.len() / 2,
-            bank: Polyphase::new(channels, hop, &prototype, cheapest).mixed_down(),
+            bank: Polyphase::new(channels, hop, &prototype, cheapest),
             rotator: Rotator {
                 first_bin: cheapest.first_bin,
                 oscillator: Oscillator::new(0, step as i128, FULL_TURN),
@@ -189,9 +189,7 @@ impl Channelizer {
     /// Calls `each_frame` with one sample of every channel, as often as `input` allows. Real-time safe.
     pub fn process(&mut self, mut input: &[Complex32], mut each_frame: impl FnMut(&[Complex32])) {
         while !input.is_empty() {
-            let count = self.bank.advance(self.isa, &mut input);
-            let frames = &self.bank.frames()[..count * self.channels];
-            let frames = frames.chunks_exact(self.channels);
+            let frames = self.bank.advance(self.isa, &mut input).chunks_exact(self.channels);
             if self.rotator.is_idle {
                 frames.for_each(&mut each_frame);
                 continue;

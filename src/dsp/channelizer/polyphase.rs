@@ -7,7 +7,8 @@
 //! ```
 //!
 //! The branches run forward in time, as the samples lie in memory, so the textbook's inverse
-//! transform becomes a forward one. A bin is its band filtered and sampled, but not yet mixed down to 0 Hz.
+//! transform becomes a forward one. The sum leaves each bin filtered and sampled, and the bank
+//! also mixes the bin's centre down to 0 Hz.
 
 use std::sync::Arc;
 
@@ -20,14 +21,11 @@ use super::{
     history::History,
     offset::Offset,
 };
-use crate::{
-    InstructionSet,
-    quads::{Buffer, LANES},
-};
+use crate::{InstructionSet, quads::Buffer};
 
 /// The most frames that are made at a time. A large bank's taps and history come from the L2 cache,
 /// once for each batch.
-pub const BATCH: usize = 4 * FRAMES_AT_ONCE;
+const BATCH: usize = 4 * FRAMES_AT_ONCE;
 
 /// A bank and its history.
 pub struct Polyphase {
@@ -37,6 +35,8 @@ pub struct Polyphase {
     scratch: Buffer,
     frames: Buffer,
     /// Whether the next frame, and the one after, go into the transform with their halves exchanged.
+    /// The odd bins of an oversampled bank make half a turn in each hop, and exchanging the halves of every
+    /// other frame undoes that for free.
     exchanged: [bool; 2],
 }
 
@@ -50,21 +50,13 @@ impl Polyphase {
             history: History::new(hop, prototype.len() / hop, BATCH),
             scratch: Buffer::zeroed(transform.get_inplace_scratch_len()),
             transform,
-            frames: Buffer::zeroed(BATCH * count + LANES),
-            exchanged: [false; 2],
+            frames: Buffer::zeroed(BATCH * count),
+            exchanged: [true, false],
         }
     }
 
-    /// Mixes each bin's centre down to 0 Hz.
-    ///
-    /// Only the odd bins of an oversampled bank need that: they make half a turn in each hop. Exchanging
-    /// the halves of every other frame before the transform undoes it for free.
-    pub fn mixed_down(self) -> Self {
-        Self { exchanged: [true, false], ..self }
-    }
-
-    /// Takes a batch's worth off the front of `input`, and returns how many frames that completes.
-    pub fn advance(&mut self, isa: InstructionSet, input: &mut &[Complex32]) -> usize {
+    /// Takes up to a batch off the front of `input`, and returns the frames that are now complete.
+    pub fn advance(&mut self, isa: InstructionSet, input: &mut &[Complex32]) -> &[Complex32] {
         let count = self.branches.count;
         let (first, complete) = dispatch!(isa.level(), _simd => self.history.take(input));
         if complete > 0 {
@@ -75,11 +67,6 @@ impl Polyphase {
             let paired = &mut frames[..complete.next_multiple_of(2) * count];
             self.transform.process_with_scratch(paired, &mut self.scratch);
         }
-        complete
-    }
-
-    /// Those frames, and after them stale ones: a whole batch and a vector more.
-    pub fn frames(&self) -> &[Complex32] {
-        &self.frames
+        &self.frames[..complete * count]
     }
 }

@@ -1,7 +1,7 @@
 use super::*;
 use crate::{
     oscillator::turned,
-    signals::{decibels, noise, random_pieces, widened},
+    testing::{decibels, noise, random_pieces, widened},
 };
 
 fn frames<'a>(

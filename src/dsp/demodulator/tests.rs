@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 use num_complex::Complex64;
 
 use super::{Modulation::*, *};
-use crate::signals::{noise, random_pieces};
+use crate::testing::{decibels, noise, random_pieces};
 
 const ALL: [Modulation; 6] = [Nfm, Wfm, Am, Usb, Lsb, Cw];
 
@@ -29,10 +29,6 @@ fn demodulate(spec: DemodulatorSpec, input: &[Complex32]) -> Vec<f32> {
     let mut audio = Vec::new();
     Demodulator::new(spec).process(input, |sample| audio.push(sample));
     audio
-}
-
-fn decibels(ratio: f64) -> f64 {
-    20.0 * ratio.log10()
 }
 
 /// The last fifth of a second of the audio of a signal that lasts one.

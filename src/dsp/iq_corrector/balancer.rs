@@ -4,7 +4,7 @@
 //! Subtracting k times the conjugate removes it. This file applies k and gathers the spectra from which
 //! [`Imbalance`] learns it.
 
-use std::{f64::consts::TAU, sync::Arc};
+use std::sync::Arc;
 
 use airspyd_model::SampleRate;
 use fearless_simd::{f32x8, prelude::*};
@@ -15,7 +15,7 @@ use super::{
     BLOCK_SAMPLES, Block,
     imbalance::{Imbalance, MirrorPair, ROUND_FRAMES},
 };
-use crate::{blocks::Pass, lanes::swap_parts};
+use crate::{blocks::Pass, lanes::swap_parts, spectrum::blackman_harris};
 
 /// Bins are at most this wide, so that a round takes about 0.1 s at every rate.
 const BIN_HZ: u32 = 250;
@@ -42,7 +42,7 @@ impl Balancer {
         let size = (rate.get() / BIN_HZ).next_power_of_two().clamp(256, 8192) as usize;
         let fft = FftPlanner::new().plan_fft_forward(size);
         Self {
-            window: (0..2 * size).map(|index| blackman_harris((index / 2) as f64 / size as f64)).collect(),
+            window: (0..2 * size).map(|index| blackman_harris(index / 2, size) as f32).collect(),
             frame: vec![Complex32::ZERO; size],
             scratch: vec![Complex32::ZERO; fft.get_inplace_scratch_len()],
             position: 0,
@@ -63,7 +63,7 @@ impl Balancer {
     pub fn measure_afresh(&mut self) {
         (self.position, self.frames) = (0, 0);
         self.pairs.fill(MirrorPair::default());
-        self.imbalance.doubt();
+        self.imbalance.forget_confidence();
     }
 
     #[inline(always)]
@@ -115,10 +115,4 @@ impl Balancer {
             self.frames = 0;
         }
     }
-}
-
-/// The four-term window, whose side lobes are 92 dB down, at `place` from 0 to 1.
-fn blackman_harris(place: f64) -> f32 {
-    let terms = [0.35875, -0.48829, 0.14128, -0.01168].into_iter().zip(0..);
-    terms.map(|(weight, harmonic)| weight * (TAU * f64::from(harmonic) * place).cos()).sum::<f64>() as f32
 }

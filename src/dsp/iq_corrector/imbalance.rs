@@ -83,7 +83,7 @@ impl Reading {
 /// What is known of k.
 #[derive(Debug)]
 pub struct Imbalance {
-    believed: Reading,
+    estimate: Reading,
     k: Complex32,
     reach: f64,
     recent: [Reading; STEADY_ROUNDS],
@@ -93,7 +93,7 @@ pub struct Imbalance {
 impl Imbalance {
     pub fn new() -> Self {
         Self {
-            believed: Reading::NONE,
+            estimate: Reading::NONE,
             k: Complex32::ZERO,
             reach: f64::INFINITY,
             recent: [Reading::NONE; _],
@@ -111,9 +111,9 @@ impl Imbalance {
     }
 
     /// Keeps k, but no longer rejects readings for being far from it.
-    pub fn doubt(&mut self) {
+    pub fn forget_confidence(&mut self) {
         *self = Self {
-            believed: Reading { value: self.believed.value, ..Reading::NONE },
+            estimate: Reading { value: self.estimate.value, ..Reading::NONE },
             k: self.k,
             ..Self::new()
         };
@@ -123,7 +123,7 @@ impl Imbalance {
     pub fn learn(&mut self, pairs: &[MirrorPair]) {
         let plausible = pairs.iter().filter_map(|pair| pair.reading()).filter(|reading| {
             reading.could_be_within(LARGEST, Complex64::ZERO)
-                && reading.could_be_within(self.reach, self.believed.value)
+                && reading.could_be_within(self.reach, self.estimate.value)
         });
         let mut round = Reading::combine(plausible);
         round.variance *= BINS_SHARING_NOISE;
@@ -131,7 +131,7 @@ impl Imbalance {
         self.rounds = self.rounds.wrapping_add(1);
 
         // The imbalance drifts with temperature, so old measurements lose weight.
-        self.believed.variance *= REACH_GROWTH;
+        self.estimate.variance *= REACH_GROWTH;
         self.reach *= REACH_GROWTH;
         if let Some(steady) = self.steady_reading() {
             self.weigh(steady);
@@ -140,22 +140,22 @@ impl Imbalance {
 
     fn steady_reading(&self) -> Option<Reading> {
         let mean = Reading::combine(self.recent.into_iter());
-        let tolerance = TOLERATED_SCATTER * (mean.value - self.believed.value).norm();
+        let tolerance = TOLERATED_SCATTER * (mean.value - self.estimate.value).norm();
         // One precise round among imprecise ones does not show that the estimate is steady.
-        let witnessed = |round: &Reading| round.variance < 100.0 * mean.variance;
-        let agrees = |round: &Reading| witnessed(round) && round.could_be_within(tolerance, mean.value);
+        let is_precise = |round: &Reading| round.variance < 100.0 * mean.variance;
+        let agrees = |round: &Reading| is_precise(round) && round.could_be_within(tolerance, mean.value);
         self.recent.iter().all(agrees).then_some(mean)
     }
 
     fn weigh(&mut self, steady: Reading) {
-        let differs = !steady.could_be_within(0.0, self.believed.value);
-        let refines = self.believed.variance.is_finite() && steady.variance < self.believed.variance;
+        let differs = !steady.could_be_within(0.0, self.estimate.value);
+        let refines = self.estimate.variance.is_finite() && steady.variance < self.estimate.variance;
         let precise = SIGNIFICANT * steady.variance < NARROWEST_REACH.powi(2);
         if precise {
             self.reach = NARROWEST_REACH;
         }
         if differs || (precise && refines) {
-            self.believed = steady;
+            self.estimate = steady;
             let square = steady.value.norm_sqr().min(0.25);
             let k = steady.value * (2.0 / (1.0 + (1.0 - 4.0 * square).sqrt()));
             self.k = Complex32::new(k.re as f32, k.im as f32);

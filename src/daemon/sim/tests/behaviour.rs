@@ -42,7 +42,7 @@ fn a_recording_that_cannot_be_played_is_refused_at_once() {
     ] {
         let path = directory.path().join(name);
         fs::write(&path, bytes).unwrap();
-        let error = Receiver::new(format!("r2,file={}", path.display()).parse().unwrap(), 0).unwrap_err();
+        let error = Receiver::new(format!("r2,file={}", path.display()).parse().unwrap(), 0).err().unwrap();
         assert!(error.to_string().contains(cause), "{error}");
     }
 }

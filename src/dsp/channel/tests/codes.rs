@@ -1,7 +1,7 @@
 //! Narrow channels straight from an ADC's codes.
 
 use super::*;
-use crate::testing::{bits, random_codes};
+use crate::testing::{bits, noise, random_codes};
 
 fn from_codes(
     spec: ChannelSpec,
@@ -63,7 +63,7 @@ fn output_is_the_same_however_the_codes_are_split() {
 
 #[test]
 fn nothing_of_the_start_is_left_beyond_a_channels_reach() {
-    let (input, start) = (crate::signals::noise(3, 400_000), 128_000);
+    let (input, start) = (noise(3, 400_000), 128_000);
     for spec in [
         spec(10_000_000, 78_125, 12_500),
         spec(10_000_000, 2_500_000, 2_000_000),

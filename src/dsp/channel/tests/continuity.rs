@@ -1,7 +1,7 @@
 //! What must not change a channel's samples, and how they are counted.
 
 use super::*;
-use crate::signals::{noise, random_pieces};
+use crate::testing::{noise, random_pieces};
 
 const INPUT_RATE: u32 = 10_000_000;
 const BLOCK: usize = 20_001;

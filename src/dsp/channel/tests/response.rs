@@ -5,7 +5,7 @@ use num_complex::Complex64;
 use super::*;
 use crate::{
     oscillator::{Oscillator, turned},
-    signals::{decibels, widened},
+    testing::{decibels, widened},
 };
 
 const MEASURED: usize = 64;
