@@ -12,13 +12,13 @@ use num_complex::Complex32;
 
 use super::lowpass::LowPass;
 
-/// Enough for images 80 dB down out to ±0.4 of the IQ rate, which is what a channel keeps.
+/// This many taps put images 80 dB down out to ±0.4 of the IQ rate, which is what a channel keeps.
 const TAPS: usize = 32;
 /// Samples in one pass, so that its sums stay in the cache.
 const STRIDE: usize = 512;
 const MID_CODE: f32 = 2048.0;
 
-/// Its output is late by half of `TAPS` IQ samples.
+/// Makes ADC codes from IQ samples, with a delay of half of `TAPS` IQ samples.
 #[derive(Clone, Debug)]
 pub struct AdcSynthesizer {
     /// The first half of a symmetric filter.
@@ -37,7 +37,7 @@ impl Default for AdcSynthesizer {
 }
 
 impl AdcSynthesizer {
-    /// One whose past is silence.
+    /// Makes a synthesizer whose past input is silence.
     pub fn new() -> Self {
         let filter = LowPass::new(0.5, TAPS);
         let taps = std::array::from_fn(|index| filter.at(index as f64 - (TAPS - 1) as f64 / 2.0) as f32);

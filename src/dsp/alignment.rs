@@ -20,17 +20,18 @@ const GROUP_BYTES: usize = Packing::Packed.bytes_for(8);
 const WINDOW: usize = 256;
 /// A window, and room to shift it.
 const STRIDE: usize = Packing::Packed.bytes_for(WINDOW) + GROUP_BYTES;
-/// So many windows in a row must agree on the offset.
+/// This many windows in a row must agree on the offset.
 const WINDOWS: usize = 8;
 /// A stream with less than this RMS, in codes, is aligned: a slipped one is near full scale. It spares
 /// ordinary streams the transforms.
 const QUIET_RMS: i32 = 256;
-/// Likewise for the floor: that of white noise with an RMS of 8 codes, in a bin two bins wide.
+/// A stream with a lower floor than this is aligned. It is the floor of white noise with an RMS of 8 codes,
+/// for a noise bandwidth of two bins.
 const QUIET_FLOOR: f32 = 8.0 * 8.0 * 2.0 / WINDOW as f32;
 /// Another offset's floor must be 6 dB lower.
 const FLOOR_RATIO: f32 = 4.0;
 
-/// Does not allocate once built.
+/// Checks a packed stream for slips, and does not allocate once built.
 pub struct AlignmentCheck {
     spectrum: Spectrum,
 }

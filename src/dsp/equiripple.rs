@@ -7,13 +7,13 @@ use std::f64::consts::TAU;
 
 use super::lowpass::LowPass;
 
-/// 83 dB down.
+/// The stop band's tolerance, which is 83 dB down.
 const LEAK: f64 = 7e-5;
-/// ±0.025 dB.
+/// The pass band's tolerance, which is ±0.025 dB.
 const RIPPLE: f64 = 2.9e-3;
-/// Length times transition width for that mask, a little under what it turns out to be.
+/// An estimate of length times transition width for these tolerances, a little under the real value.
 const LENGTH_BY_TRANSITION: f64 = 3.6;
-/// Beyond this a design would take more than a millisecond or two.
+/// With more taps than this on either side of the centre, a design would take more than a millisecond or two.
 const MAX_REACH: usize = 64;
 const POINTS_PER_UNKNOWN: usize = 12;
 const MAX_EXCHANGES: usize = 30;

@@ -15,7 +15,7 @@ use super::{
 pub struct Levels {
     /// ADC samples: real ones from an R2 or Mini, IQ pairs from an HF+.
     pub samples: u64,
-    /// Those of them at either end of the ADC's range.
+    /// The number of samples at either end of the ADC's range.
     pub clipped: u64,
     /// Scaled so that `power / samples` is the mean squared magnitude of the stream as `cf32`.
     pub power: f64,
@@ -45,7 +45,7 @@ impl Sums {
     fn of<S: Simd>(simd: S, codes: &[u16]) -> Self {
         let (vectors, rest) = codes.as_chunks();
         let (mut sums, mut last) = (Self::default(), [MID_CODE; 16]);
-        // Short enough for the sums of the squares to fit their lanes.
+        // Each stretch is short enough for the sums of the squares to fit their lanes.
         for stretch in vectors.chunks(128) {
             sums.add(simd, stretch);
         }

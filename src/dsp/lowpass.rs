@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 
 /// Shapes the window for side lobes about 86 dB down, which leaves room for two to add up.
 const BETA: f64 = 8.5;
-/// Length times transition width, for that window.
+/// Length times transition width, for the window that [`BETA`] gives.
 const LENGTH_BY_TRANSITION: f64 = 5.45;
 
 /// A sinc under a Kaiser window, with unity gain. Time is in samples, frequency in cycles a sample.

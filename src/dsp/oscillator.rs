@@ -7,7 +7,7 @@ use num_complex::Complex64;
 /// Steps between two returns to the exact phase. Rounding adds up to about 1e-13 meanwhile.
 const STEPS_PER_CORRECTION: u32 = 1024;
 
-/// The point on the unit circle after so many turns.
+/// The point on the unit circle after this many turns.
 pub fn turned(turns: f64) -> Complex64 {
     Complex64::cis(TAU * turns.fract())
 }

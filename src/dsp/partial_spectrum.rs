@@ -1,4 +1,4 @@
-//! A [`PartialSpectrum`] analyses only so many samples a second, which bounds its cost at any rate.
+//! A [`PartialSpectrum`] analyses a limited number of samples a second, which bounds its cost at any rate.
 //!
 //! A faster stream has the start of its blocks analysed, so the average is spread evenly over the time.
 
@@ -76,7 +76,7 @@ impl PartialSpectrum {
         self.passed
     }
 
-    /// Whether so many samples have passed, and the average holds a transform.
+    /// Whether `samples` samples have passed, and the average holds a transform.
     pub fn has_averaged(&self, samples: u64) -> bool {
         self.passed >= samples && self.spectrum.stretches() > 0
     }

@@ -31,7 +31,7 @@ pub struct Spectrum {
 }
 
 impl Spectrum {
-    /// With so many bins, which may be any number from 4 up.
+    /// A spectrum of `size` bins, which may be any number from 4 up.
     pub fn new(size: usize) -> Self {
         assert!(size >= WINDOW_TERMS.len());
         let fft = FftPlanner::new().plan_fft_forward(size);

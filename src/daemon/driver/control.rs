@@ -5,7 +5,7 @@ use airspyd_model::printable;
 use super::error::DriverError;
 use crate::usb::{BulkQueue, Setup, Transport, UsbError};
 
-/// A vendor request's number, and what it does, as that follows "could not".
+/// A vendor request's number, and the words that follow "could not" in its error messages.
 #[derive(Clone, Copy)]
 pub struct Request {
     number: u8,
@@ -14,7 +14,7 @@ pub struct Request {
 
 /// The one request that every family has.
 const RECEIVER_MODE: Request = Request::new(1, "switch the stream");
-/// No firmware lists nearly so many of anything.
+/// A longer list is taken for garbage, since no firmware has nearly this many rates or steps.
 const LONGEST_LIST: u32 = 32;
 
 impl Request {
@@ -34,7 +34,7 @@ impl Control {
         Self(transport)
     }
 
-    /// Settings outlive the program that made them, and so does a running stream.
+    /// Claims the receiver and stops it, because an earlier program may have left it streaming.
     pub(super) fn claim_and_stop(&mut self, alternate_setting: u8) -> Result<(), DriverError> {
         self.0.claim(alternate_setting).map_err(DriverError::usb("claim the receiver"))?;
         self.stop()
@@ -42,15 +42,16 @@ impl Control {
 
     /// Switches the stream on.
     ///
-    /// Each mode request frees one of up to two blocks that the firmware holds from a stream that
-    /// nobody read to its end. The mode was switched off when that stream ended or the receiver was
-    /// claimed; this second time keeps the other block out of the new stream.
+    /// Each mode request frees one of up to two blocks that the firmware holds from a stream that nobody read
+    /// to its end. The mode was switched off once when that stream ended or the receiver was claimed.
+    /// Switching it off again here keeps the second block out of the new stream.
     ///
-    /// Clearing the halt resets the host's data toggle and mode on resets the receiver's, so they
-    /// go together and in this order.
+    /// Clearing the halt resets the host's data toggle, and switching the mode on resets the receiver's. So
+    /// the two requests go together, and in this order.
     pub(super) fn start(&mut self) -> Result<(), DriverError> {
         self.stop()?;
-        // Some receivers and virtual hosts refuse this and stream all the same. The vendor's libraries go on too.
+        // Some receivers and virtual hosts refuse to clear the halt, but still stream. The vendor's libraries
+        // ignore that error too.
         if self.0.clear_halt() == Err(UsbError::Gone) {
             return Err(DriverError::usb("clear the sample endpoint")(UsbError::Gone));
         }
@@ -78,7 +79,7 @@ impl Control {
             .map_err(DriverError::usb(request.doing))
     }
 
-    /// An answer of at least one and up to `most` bytes.
+    /// Reads an answer of at least one and up to `most` bytes.
     pub(super) fn ask(&mut self, request: Request, index: u16, most: usize) -> Result<Vec<u8>, DriverError> {
         let mut reply = vec![0; most];
         let setup = Setup { request: request.number, value: 0, index };
@@ -87,12 +88,12 @@ impl Control {
         if reply.is_empty() { Err(DriverError::Empty { doing: request.doing }) } else { Ok(reply) }
     }
 
-    /// An answer of exactly `N` bytes.
+    /// Reads an answer of exactly `N` bytes.
     pub(super) fn read<const N: usize>(&mut self, request: Request) -> Result<[u8; N], DriverError> {
         self.ask(request, 0, N)?.try_into().map_err(|_| request.nonsense())
     }
 
-    /// Text of up to `most` bytes, made safe to print.
+    /// Reads text of up to `most` bytes, and makes it safe to print.
     pub(super) fn read_text(&mut self, request: Request, most: usize) -> Result<String, DriverError> {
         let reply = match self.ask(request, 0, most) {
             Err(DriverError::Empty { .. }) => Vec::new(),
@@ -102,7 +103,7 @@ impl Control {
         Ok(printable(String::from_utf8_lossy(text).trim()))
     }
 
-    /// A list of words: index 0 asks how many there are, and index n for the first n.
+    /// Reads a list of words. Index 0 asks how many there are, and index n asks for the first n.
     pub(super) fn read_list(&mut self, request: Request) -> Result<Vec<u32>, DriverError> {
         let count = u32::from_le_bytes(self.read(request)?);
         if !(1..=LONGEST_LIST).contains(&count) {

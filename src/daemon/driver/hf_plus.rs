@@ -33,15 +33,16 @@ const ATTENUATIONS: Request = Request::new(19, "read the attenuator's steps");
 const BIAS_TEES: Request = Request::new(20, "ask for a bias tee");
 const SET_BIAS_TEE: Request = Request::new(22, "switch the bias tee");
 
-/// In the order of writing, each with the value that it is probed with. Firmware may have any of them.
+/// The gain controls in the order of writing, each with the value that it is probed with. Firmware may lack
+/// any of them.
 const GAIN_CONTROLS: [(Key, Request, u16); 4] = [
     (Key::Agc, SET_AGC, 1),
     (Key::AgcThreshold, SET_THRESHOLD, 0),
     (Key::Attenuation, SET_ATTENUATOR, 0),
     (Key::Preamp, SET_PREAMP, 0),
 ];
-/// Owners report that writing a gain control stops the stream, the AGC for up to a second or more.
-/// A stream that is starting has just had them written.
+/// Owners report that writing a gain control pauses the stream, for a second or more in the case of the AGC.
+/// A stream that is starting has just had its gain controls written.
 const PAUSE_AFTER_GAIN: Duration = Duration::from_secs(2);
 const PAUSE_AT_START: Duration = Duration::from_secs(3);
 const CALIBRATION_MAGIC: u32 = 0xA5CA_71B0;
@@ -51,12 +52,12 @@ const PLAUSIBLE_RATES: std::ops::RangeInclusive<u32> = 32_000..=4_000_000;
 /// another by a program.
 const MARGIN_PPM: u64 = 2000;
 
-/// How a rate's samples come about.
+/// How the receiver makes the samples at a given rate.
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Architecture {
-    /// As mixed down, with the oscillator's DC spur and its images.
+    /// The samples come straight from the mixer, with the oscillator's DC spur and with images.
     ZeroIf,
-    /// Already centred and clean.
+    /// The receiver has already centred the samples, and they have no spur or images.
     LowIf,
 }
 
@@ -65,7 +66,7 @@ impl Architecture {
         if self == Self::ZeroIf { 180 } else { 84 }
     }
 
-    /// The oscillator for a centre in Hz: at zero IF, far enough above it to keep the spur away.
+    /// The oscillator's frequency for a centre in Hz. At zero IF it lies above the centre, to keep the spur away.
     fn lo_khz(self, centre: f64) -> u32 {
         let shift = if self == Self::ZeroIf { 5000.0 } else { 0.0 };
         (((centre + shift) / 1000.0).round() as u32).max(self.lowest_lo_khz())
@@ -76,14 +77,14 @@ impl Architecture {
 #[derive(Clone, Copy)]
 struct Oscillator {
     khz: u32,
-    /// By how much the receiver said that it fell short.
+    /// How far below `khz` the receiver reports that its oscillator is.
     delta_hz: f64,
 }
 
 pub struct HfPlus {
     control: Control,
     capabilities: Capabilities,
-    /// One for each of the capabilities' modes.
+    /// The architecture of each of the capabilities' modes.
     architectures: Vec<Architecture>,
     /// The stored calibration, which is the host's to apply.
     calibration_ppb: i32,
@@ -125,7 +126,7 @@ impl HfPlus {
         if !unanswered.is_empty() {
             caveats.push(format!("its firmware does not report its {}", list(unanswered, "or")));
         }
-        // Few models have one, so that is no caveat.
+        // Few models have a bias tee, so its absence is not listed as a caveat.
         if bias_tees < 1 {
             lacks.insert(0, Key::BiasTee);
         }
@@ -215,7 +216,7 @@ impl HfPlus {
             // If the request fails, the control may hold either value.
             self.gains.remove(&key);
             if key == Key::Agc && value == 0 {
-                // The AGC leaves the attenuator anywhere.
+                // The AGC leaves the attenuator at an unknown step.
                 self.gains.remove(&Key::Attenuation);
             }
             self.pauses.extend(PAUSE_AFTER_GAIN);
@@ -251,16 +252,16 @@ fn mode(rate: u32) -> Option<Mode> {
     })
 }
 
-/// An exponent, then a signed 24-bit number of kHz to divide by two to that power.
+/// Decodes the tuning error: an exponent byte, then a signed 24-bit number of kHz to divide by two to that power.
 fn delta_hz(reply: [u8; 4]) -> f64 {
     f64::from(i32::from_le_bytes(reply) >> 8) * 1000.0 / f64::from(reply[0]).exp2()
 }
 
-/// Reads what the driver can do without. Firmware that lacks such a request usually stalls, but
-/// some sends an empty answer or none.
+/// Reads optional information. Firmware that lacks such a request usually stalls, but some sends an empty
+/// answer or none.
 struct Extras<'a> {
     control: &'a mut Control,
-    /// What got an empty answer or none.
+    /// The names of the reads that got an empty answer or none.
     unanswered: Vec<&'static str>,
 }
 
@@ -339,7 +340,7 @@ impl Driver for HfPlus {
         let (rate, architecture) = (self.capabilities.modes[index].rate, self.architectures[index]);
         let zero_if = architecture == Architecture::ZeroIf;
         if zero_if {
-            // It may have been left lower than a zero-IF rate can go.
+            // The oscillator may have been left below the lowest frequency that a zero-IF rate allows.
             self.send_lo(architecture.lowest_lo_khz())?;
         }
         self.lo = None;
@@ -351,7 +352,7 @@ impl Driver for HfPlus {
         let [filter_gain_db] = filter_gain.unwrap_or([0]);
         let scale = 10f32.powf(-f32::from(filter_gain_db) / 20.0);
         let decoder = Box::new(IqCorrector::new(rate, scale, zero_if));
-        // The size of its buffer is not known, so a first transfer is thrown away to be safe.
+        // The size of the receiver's buffer is not known, so the first transfer is discarded to be safe.
         Ok(Wire {
             rate,
             quantum_samples: 128,

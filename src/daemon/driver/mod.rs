@@ -44,7 +44,7 @@ pub trait Driver: Send {
     /// Writes the settings that fix the wire format, while stopped, and builds a fresh decoder.
     fn prepare(&mut self, settings: &Settings) -> Result<Wire, DriverError>;
 
-    /// Writes the other settings that may differ from `earlier`, or from anything if there is none.
+    /// Writes the settings that [`prepare`](Self::prepare) does not, if they differ from `earlier` or that is `None`.
     fn adjust(&mut self, settings: &Settings, earlier: Option<&Settings>) -> Result<Tuned, DriverError>;
 
     /// Switches the stream on, once it is prepared and adjusted to these settings.
@@ -56,13 +56,13 @@ pub trait Driver: Send {
 /// How a prepared receiver will send.
 pub struct Wire {
     pub rate: SampleRate,
-    /// The fewest IQ samples that are whole on the wire and in USB packets, and their size.
+    /// The fewest IQ samples that fill whole sample groups and whole USB packets, and their size in bytes.
     pub quantum_samples: usize,
     pub quantum_bytes: usize,
-    /// What the firmware sends before its first real sample.
+    /// How many bytes the firmware sends before its first real sample.
     pub stale_bytes: usize,
     pub decoder: Box<dyn Decoder>,
-    /// For a format whose framing can slip.
+    /// The check on the framing, for a wire format that can lose its alignment.
     pub alignment: Option<AlignmentCheck>,
     pub pauses: PauseAllowance,
 }
@@ -72,7 +72,7 @@ pub struct Wire {
 pub struct Tuned {
     /// The centre that readers asked for and get.
     pub centre: Frequency,
-    /// Where that centre lies in the stream as sent, in Hz.
+    /// The offset of `centre` in the stream as the receiver sends it, in Hz.
     pub residual: f64,
     /// Whether the receiver's own oscillator was moved.
     pub lo_moved: bool,
@@ -83,7 +83,7 @@ pub trait Decoder: Send {
     /// Decodes whole quanta. Returns the number of samples.
     fn decode(&mut self, wire: &[u8], out: &mut [Complex32]) -> usize;
 
-    /// The ADC's own codes, two for each IQ sample, in a family that sends them.
+    /// Extracts the ADC's codes, two for each IQ sample, in a family that sends them. Returns their number.
     fn codes(&mut self, _wire: &[u8], _out: &mut [u16]) -> usize {
         0
     }

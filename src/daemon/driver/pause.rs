@@ -16,7 +16,7 @@ use airspyd_model::BootTime;
 pub struct PauseAllowance(Arc<AtomicU64>);
 
 impl PauseAllowance {
-    /// Allows silence for so long from now. Call it before the request that causes the silence.
+    /// Allows silence for `duration` from now. Call it before the request that causes the silence.
     pub(super) fn extend(&self, duration: Duration) {
         self.0.fetch_max((BootTime::now() + duration).as_nanos(), Ordering::Relaxed);
     }

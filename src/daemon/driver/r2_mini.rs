@@ -17,7 +17,8 @@ const GPIO_WRITE: Request = Request::new(21, "switch the bias tee");
 const RATES: Request = Request::new(25, "read the sample rates");
 const SET_PACKING: Request = Request::new(26, "switch packing");
 
-/// In the order of writing. A stage's gain follows its AGC, as the AGC leaves the stage anywhere.
+/// The gain controls in the order of writing. A stage's gain is written again after its AGC, because the AGC
+/// leaves the gain at an unknown step.
 const GAINS: [(Key, Option<Key>, Request); 5] = [
     (Key::MixerAgc, None, Request::new(18, "switch the mixer AGC")),
     (Key::LnaAgc, None, Request::new(17, "switch the LNA AGC")),
@@ -30,7 +31,7 @@ const GAINS: [(Key, Option<Key>, Request); 5] = [
 const BIAS_TEE_PIN: u16 = 0x2D;
 const PLAUSIBLE_RATES: std::ops::RangeInclusive<u32> = 500_000..=20_000_000;
 const FACTS: &FamilyFacts = Family::R2Mini.facts();
-/// Where the tuner's PLL can be set. Asked for less, the firmware silently leaves it where it was.
+/// The range of the tuner's PLL. The firmware silently ignores a request below it.
 const LO_RANGE: Band = Band::from_hz(27_660_000, 1_950_000_000);
 /// The first release candidate of firmware 1.0.0 that takes a rate by value.
 const FIRST_RC_WITH_RATES_BY_VALUE: u32 = 7;
@@ -94,7 +95,7 @@ impl R2Mini {
         // The stored calibration is the firmware's to apply, not ours.
         let corrected = settings.tuner_frequency().hz() as f64 / (1.0 + settings.real(Key::Ppm) * 1e-6);
         let hertz = (corrected.round() as u64).to_le_bytes();
-        // A HydraSDR takes all eight bytes. None has been tried, so one that refuses them gets an R2's four.
+        // A HydraSDR takes all eight bytes. That is untested on hardware, so a refusal falls back on an R2's four.
         if self.board == Board::HYDRASDR
             && optional(self.control.send(SET_FREQUENCY, 0, 0, &hertz))?.is_some()
         {
@@ -104,7 +105,7 @@ impl R2Mini {
     }
 }
 
-/// The 10 of `AirSpy NOS v1.0.0-rc10-6-g4008185 2020-05-08`.
+/// The number of the release candidate, such as 10 for `AirSpy NOS v1.0.0-rc10-6-g4008185 2020-05-08`.
 fn release_candidate(firmware: &str) -> Option<u32> {
     let (_, rest) = firmware.split_once("v1.0.0-rc")?;
     rest.split(|c: char| !c.is_ascii_digit()).next()?.parse().ok()
@@ -183,7 +184,8 @@ impl Driver for R2Mini {
 
     fn start(&mut self, settings: &Settings) -> Result<(), DriverError> {
         self.control.start()?;
-        // While stopped, the firmware judged the frequency against the last run's IF, and may have dropped it.
+        // While stopped, the firmware checked the frequency against the last run's IF, and may have ignored
+        // the request.
         self.tune(settings)
     }
 

@@ -26,7 +26,7 @@ impl AsFd for Libudev {
 impl Udev for Libudev {
     fn next_event(&self) -> Option<Event> {
         let Some(event) = self.0.iter().next() else {
-            // libudev ends the iteration on errors too. Only errno tells of an overflow.
+            // libudev also ends the iteration on an error, and only errno shows that the socket overflowed.
             return (io::Error::last_os_error().raw_os_error() == Some(libc::ENOBUFS))
                 .then_some(Event::Overflow);
         };

@@ -27,7 +27,7 @@ pub struct Monitor {
 }
 
 impl Monitor {
-    /// Listens first and enumerates second, so that nothing can slip between the two.
+    /// Starts listening before it enumerates, so that no change between the two steps is missed.
     pub fn new() -> io::Result<Self> {
         let udev = Watched::new(Libudev::listen()?)?;
         let mut tracker = Tracker::default();
@@ -38,11 +38,11 @@ impl Monitor {
     /// Catches up with sysfs, whatever events were lost.
     pub fn rescan(&mut self) {
         self.last_rescan = Instant::now();
-        // Failing to look is no worse than not having looked.
+        // If the scan fails, the list of receivers stays as it was.
         let _ = self.tracker.rescan(self.udev.get());
     }
 
-    /// A sighting that is waiting already.
+    /// The next sighting, if one is already queued.
     pub fn pending(&mut self) -> Option<Sighting> {
         self.tracker.next_sighting()
     }

@@ -9,7 +9,7 @@ use std::{
 
 use airspyd_model::{Plug, Serial};
 
-/// Where a receiver is now. It may repeat the last one, as after a change of permissions.
+/// Where a receiver is now. A sighting may repeat the previous one, as after a change of permissions.
 #[derive(Debug, PartialEq)]
 pub struct Sighting {
     pub serial: Serial,
@@ -21,13 +21,13 @@ pub struct Sighting {
 #[derive(Clone, Debug, PartialEq)]
 pub struct UsbReceiver {
     pub path: PathBuf,
-    /// Or else its serial string, which holds no serial.
+    /// The receiver's serial, or its serial string if that holds no valid serial.
     pub serial: Result<Serial, String>,
     pub plug: Plug,
 }
 
 pub enum Event {
-    /// It was added or changed.
+    /// A receiver was added or changed.
     Present(UsbReceiver),
     Removed(PathBuf),
     /// Events were lost. Older ones may still be queued.
@@ -44,7 +44,7 @@ pub trait Udev {
 
 #[derive(Default)]
 pub struct Tracker {
-    /// In the order of arrival, so that of two with one serial the first is served.
+    /// The receivers in the order of their arrival, so that of two with the same serial the first is served.
     attached: Vec<UsbReceiver>,
     changed: VecDeque<Serial>,
 }
@@ -65,8 +65,8 @@ impl Tracker {
             Some(Event::Present(receiver)) => self.add(receiver),
             Some(Event::Removed(path)) => self.remove(&path),
             Some(Event::Overflow) => {
-                // What is queued is older than what was lost. Read after the rescan, a stale
-                // removal would take away a receiver whose return we never hear of.
+                // The queued events are older than the lost ones, so they are discarded. After the rescan, a
+                // stale removal would take away a receiver whose return was among the lost events.
                 while udev.next_event().is_some() {}
                 self.rescan(udev)?;
             }

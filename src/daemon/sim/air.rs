@@ -22,9 +22,9 @@ const DITHER_DBFS: f64 = -70.0;
 /// What a receiver can hear.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(super) struct Scene {
-    /// Each with its level in dBFS.
+    /// The tones, each with its level in dBFS.
     pub tones: Vec<(Frequency, f64)>,
-    /// Each with the level of its peak in dBFS.
+    /// The recordings, each with the level of its peak in dBFS.
     pub files: Vec<(PathBuf, f64)>,
     pub noise_dbfs: f64,
     /// How far too high the receiver tunes.
@@ -40,7 +40,7 @@ pub(super) struct Passband {
     pub passband: (f64, f64),
     /// ADC samples a second.
     pub rate: f64,
-    /// Relative to the default gain.
+    /// The amplitude gain, relative to the default gain.
     pub gain: f64,
     /// Whether there is a Q as well as an I.
     pub quadrature: bool,

@@ -26,7 +26,7 @@ use crate::usb::{PACKET_BYTES, Setup, UsbError};
 const FIRST_SERIAL: u64 = 0x5100_0000_0000_0001;
 /// How long the tuner takes to follow a request.
 const TUNER_DELAY: Duration = Duration::from_millis(1);
-/// More changes than this can only wait while no data flows. The oldest then takes effect at once.
+/// More changes than this can be waiting only while no data flows. The oldest then takes effect at once.
 const MOST_WAITING_CHANGES: usize = 256;
 
 /// What a test can see of a simulated receiver. The counts run on across replugs.
@@ -38,11 +38,11 @@ pub struct State {
     pub streaming: bool,
     /// How often the receiver mode was switched on.
     pub starts: u32,
-    /// How often its interface was claimed.
+    /// How often the interface was claimed.
     pub claims: u32,
-    /// How often its port was reset.
+    /// How often the port was reset.
     pub port_resets: u32,
-    /// Optional requests that this firmware lacks. Asking is no mistake.
+    /// The number of optional requests that this firmware lacks. A driver may send these.
     pub unsupported: u32,
     /// Requests that no firmware would take.
     pub refused: u32,
@@ -50,7 +50,7 @@ pub struct State {
     pub forbidden: u32,
 }
 
-/// What it takes to make data flow again, weakest first.
+/// The action that makes data flow again, weakest first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Cure {
     Restart,
@@ -69,7 +69,7 @@ struct ActiveFaults {
 }
 
 struct Stream {
-    /// When the first byte was or will be made, moved on by every pause.
+    /// When the first byte was or will be made. Every pause moves this time later by its length.
     began: Instant,
     sent: u64,
     /// How many bytes of an earlier stream's block have yet to be sent ahead of this one.
@@ -81,7 +81,7 @@ struct Stream {
 }
 
 struct Change {
-    /// Bytes that are due from then on have the new tuning.
+    /// Bytes that are due from this time on have the new tuning.
     from: Instant,
     tuning: Passband,
 }
@@ -174,7 +174,7 @@ impl Device {
         }
     }
 
-    /// A wedge that is cured still leaves the stream to be started again.
+    /// Ends a wedge if `cure` is strong enough. The stream must still be started again afterwards.
     fn apply(&mut self, cure: Cure) {
         if self.faults.wedge.is_some_and(|needed| needed <= cure) {
             self.faults.wedge = (cure != Cure::Restart).then_some(Cure::Restart);

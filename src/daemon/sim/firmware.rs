@@ -39,16 +39,16 @@ pub(super) const RECEIVER_MODE: u8 = 1;
 
 #[derive(Clone, Copy)]
 pub(super) enum DataStage<'a> {
-    /// The host asks for so many bytes.
+    /// The host asks for this many bytes.
     In(usize),
     Out(&'a [u8]),
 }
 
 /// Why a request stalls.
 pub(super) enum Refusal {
-    /// It is optional, and this firmware lacks it.
+    /// The request is optional, and this firmware lacks it.
     Unsupported,
-    /// No firmware takes it, or not with these arguments.
+    /// No firmware takes the request, or not with these arguments.
     Invalid,
     /// A real receiver might obey, and come to harm.
     Forbidden,
@@ -69,7 +69,7 @@ pub(super) struct Wire {
 /// What a receiver's USB descriptors say.
 #[derive(Clone, Debug)]
 pub struct Identity {
-    /// The protocol that it speaks.
+    /// The protocol that the receiver speaks.
     pub family: Family,
     /// Vendor and product.
     pub usb_id: (u16, u16),
@@ -127,7 +127,7 @@ pub(super) fn words(words: impl IntoIterator<Item = u32>) -> Vec<u8> {
 /// The nearest two's complement code of an ADC whose codes run from `-full_scale`, clipped.
 #[inline]
 pub(super) fn digitise(sample: f32, full_scale: f32) -> u16 {
-    // Adding this leaves the rounded value in the low bits. Unlike a cast, it vectorises.
+    // Adding this constant leaves the rounded value in the low bits. Unlike a cast, the addition vectorises.
     const ROUNDER: f32 = (3 << 22) as f32;
     ((sample * full_scale).clamp(-full_scale, full_scale - 1.0) + ROUNDER).to_bits() as u16
 }

@@ -27,7 +27,7 @@ struct Release {
     rates: &'static [u32],
     zero_if_rates: usize,
     attenuator_db: &'static [f32],
-    /// Later requests stall.
+    /// Requests with a higher number stall.
     last_request: u8,
 }
 
@@ -54,7 +54,7 @@ const RANGER: Release = Release {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Options {
     release: &'static Release,
-    /// Stored in its flash, and truly needed.
+    /// The oscillator's real error, which is also stored in the receiver's flash.
     calibration_ppb: Option<i32>,
     dc: f32,
     /// How much stronger Q is than I.
@@ -208,7 +208,7 @@ impl Firmware for HfPlus {
     }
 
     fn request(&mut self, setup: Setup, stage: DataStage<'_>) -> Result<Vec<u8>, Refusal> {
-        // A flaw that the host must be told of brings the request that tells it.
+        // If the spec gives the receiver a filter gain or a tuning error, the request that reports it is supported.
         let reports_flaw = match setup.request {
             15 => self.options.filter_gain_db != 0,
             16 => self.options.delta_hz.is_some(),

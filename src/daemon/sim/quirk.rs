@@ -7,8 +7,8 @@ use super::options;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Quirk {
-    /// If the host stops reading while the mode is on, two blocks stay owed. Each mode request
-    /// frees one, and one that is freed by mode on leads the next stream.
+    /// If the host stops reading while the mode is on, the firmware holds two blocks. Each mode request frees
+    /// one, and a block that is freed by switching the mode on is sent at the start of the next stream.
     HeldBlock,
     /// While stopped, a frequency is judged against the last run's IF, and dropped if that fails.
     StaleIf,

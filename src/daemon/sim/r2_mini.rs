@@ -205,7 +205,7 @@ impl Firmware for R2Mini {
         let locked = (LOWEST_LO..=HIGHEST_LO).contains(&oscillator);
         Passband {
             oscillator,
-            // All of it lies below the oscillator, which is what inverts the real signal.
+            // The whole passband lies below the oscillator, which is what inverts the real signal.
             passband: (-iq_rate, 0.0),
             rate: 2.0 * iq_rate,
             gain: if locked { amplitude(self.gain_db()) } else { 0.0 },

@@ -25,7 +25,7 @@ pub struct Receiver(Arc<Shared>);
 
 struct Shared {
     port: Mutex<Port>,
-    /// Signalled by whatever could end a transfer sooner.
+    /// Signalled by every change that could end a transfer sooner.
     changed: Condvar,
 }
 
@@ -68,7 +68,7 @@ impl Receiver {
         self.0.port.lock().device.state()
     }
 
-    /// Plugs it in, in its power-on state, unless it is plugged in already.
+    /// Plugs the receiver in, in its power-on state, unless it is plugged in already.
     pub fn plug(&self) {
         self.0.port.lock().plugged = true;
     }
@@ -81,7 +81,7 @@ impl Receiver {
         self.0.changed.notify_all();
     }
 
-    /// Makes it misbehave, if it is plugged in.
+    /// Makes the receiver misbehave, if it is plugged in.
     pub fn inject(&self, fault: Fault) {
         let mut port = self.0.port.lock();
         if port.plugged {
@@ -90,7 +90,7 @@ impl Receiver {
         }
     }
 
-    /// Opens it. Any number may do so, but only one can claim it.
+    /// Opens the receiver. It can be open any number of times, but only one transport can claim it.
     pub fn open(&self) -> Result<Box<dyn Transport>, UsbError> {
         let mut port = self.0.port.lock();
         if !port.plugged {
@@ -129,7 +129,7 @@ impl Drop for Connection {
 
 struct Handle {
     connection: Arc<Connection>,
-    /// Whether it has claimed an alternate setting that has the sample endpoint.
+    /// Whether the claimed alternate setting has the sample endpoint.
     has_endpoint: bool,
 }
 

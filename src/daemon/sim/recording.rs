@@ -31,13 +31,13 @@ const HIGHEST_RATE: u32 = 200_000_000;
 /// A file that cannot be put on the air.
 #[derive(Debug, thiserror::Error)]
 pub enum RecordingError {
-    /// It cannot be read.
+    /// The file cannot be read.
     #[error(transparent)]
     Unreadable(#[from] airspyd_iqfile::Error),
-    /// It can be read, but not played.
+    /// The file can be read, but not played.
     #[error("{file}: {problem}")]
     Unfit {
-        /// Its path, fit to print.
+        /// The file's path, made safe to print.
         file: String,
         /// The cause and the remedy.
         problem: &'static str,
@@ -48,7 +48,7 @@ pub(super) struct Recording {
     reader: Reader,
     rate: f64,
     samples: u64,
-    /// Brings its peak to the level asked for.
+    /// The factor that brings the recording's peak to the level asked for.
     scale: f64,
 }
 
@@ -81,7 +81,7 @@ impl Recording {
         let (mut samples, mut peak_power) = (0, 0f64);
         let mut buffer = vec![Complex32::ZERO; 8 * BLOCK];
         while let count @ 1.. = reader.read(&mut buffer)? {
-            // Also false for NaN.
+            // The comparison is also false for NaN.
             if !buffer[..count].iter().all(|sample| sample.l1_norm() < 1e12) {
                 return Err(unfit(
                     "it holds values that are no samples; check that its format is named rightly",

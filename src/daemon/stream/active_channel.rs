@@ -1,5 +1,5 @@
-//! [`ActiveChannel`] is one stream that a worker serves: its [`Design`], its ring, and how far through
-//! the history it has got. It sees to it that no sample reaches the ring under the wrong frequency.
+//! [`ActiveChannel`] is one stream that a worker serves: its [`Design`], its ring, and its position in the
+//! history. It makes sure that no sample reaches the ring labelled with the wrong frequency.
 
 use std::{sync::Weak, time::Duration};
 
@@ -18,8 +18,8 @@ use super::{
     overload::Cost,
 };
 
-/// When the pool retunes a receiver for a channel, a few blocks still come from the old centre.
-/// Only after this many is a channel said to be out of band.
+/// When the pool retunes a receiver for a channel, a few blocks still come from the old centre. So a channel
+/// is reported as out of band only after this many blocks.
 const RETUNE_BLOCKS: u32 = 20;
 /// The number of samples for which a converter's output still depends on earlier input.
 const CONVERTER_LENGTH: u64 = 64;
@@ -83,19 +83,19 @@ pub struct ActiveChannel {
     pub id: StreamId,
     pub kind: StreamKind,
     pub ring: ChannelRing,
-    /// The number of the next block of history that it needs.
+    /// The number of the next block of the history that the channel needs.
     pub cursor: u64,
     pub design: Design,
-    /// Where its commands come from.
+    /// Where the control loop leaves the channel's commands.
     pub mail: Weak<Mutex<ChannelMail>>,
     /// The index in the history from which the filters' output is free of samples from before their last
     /// restart. `None` while they need a restart.
     settled_from: Option<u64>,
-    /// Whether it takes part in the block that is being served.
+    /// Whether the channel takes part in the block that is being served.
     is_selected: bool,
-    /// Whether it is paused for want of CPU time.
+    /// Whether the channel is paused for lack of CPU time. A change takes effect with the next block.
     pub is_paused: bool,
-    /// Whether it has just been placed or tuned, so that the receiver's retune may still be on its way.
+    /// Whether the channel has just been placed or tuned, so that the receiver's retune may still be to come.
     awaits_receiver: bool,
     blocks_out_of_band: u32,
 }
@@ -122,7 +122,7 @@ impl ActiveChannel {
         self.settled_from = None;
     }
 
-    /// Moves it, from the next block on.
+    /// Retunes the channel, from the next block on.
     pub fn tune(&mut self, kind: StreamKind) {
         (self.kind, self.awaits_receiver) = (kind, true);
         if self.blocks_out_of_band < RETUNE_BLOCKS {
@@ -130,7 +130,7 @@ impl ActiveChannel {
         }
     }
 
-    /// Starts it afresh, at a block of a history that it has not read before.
+    /// Restarts the channel at a block of a history that it has not read before.
     pub fn start_at(&mut self, cursor: u64) {
         (self.cursor, self.settled_from) = (cursor, None);
         (self.awaits_receiver, self.blocks_out_of_band) = (true, 0);
@@ -141,13 +141,13 @@ impl ActiveChannel {
         Cost { id: self.id, cores, is_paused: self.is_paused }
     }
 
-    /// Notes that samples are missing for want of CPU time.
+    /// Notes that samples are missing for lack of CPU time.
     pub fn overload(&mut self, counts: &GapCounts) {
         self.ring.continuity.overload(counts);
         self.settled_from = None;
     }
 
-    /// The forms in which it needs block `number`.
+    /// The forms in which the channel needs block `number`.
     pub fn needs(&self, number: u64) -> Needs {
         let runs = self.cursor == number && !self.is_paused && self.design.cost > 0.0;
         Needs { narrow: runs && self.is_narrow(), wide: runs && !self.is_narrow() }
@@ -157,8 +157,8 @@ impl ActiveChannel {
         self.design.filters.as_ref().is_some_and(|filters| filters.channel.is_narrow())
     }
 
-    /// Gets ready for block `number`, if that is the one that it needs. Filters cannot run without a splitter
-    /// for the block's rate.
+    /// Prepares the channel for block `number`, if that is its next block. The channel's filters cannot run
+    /// without a splitter for the block's rate.
     pub fn select(&mut self, number: u64, block: &BlockInfo, has_splitter: bool, counts: &GapCounts) {
         self.is_selected = false;
         if self.cursor != number {
@@ -190,7 +190,7 @@ impl ActiveChannel {
         self.is_selected = true;
     }
 
-    /// Tunes the filters for a block. Returns whether the channel can have any of it.
+    /// Tunes the filters for a block. Returns whether the channel can use any of the block's samples.
     fn follow(&mut self, params: ChannelParams, block: &BlockInfo) -> bool {
         let Stamp { frequency, rate, unsettled, .. } = block.stamp;
         if unsettled > 0 {
@@ -234,7 +234,7 @@ impl ActiveChannel {
         self.design.filters.as_mut().filter(|_| self.is_selected).map(|filters| &mut filters.channel)
     }
 
-    /// Appends to its ring what it made of a block.
+    /// Appends the channel's output for a block to its ring.
     pub fn publish(&mut self, block: &BlockInfo, input: &Samples<'_>, counts: &GapCounts) {
         if !self.is_selected {
             return;
@@ -244,7 +244,8 @@ impl ActiveChannel {
         let Some(Filters { spec, channel, centre }) = &self.design.filters else {
             return self.ring.append(ChannelOutput::Float(input.iq), Stamp { time, ..block.stamp }, counts);
         };
-        // Filters that are still filling splatter every strong signal nearby into the channel.
+        // Output is left out until the filters have settled, as their transient spreads strong neighbours
+        // into the channel.
         let (input_rate, rate) = (f64::from(spec.input_rate.get()), f64::from(spec.rate.get()));
         let unsettled = self.settled_from.map_or(0, |index| index.wrapping_sub(block.index) as i64) as f64;
         let left_out = ((unsettled - channel.output_offset()).max(0.0) * rate / input_rate).ceil();

@@ -11,18 +11,18 @@ use num_complex::Complex32;
 
 use super::history::{self, CODES_PER_SAMPLE};
 
-/// At most so many samples a second are analysed, which bounds the cost at any rate.
+/// At most this many samples a second are analysed, which bounds the cost at any rate.
 const ANALYSED_RATE: f64 = 1.0e6;
-/// Longer than any receiver takes to start.
+/// How long to wait for samples. It is longer than any receiver takes to start.
 const SILENCE_LIMIT: Duration = Duration::from_secs(4);
-/// How long to wait on a ring that says why it is paused. It may have been about to go on.
+/// How long to wait for samples from a ring that is paused, in case it is about to resume.
 const PAUSE_LIMIT: Duration = Duration::from_millis(500);
 /// How much longer than its average a measurement may take, because retunes keep starting it anew.
 const RETUNE_LIMIT: Duration = Duration::from_secs(5);
-/// The sleeps between looks at the ring: from about one block, to well within what the ring holds.
+/// The sleep between two reads of the ring ranges from about one block to well within what the ring holds.
 const SHORTEST_SLEEP: Duration = Duration::from_millis(5);
 const LONGEST_SLEEP: Duration = Duration::from_millis(100);
-/// The samples after which a converter that has just started has taken out the ADC's offset.
+/// The number of samples that a new converter needs in order to remove the ADC's DC offset.
 const CONVERTER_SETTLING: usize = 512;
 /// The level of a bin that holds nothing at all, -200 dBFS.
 const LEAST_POWER: f32 = 1e-20;
@@ -30,18 +30,18 @@ const LEAST_POWER: f32 = 1e-20;
 /// Why there is no spectrum.
 #[derive(Debug, PartialEq)]
 pub enum NoSpectrum {
-    /// No samples came, for this reason if the ring gave one.
+    /// No samples came. The cause is that of the ring's pause, if it is paused.
     Silence(Option<GapCause>),
     /// No tuning lasted for a whole transform.
     Retuning,
 }
 
-/// Worth keeping for the next request with as many bins.
+/// An analyser is costly to build, so it is worth keeping for the next request with as many bins.
 pub struct Analyser {
     bins: usize,
     spectrum: PartialSpectrum,
     samples: Vec<Complex32>,
-    /// For a history of ADC codes, of which only those that are analysed are converted.
+    /// Room for the codes of a `raw` history. Only the codes that are analysed are converted.
     codes: Vec<u16>,
     converter: Converter,
 }
@@ -53,9 +53,9 @@ impl Analyser {
         Self { bins, spectrum, samples: Vec::new(), codes: Vec::new(), converter }
     }
 
-    /// The most memory that a measurement with so many bins takes, with its thread and its reply.
+    /// The most memory that a measurement with this many bins takes, with its thread and its reply.
     pub fn most_bytes(bins: usize) -> usize {
-        // Other sizes may need a transform of over twice the length.
+        // A size that is not a power of two may need a transform of over twice the length.
         let per_bin = if bins.is_power_of_two() { 72 } else { 144 };
         (288 << 10) + per_bin * bins
     }
@@ -159,7 +159,7 @@ mod tests {
 
     #[test]
     fn a_measurement_takes_no_more_memory_than_is_charged_for_it() {
-        /// What its thread touches of its stack.
+        /// The part of its stack that the measuring thread uses.
         const STACK: usize = 64 << 10;
         let (mut writer, _) = Writer::create(Format::Raw, 32 << 20).unwrap();
         let rate = SampleRate::literal(20_000_000);

@@ -1,7 +1,7 @@
-//! [`ChannelRing`]: the ring of one channel, and the account of its gaps. It stays with the channel
-//! from one receiver to the next.
+//! A [`ChannelRing`] is the ring of one channel, and the record of its gaps. It stays with the channel when
+//! the channel moves to another receiver.
 //!
-//! For a reader with a latency, the output of several inputs is gathered in the ring as one block.
+//! For a reader with a latency, the output of several input blocks is gathered in the ring as one block.
 
 use std::{io, time::Duration};
 
@@ -14,7 +14,7 @@ use super::{
     ring_output::{RingAccess, RingOutput, Subscriber},
 };
 
-/// Room for a block is taken from the ring's past in advance, so blocks stay short.
+/// Reserving room for a block gives up the ring's oldest samples in advance, so blocks are kept short.
 const LONGEST_BLOCK: Duration = Duration::from_millis(50);
 
 /// A block that is still being filled.
@@ -33,7 +33,7 @@ pub struct ChannelRing {
 }
 
 impl ChannelRing {
-    /// A ring for rates up to `rate`, with its one reader.
+    /// Makes a ring for rates up to `rate`, with its one reader.
     pub fn create(
         encoding: Encoding,
         rate: SampleRate,
@@ -53,7 +53,7 @@ impl ChannelRing {
         self.latency
     }
 
-    /// Adds samples. The reader hears of them at a later [`flush`](Self::flush).
+    /// Adds samples. The reader is woken for them by a later [`flush`](Self::flush).
     pub fn append(&mut self, output: ChannelOutput<'_>, stamp: Stamp, counts: &GapCounts) {
         let samples = output.len();
         if samples == 0 {
@@ -87,7 +87,7 @@ impl ChannelRing {
         }
     }
 
-    /// Hands the reader what there is, if that is due. Returns whether something is still held back.
+    /// Publishes the samples so far and wakes the reader, if a wake-up is due. Returns whether any are held back.
     pub fn flush(&mut self, now: BootTime) -> bool {
         if self.ring.is_due(now) {
             self.commit();
@@ -95,7 +95,7 @@ impl ChannelRing {
         self.ring.wake(now) || self.open.is_some()
     }
 
-    /// Hands the reader what there is, and tells it why nothing follows.
+    /// Publishes the samples so far, and tells the reader why no more follow.
     pub fn pause(&mut self, cause: GapCause) {
         self.commit();
         self.ring.pause(cause);

@@ -11,7 +11,7 @@ use super::{
     overload::Cost,
 };
 
-/// A worker whose channels all have a latency sleeps for between these times, and is not woken for each block.
+/// The limits on the sleep of a worker whose channels all have a latency, and which is not woken for each block.
 pub const SHORTEST_SLEEP: Duration = Duration::from_millis(10);
 const LONGEST_SLEEP: Duration = Duration::from_millis(40);
 
@@ -19,9 +19,9 @@ const LONGEST_SLEEP: Duration = Duration::from_millis(40);
 pub struct ChannelSet {
     #[allow(clippy::vec_box, reason = "channels move between lists without being copied")]
     pub channels: Vec<Box<ActiveChannel>>,
-    /// The banks for the receiver's rate, once that is known.
+    /// The filter banks for the receiver's rate, once that rate is known.
     pub splitter: Option<Splitter>,
-    /// For a history of ADC codes.
+    /// The conversion to IQ samples, if the history holds ADC codes.
     pub conversion: Option<Conversion>,
     /// What the worker has done since it last reported to the control loop.
     pub work: Work,
@@ -29,13 +29,13 @@ pub struct ChannelSet {
 
 #[derive(Default)]
 pub struct Work {
-    /// The time that live blocks took, waiting for a core included.
+    /// The time spent on live blocks, including any wait for a core.
     pub busy: Duration,
-    /// The time that those blocks span.
+    /// The duration of the samples in the live blocks.
     pub spanned: Duration,
-    /// The CPU time that the channels' costs predict for those blocks.
+    /// The CPU time that the channels' costs predict for the live blocks.
     pub expected: Duration,
-    /// The CPU time for all blocks, and the time over which it was measured.
+    /// The CPU time that the thread used during `elapsed`, on live and past blocks alike.
     pub cpu: Duration,
     pub elapsed: Duration,
     /// Whether the worker paused some channels in order to keep up with the others.
@@ -54,7 +54,7 @@ impl Work {
 }
 
 impl ChannelSet {
-    /// An empty set for this input, if that is known.
+    /// Makes an empty set for a history in this format, with filter banks if the `input` is known.
     pub fn new(history: Format, input: Option<Input>) -> Self {
         let filter = input.map(|input| input.filter).unwrap_or_default();
         let conversion = (history == Format::Raw).then(|| Conversion::new(filter));
@@ -69,12 +69,12 @@ impl ChannelSet {
         self.splitter.as_ref().map_or(0.0, Splitter::cost)
     }
 
-    /// What the running channels cost, with the work that they share.
+    /// The cost of the running channels and of the filter banks that they share, in cores.
     pub fn cost(&self) -> f64 {
         self.shared_cost() + Cost::of_running(self.costs())
     }
 
-    /// Pauses the costliest channels, until only this share of the cost is left. One always keeps running.
+    /// Pauses the costliest channels until only this share of the cost is left. One channel always keeps running.
     pub fn shed(&mut self, share: f64) {
         let mut excess = (1.0 - share) * self.cost();
         let running = self.costs().filter(|cost| !cost.is_paused && cost.cores > 0.0).count();
@@ -88,7 +88,7 @@ impl ChannelSet {
         }
     }
 
-    /// How long the thread may sleep between two passes: a whole fraction of the shortest latency.
+    /// How long the thread may sleep between two passes: the shortest latency, divided by a whole number.
     pub fn sleep(&self) -> Option<Duration> {
         let latency = self.channels.iter().map(|channel| channel.ring.latency()).min()?;
         let passes = latency.div_duration_f64(LONGEST_SLEEP).ceil();

@@ -16,13 +16,13 @@ use super::{
     worker_thread::WorkerThread,
 };
 
-/// Dropping it ends the thread, and does not wait for that.
+/// Dropping a `ChannelWorker` ends its thread, without waiting for the thread.
 pub struct ChannelWorker {
-    /// The channels that are assigned to it.
+    /// The channels that are assigned to this worker.
     pub channels: Vec<ChannelHandle>,
     pub mailbox: Arc<Mailbox>,
     pub waker: Arc<WakeSender>,
-    /// In how many measurements in a row it has had no time to spare.
+    /// The number of consecutive measurements in which the worker had no time to spare.
     pub times_saturated: u32,
     thread: Thread,
 }
@@ -57,13 +57,13 @@ impl ChannelWorker {
         self.channels.iter().map(ChannelHandle::cost)
     }
 
-    /// What its running channels cost, with the work that they share.
+    /// The cost of the worker's running channels and of the filter banks that they share, in cores.
     pub fn cost(&self) -> f64 {
         let shared = self.mailbox.mail.lock().shared_cost;
         shared + Cost::of_running(self.costs())
     }
 
-    /// Has the thread look at its mail now, however it is sleeping.
+    /// Makes the thread read its mail now, whether it is waiting on its socket or parked.
     pub fn wake(&self) {
         self.mailbox.flag();
         self.waker.wake();

@@ -1,8 +1,8 @@
 //! The [`SampleClock`] says when each sample was taken, judged from when its transfer completed.
 //!
-//! A transfer can be seen late, but never early. So the earliest arrivals, not the average, show
-//! where the receiver's clock stands against ours: the estimate is pulled back by any transfer that
-//! beats it, and pushed on only when a whole window of them came late.
+//! A transfer can be seen late, but never early. So the earliest arrivals, not the average, give the offset
+//! between the receiver's clock and ours. The estimate moves earlier with any transfer that arrives before it
+//! was expected, and later only when a whole window of transfers came late.
 
 use std::time::Duration;
 
@@ -11,9 +11,9 @@ use airspyd_model::{BootTime, SampleRate};
 const WINDOW: Duration = Duration::from_millis(500);
 /// The rate is measured across this many windows.
 const SPAN: usize = 6;
-/// Far beyond any crystal's error, and safely below the 1% that must not go unnoticed.
+/// The least shortfall that is reported. It is far above any crystal's error, and well below a loss of 1%.
 const SHORTFALL_THRESHOLD: f64 = 0.005;
-/// The estimate is trusted once so many transfers agree with it. Transfers from a backlog would not agree.
+/// The estimate is trusted once this many transfers agree with it. Transfers from a backlog would not agree.
 const AGREEING: u32 = 8;
 /// How close to the estimate a transfer has to arrive in order to agree with it, in nanoseconds.
 const AGREEMENT: i64 = 1_000_000;
@@ -59,8 +59,8 @@ impl SampleClock {
         }
     }
 
-    /// Notes that `count` samples had come by `arrival`, after `skipped` that were lost.
-    /// Returns the time of the first of them.
+    /// Notes that `count` samples had come by `arrival`, after `skipped` samples that were lost. Returns the
+    /// time of the first sample that came.
     pub fn stamp(&mut self, arrival: BootTime, skipped: u64, count: u64) -> BootTime {
         let first = self.samples + skipped;
         self.samples = first + count;
@@ -78,7 +78,7 @@ impl SampleClock {
             ahead if ahead < -AGREEMENT => self.agreeing = 0,
             late => self.agreeing += u32::from(late < AGREEMENT),
         }
-        // Half a block at most, so that time stamps never run backwards.
+        // The estimate moves earlier by half a block at most, so that time stamps never run backwards.
         origin = origin.min(seen.origin).max(origin - self.nanos(count) / 2);
         let earliest = self.earliest.filter(|earliest| earliest.origin <= seen.origin).unwrap_or(seen);
         self.earliest = Some(earliest);
@@ -92,12 +92,12 @@ impl SampleClock {
         BootTime::default().shifted(origin + self.nanos(first))
     }
 
-    /// By how much the time stamps may be too late. The estimate is pulled back only gradually, and
-    /// at the start it may rest on transfers that had all been waiting.
+    /// By how much the time stamps may be too late. The estimate moves earlier only gradually, and at the
+    /// start it may be based on transfers that were all reaped late.
     pub fn uncertainty(&self) -> Duration {
         let recent = self.past.iter().take(self.windows).chain(&self.earliest).map(|seen| seen.origin);
-        let is_proven = self.agreeing == AGREEING || self.windows >= SPAN;
-        let earliest = recent.chain((!is_proven).then_some(self.not_before)).min();
+        let is_trusted = self.agreeing == AGREEING || self.windows >= SPAN;
+        let earliest = recent.chain((!is_trusted).then_some(self.not_before)).min();
         let uncertainty = self.origin.zip(earliest).map_or(0, |(origin, earliest)| origin - earliest);
         Duration::from_nanos(uncertainty.max(0) as u64)
     }
@@ -108,7 +108,7 @@ impl SampleClock {
         self.origin.map_or(Duration::ZERO, |origin| time.since(expected(origin)))
     }
 
-    /// Samples a second by our clock, once two windows have passed.
+    /// The sample rate as measured by this machine's clock, once two windows have passed.
     pub fn measured_rate(&self) -> Option<f64> {
         let (newest, oldest) = (self.past[0], self.past[self.windows.checked_sub(1)?.min(SPAN)]);
         let elapsed = newest.arrival.since(oldest.arrival);
@@ -134,8 +134,9 @@ mod tests {
     const RATE: SampleRate = SampleRate::literal(10_000_000);
     const START: f64 = 1e12;
 
-    /// Feeds `blocks` of `size` from a receiver `error` fast, each seen up to 20 ms late, now and
-    /// then promptly. Returns the clock and the last time stamp's error in nanoseconds.
+    /// Feeds the clock `blocks` of `size` samples from a receiver that is too fast by the fraction `error`.
+    /// Every eighth is seen up to 20 ms late. Returns the clock and the last time stamp's error in
+    /// nanoseconds.
     fn run(error: f64, size: u64, blocks: u64) -> (SampleClock, f64) {
         let mut random = fastrand::Rng::with_seed(1);
         let mut clock = SampleClock::new(RATE, BootTime::default());
@@ -162,7 +163,7 @@ mod tests {
     }
 
     #[test]
-    fn a_backlog_at_the_start_is_within_the_doubt_and_that_soon_ends() {
+    fn the_uncertainty_covers_a_backlog_at_the_start_and_then_falls_to_zero() {
         let at = |microseconds: u64| BootTime::from_nanos(START as u64 + 1000 * microseconds);
         let mut clock = SampleClock::new(RATE, at(0));
         for block in 0..60 {

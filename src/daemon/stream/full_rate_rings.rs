@@ -14,11 +14,11 @@ use super::{
 
 pub struct FullRateRings {
     pub shared: Arc<Shared>,
-    /// What new rings are sized for.
+    /// The rate that new rings are sized for.
     pub highest_rate: SampleRate,
     /// The file of each ring, for its later readers.
     files: Vec<(Encoding, OwnedFd)>,
-    /// Which of them is the history. Until the receiver has been seen, that is a guess.
+    /// The encoding of the ring that is the history. It is a guess until the receiver's family is known.
     history: Encoding,
     keeps_history: bool,
     pause: Option<GapCause>,
@@ -50,12 +50,12 @@ impl FullRateRings {
         Ok(())
     }
 
-    /// Adds a reader.
+    /// Adds a reader to the ring with this encoding, which is made first if need be.
     pub fn subscribe(&mut self, encoding: Encoding, subscriber: Subscriber) -> io::Result<RingAccess> {
         if encoding.format == Format::Cf32 {
             self.with_ring(self.history, |_| ())?;
         }
-        // The reader is added last, so that a failure leaves none behind.
+        // The reader is added last, so that a failure leaves no reader behind.
         self.with_ring(encoding, |_| ())?;
         let (_, file) =
             self.files.iter().find(|(made, _)| *made == encoding).ok_or(io::ErrorKind::NotFound)?;
@@ -88,7 +88,7 @@ impl FullRateRings {
         let rings = &self.shared.outputs.lock().rings;
         let writer = |format| Some(&rings.iter().find(|ring| ring.encoding.format == format)?.writer);
         let (iq, raw) = (writer(Format::Cf32)?, writer(Format::Raw)?);
-        // The DSP thread writes a block to both under this lock, so they stay in step.
+        // The DSP thread writes each block to both rings under this lock, so their block numbers stay in step.
         Some(IqRing { reader: iq.reader(), shift: iq.head().wrapping_sub(raw.head()) as i64 })
     }
 
@@ -108,7 +108,7 @@ impl FullRateRings {
         Ok(act(rings.iter_mut().find(|ring| ring.encoding == encoding).ok_or(io::ErrorKind::NotFound)?))
     }
 
-    /// A program that finds a call in the whole band may then open its channel in the past.
+    /// A `cf32` reader keeps the history too, so that it can find a signal and then open a channel that rewinds.
     fn needs_history(&self) -> bool {
         let has_iq_readers = |ring: &RingOutput| ring.encoding.format == Format::Cf32 && ring.has_readers();
         self.keeps_history || self.shared.outputs.lock().rings.iter().any(has_iq_readers)
@@ -120,7 +120,7 @@ impl FullRateRings {
         if self.needs_history() { self.with_ring(self.history, |_| ()) } else { Ok(()) }
     }
 
-    /// Drops the rings that nobody reads, outside the lock: unmapping takes milliseconds.
+    /// Drops the rings that nobody reads. That is done outside the lock, because unmapping takes milliseconds.
     fn prune(&mut self) {
         let kept = self.needs_history().then_some(self.history);
         let unread = |ring: &mut RingOutput| !ring.has_readers() && Some(ring.encoding) != kept;

@@ -1,4 +1,4 @@
-//! Proof that a thread is alive, for the watchdog.
+//! A [`Heartbeat`] shows the watchdog that a thread is making progress.
 
 use std::{
     sync::atomic::{AtomicU64, Ordering},

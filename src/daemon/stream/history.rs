@@ -1,8 +1,8 @@
 //! A worker's view of the ring that channels are extracted from.
 //!
-//! An HF+'s history is its `cf32` ring. An R2's or Mini's is its `raw` ring: that is half the size, and
-//! narrow channels take the ADC's codes as they are. [`History`] makes IQ samples of them only for a
-//! block that a wide channel needs, and takes even those from the `cf32` ring if a reader keeps one.
+//! An HF+'s history is its `cf32` ring. An R2's or Mini's is its `raw` ring, which is half the size and holds
+//! the ADC's codes that narrow channels take directly. [`History`] converts a block to IQ samples only if a
+//! wide channel needs it, and copies them from the `cf32` ring instead if that ring exists.
 
 use airspyd_dsp::{Buffer, Converter, MAX_INPUT, Packing, Splitter};
 use airspyd_model::{Filter, Format, SampleRate};
@@ -15,12 +15,12 @@ pub const CODES_PER_SAMPLE: usize = Format::Raw.samples_per_iq_sample() as usize
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Input {
     pub rate: SampleRate,
-    /// What converts its samples, if they are an ADC's codes.
+    /// The converter's filter, if the receiver sends ADC codes.
     pub filter: Filter,
 }
 
 impl Input {
-    /// The splitter for a history in this format.
+    /// Builds the splitter for a history in this format.
     pub fn splitter(self, history: Format) -> Splitter {
         if history == Format::Raw { Splitter::for_codes(self.rate) } else { Splitter::new(self.rate) }
     }
@@ -43,11 +43,11 @@ pub fn describe(history: &Reader, number: u64) -> Option<BlockInfo> {
 #[derive(Clone)]
 pub struct IqRing {
     pub reader: Reader,
-    /// Added to the number of a block in the history, gives its number here.
+    /// A block's number in this ring minus its number in the history.
     pub shift: i64,
 }
 
-/// Which forms of a block some channel takes.
+/// Whether any narrow channel, and any wide channel, needs a block.
 #[derive(Clone, Copy, Default)]
 pub struct Needs {
     pub narrow: bool,
@@ -66,7 +66,7 @@ pub struct Samples<'a> {
 /// What turns a history's codes into IQ samples.
 pub struct Conversion {
     converter: Converter,
-    /// The block that it saw last.
+    /// The number of the last block that went through the converter.
     last: Option<u64>,
     pub next: Option<NextConverter>,
     pub iq_ring: Option<IqRing>,
@@ -78,10 +78,10 @@ impl Conversion {
     }
 }
 
-/// A converter that takes over where an epoch begins. Changing sooner would break the phase without a gap.
+/// A converter that takes over at the start of an epoch. An earlier change would cause a phase jump with no gap.
 pub struct NextConverter {
     converter: Converter,
-    /// The epoch is `None` once the two converters have been swapped.
+    /// The first epoch for this converter. `None` once it has been swapped for the old converter.
     epoch: Option<u64>,
 }
 
@@ -102,7 +102,7 @@ impl History {
         Self { reader, codes: vec![0; CODES_PER_SAMPLE * MAX_INPUT].into(), iq: Buffer::zeroed(MAX_INPUT) }
     }
 
-    /// The samples of a block, unless it has been overwritten. Codes take a `conversion`.
+    /// Loads the samples of a block, unless it has been overwritten. A history of ADC codes needs a `conversion`.
     pub fn load(
         &mut self,
         number: u64,
@@ -121,7 +121,7 @@ impl History {
             std::mem::swap(&mut conversion.converter, &mut next.converter);
             conversion.last = None;
         }
-        // A new `cf32` ring's first block is passed over, because its converter had not settled yet.
+        // The first block of a new `cf32` ring is not used, because the DSP thread's converter had not settled yet.
         let shared =
             conversion.iq_ring.as_ref().filter(|_| needs.wide).and_then(|IqRing { reader, shift }| {
                 copy(reader, number.checked_add_signed(*shift).filter(|&there| there > 0)?, &mut self.iq)
@@ -140,7 +140,7 @@ impl History {
         Some(Samples { codes, iq: &self.iq[..samples], iq_delay: conversion.converter.delay() })
     }
 
-    /// Gives the converter the state that the DSP thread's would have before a block.
+    /// Puts the converter in the state that the DSP thread's converter has just before block `number`.
     fn prepare(&mut self, Conversion { converter, last, .. }: &mut Conversion, number: u64) {
         let epoch = |number| Some(describe(&self.reader, number)?.stamp.epoch);
         let previous = number.checked_sub(1).filter(|&previous| epoch(previous) == epoch(number));

@@ -1,8 +1,8 @@
 //! Commands go in to a channel worker, and figures come out, without either side waiting for the other's work.
 //!
 //! A worker owns its channels. The control loop has a [`ChannelHandle`] for each channel and a [`Mailbox`]
-//! for each worker, and leaves its commands there. Between two blocks the worker carries them out and
-//! leaves its figures. It only ever tries a lock, and holds one for a few assignments.
+//! for each worker, and leaves its commands there. Between two blocks the worker carries them out and leaves
+//! its figures. A running worker never waits for a lock, and holds one only for a few assignments.
 //!
 //! A later command replaces an earlier one of its kind, so nothing piles up. Whatever a command needs is
 //! built by the control loop, and whatever it replaces is left for the control loop to drop.
@@ -43,7 +43,7 @@ impl<T: Default> Replacement<T> {
         (self.value, self.is_new) = (value, true);
     }
 
-    /// Swaps a new value for the worker's own. Returns whether there was one.
+    /// Swaps a newly sent value for the worker's own. Returns whether a new value had been sent.
     fn receive(&mut self, own: &mut T) -> bool {
         if self.is_new {
             std::mem::swap(&mut self.value, own);
@@ -60,7 +60,7 @@ impl<T: Default> Replacement<T> {
     }
 }
 
-/// What passes between the control loop and whichever worker has one channel.
+/// The commands and figures of one channel, which the control loop shares with whichever worker has it.
 #[derive(Default)]
 pub struct ChannelMail {
     /// The channel, while no worker has it.
@@ -69,7 +69,7 @@ pub struct ChannelMail {
     held_by: Option<WorkerId>,
     kind: Option<StreamKind>,
     design: Replacement<Design>,
-    /// The block from which it starts afresh, in its worker's history.
+    /// The block of the worker's history at which the channel is to restart.
     cursor: Option<u64>,
     gap: Option<GapCause>,
     is_paused: Option<bool>,
@@ -105,7 +105,7 @@ impl ChannelMail {
     }
 }
 
-/// The control loop's side of one channel. After a command, its worker's mailbox has to be [flagged](Mailbox::flag).
+/// The control loop's side of one channel. After a command, [flag](Mailbox::flag) the mailbox of its worker.
 pub struct ChannelHandle {
     pub id: StreamId,
     pub kind: StreamKind,
@@ -114,7 +114,7 @@ pub struct ChannelHandle {
 }
 
 impl ChannelHandle {
-    /// A channel that has neither filters nor a worker yet.
+    /// Makes a channel that has neither filters nor a worker yet.
     pub fn new(id: StreamId, kind: StreamKind, ring: ChannelRing) -> Self {
         let encoding = ring.encoding();
         let mail = Arc::new_cyclic(|mail| {
@@ -124,7 +124,7 @@ impl ChannelHandle {
         Self { id, kind, encoding, mail }
     }
 
-    /// Gives the channel other commands under one lock, so that the worker sees all of them or none.
+    /// Leaves commands for the channel under one lock, so that the worker sees all of them or none.
     pub fn send(&mut self, commands: Commands) {
         let mut mail = self.mail.lock();
         if let Some(kind) = commands.kind {
@@ -170,12 +170,12 @@ pub struct Commands {
     pub is_paused: Option<bool>,
 }
 
-/// What passes between the control loop and one worker.
+/// The commands and figures that concern a worker as a whole.
 #[derive(Default)]
 pub struct WorkerMail {
     /// Channels that are assigned to the worker, and that it has yet to pick up.
     arrivals: Vec<Weak<Mutex<ChannelMail>>>,
-    /// A larger list for its channels, so that it never has to grow one.
+    /// A larger list for the worker's channels, so that the worker never has to allocate one.
     #[allow(clippy::vec_box, reason = "channels move between lists without being copied")]
     room: Replacement<Vec<Box<ActiveChannel>>>,
     capacity: usize,
@@ -183,9 +183,9 @@ pub struct WorkerMail {
     /// Only the worker of a `raw` history may be sent a converter or an IQ ring.
     pub converter: Replacement<Option<NextConverter>>,
     pub iq_ring: Replacement<Option<IqRing>>,
-    /// What the worker has done since the control loop last took this.
+    /// What the worker has done since the control loop's last measurement.
     pub work: Work,
-    /// The cost of the work that its channels share.
+    /// The cost of the filter banks that the worker's channels share.
     pub shared_cost: f64,
 }
 
@@ -229,12 +229,12 @@ impl Mailbox {
     /// Drops what the worker has given back. Returns false if it has yet to give something back.
     pub fn collect(&self) -> bool {
         let WorkerMail { room, splitter, converter, iq_ring, .. } = &mut *self.mail.lock();
-        // Every one is collected, whatever the others return.
+        // `&` does not short-circuit, so all four values are collected.
         room.collect() & splitter.collect() & converter.collect() & iq_ring.collect()
     }
 
-    /// The worker's side: carries out the commands and leaves the figures. What cannot be done without
-    /// waiting stays flagged for the next time. Real-time safe.
+    /// Called by the worker to carry out the commands and leave its figures. If any of that would have to
+    /// wait for a lock, the mailbox stays flagged for the next call. Real-time safe.
     pub fn exchange(&self, set: &mut ChannelSet) {
         self.has_mail.swap(false, Ordering::Acquire); // MAIL: pairs with the Release in `flag`.
         if !self.exchange_shared(set) {
@@ -265,7 +265,8 @@ impl Mailbox {
     fn exchange_channels(&self, set: &mut ChannelSet) -> bool {
         let mut is_complete = true;
         for index in (0..set.channels.len()).rev() {
-            // The control loop keeps a closed channel's handle until it is parked, unless its receiver has gone.
+            // The handle is gone only if the receiver was removed or a move failed. A closed channel's handle
+            // is kept until the channel is parked.
             let Some(mail) = set.channels[index].mail.upgrade() else {
                 set.channels.swap_remove(index);
                 continue;

@@ -1,21 +1,21 @@
 //! A running receiver: its threads, its rings and its channels.
 //!
-//! The [`StreamRouter`] connects each open stream to the [`ReceiverOutputs`] of its receiver. A
-//! [`Runner`] carries out the pool's jobs for one receiver, and starts the threads that fill them.
-//! What counts as a gap is decided in `continuity`, and which channels pause under load in `overload`.
+//! The [`StreamRouter`] connects each open stream to the [`ReceiverOutputs`] of its receiver. A [`Runner`]
+//! carries out the pool's jobs for one receiver, and starts the threads that fill its rings. What counts as a
+//! gap is decided in `continuity`, and which channels pause under load in `overload`.
 //!
 //! ```text
-//! runner thread   control requests; starts and stops the next two
+//! runner thread   control requests; starts and stops the USB and DSP threads
 //! USB thread      reaps and resubmits transfers
 //!   │ a fixed pool of buffers
 //! DSP thread      decodes straight into the full-rate rings that have readers
 //!   │ the history: the raw ring, or an HF+'s cf32 ring
-//! channel workers extract channels from it into rings of their own
+//! channel workers extract channels from the history into rings of their own
 //! ```
 //!
-//! Rings outlive every restart of a receiver. The DSP thread reaches the full-rate rings through a mutex
-//! that it shares only with the daemon's control loop, which prepares a change beforehand and holds the
-//! mutex just to link it in. A channel worker owns its channels, and takes commands by `mailbox`.
+//! Rings outlive every restart of a receiver. The DSP thread shares the full-rate rings with the control loop
+//! through a mutex. The control loop prepares each change first, and holds the mutex only to put the change
+//! in place. A channel worker owns its channels, and takes commands through its `mailbox`.
 
 mod active_channel;
 mod allocator;

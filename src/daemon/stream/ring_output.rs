@@ -1,4 +1,4 @@
-//! [`RingOutput`]: a ring's writer, and its readers with when each is next to be woken.
+//! A [`RingOutput`] is a ring's writer and the list of its readers, each with the time of its next wake-up.
 
 use std::{io, os::fd::OwnedFd, sync::Arc, time::Duration};
 
@@ -23,7 +23,7 @@ pub struct Subscriber {
     latency: Duration,
     needs_greeting: bool,
     next_wake: BootTime,
-    /// The time of the first sample that it has not been woken for.
+    /// The time of the first sample that the reader has not been woken for.
     unannounced: Option<BootTime>,
 }
 
@@ -56,14 +56,14 @@ pub struct RingOutput {
 }
 
 impl RingOutput {
-    /// A ring for IQ rates up to `rate`, and the file that its readers map.
+    /// Makes a ring for IQ rates up to `rate`, and returns it with the file that its readers map.
     pub fn create(encoding: Encoding, rate: SampleRate) -> io::Result<(Self, OwnedFd)> {
         let (writer, file) = Writer::create(encoding.format, encoding.ring_bytes(rate))?;
         let quantiser = Quantiser::new(encoding.format, encoding.gain_db);
         Ok((Self { encoding, writer, quantiser, subscribers: Vec::new() }, file))
     }
 
-    /// Adds a reader, which begins with the next block. A new stream's reader is told so before any wake-up.
+    /// Adds a reader, which begins with the next block. A new reader is sent that position before any wake-up.
     pub fn subscribe(&mut self, subscriber: Subscriber) -> io::Result<Start> {
         let start =
             Start { block: self.writer.head(), index: self.writer.last().map_or(0, |last| last.end_index()) };
@@ -100,7 +100,7 @@ impl RingOutput {
 
     /// Publishes what was written into the writer's reservation. It wakes nobody.
     pub fn commit(&mut self, samples: usize, stamp: Stamp, gap: Option<Gap>) {
-        // A new ring has lost nothing yet.
+        // The first block of a ring has no gap before it.
         let gap = gap.filter(|_| self.writer.last().is_some());
         self.writer.commit(samples, stamp, gap);
         for subscriber in &mut self.subscribers {
@@ -115,16 +115,16 @@ impl RingOutput {
 
     /// Wakes the readers that have something new and are due. Returns whether any other has yet to be woken.
     pub fn wake(&mut self, now: BootTime) -> bool {
-        let mut is_owed = false;
+        let mut is_any_waiting = false;
         for subscriber in self.subscribers.iter_mut().filter(|subscriber| subscriber.unannounced.is_some()) {
             if subscriber.is_due(now) {
                 (subscriber.next_wake, subscriber.unannounced) = (now + subscriber.latency, None);
                 subscriber.waker.wake();
             } else {
-                is_owed = true;
+                is_any_waiting = true;
             }
         }
-        is_owed
+        is_any_waiting
     }
 
     /// Wakes every reader that has something new, due or not.

@@ -19,7 +19,7 @@ pub struct Route {
     pub device: Option<Serial>,
     pub encoding: Encoding,
     pub kind: StreamKind,
-    /// The number of its ring, which rises when a tuner needs another.
+    /// The number of the stream's ring, which rises when a tuner needs another ring.
     pub ring: u32,
 }
 
@@ -36,14 +36,14 @@ impl Timing {
     }
 }
 
-/// A new stream's two descriptors, and our end of the second.
+/// The two descriptors for a new stream's reader, and the daemon's end of the wake socket.
 pub struct Opened {
     pub ring: OwnedFd,
     pub wake: OwnedFd,
     pub waker: Arc<WakeSender>,
 }
 
-/// Whoever owns the receivers' outputs.
+/// Looks up a receiver's outputs by its serial.
 pub trait OutputsBySerial {
     fn outputs(&mut self, serial: Serial) -> io::Result<&mut ReceiverOutputs>;
 }
@@ -53,14 +53,14 @@ struct OpenStream {
     route: Route,
     latency: Duration,
     waker: Arc<WakeSender>,
-    /// Its channel, while it has no receiver.
+    /// The stream's channel, while the stream has no receiver.
     unattached: Option<ChannelHandle>,
-    /// The ring that has replaced its first, for its reader to fetch.
+    /// The ring that has replaced the stream's first ring, kept for the reader to fetch.
     replaced_ring: Option<RingAccess>,
 }
 
 impl OpenStream {
-    /// Makes or joins the ring that its route needs.
+    /// Makes or joins the ring that the stream's route needs.
     fn attach(
         &mut self,
         receivers: &mut impl OutputsBySerial,
@@ -90,7 +90,7 @@ impl OpenStream {
         Ok(access)
     }
 
-    /// Lets go of its ring.
+    /// Disconnects the stream from its ring.
     fn detach(&mut self, receivers: &mut impl OutputsBySerial) {
         self.unattached = None;
         if let Some(Ok(outputs)) = self.route.device.map(|serial| receivers.outputs(serial)) {
@@ -109,7 +109,7 @@ pub struct StreamRouter {
 }
 
 impl StreamRouter {
-    /// After an error, [close](Self::close) the stream to undo what was done.
+    /// Opens a stream. After an error, [close](Self::close) the stream to undo what was done.
     pub fn open(
         &mut self,
         receivers: &mut impl OutputsBySerial,
@@ -162,7 +162,7 @@ impl StreamRouter {
         Ok(())
     }
 
-    /// A tuner's present ring and its number, unless that is the ring which it was opened with.
+    /// A tuner's present ring and its number. `None` if the tuner still has the ring that it was opened with.
     pub fn replaced_ring(&self, id: StreamId) -> Option<(u32, &RingAccess)> {
         let stream = self.streams.get(&id)?;
         Some((stream.route.ring, stream.replaced_ring.as_ref()?))

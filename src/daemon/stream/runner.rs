@@ -47,7 +47,7 @@ impl Runner {
         report: impl Fn(Report) + Send + 'static,
     ) -> io::Result<Self> {
         allocator::configure();
-        // The pool has one job under way at a time, and a stream breaks once.
+        // The queue cannot fill up: the pool has one job under way at a time, and a stream breaks only once.
         let (sender, inbox) = mpsc::sync_channel(4);
         let sender = Arc::new(sender);
         let shared = outputs.rings.shared.clone();
@@ -73,12 +73,12 @@ impl Runner {
         Ok(Self { sender, shared })
     }
 
-    /// Never waits.
+    /// Queues a job for the thread, without waiting.
     pub fn submit(&self, job: Job) {
         let _ = self.sender.try_send(Message::Job(job));
     }
 
-    /// Makes this start and any later one fail, rather than wait for the first samples.
+    /// Makes the start under way and any later start fail, rather than wait for the first samples.
     pub fn abandon_starts(&self) {
         self.shared.abandons_starts.store(true, Ordering::Relaxed);
     }
@@ -94,7 +94,7 @@ struct JobExecutor {
     serial: Serial,
     shared: Arc<Shared>,
     open: Opener,
-    /// Weak, so that the queue closes when the [`Runner`] is dropped.
+    /// The sender is weak, so that the queue closes when the [`Runner`] is dropped.
     sender: Weak<mpsc::SyncSender<Message>>,
     driver: Option<Box<dyn Driver>>,
     running: Option<Running>,
@@ -175,8 +175,8 @@ impl JobExecutor {
     }
 }
 
-/// Writes what changed. The DSP thread is told of a retune first, since samples from the new
-/// frequency may reach it before the answer reaches us.
+/// Writes the settings that changed. The DSP thread is told of a retune first, because samples from the new
+/// frequency may arrive before the receiver answers the request.
 fn adjust(driver: &mut dyn Driver, shared: &Shared, old: &Settings, new: &Settings) -> Result<(), Fault> {
     let retunes = new.changed_since(Some(old)).any(Key::retunes);
     let began = BootTime::now();
@@ -199,7 +199,7 @@ fn reset(mut transport: Box<dyn Transport>) -> Result<(), Fault> {
     if transport.claim(0) == Err(UsbError::Busy) {
         return Err(Fault::Busy);
     }
-    // A reset that makes the receiver enumerate afresh looks like a failure. The open that follows tells.
+    // A reset that makes the receiver enumerate again looks like a failure. Opening it shows whether it worked.
     let _ = transport.reset_port();
     Ok(())
 }

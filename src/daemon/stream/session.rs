@@ -26,9 +26,9 @@ use crate::{
     usb::BulkQueue,
 };
 
-/// Short enough for latency, long enough that wake-ups cost next to nothing.
+/// The duration of a transfer is short enough for low latency, and long enough that wake-ups cost little.
 const TRANSFER_TIME: Duration = Duration::from_millis(5);
-/// usbfs allows 16 MiB for the whole machine; this leaves room for ten receivers.
+/// The most bytes in flight for one receiver. usbfs allows 16 MiB for the whole machine, which is enough for ten.
 const MOST_IN_FLIGHT: usize = 1536 * 1024;
 const DEEPEST_QUEUE: usize = 16;
 /// How long the DSP thread may be held up without loss.
@@ -37,14 +37,14 @@ const SLACK: Duration = Duration::from_millis(300);
 const ABANDON_CHECK: Duration = Duration::from_millis(50);
 
 /// How a stream is divided into transfers.
-struct Budget {
+struct TransferPlan {
     samples: usize,
     bytes: usize,
     depth: usize,
     buffers: usize,
 }
 
-impl Budget {
+impl TransferPlan {
     fn of(wire: &Wire) -> Self {
         let samples_in = |time| wire.rate.samples_in(time) as usize;
         let quanta = (samples_in(TRANSFER_TIME).min(MAX_INPUT) / wire.quantum_samples).max(1);
@@ -54,7 +54,7 @@ impl Budget {
     }
 }
 
-/// The state of the USB thread and of the DSP thread, joined by their pool of buffers.
+/// Builds the state of the USB thread and of the DSP thread, joined by their pool of buffers.
 pub fn connect<T: Time + Clone>(
     time: T,
     shared: &Shared,
@@ -63,7 +63,7 @@ pub fn connect<T: Time + Clone>(
     tuning: Tuned,
     opening: Opening,
 ) -> (UsbReader<T>, TransferDecoder<T>) {
-    let Budget { samples, bytes, depth, buffers } = Budget::of(&wire);
+    let TransferPlan { samples, bytes, depth, buffers } = TransferPlan::of(&wire);
     let Wire { rate, stale_bytes, decoder, alignment, pauses, .. } = wire;
     let spare = (0..buffers).map(|_| vec![0; bytes].into()).collect();
     let (to_decoder, from_reader) = rtrb::RingBuffer::new(buffers);
@@ -79,10 +79,10 @@ pub fn connect<T: Time + Clone>(
     (UsbReader::new(time, queue, queueing, buffers), decoder)
 }
 
-/// Gives the calling thread a large share of its core, if the limits allow it. Every reader loses samples
-/// when it falls behind, so busy readers must not keep it waiting. Real-time priority could starve the
-/// control loop on a machine that is too slow for the rate.
-fn favour_this_thread() {
+/// Gives the calling thread a large share of its core, if the limits allow it. If a sample thread falls
+/// behind, every reader loses samples, so busy readers must not keep it waiting. Real-time priority could
+/// starve the control loop on a machine that is too slow for the rate.
+fn lower_niceness() {
     const NICENESS: i32 = -15;
     let _ = rustix::process::setpriority_process(Some(rustix::thread::gettid()), NICENESS);
 }
@@ -93,15 +93,15 @@ pub struct Ending {
     pub last_samples: BootTime,
 }
 
-/// What the USB thread leaves behind. Its transfers are cancelled only when this is dropped.
-struct Remains {
+/// What the USB thread returns when it ends. Its transfers are cancelled only when this is dropped.
+struct UsbOutcome {
     _queue: Box<dyn BulkQueue>,
     ending: Option<(Breakdown, BootTime)>,
 }
 
 pub struct Session {
     stop: Arc<AtomicBool>,
-    usb: JoinHandle<Remains>,
+    usb: JoinHandle<UsbOutcome>,
     dsp: JoinHandle<()>,
 }
 
@@ -119,13 +119,13 @@ impl Session {
         let no_thread = |error: io::Error| Fault::Broken(format!("could not start a thread: {error}"));
         let wire = driver.prepare(settings)?;
         let tuning = driver.adjust(settings, None)?;
-        let queue = driver.control().bulk_queue(Budget::of(&wire).depth)?;
+        let queue = driver.control().bulk_queue(TransferPlan::of(&wire).depth)?;
         let (mut reader, mut decoder) = connect(RealTime, shared, wire, queue, tuning, opening);
 
         driver.start(settings)?;
         let dsp_shared = shared.clone();
         let dsp = spawn("dsp", serial, move || {
-            favour_this_thread();
+            lower_niceness();
             decoder.run(&dsp_shared);
         });
         let dsp = dsp.map_err(no_thread)?;
@@ -138,7 +138,7 @@ impl Session {
                 if reader.queue.is_time_critical() {
                     usb_reader::raise_priority();
                 } else {
-                    favour_this_thread();
+                    lower_niceness();
                 }
                 let mut flowed = false;
                 let outcome = reader.run(&stop, &shared.usb_heartbeat, || {
@@ -150,7 +150,7 @@ impl Session {
                     broke();
                 }
                 let ending = outcome.err().map(|breakdown| (breakdown, reader.last_completion));
-                Remains { _queue: reader.queue, ending }
+                UsbOutcome { _queue: reader.queue, ending }
             }
         });
         let session = Self { stop, usb: usb.map_err(no_thread)?, dsp };
@@ -165,17 +165,17 @@ impl Session {
         Err(session.finish(Some(driver)).map_or_else(abandoned, |ending| ending.fault))
     }
 
-    /// Switches the receiver off if there is a `driver`, then cancels the transfers, and returns
-    /// once all that came is in the rings. In the other order, the firmware keeps a block for the
-    /// next stream.
+    /// Switches the receiver off if there is a `driver`, then cancels the transfers, and returns once all
+    /// received samples are in the rings. If the transfers were cancelled first, the firmware would keep a
+    /// block and send it in the next stream.
     pub fn finish(self, driver: Option<&mut (dyn Driver + '_)>) -> Option<Ending> {
         self.stop.store(true, Ordering::Relaxed);
-        let remains = self.usb.join().ok();
+        let outcome = self.usb.join().ok();
         if let Some(driver) = driver {
             // If the receiver does not answer, the next job finds out.
             let _ = driver.control().stop();
         }
-        let ending = remains.and_then(|remains| remains.ending);
+        let ending = outcome.and_then(|outcome| outcome.ending);
         self.dsp.thread().unpark();
         let _ = self.dsp.join();
         ending.map(|(breakdown, last_samples)| Ending { fault: breakdown.into(), last_samples })

@@ -1,4 +1,4 @@
-//! [`Shared`] is what a receiver's threads share with the control loop. It outlives them.
+//! [`Shared`] is what a receiver's threads share with the control loop. It outlives those threads.
 
 use std::sync::atomic::AtomicBool;
 
@@ -16,14 +16,14 @@ use crate::driver::Tuned;
 pub struct Shared {
     pub outputs: Mutex<Outputs>,
     pub gaps: GapCounts,
-    /// Set as the daemon stops.
+    /// Set when the daemon stops, so that no start goes on waiting for its first samples.
     pub abandons_starts: AtomicBool,
     pub runner_heartbeat: Heartbeat,
     pub usb_heartbeat: Heartbeat,
     pub dsp_heartbeat: Heartbeat,
 }
 
-/// What the DSP thread holds while it delivers a transfer.
+/// What the DSP thread keeps locked while it delivers a transfer.
 #[derive(Default)]
 pub struct Outputs {
     /// The full-rate rings, one for each encoding in use.

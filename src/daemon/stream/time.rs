@@ -1,4 +1,4 @@
-//! Where the sample threads get the [`Time`], so that tests can run them on a time of their own.
+//! The sample threads get the time through [`Time`], so that tests can run them on a simulated clock.
 
 use std::time::Duration;
 

@@ -31,11 +31,11 @@ const WAKE_INTERVAL: Duration = Duration::from_millis(20);
 /// How a session begins.
 pub struct Opening {
     pub epoch: u64,
-    /// Why the last session ended, if the pool knows of readers that waited.
+    /// Why the last session ended, if readers have been waiting since then.
     pub gap: Option<GapCause>,
 }
 
-/// How a session's samples come.
+/// The size, rate and number of a session's transfers.
 #[derive(Clone, Copy)]
 pub struct Transfers {
     pub rate: SampleRate,
@@ -49,7 +49,7 @@ pub struct Transfers {
 /// The DSP thread's end of the pool of buffers.
 pub struct Buffers {
     pub filled: rtrb::Consumer<Transfer>,
-    /// It has room for every buffer that there is.
+    /// This queue has room for all the buffers, so a push cannot fail.
     pub emptied: rtrb::Producer<Box<[u8]>>,
 }
 
@@ -58,20 +58,20 @@ pub struct TransferDecoder<T> {
     buffers: Buffers,
     decoder: Box<dyn Decoder>,
     /// Whether the decoder saw the previous transfer.
-    decoder_is_warm: bool,
+    decoded_previous: bool,
     clock: SampleClock,
-    /// The samples of one transfer, for when no `cf32` ring holds them.
+    /// Room for the samples of one transfer, used while there is no `cf32` ring to decode into.
     scratch: Box<[Complex32]>,
     rate: SampleRate,
     centre: Frequency,
     epoch: u64,
     silence: SilenceJudge,
-    /// Late transfers that wait for a verdict, oldest first.
+    /// Late transfers that wait for the [`SilenceJudge`]'s verdict, oldest first.
     held: VecDeque<Transfer>,
     /// The samples that were lost or left out since the last transfer that was delivered.
     missing: u64,
     /// Whether a reader has yet to be woken for what is in its ring.
-    owes_wake: bool,
+    has_pending_wake: bool,
 }
 
 impl<T: Time> TransferDecoder<T> {
@@ -88,7 +88,7 @@ impl<T: Time> TransferDecoder<T> {
         let mut outputs = shared.outputs.lock();
         (outputs.retune, outputs.tuning) = (None, None);
         match gap {
-            Some(cause) => outputs.continuity.explain(cause),
+            Some(cause) => outputs.continuity.set_restart_cause(cause),
             // The time for which a receiver was idle is no loss.
             None if outputs.rings.iter().all(|ring| ring.writer.last().is_none()) => {
                 outputs.continuity.forget()
@@ -101,7 +101,7 @@ impl<T: Time> TransferDecoder<T> {
             time,
             buffers,
             decoder,
-            decoder_is_warm: true,
+            decoded_previous: true,
             scratch: vec![Complex32::ZERO; samples].into(),
             rate,
             centre: tuning.centre,
@@ -113,20 +113,20 @@ impl<T: Time> TransferDecoder<T> {
             }),
             held: VecDeque::with_capacity(MOST_HELD),
             missing: 0,
-            owes_wake: false,
+            has_pending_wake: false,
         }
     }
 
-    /// Runs until the USB thread is gone and all that it handed over is in the rings. Only transfers
-    /// that still wait for a verdict are left out, into the gap that follows.
+    /// Runs until the USB thread has ended and all its transfers are in the rings. Transfers that still wait
+    /// for a verdict are left out, and become part of the gap that follows.
     pub fn run(&mut self, shared: &Shared) {
         while !(self.buffers.filled.is_abandoned() && self.buffers.filled.is_empty()) {
             shared.dsp_heartbeat.beat();
             if self.step(shared) {
                 continue;
             }
-            thread::park_timeout(if self.owes_wake { WAKE_INTERVAL } else { HEARTBEAT_INTERVAL });
-            if self.owes_wake && self.buffers.filled.is_empty() {
+            thread::park_timeout(if self.has_pending_wake { WAKE_INTERVAL } else { HEARTBEAT_INTERVAL });
+            if self.has_pending_wake && self.buffers.filled.is_empty() {
                 self.wake(&mut shared.outputs.lock().rings);
             }
         }
@@ -136,7 +136,7 @@ impl<T: Time> TransferDecoder<T> {
         shared.dsp_heartbeat.rest();
     }
 
-    /// Takes one transfer, if there is one.
+    /// Takes the next transfer from the USB thread. Returns whether there was one.
     pub fn step(&mut self, shared: &Shared) -> bool {
         let Ok(transfer) = self.buffers.filled.pop() else { return false };
         self.held.push_back(transfer);
@@ -144,7 +144,8 @@ impl<T: Time> TransferDecoder<T> {
         true
     }
 
-    /// Delivers the held transfers, as far as it is known what they follow on from.
+    /// Delivers the held transfers, up to the first for which it is not yet known whether samples were lost
+    /// before it.
     fn release(&mut self, shared: &Shared) {
         while !self.held.is_empty() {
             let (samples, margin) =
@@ -212,7 +213,7 @@ impl<T: Time> TransferDecoder<T> {
         (meter.measured_rate, meter.shortfall) = (self.clock.measured_rate(), self.clock.shortfall());
     }
 
-    /// Takes the new centre once a retune may have reached the samples. Returns how many are unsettled.
+    /// Switches to the new centre once a retune may have reached the samples. Returns how many samples are unsettled.
     fn follow_retune(&mut self, outputs: &mut Outputs, arrival: Arrival) -> u64 {
         let Some(retune) = outputs.retune else { return 0 };
         let Some(unsettled) = retune.unsettled(arrival) else { return 0 };
@@ -228,9 +229,9 @@ impl<T: Time> TransferDecoder<T> {
 
     fn wake(&mut self, rings: &mut [RingOutput]) {
         let now = self.time.now();
-        self.owes_wake = false;
+        self.has_pending_wake = false;
         for ring in rings {
-            self.owes_wake |= ring.wake(now);
+            self.has_pending_wake |= ring.wake(now);
         }
     }
 
@@ -238,7 +239,7 @@ impl<T: Time> TransferDecoder<T> {
         self.scratch.len() as u64
     }
 
-    /// Returns the levels, unless nobody reads IQ.
+    /// Decodes a transfer into every IQ ring. Returns its levels, or `None` if there is no such ring.
     fn write_iq(
         &mut self,
         wire: &[u8],
@@ -247,14 +248,15 @@ impl<T: Time> TransferDecoder<T> {
         gap: Option<Gap>,
     ) -> Option<Levels> {
         let wanted = rings.iter().any(|ring| ring.encoding.format != Format::Raw);
-        if !std::mem::replace(&mut self.decoder_is_warm, wanted) && wanted {
+        if !std::mem::replace(&mut self.decoded_previous, wanted) && wanted {
             self.decoder.reset();
         }
         if !wanted {
             return None;
         }
         stamp.time = stamp.time.shifted((-1e9 * self.decoder.delay() / f64::from(self.rate.get())) as i64);
-        // The cf32 ring goes first, as the samples are decoded into it and read from there.
+        // The `cf32` ring is moved to the front: the samples are decoded into it, and encoded from there for
+        // the others.
         let float_at = rings.iter().position(|ring| ring.encoding.format == Format::Cf32);
         rings.swap(0, float_at.unwrap_or(0));
         let (float, others) = rings.split_at_mut(usize::from(float_at.is_some()));

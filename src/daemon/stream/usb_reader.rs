@@ -1,4 +1,4 @@
-//! The USB thread: it only reaps transfers, hands them on, and submits new ones.
+//! The USB thread. Its [`UsbReader`] only reaps transfers, passes them to the DSP thread, and submits new ones.
 
 use std::{
     collections::VecDeque,
@@ -17,21 +17,22 @@ use crate::{
 
 /// A receiver that sends nothing for this long has stalled.
 const SILENCE: Duration = Duration::from_millis(500);
-/// However many requests pause a receiver, one after another, it has stalled after this long.
+/// A receiver that is silent for this long has stalled, even if requests that pause it keep being sent.
 const LONGEST_PAUSE: Duration = Duration::from_secs(5);
 /// The most times that late first transfers are discarded. Without a limit, a stream whose transfers always
 /// come in bursts would never start.
 const MOST_LATE_STARTS: u32 = 3;
 /// How often the thread checks, while nothing comes, whether it should stop.
-const SLICE: Duration = Duration::from_millis(50);
+const REAP_TIMEOUT: Duration = Duration::from_millis(50);
 
 /// A full buffer on its way to the DSP thread.
 pub struct Transfer {
     pub buffer: Box<[u8]>,
-    /// When it was submitted. After dropped transfers, the time that follows from their submission, if later.
+    /// When the transfer was submitted. After a dropped transfer, this is at least one transfer time after
+    /// that one was submitted.
     pub queued: BootTime,
     pub completed: BootTime,
-    /// How many transfers just before it were thrown away for want of a free buffer.
+    /// How many transfers just before this one were dropped for lack of a free buffer.
     pub dropped: u64,
 }
 
@@ -75,7 +76,7 @@ pub struct Queueing {
 
 /// The USB thread's end of the pool of buffers.
 pub struct Buffers {
-    /// A stack, so that the same few buffers stay in the cache and the rest are never touched.
+    /// The free buffers are a stack, so that the same few stay in the cache and the rest are never touched.
     pub spare: Vec<Box<[u8]>>,
     pub filled: rtrb::Producer<Transfer>,
     pub emptied: rtrb::Consumer<Box<[u8]>>,
@@ -87,7 +88,7 @@ pub struct UsbReader<T> {
     time: T,
     queueing: Queueing,
     buffers: Buffers,
-    /// When each transfer in flight was queued, oldest first. It has room for all.
+    /// When each transfer in flight was queued, oldest first. Its capacity is the queue's depth, so it never grows.
     queued: VecDeque<BootTime>,
     /// Whether a transfer has been handed on.
     is_flowing: bool,
@@ -155,7 +156,7 @@ impl<T: Time> UsbReader<T> {
         let completed = self.last_completion;
         let queued =
             self.queued.pop_front().unwrap_or_default().max(std::mem::take(&mut self.queued_after_drop));
-        // If the very first transfers were left waiting, the receiver may have overrun too.
+        // If the first transfers were reaped late, the receiver may have overrun, so they are discarded.
         let is_late = completed.since(earlier) > *transfer_time * *depth as u32 / 2;
         if is_late && !self.is_flowing && self.late_starts < MOST_LATE_STARTS && self.queue.is_time_critical()
         {
@@ -168,7 +169,7 @@ impl<T: Time> UsbReader<T> {
             *stale -= 1;
             buffer
         } else if let Some(fresh) = spare.pop() {
-            // The queue has room for every buffer that there is.
+            // The queue has room for all the buffers, so the push cannot fail.
             let _ = filled.push(Transfer {
                 buffer,
                 queued,
@@ -190,7 +191,7 @@ impl<T: Time> UsbReader<T> {
 
     fn reap(&mut self) -> Result<Option<Box<[u8]>>, Breakdown> {
         let Queueing { stale, alignment, pauses, .. } = &mut self.queueing;
-        let completion = self.queue.reap(SLICE);
+        let completion = self.queue.reap(REAP_TIMEOUT);
         let now = self.time.now();
         let silence = now.since(self.last_completion);
         let overdue = silence >= if pauses.covers(now) { LONGEST_PAUSE } else { SILENCE };

@@ -1,11 +1,11 @@
 //! A [`WorkerThread`] extracts channels from a receiver's history.
 //!
-//! It reads the history like any client, so channels that overload the machine cost full-rate
-//! readers nothing. Each channel has its own cursor in the history. Live channels are served first. The
-//! time left over goes to channels that are behind, oldest first, so that they join up as they catch up.
-//! A channel that rewinds, or that comes from another worker, is simply one that is behind.
+//! The thread reads the history like any client, so channels that overload the machine cost full-rate readers
+//! nothing. Each channel has its own cursor in the history. Live channels are served first. The time left
+//! over goes to channels that are behind, oldest first, so that they come to share blocks as they catch up. A
+//! channel that rewinds, or that comes from another worker, is simply one that is behind.
 //!
-//! If all its channels have a latency, it sleeps through several blocks and then does them in one go.
+//! If all its channels have a latency, the thread sleeps through several blocks and then processes them together.
 
 use std::{sync::Arc, thread, time::Duration};
 
@@ -30,11 +30,11 @@ use super::{
 const FLUSH_INTERVAL: Duration = Duration::from_millis(30);
 /// How often the thread reads its CPU time, which takes a system call, and reports to the control loop.
 const REPORT_INTERVAL: Duration = Duration::from_millis(50);
-/// A thread that falls behind while it needs less than this share of a core is being held up, and pausing
-/// channels would not help.
-const LEAST_TO_SHED: f64 = 0.15;
-/// A long backlog is worked off at this many times real time. At a low rate the history holds more than a
-/// channel's ring does, so a single burst would overrun readers that are not slow.
+/// A thread that falls behind while it needs less than this share of a core is being held up by something
+/// else, so pausing channels would not help.
+const LEAST_DEMAND_TO_SHED: f64 = 0.15;
+/// A long backlog is processed at this many times real time. At a low rate the history holds more than a
+/// channel's ring does, so a single burst would overrun even a fast reader.
 const CATCH_UP_SPEED: u32 = 4;
 
 pub struct WorkerThread<T> {
@@ -43,19 +43,19 @@ pub struct WorkerThread<T> {
     pub mailbox: Arc<Mailbox>,
     pub set: ChannelSet,
     history: History,
-    /// The number after the newest block that any channel has had.
+    /// The number of the first block that no channel has had yet.
     live: u64,
-    /// The block that the banks saw last.
+    /// The number of the last block that went through the filter banks.
     last_split: Option<u64>,
     lag: LagWatch,
-    /// When readers were last woken, or this pass began.
+    /// When readers were last woken, or when the present pass began if that is later.
     flushed: BootTime,
-    /// The thread's CPU time, and when that was read.
+    /// The thread's CPU time as of `cpu_read`.
     cpu: Duration,
     cpu_read: BootTime,
-    /// The duration of the live blocks that it has served since `cpu_read`.
+    /// The duration of the live blocks that the thread has served since `cpu_read`.
     spanned: Duration,
-    /// The share of a core that it needed in order to keep up, as of `cpu_read`.
+    /// The share of a core that the thread needed in order to keep up, as of `cpu_read`.
     cpu_demand: f64,
 }
 
@@ -122,15 +122,15 @@ impl<T: Time> WorkerThread<T> {
         for channel in &mut self.set.channels {
             is_holding_back |= channel.ring.flush(now);
         }
-        // With many readers, waking them is a good part of the work.
+        // Waking many readers is a large part of the work, so it counts as busy time.
         self.set.work.busy += self.time.now().since(now);
         is_holding_back
     }
 
-    /// Serves one block to the channels that need it. Returns how long to wait before the next, or `None`
-    /// if none needs any.
+    /// Serves one block to the channels that need it. Returns how long to wait before the next block, or
+    /// `None` if no channel needs one.
     pub fn step(&mut self) -> Option<Duration> {
-        // The head is read first, so that a command which was sent before a block is carried out before it.
+        // The head is read before the mail, so that a command sent before a block was written applies to that block.
         let head = self.history.reader.head();
         if self.mailbox.has_mail() {
             self.mailbox.exchange(&mut self.set);
@@ -157,7 +157,7 @@ impl<T: Time> WorkerThread<T> {
                 self.set.work.expected += span.mul_f64(self.set.cost());
                 let waiting = u32::try_from(self.history.reader.head() - number - 1).unwrap_or(u32::MAX);
                 if let Some(share) = self.lag.observe(now, span, span * waiting)
-                    && self.cpu_demand >= LEAST_TO_SHED
+                    && self.cpu_demand >= LEAST_DEMAND_TO_SHED
                 {
                     self.set.shed(share);
                 }
@@ -186,7 +186,7 @@ impl<T: Time> WorkerThread<T> {
         Some(delay)
     }
 
-    /// Serves a block to the channels that have come to it. `None` if it has been overwritten.
+    /// Serves a block to the channels whose cursor is at it. Returns `None` if the block has been overwritten.
     fn serve(&mut self, number: u64) -> Option<BlockInfo> {
         let ChannelSet { channels, splitter, conversion, .. } = &mut self.set;
         let block = history::describe(&self.history.reader, number)?;

@@ -32,7 +32,7 @@ struct Libusb(Arc<DeviceHandle<Context>>);
 
 impl Transport for Libusb {
     fn claim(&mut self, alternate_setting: u8) -> Result<(), UsbError> {
-        // The kernel's driver is not given the device back: its probe would overwrite the gains.
+        // The kernel's driver is never attached again, because its probe would overwrite the gains.
         if self.0.kernel_driver_active(INTERFACE).unwrap_or(false) {
             self.0.detach_kernel_driver(INTERFACE)?;
         }

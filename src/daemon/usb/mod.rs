@@ -10,7 +10,7 @@ pub use libusb::open;
 
 /// The bulk IN endpoint that carries samples, in every family.
 pub const SAMPLE_ENDPOINT: u8 = 0x81;
-/// The size of that endpoint's packets.
+/// The size of the sample endpoint's packets.
 pub const PACKET_BYTES: usize = 512;
 
 /// Why a USB operation failed, sorted by what can be done about it.
@@ -83,7 +83,7 @@ pub trait BulkQueue: Send {
     /// Waits for the oldest transfer. `None` if it is still under way after `timeout`.
     fn reap(&mut self, timeout: Duration) -> Option<Completion>;
 
-    /// Whether data is lost when transfers run out. If not, reaping has no claim to a high priority.
+    /// Whether data is lost when no transfer is queued. If not, the USB thread needs no real-time priority.
     fn is_time_critical(&self) -> bool {
         true
     }

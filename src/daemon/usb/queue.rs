@@ -25,7 +25,7 @@ const CANCEL_TIMEOUT: Duration = Duration::from_secs(1);
 /// A transfer that is not in flight.
 struct Transfer {
     raw: NonNull<ffi::libusb_transfer>,
-    /// Shared with the callback, at an address that stays put.
+    /// The flag that the callback raises. The `Arc` keeps its address fixed.
     done: Arc<AtomicI32>,
 }
 
@@ -139,7 +139,7 @@ impl BulkQueue for Queue {
 
 impl Drop for Queue {
     fn drop(&mut self) {
-        // Newest first, or the controller would start on each transfer just as it is cancelled.
+        // Transfers are cancelled newest first, or the controller would start on each one just as it is cancelled.
         for (transfer, _) in self.in_flight.iter().rev() {
             // SAFETY: the transfer is alive; cancelling one that has finished is a harmless error.
             unsafe { ffi::libusb_cancel_transfer(transfer.raw.as_ptr()) };

@@ -23,7 +23,7 @@ const CUTOFF: f64 = 0.965;
 const BANDWIDTHS: [f64; 2] = [12_500.0, 100_000.0];
 /// With fewer bins than this a bank saves nothing.
 const MIN_BINS: usize = 8;
-/// More would take the frames out of the cache, whatever rate a firmware reports.
+/// More bins would not fit in the cache, so this limit holds whatever rate a firmware reports.
 pub const MAX_BINS: usize = 1024;
 
 /// The size of a bank, from which all else about it follows.
@@ -84,7 +84,7 @@ impl Bank {
         FilterBank::new(self, &Vec::from_iter(prototype.into_iter().map(both_parts)))
     }
 
-    /// The same bank for the ADC's codes, which come at twice the rate and are taken in pairs.
+    /// Builds the bank for the ADC's codes, which come at twice the rate and are taken in pairs.
     pub fn build_for_codes(self) -> FilterBank {
         let prototype = LowPass::new(CUTOFF / (2 * self.bins) as f64, 2 * DEPTH * self.bins).taps();
         let pair = |&[even, odd]: &[f64; 2]| Complex32::new(even as f32, odd as f32) / f32::from(MID_CODE);

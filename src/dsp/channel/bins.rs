@@ -29,10 +29,10 @@ use crate::{
     quads::{Buffer, LANES, load, store},
 };
 
-/// Longer than a piece, so that the streams do not all compete for the same cache sets.
+/// A stream's room is longer than a piece, so that the streams do not all compete for the same cache sets.
 const STREAM: usize = PIECE + FRAMES_AT_ONCE;
 
-/// What makes one bin of the transformed columns.
+/// The factors that combine the transformed columns into one bin.
 struct Weights {
     /// The real and the imaginary part of each lane's factor.
     parts: [[f32; 2 * LANES]; 2],
@@ -88,7 +88,7 @@ pub struct Bins {
 }
 
 impl Bins {
-    /// Has room for a bank of so many bins.
+    /// Has room for a bank of this many bins.
     pub fn new(most: usize) -> Self {
         // Each edge of the band has a bin of its own.
         let most = most + 1;

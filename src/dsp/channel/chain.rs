@@ -22,8 +22,8 @@ use crate::{equiripple, quads::Buffer};
 
 /// The share of the input rate that channels are served in.
 const SERVED: f64 = 0.9;
-/// How far into the sharp filter's transition the others must be at full strength. Beyond that, the
-/// slopes of the two add up to enough.
+/// The share of the sharp filter's transition band that the other filters must keep free of aliases. Beyond
+/// it, the attenuation of both filters together is enough.
 const GUARDED: f64 = 0.72;
 /// Roughly what it costs a desktop processor to mix a sample, and to store one.
 const MIXER_NANOSECONDS: f64 = 0.4;
@@ -34,7 +34,7 @@ struct Plan {
     filters: Vec<Fir>,
     resampler: Option<Resampler>,
     max_output: usize,
-    /// These two are in terms of the receiver's samples.
+    /// `reach` and `nanoseconds_per_input` are in terms of the receiver's samples.
     reach: usize,
     nanoseconds_per_input: f64,
 }
@@ -44,8 +44,8 @@ impl Plan {
         let (input_rate, rate) = (f64::from(spec.input_rate.get()), f64::from(spec.rate.get()));
         let bandwidth = (spec.bandwidth.hz() as f64).min(SERVED * input_rate);
         let pass = bandwidth / 2.0;
-        // A wide channel must also shut out the far end of the input, which mixing wraps round to its
-        // edge; and one that nearly fills its rate, what would fold back into it.
+        // A wide channel must also reject the far end of the input, which mixing wraps round to the channel's
+        // edge. A channel that nearly fills its rate must also reject what would alias into it.
         let wrapped = pass + (1.0 - SERVED) / 2.0 * input_rate;
         let stop = (0.75 * bandwidth).min(wrapped).min((rate - pass).max(0.55 * bandwidth));
         let guarded = pass + GUARDED * (stop - pass);
@@ -60,7 +60,8 @@ impl Plan {
             (now, decimation) = (now / 2.0, decimation * 2);
         }
         let last = if now >= 2.0 * lowest { 2 } else { 1 };
-        // Half of a half-band filter's taps are zero, and the usual 80% of a rate is just its shape.
+        // A half-band filter is cheaper, as half its taps are zero, and it fits the usual bandwidth of 80% of
+        // the rate.
         let is_half_band = last == 2 && 5.0 * pass <= now && now / 2.0 - pass <= stop;
         let taps = if is_half_band {
             equiripple::half_band(pass / now)

@@ -20,7 +20,7 @@ use crate::{
 
 /// The rows that a frame shares with the one before.
 const OVERLAP: usize = 2 * DEPTH - 1;
-/// Frames slide down so many rows before the rows are moved back.
+/// Frames slide down this many rows before the rows are moved back.
 const SLIDE: usize = 4 * FRAMES_AT_ONCE;
 /// Rows are a cache line longer than a hop, so that a column does not crowd into a few cache sets.
 const ROW_PADDING: usize = 2 * LANES;
@@ -92,7 +92,7 @@ impl FilterBank {
         complete
     }
 
-    /// Those frames, transformed. Stale ones fill up each column.
+    /// The transforms of the frames that were last completed. Stale frames fill up each column.
     #[inline(always)]
     pub fn columns(&self) -> &[Column] {
         bytemuck::cast_slice(&self.columns)
@@ -150,7 +150,7 @@ impl FilterBank {
     }
 }
 
-/// A row has so many `COLUMNS` of four samples, and a frame twice as many.
+/// A row has `COLUMNS` columns of four samples, and a frame twice as many.
 #[simd]
 fn filter<S: Simd, const COLUMNS: usize>(simd: S, bank: &mut FilterBank, count: usize) {
     let stride = COLUMNS + ROW_PADDING / LANES;
@@ -158,7 +158,7 @@ fn filter<S: Simd, const COLUMNS: usize>(simd: S, bank: &mut FilterBank, count: 
     let rows = &bank.rows.as_chunks().0[(bank.first_row - count) * stride..];
     let rows = &rows[..(OVERLAP + FRAMES_AT_ONCE) * stride];
     let columns = &mut bytemuck::cast_slice_mut::<_, Column>(&mut bank.columns)[..2 * COLUMNS];
-    // Unrolled, the loop over the taps is reordered until it runs out of registers.
+    // The count is hidden from the compiler, which would otherwise unroll the loop and run out of registers.
     let rounds = std::hint::black_box(DEPTH / 2);
     for (column, taps) in taps.iter().enumerate() {
         let place = Transform::place(column, 2 * COLUMNS);

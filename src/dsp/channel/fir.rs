@@ -35,7 +35,7 @@ pub struct Fir {
 }
 
 impl Fir {
-    /// From the taps of a low-pass of even length. `decimation` is 1 or 2.
+    /// Builds the filter from the taps of a low-pass of even length. `decimation` is 1 or 2.
     pub fn new(taps: &[f64], decimation: usize) -> Self {
         let taps = &taps[1..];
         let reach = taps.len() / 2;
@@ -54,7 +54,7 @@ impl Fir {
         }
     }
 
-    /// With so many zeros before it, the first input is the instant of the first output.
+    /// The number of zeros before the first input that make its instant that of the first output.
     pub fn lead_in(&self) -> usize {
         self.reach
     }
@@ -68,13 +68,13 @@ impl Fir {
         (0.4 + 0.07 * self.pairs.len() as f64) / self.decimation as f64
     }
 
-    /// The most samples that stay in its queue.
+    /// The most samples that stay in the filter's queue between two runs.
     pub fn history(&self) -> usize {
         2 * self.reach
     }
 }
 
-/// Adds all that it can make of `input` to `output`, and returns how many samples it is done with.
+/// Filters as much of `input` as it can into `output`, and returns how many input samples are no longer needed.
 #[simd]
 pub fn filter<S: Simd>(
     simd: S,

@@ -94,7 +94,7 @@ pub fn mix<S: Simd>(simd: S, mixer: &mut Mixer, mut samples: &[Complex32], outpu
             store(run.times(within.times(load(simd, quad))), &mut mixed[index]);
         }
         if !rest.is_empty() {
-            // The same arithmetic as above, to the last bit.
+            // The last samples go through the same arithmetic as whole vectors do, so the split cannot change them.
             let within = Factors::load(simd, &straight[quads.len()], &crossed[quads.len()]);
             let quad = [0, 1, 2, 3].map(|lane| rest.get(lane).copied().unwrap_or_default());
             store(run.times(within.times(load(simd, &quad))), &mut mixed[quads.len()]);

@@ -7,8 +7,8 @@
 //!
 //! For an R2 or Mini the banks take the ADC's codes, and only wide channels need the converter.
 //!
-//! A [`Splitter`] holds what a receiver's channels share, and that depends on none of them. So opening,
-//! moving or closing a [`Channel`] cannot change another.
+//! A [`Splitter`] holds the filter banks that a receiver's channels share, and its state depends on no
+//! channel. So opening, moving or closing one [`Channel`] cannot change another.
 
 mod bank;
 mod bins;
@@ -71,9 +71,9 @@ pub enum ChannelKind {
 /// A channel's latest samples.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum ChannelOutput<'a> {
-    /// From a filtered or whole channel.
+    /// The samples of a filtered or whole channel.
     Float(&'a [Complex32]),
-    /// From a halved one.
+    /// The samples of a halved channel.
     Q15(&'a [Complex<i16>]),
 }
 
@@ -86,7 +86,7 @@ impl ChannelOutput<'_> {
         }
     }
 
-    /// Without the first `count`.
+    /// The samples after the first `count`.
     pub fn skip(self, count: usize) -> Self {
         match self {
             Self::Float(samples) => Self::Float(samples.get(count..).unwrap_or_default()),
@@ -94,7 +94,7 @@ impl ChannelOutput<'_> {
         }
     }
 
-    /// Whether there are none.
+    /// Whether there are no samples.
     pub fn is_empty(self) -> bool {
         self.len() == 0
     }
@@ -128,7 +128,7 @@ impl Channel {
         Self { spec, path, last_input: None, output_offset: 0 }
     }
 
-    /// Moves it to `offset_hz` from the receiver's centre. Count and timing run on. Real-time safe.
+    /// Moves the channel to `offset_hz` from the receiver's centre, with no break in its samples. Real-time safe.
     pub fn tune(&mut self, offset_hz: i64) {
         match &mut self.path {
             Path::Filtered(filtered) => filtered.tune(self.spec.input_rate, offset_hz),
@@ -137,12 +137,12 @@ impl Channel {
         }
     }
 
-    /// Makes it forget its history and begin wherever the next input does. Real-time safe.
+    /// Makes the channel forget its history and begin wherever the next input does. Real-time safe.
     pub fn restart(&mut self) {
         self.last_input = None;
     }
 
-    /// What it made of the last input, which may be nothing.
+    /// The channel's output for the last input, which may be empty.
     pub fn output(&self) -> ChannelOutput<'_> {
         match &self.path {
             Path::Filtered(filtered) => ChannelOutput::Float(filtered.chain.output.samples()),
@@ -209,7 +209,7 @@ impl Channel {
         };
     }
 
-    /// Clears the output, and does all that needs no bank.
+    /// Clears the output, and processes `input` unless the channel reads from a bank.
     fn run_wide(&mut self, isa: InstructionSet, input: &[Complex32], workspace: &mut Workspace) {
         match &mut self.path {
             Path::Filtered(filtered) => filtered.begin(isa, input, workspace),

@@ -11,7 +11,7 @@ use super::{
 };
 use crate::{Decimator, InstructionSet, Quantiser};
 
-/// So many samples are still in the L1 cache when the decimator reads them.
+/// This many samples are still in the L1 cache when the decimator reads them.
 const QUANTISED_AT_ONCE: usize = 2048;
 
 /// Every input sample, moved in frequency if need be.

@@ -20,7 +20,7 @@ pub struct Queue {
 }
 
 impl Queue {
-    /// An empty queue with room for so many samples.
+    /// An empty queue with room for this many samples.
     pub fn new(capacity: usize) -> Self {
         Self { samples: Buffer::zeroed(capacity + SLACK), len: 0 }
     }

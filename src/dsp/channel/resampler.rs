@@ -20,7 +20,7 @@ pub const GROUP: usize = 16;
 const PHASES: usize = 128;
 /// A larger table of weights would crowd the L2 cache.
 const MAX_TABLE_BYTES: usize = 320 << 10;
-/// A row of weights takes as much room as so many samples.
+/// A row of weights takes as much room as this many samples.
 const ROW: usize = GROUP / 2;
 
 /// A time in input samples: `whole + part / denominator`.
@@ -44,7 +44,7 @@ impl Time {
 }
 
 enum Weights {
-    /// `span` rows for each of so many groups.
+    /// The table has `span` rows for each group.
     Groups { table: Buffer, groups: usize },
     /// The taps at each of `PHASES + 1` phases.
     Phases(Buffer),
@@ -110,12 +110,12 @@ impl Resampler {
         Self { denominator, output_step, group_step, taps, span, weights }
     }
 
-    /// With so many zeros before it, the first input is the instant of the first output.
+    /// The number of zeros before the first input that make its instant that of the first output.
     pub fn lead_in(&self) -> usize {
         self.taps / 2 - 1
     }
 
-    /// The most samples that stay in its queue.
+    /// The most samples that stay in the resampler's queue between two runs.
     pub fn history(&self) -> usize {
         self.span
     }

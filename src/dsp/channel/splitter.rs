@@ -15,8 +15,8 @@ use crate::InstructionSet;
 /// The filter banks that a receiver's narrow channels share, and scratch space for all of them.
 ///
 /// Frames lie on a grid that the position alone fixes, and the only state is the last
-/// [`history`](Self::history) samples. So a channel can move to another splitter that has seen those,
-/// and go on bit for bit.
+/// [`history`](Self::history) samples. So a channel can move to another splitter that has seen those samples,
+/// without any change in its output.
 pub struct Splitter {
     isa: InstructionSet,
     input_rate: SampleRate,
@@ -60,12 +60,12 @@ impl Splitter {
         self.input_rate
     }
 
-    /// How many of the latest samples it remembers; under 0.25 ms of them.
+    /// How many of the latest samples the splitter remembers. They last under 0.25 ms.
     pub fn history(&self) -> usize {
         self.banks.first().map_or(0, |bank| bank.filter.length())
     }
 
-    /// Roughly what its channels share of their [cost](Channel::cost).
+    /// The approximate cost of the filter banks, in the unit of [`Channel::cost`].
     pub fn cost(&self) -> f64 {
         3e-9 * f64::from(self.input_rate.get())
     }
@@ -85,9 +85,9 @@ impl Splitter {
         self.split(position, input, input, entries, select);
     }
 
-    /// Likewise for ADC `codes`, two for each position, which [narrow](Channel::is_narrow) channels take.
-    /// The others take `iq`, the converter's output for those codes, and share its delay. Either may
-    /// be empty if no channel takes it.
+    /// Like [`process`](Self::process), for ADC `codes`, two for each position, which
+    /// [narrow](Channel::is_narrow) channels take. The other channels take `iq`, the converter's output for
+    /// those codes, and share its delay. Either slice may be empty if no channel takes it.
     pub fn process_codes<T>(
         &mut self,
         position: u64,

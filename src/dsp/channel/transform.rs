@@ -15,7 +15,7 @@ use crate::{
 
 /// Frames that are made together.
 pub const FRAMES_AT_ONCE: usize = 8;
-/// So many values are transformed in registers, before they are merged in memory.
+/// This many values are transformed in registers, before they are merged in memory.
 const LEAF: usize = 16;
 /// e^(-j2πk/16)
 const LEAF_TWIDDLES: [Complex32; LEAF / 4] = {
@@ -40,7 +40,7 @@ impl Transform {
         Self { size, twiddles: twiddles.collect(), is_needed: vec![true; size / 2].into() }
     }
 
-    /// From now on computes only Y\[k\] for these k. That does not change a bit of them.
+    /// From now on computes Y\[k\] only for these k. Their values do not change.
     pub fn restrict_to(&mut self, results: impl Iterator<Item = usize>) {
         self.is_needed.fill(false);
         for k in results {
@@ -109,7 +109,7 @@ fn merge_in_registers<S: Simd, const N: usize>(values: &mut [f32x8<S>]) {
     }
 }
 
-/// Likewise, from the leaves up to all the columns.
+/// Merges the leaves' transforms in stages, up to one transform of all the columns.
 #[simd]
 fn merge<S: Simd>(simd: S, transform: &Transform, columns: &mut [Column]) {
     let Transform { size: whole, twiddles, is_needed } = transform;

@@ -107,7 +107,8 @@ impl Branches {
                 for sum in &mut sums {
                     let [a, b, c, d, e, f, g, h] = sum.to_array();
                     let odd_swapped = f32x8::load_array(simd, [a, b, d, c, e, f, h, g]);
-                    // Half of such a frame is an odd number of branches.
+                    // In this case half a frame is an odd number of branches, so the second half swaps the
+                    // other lanes.
                     *sum = if group.is_multiple_of(HOPS) { odd_swapped } else { swap_parts(odd_swapped) };
                 }
             }

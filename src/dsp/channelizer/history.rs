@@ -21,7 +21,7 @@ pub struct History {
 }
 
 impl History {
-    /// Silence, for frames of so many `rows` that are made up to a `batch` at a time.
+    /// Silence, for frames of this many `rows` that are made up to a `batch` at a time.
     pub fn new(hop: usize, rows: usize, batch: usize) -> Self {
         // With room to slide, the rows need not be moved back after every batch. An odd number of cache
         // lines spreads the columns over the cache's sets.

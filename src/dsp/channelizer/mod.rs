@@ -76,7 +76,7 @@ impl ChannelizerBuilder {
         Self { oversampled, ..self }
     }
 
-    /// Moves every channel up by so many channel spacings.
+    /// Moves every channel up by this many channel spacings.
     pub fn offset(self, bins: f64) -> Self {
         Self { offset: bins, ..self }
     }
@@ -159,7 +159,7 @@ pub struct Channelizer {
 }
 
 impl Channelizer {
-    /// Starts from so many critically sampled channels with no offset.
+    /// Starts from this many critically sampled channels with no offset.
     pub fn builder(channels: usize) -> ChannelizerBuilder {
         ChannelizerBuilder { channels, oversampled: false, offset: 0.0, bandwidth: DEFAULT_BANDWIDTH }
     }

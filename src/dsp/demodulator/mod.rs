@@ -191,7 +191,7 @@ impl Demodulator {
         }
     }
 
-    /// Gives the silence that stands for so many lost samples. Levels are kept for when the signal returns.
+    /// Gives the silence that stands for this many lost samples. Levels are kept for when the signal returns.
     pub fn skip(&mut self, samples: usize, mut output: impl FnMut(f32)) {
         for _ in 0..samples {
             self.resampler.push(0.0, &mut output);

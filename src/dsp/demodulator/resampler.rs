@@ -46,7 +46,7 @@ impl Resampler {
         }
     }
 
-    /// Gives so many fewer outputs, as a fraction.
+    /// Lowers the number of outputs by this fraction.
     pub fn set_speed_up(&mut self, fraction: f64) {
         self.output_period = (self.nominal_output_period as f64 * (1.0 + fraction)) as u64;
     }

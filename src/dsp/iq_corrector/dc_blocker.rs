@@ -9,7 +9,7 @@ use num_complex::Complex64;
 use super::Block;
 use crate::blocks::Pass;
 
-/// Costs a tone 100 Hz from the LO 0.04 dB.
+/// With this corner frequency, a tone 100 Hz from the LO loses 0.04 dB.
 const CORNER_HZ: f64 = 10.0;
 /// Keeps the mean of a silent input from decaying into subnormal numbers, which are slow.
 const SUBNORMAL_GUARD: f64 = 1e-15;
@@ -18,7 +18,7 @@ pub struct DcBlocker {
     weight: f32,
     /// What is left of the mean after one to four samples.
     decay: [f32; 4],
-    /// Its steps are too small for `f32`, which is used only for the drift within one block.
+    /// The mean's steps are too small for `f32`, which is used only for the drift within one block.
     mean: Complex64,
 }
 

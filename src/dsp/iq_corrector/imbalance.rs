@@ -15,7 +15,7 @@ use num_complex::{Complex32, Complex64};
 pub const ROUND_FRAMES: usize = 16;
 /// The rounds that must agree.
 const STEADY_ROUNDS: usize = 4;
-/// An image 26 dB down, such as 7% of gain error with 4 degrees of phase error.
+/// The largest plausible k gives an image 26 dB down, as 7% of gain error with 4 degrees of phase error does.
 const LARGEST: f64 = 0.05;
 /// How far a reading may lie from a k that has just been confirmed.
 const NARROWEST_REACH: f64 = 0.001;
@@ -23,7 +23,7 @@ const NARROWEST_REACH: f64 = 0.001;
 const REACH_GROWTH: f64 = 1.2;
 /// A squared error beyond this many variances is not noise.
 const SIGNIFICANT: f64 = 9.0;
-/// Rounds may differ by this share of the step that they ask for, as fading makes them do.
+/// Fading makes rounds differ, so they may differ by this share of the change in k that they call for.
 const TOLERATED_SCATTER: f64 = 0.01;
 /// The window makes about this many neighbouring bins share their noise.
 const BINS_SHARING_NOISE: f64 = 4.0;
@@ -44,11 +44,11 @@ impl MirrorPair {
         self.power_below += below.norm_sqr();
     }
 
-    /// `None` for silence, and for carriers of like strength that are coherent.
+    /// The pair's estimate of k, or `None` if its variance is zero, as it is for silence.
     fn reading(self) -> Option<Reading> {
         let (above, below) = (f64::from(self.power_above), f64::from(self.power_below));
         let product = Complex64::new(self.product.re.into(), self.product.im.into());
-        // The floor stands for the rounding of the sums.
+        // The lower bound allows for rounding in the sums.
         let incoherent = (above * below - product.norm_sqr()).max(1e-6 * above * below);
         let share = 1.0 / (above + below);
         let variance = incoherent * share * share / (ROUND_FRAMES - 1) as f64;

@@ -16,7 +16,7 @@ const TURN: f64 = (1u128 << 64) as f64;
 
 pub struct Rotator {
     rate: SampleRate,
-    /// At the first sample of the current block.
+    /// The phase at the first sample of the current block.
     phase: u64,
     step: u64,
     /// The cosine and sine of each sample's phase within a block, once for I and once for Q.

@@ -1,4 +1,4 @@
-//! Whether one block follows on from another. Nothing here has a clock, a device or a thread.
+//! Decides whether one block follows on from another. Nothing here has a clock, a device or a thread.
 //!
 //! Each receiver and each channel has a [`Continuity`]. It is told of every loss, judges every block,
 //! and is the only source of a [`Gap`]. Two kinds of loss have to be found first: a [`Retune`] says
@@ -39,7 +39,7 @@ struct BlockEnd {
 #[derive(Clone, Copy)]
 struct Loss {
     cause: GapCause,
-    /// `None` if only the time stamps can tell.
+    /// The number of lost samples, or `None` if it has to be estimated from the time stamps.
     samples: Option<u64>,
 }
 
@@ -66,12 +66,13 @@ impl Continuity {
         self.note(Loss { cause, samples: Some(samples) });
     }
 
-    /// Gives the cause of a new epoch. It replaces that of an earlier one in which no block came.
-    pub fn explain(&mut self, cause: GapCause) {
+    /// Sets the cause of the gap before a new epoch. It replaces the cause for an earlier epoch in which no
+    /// block came.
+    pub fn set_restart_cause(&mut self, cause: GapCause) {
         self.loss = Some(Loss { cause, samples: None });
     }
 
-    /// Notes that a channel cannot be kept up with. That may last, so it is counted as it begins.
+    /// Notes that a channel is losing samples to overload. An overload may last, so its gap is counted as it begins.
     pub fn overload(&mut self, counts: &GapCounts) {
         let earlier = self.cause();
         self.lose(GapCause::Overload);
@@ -80,7 +81,7 @@ impl Continuity {
         }
     }
 
-    /// Starts afresh, because nobody is left who saw the last block.
+    /// Forgets the last block, so that the next has no gap before it. Call it when no reader of that block is left.
     pub fn forget(&mut self) {
         *self = Self::new(self.scope);
     }
@@ -121,8 +122,8 @@ impl Continuity {
     }
 }
 
-/// Which of two causes a gap is reported under. That is the first, with two exceptions: a reader must always
-/// learn of a failover, and a retune is too brief to explain any other loss.
+/// The cause under which a gap with two causes is reported. It is the first, with two exceptions: a reader
+/// must always learn of a failover, and a retune is too brief to explain any other loss.
 pub fn prevailing(first: GapCause, second: GapCause) -> GapCause {
     if first == GapCause::Retune || second == GapCause::Failover { second } else { first }
 }

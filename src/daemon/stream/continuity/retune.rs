@@ -1,21 +1,22 @@
-//! Which samples may predate a retune of their receiver.
+//! A [`Retune`] says which samples may still be from the receiver's previous frequency.
 //!
-//! A transfer that had completed before the request was sent is wholly from the old frequency. A sample
-//! whose time stamp is [`SETTLING`] after the answer is from the new one. All between are *unsettled*:
+//! A transfer that had completed before the request was sent is wholly from the old frequency. A sample whose
+//! time stamp is [`SETTLING`] after the answer is from the new one. The samples between are *unsettled*:
 //! those in completed transfers not yet read, in the one being filled, and in the receiver's own buffer.
 
 use std::time::Duration;
 
 use airspyd_model::{BootTime, Frequency, SampleRate};
 
-/// Time stamps are late by what the receiver buffers, which in an R2 or Mini is up to 3.3 ms. The rest
-/// is a margin for what no receiver reports: the tuner's time to lock, and the size of an HF+'s buffer.
+/// Time stamps are late by what the receiver buffers, which in an R2 or Mini is up to 3.3 ms. The rest of
+/// this time is a margin for what no receiver reports: the tuner's time to lock, and the size of an HF+'s
+/// buffer.
 const SETTLING: Duration = Duration::from_millis(12);
 
 /// A retune that has not yet passed through the stream.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Retune {
-    /// The centre that it leads to.
+    /// The new centre frequency.
     pub centre: Frequency,
     requested: BootTime,
     answered: Option<BootTime>,
@@ -24,9 +25,9 @@ pub struct Retune {
 /// A transfer's samples, and when they came.
 #[derive(Clone, Copy, Debug)]
 pub struct Arrival {
-    /// The time stamp of the first.
+    /// The time stamp of the first sample.
     pub first: BootTime,
-    /// By how much that may be too late.
+    /// By how much `first` may be too late.
     pub uncertainty: Duration,
     pub completed: BootTime,
     pub samples: u64,
@@ -39,7 +40,7 @@ impl Retune {
         Self { centre, requested: overtakes.map_or(now, |earlier| earlier.requested), answered: None }
     }
 
-    /// The receiver has answered.
+    /// Notes that the receiver has answered the request.
     pub fn answered(self, now: BootTime) -> Self {
         Self { answered: Some(now), ..self }
     }

@@ -15,7 +15,7 @@ fn stamp(milliseconds: u64, epoch: u64) -> Stamp {
     Stamp { time: at(milliseconds), utc_offset: 0, frequency, rate: RATE, epoch, unsettled: 0 }
 }
 
-/// One that has had a block from 0 to 5 ms.
+/// A `Continuity` that has seen one block, from 0 to 5 ms.
 fn started(scope: Scope) -> (Continuity, GapCounts) {
     let (mut continuity, counts) = (Continuity::new(scope), GapCounts::default());
     continuity.lose(GapCause::Unplug);

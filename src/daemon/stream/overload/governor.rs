@@ -1,4 +1,4 @@
-//! Decides, for all receivers together, which channels run.
+//! The [`Governor`] decides, for all receivers together, which channels run.
 
 use std::time::Duration;
 
@@ -9,12 +9,12 @@ use super::{ALIKE, Cost, TARGET_LOAD};
 /// Channels resume only while the machine would stay below this load on each core.
 const RESUME_BELOW: f64 = 0.75;
 /// A channel that needs more of a core than this could not catch up after any delay.
-const MOST_FOR_ONE: f64 = 0.9;
+const MOST_LOAD_PER_CHANNEL: f64 = 0.9;
 /// How long after a pause no channel resumes. The wait doubles whenever resuming overloads the machine again.
 const FIRST_WAIT: Duration = Duration::from_secs(2);
 const LONGEST_WAIT: Duration = Duration::from_secs(128);
 /// If resumed channels have run for this long, the wait after the next pause starts from the shortest again.
-const PROVEN: Duration = Duration::from_secs(30);
+const STABLE_AFTER: Duration = Duration::from_secs(30);
 /// Lower bound on measured load divided by estimated cost, which is unreliable for a nearly idle worker.
 const LEAST_LOAD_PER_COST: f64 = 0.3;
 
@@ -63,7 +63,8 @@ impl Governor {
             return Vec::new();
         }
         let room = (RESUME_BELOW * cores as f64 - usage.load).max(0.0) / usage.load_per_cost();
-        // `load_per_cost` may not hold for a much larger cost, so one step about doubles the cost at most.
+        // `load_per_cost` may not hold for a much larger cost, so one step adds at most the running cost and
+        // one more channel.
         let paused = channels.iter().filter(|cost| cost.is_paused).map(|cost| cost.cores);
         let room = room.min(running + paused.filter(|&cores| cores > 0.0).fold(f64::INFINITY, f64::min));
         let budget = match usage.saturated {
@@ -72,13 +73,14 @@ impl Governor {
                 self.sustained
             }
             None if now >= self.hold_until => running + room,
-            // Channels have been closed, so others can take their place at no risk.
+            // Running channels have been closed, so paused channels can take their place at no risk.
             None if running < self.sustained / ALIKE => self.sustained.min(running + room),
             None => return Vec::new(),
         };
         let may_resume = usage.saturated.is_none();
-        let changes =
-            select(channels, budget, |cost| may_resume && cost.cores * usage.load_per_cost() <= MOST_FOR_ONE);
+        let changes = select(channels, budget, |cost| {
+            may_resume && cost.cores * usage.load_per_cost() <= MOST_LOAD_PER_CHANNEL
+        });
         if now >= self.hold_until && changes.iter().any(|cost| !cost.is_paused) {
             self.last_trial = Some(now);
         }
@@ -87,8 +89,8 @@ impl Governor {
 
     fn hold(&mut self, now: BootTime, sustained: f64) {
         match self.last_trial.take() {
-            Some(trial) if now.since(trial) < PROVEN => self.wait = (2 * self.wait).min(LONGEST_WAIT),
-            None if now < self.hold_until + PROVEN => {}
+            Some(trial) if now.since(trial) < STABLE_AFTER => self.wait = (2 * self.wait).min(LONGEST_WAIT),
+            None if now < self.hold_until + STABLE_AFTER => {}
             _ => self.wait = FIRST_WAIT,
         }
         (self.hold_until, self.sustained) = (now + self.wait, sustained);
@@ -175,7 +177,7 @@ mod tests {
     }
 
     #[test]
-    fn a_cheap_channel_displaces_a_costly_one_but_not_its_like() {
+    fn a_cheap_channel_displaces_a_costly_one_but_not_one_of_similar_cost() {
         let mut station = MockCore::new([0.25, 0.25, 0.25, 0.2, 0.02]);
         station.channels[3..].iter_mut().for_each(|cost| cost.is_paused = true);
         station.run(60);

@@ -1,4 +1,4 @@
-//! Notices that a worker will never catch up.
+//! The [`LagWatch`] notices that a worker is too slow ever to catch up.
 
 use std::time::Duration;
 
@@ -16,15 +16,15 @@ const TOO_SLOW: f64 = 1.05;
 
 #[derive(Default)]
 pub struct LagWatch {
-    /// When the present window began, and the samples that were done since.
+    /// When the present window began, and the duration of the samples that were processed since.
     window: Option<(BootTime, Duration)>,
-    /// The speed in the window before.
+    /// The worker's speed in the previous window, relative to real time.
     earlier_speed: Option<f64>,
 }
 
 impl LagWatch {
-    /// Notes that a block which lasts `span` is done, with `lag` of samples still waiting. Returns
-    /// the share of its work that the worker can keep, if it must shed the rest.
+    /// Notes that a block which lasts `span` is done, with `lag` of samples still waiting. If the worker must
+    /// pause channels, returns the share of its work that it can keep.
     pub fn observe(&mut self, now: BootTime, span: Duration, lag: Duration) -> Option<f64> {
         if lag < WATCH_FROM {
             *self = Self::default();
@@ -50,7 +50,7 @@ impl LagWatch {
 mod tests {
     use super::*;
 
-    /// Runs a worker whose nth block of 5 ms takes so many ms. Returns its verdict and its lag then.
+    /// Runs a worker whose nth block of 5 ms needs `takes(n)` ms. Returns the first verdict and the lag then.
     fn first_verdict(takes: impl Fn(u32) -> f64) -> Option<(f64, Duration)> {
         let (mut watch, span, mut now) = (LagWatch::default(), Duration::from_millis(5), Duration::ZERO);
         (1..10_000).find_map(|block| {

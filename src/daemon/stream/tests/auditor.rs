@@ -1,4 +1,4 @@
-//! An [`Auditor`] reads a ring whenever it is woken, and holds each block against what its samples say.
+//! An [`Auditor`] reads a ring whenever it is woken, and checks each block against the times in its samples.
 
 use std::os::fd::{AsFd, OwnedFd};
 

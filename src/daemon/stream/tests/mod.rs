@@ -1,5 +1,5 @@
-//! The USB reader, the transfer decoder and a channel worker, joined as in the daemon but run in turn on
-//! a time of the test's own. So a hold-up is exactly as long as the test says, on any machine.
+//! The USB reader, the transfer decoder and a channel worker, joined as in the daemon but run in turn on a
+//! simulated clock. So a hold-up is exactly as long as the test says, on any machine.
 
 mod auditor;
 mod promises;
@@ -54,11 +54,11 @@ struct Pipeline {
     breakdown: Option<Breakdown>,
     decoder: TransferDecoder<TestTime>,
     rings: FullRateRings,
-    /// The worker has a core of its own, which is ahead while it is busy or asleep.
+    /// The worker has a clock of its own, which runs ahead of `time` while the worker is busy or asleep.
     worker_time: TestTime,
     worker: WorkerThread<TestTime>,
     handles: Vec<ChannelHandle>,
-    /// The share of its core that a unit of cost takes.
+    /// The share of the worker's core that a unit of cost takes.
     load_per_cost: f64,
     band: Auditor,
     channels: Vec<Auditor>,

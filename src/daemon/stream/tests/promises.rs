@@ -1,4 +1,4 @@
-//! Each auditor checks every sample, stamp and gap by itself. These add what may be lost, and when.
+//! The auditors check every sample, stamp and gap. These tests also check what may be lost, and when.
 
 use airspyd_model::{ChannelParams, GapCause, SampleRate};
 
@@ -16,7 +16,7 @@ impl Pipeline {
         pipeline
     }
 
-    /// Both readers are up to date, and they and the statistics were told of just these gaps.
+    /// Asserts that both readers are up to date, and that they and the statistics were told of exactly these gaps.
     #[track_caller]
     fn assert_gaps(&self, of_band: &[GapCause], of_channel: &[GapCause], case: u64) {
         assert_eq!(

@@ -28,7 +28,7 @@ pub const START: BootTime = BootTime::from_nanos(1_000_000_000_000);
 const BUFFERED: u64 = 192;
 const SCALE: f32 = (1 << 20) as f32;
 
-/// One core's time. Clones share it.
+/// One core's simulated clock. Clones share the same time.
 #[derive(Clone, Default)]
 pub struct TestTime(Arc<Nanoseconds>);
 
@@ -44,7 +44,7 @@ impl TestTime {
         self.0.since_start.fetch_max(time.since(START).as_nanos() as u64, Relaxed);
     }
 
-    /// Has the work between the next two readings of the time take so long.
+    /// Makes `work` pass between the next two readings of the time.
     pub fn charge(&self, work: Duration) {
         self.0.next_work.store(work.as_nanos() as u64, Relaxed);
     }
@@ -104,7 +104,7 @@ pub struct Queue {
     pub time: TestTime,
     /// Whether samples are lost while no transfer is queued, as in a real receiver.
     pub can_overrun: bool,
-    /// The samples that it does not send.
+    /// The samples that the receiver does not send.
     pub pause: Arc<Mutex<Range<u64>>>,
     /// Each buffer, with the number of the sample that was being taken when it was submitted.
     pub transfers: VecDeque<(Box<[u8]>, u64)>,

@@ -19,7 +19,7 @@ fn from_codes(
     output
 }
 
-/// So the masks that are proved for IQ samples hold for codes too, images included.
+/// Equal output means that the masks proved for IQ samples hold for codes too, images included.
 #[test]
 fn a_channel_from_codes_is_the_channel_from_those_codes_shifted_to_the_centre() {
     let codes = random_codes(1, 200_000);

@@ -1,10 +1,10 @@
-//! What a late transfer cost.
+//! Decides whether a late transfer means that samples were lost, and how many.
 //!
-//! No receiver says that it has lost samples, so the evidence is in two times. A transfer is *late* by
-//! how long after its last sample it was seen. It is *overdue* by how long after its first sample it
-//! was queued, and then the receiver had nowhere to put that sample. A delay passes, as the backlog
-//! is read. A loss stays, and what stays is its length. So after a silence transfers are held, until
-//! [`SilenceJudge`] can tell which of these it was:
+//! No receiver reports that it has lost samples, so a loss is inferred from two times. A transfer is *late*
+//! by the time from its last sample until it was reaped. It is *overdue* by the time from its first sample
+//! until it was queued, during which the receiver had no transfer to fill. After a mere delay, lateness
+//! returns to zero as the backlog is read. After a loss, lateness stays at the length of the loss. So the
+//! transfers after a silence are held until [`SilenceJudge`] can tell these cases apart:
 //!
 //! ```text
 //! lateness   a delay        the receiver paused     the queue ran out
@@ -21,9 +21,9 @@ use std::time::Duration;
 
 use airspyd_model::GapCause;
 
-/// The most transfers that are held for a verdict. The spare buffers last longer.
+/// The most transfers that are held for a verdict. There are more spare buffers than this.
 pub const MOST_HELD: usize = 48;
-/// The least lateness among so many transfers is taken to be free of scheduling jitter.
+/// The least lateness among this many transfers is taken to be free of scheduling jitter.
 const STRETCH: usize = 6;
 /// The jitter that remains in the least lateness of [`STRETCH`] transfers.
 const JITTER: Duration = Duration::from_millis(1);
@@ -32,9 +32,9 @@ const JITTER: Duration = Duration::from_millis(1);
 #[derive(Clone, Copy, Debug)]
 pub struct Queue {
     pub depth: usize,
-    /// How long the samples of one last.
+    /// The duration of the samples in one transfer.
     pub transfer: Duration,
-    /// Whether the receiver loses samples when they run out. Only a simulated one does not.
+    /// Whether the receiver loses samples when no transfer is queued. Only a simulated receiver does not.
     pub can_overrun: bool,
 }
 
@@ -42,24 +42,24 @@ pub struct Queue {
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Timing {
     pub late: Duration,
-    /// How long after its first sample it was queued, plus the [margin](Queue::margin).
+    /// How long after its first sample the transfer was queued, plus the [margin](Queue::margin).
     pub overdue: Duration,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Verdict {
-    /// The first of the transfers follows on from the one before.
+    /// The first held transfer follows on from the last transfer that was delivered.
     Continuous,
-    /// It takes more transfers to tell.
+    /// More transfers are needed for a verdict.
     Undecided,
     Lost(Lost),
 }
 
-/// A loss before the first of the transfers, or within the first few.
+/// A loss before the first held transfer, or within the first few.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Lost {
     pub cause: GapCause,
-    /// So many transfers may straddle it, and are to be left out.
+    /// How many transfers may straddle the loss, and are to be left out.
     pub straddling: usize,
     /// The time for which no samples came.
     pub length: Duration,
@@ -97,8 +97,9 @@ impl SilenceJudge {
         verdict
     }
 
-    /// The queue had not run out yet, so only a pause of the receiver can have lost samples. After one,
-    /// even the transfers that were queued before it come one by one, and all equally late.
+    /// Judges a jump in lateness while transfers were still queued, when only a pause of the receiver can
+    /// have lost samples. After a pause, even the transfers that were queued before it come one by one, and
+    /// all equally late.
     fn judge_jump(&self, held: &[Timing]) -> Verdict {
         let Queue { depth, transfer, .. } = self.queue;
         let floor = least(held);
@@ -120,7 +121,8 @@ impl SilenceJudge {
         }
     }
 
-    /// The queue ran out. A loss can be too small to see, so one is assumed unless there is proof against it.
+    /// Judges transfers after the queue ran out. A loss can be too small to measure, so one is assumed unless
+    /// it is disproved.
     fn judge_overdue(&self, held: &[Timing], margin: Duration) -> Verdict {
         let transfer = self.queue.transfer;
         let length = least(held).min(held[0].overdue);
@@ -148,13 +150,13 @@ impl SilenceJudge {
         if is_catching_up || (!had_backlog && self.is_steadily_slow(held)) {
             return Verdict::Continuous;
         }
-        // What the receiver had buffered comes before the loss.
+        // The samples that the receiver had buffered come before the loss, so their transfers are left out too.
         let straddling = (2 + made_up.div_duration_f64(transfer) as usize).min(held.len());
         Verdict::Lost(Lost { cause: GapCause::Overload, straddling, length })
     }
 
-    /// Whether it is the receiver that falls behind the clock, which shows as a shortfall. A thread
-    /// that is short of CPU time sees its transfers in bursts.
+    /// Whether the lateness grows because the receiver is slow, which is reported as a shortfall. If the USB
+    /// thread were short of CPU time instead, it would see its transfers in bursts.
     fn is_steadily_slow(&self, held: &[Timing]) -> bool {
         let steps = || held.array_windows().map(|[one, next]| (one.late, next.late));
         let in_bursts = steps().filter(|&(one, next)| next + self.queue.transfer / 2 < one).count();
@@ -172,7 +174,7 @@ impl Queue {
         JITTER + uncertainty.min(self.span() / 2)
     }
 
-    /// A thread that is held up for longer than this may let the queue run out.
+    /// The longest hold-up of the USB thread during which the queue is sure not to run out.
     fn span(self) -> Duration {
         self.transfer * self.depth.saturating_sub(2) as u32
     }

@@ -10,7 +10,7 @@ struct Scenario {
     stops: Vec<(u64, u64)>,
     pause: Option<(u64, u64)>,
     keeps_late_data: bool,
-    /// What each transfer takes the receiver beyond its time.
+    /// How much longer than its nominal duration the receiver takes to fill each transfer.
     slowness: u64,
     seed: u64,
 }
@@ -125,7 +125,7 @@ fn a_backlog_that_is_read_too_slowly_loses_more_and_that_is_told_too() {
 
 #[test]
 fn a_backlog_that_was_kept_is_no_gap() {
-    // Between these, a real receiver would have lost too little to see.
+    // For the hold-ups from 72 to 99 ms, a real receiver's loss would be too small to measure.
     for milliseconds in (1..72).chain(100..480) {
         let stops = vec![(102_300, milliseconds * 1000)];
         let scenario = Scenario { depth: 16, stops, keeps_late_data: true, ..Scenario::default() };
