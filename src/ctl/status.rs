@@ -5,7 +5,7 @@ use airspyd_model::{Key, Layer, Statistics, Value, list};
 use airspyd_report::{
     json,
     readers::Trouble,
-    settings::{is_set, show},
+    settings::show,
     terminal::{self, cell},
 };
 use serde_json::Value as Json;
@@ -100,7 +100,7 @@ impl Report<'_> {
 }
 
 fn show_with_source(device: &Device, key: Key, value: &Value) -> String {
-    let whose = match device.source(key).filter(|_| is_set(key, value)) {
+    let whose = match device.source(key).filter(|_| key.is_set(value)) {
         None | Some(Layer::Default) => return show(key, value),
         Some(Layer::LeftBehind) => "left behind".to_owned(),
         Some(Layer::File) => "from the file".to_owned(),

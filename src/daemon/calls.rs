@@ -8,7 +8,6 @@ use super::{replies::Outcome, station::Station};
 use crate::{
     bus::{Answer, StationRequest},
     pool::{Caller, Event},
-    stream::Timing,
 };
 
 pub fn carry_out(station: &mut Station, request: StationRequest, caller: Caller) -> Result<Outcome, Refusal> {
@@ -27,11 +26,11 @@ pub fn carry_out(station: &mut Station, request: StationRequest, caller: Caller)
         }
         StationRequest::OpenStream(request) => {
             let id = pool.open(&request, caller)?;
-            station.connect(id, Timing::of(&request)).map_err(failure("open a stream"))?.into()
+            station.connect(id, &request).map_err(failure("open a stream"))?.into()
         }
         StationRequest::OpenTuner(request, permission) => {
             let id = pool.open_tuner(&request, caller, permission)?;
-            station.connect(id, Timing::of(&request.stream)).map_err(failure("open a stream"))?.into()
+            station.connect(id, &request.stream).map_err(failure("open a stream"))?.into()
         }
         StationRequest::Simulate(fault, name) => {
             // One that has been forgotten can still be plugged in again.

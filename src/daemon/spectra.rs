@@ -67,8 +67,10 @@ impl Spectra {
             check_available(serial, &pool.device_view(receiver))?;
         }
         self.check_quota(request, uid)?;
-        let ring =
-            receivers.outputs(serial).and_then(|outputs| outputs.read_history()).map_err(out_of_resources)?;
+        let ring = receivers
+            .outputs(serial)
+            .and_then(|outputs| outputs.rings.history())
+            .map_err(out_of_resources)?;
         let call = Arc::new(SpectrumCall { uid, serial, request, asked: BootTime::now(), ring });
         self.calls.push(Arc::downgrade(&call));
         self.last_asked.insert(serial, call.asked);

@@ -3,7 +3,9 @@
 
 use std::{collections::BTreeSet, io, time::Duration};
 
-use airspyd_model::{BootTime, Fault, Format, Key, Refusal, Serial, State, Statistics, StreamId};
+use airspyd_model::{
+    BootTime, Fault, Format, Key, Refusal, Serial, State, Statistics, StreamId, StreamRequest,
+};
 use airspyd_runtime::Watched;
 use tokio::{sync::mpsc, task::JoinSet, time::timeout};
 
@@ -13,9 +15,7 @@ use crate::{
     hotplug::Sighting,
     job::{Job, Report},
     pool::{Action, AdcReading, Event, Pool, READING_INTERVAL, Receiver},
-    stream::{
-        self, Governor, Input, Opened, OutputsBySerial, RingAccess, Route, Runner, StreamRouter, Timing,
-    },
+    stream::{self, Governor, Input, Opened, OutputsBySerial, RingAccess, Route, Runner, StreamRouter},
 };
 
 /// How often streaming receivers are measured.
@@ -148,12 +148,12 @@ impl Station {
         self.receivers.follow(&self.pool);
         for (serial, parts) in self.receivers.iter_mut() {
             let receiver = &self.pool.receivers()[&serial];
-            parts.outputs.resize(receiver.highest_rate());
-            parts.outputs.set_pause(receiver.pause());
+            parts.outputs.rings.highest_rate = receiver.highest_rate();
+            parts.outputs.rings.set_pause(receiver.pause());
             let needs_history =
                 receiver.settings().is_on(Key::KeepRunning) || self.spectra.needs_history(serial);
             let fitted = receiver.plug().map_or(Ok(()), |plug| parts.outputs.set_family(plug.family));
-            if let Err(error) = fitted.and_then(|()| parts.outputs.keep_history(needs_history)) {
+            if let Err(error) = fitted.and_then(|()| parts.outputs.rings.keep_history(needs_history)) {
                 parts.log.trouble(now, format!("cannot keep a history: {error}"));
             }
         }
@@ -215,12 +215,12 @@ impl Station {
     }
 
     /// Gives a stream that the pool has just opened its ring, or else closes it.
-    pub fn connect(&mut self, id: StreamId, timing: Timing) -> io::Result<Answer> {
+    pub fn connect(&mut self, id: StreamId, request: &StreamRequest) -> io::Result<Answer> {
         // The pool may have added a receiver for this stream.
         self.receivers.follow(&self.pool);
         let mut connect = || {
             let route = self.route(id).ok_or(io::ErrorKind::NotFound)?;
-            let Opened { ring, wake, waker } = self.router.open(&mut self.receivers, id, route, timing)?;
+            let Opened { ring, wake, waker } = self.router.open(&mut self.receivers, id, route, request)?;
             let waker = Watched::new(waker)?;
             // A reader never writes, so our end of the wake socket becomes readable only when one end hangs up.
             self.readers.spawn(async move {

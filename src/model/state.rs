@@ -28,6 +28,12 @@ pub enum State {
 }
 
 impl State {
+    #[doc(hidden)]
+    pub const KNOWN: [Self; 8] = {
+        use State::*;
+        [Absent, Idle, Streaming, Recovering, Busy, Denied, Released, Failed]
+    };
+
     /// The name used on D-Bus.
     pub const fn name(self) -> &'static str {
         match self {
@@ -45,8 +51,6 @@ impl State {
 
     #[doc(hidden)]
     pub fn named(name: &str) -> Self {
-        use State::*;
-        let all = [Absent, Idle, Streaming, Recovering, Busy, Denied, Released, Failed];
-        all.into_iter().find(|state| state.name() == name).unwrap_or(Unknown)
+        Self::KNOWN.into_iter().find(|state| state.name() == name).unwrap_or(Self::Unknown)
     }
 }

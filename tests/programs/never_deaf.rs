@@ -250,3 +250,21 @@ fn a_client_that_uses_lock_and_hold_shares_a_receiver_with_programs() {
     far.calls("stop");
     eventually("the lock is free", || hold().is_ok());
 }
+
+#[test]
+fn a_program_whose_new_format_is_over_its_quota_is_named_and_still_notices_a_close() {
+    let station = Station::simulating(&["r2,serial=A1"]);
+    let mut program = Scripted::r2(&station, "open, type 5, rate 10000000, freq 100000000, start");
+    let client = station.client();
+    let id = client.streams().unwrap()[0].id;
+    let idle = |rate: &str| {
+        let request = StreamRequest::new().channel("400M".parse().unwrap()).rate(rate.parse().unwrap());
+        client.open(&request.passive(true).wait(true)).ok()
+    };
+    let _rest_of_quota = ["10M", "1M"].map(|rate| Vec::from_iter((0..30).map_while(|_| idle(rate))));
+    program.calls("type 0").hears_zeros();
+    program.stderr.expect("has reached the limit");
+    let path = format!("/org/airspyd/Daemon1/streams/{id}");
+    station.busctl(&format!("call org.airspyd.Daemon1 {path} org.airspyd.Stream1 Close")).ok();
+    eventually("the program has stopped", || program.call("streaming") == 0);
+}

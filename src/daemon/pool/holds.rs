@@ -15,7 +15,7 @@ impl Receiver {
         self.update(|layers| end(layers, after));
         let changed =
             Vec::from_iter(self.settings().changed_since(Some(&before)).filter(|&key| key != Key::Bands));
-        let is_shown = |&(key, value): &(Key, &Value)| changed.contains(&key) && !key.is_unused_preset(value);
+        let is_shown = |&(key, value): &(Key, &Value)| changed.contains(&key) && key.is_set(value);
         let values = self.settings().iter().filter(is_shown);
         let values = list(values.map(|(key, value)| format!("{key} {}", key.show(value))), "and");
         let line = Decision::notable(self.serial, origin, format!("returns to {values}: {cause}"));

@@ -36,6 +36,7 @@ impl FullRateRings {
         }
     }
 
+    /// Tells readers why nothing is coming. The next block ends the pause.
     pub fn set_pause(&mut self, pause: Option<GapCause>) {
         if let Some(cause) = pause.filter(|_| pause != self.pause) {
             self.shared.outputs.lock().rings.iter_mut().for_each(|ring| ring.pause(cause));
@@ -43,6 +44,7 @@ impl FullRateRings {
         self.pause = pause;
     }
 
+    /// Keeps a history to rewind into, even while there is no channel.
     pub fn keep_history(&mut self, keep: bool) -> io::Result<()> {
         if std::mem::replace(&mut self.keeps_history, keep) != keep {
             self.update_history()?;
@@ -69,6 +71,7 @@ impl FullRateRings {
         self.prune();
     }
 
+    /// A reader of the history, which is written only while it is kept or has a subscriber.
     pub fn history(&mut self) -> io::Result<Reader> {
         self.with_ring(self.history, |ring| ring.writer.reader())
     }

@@ -156,7 +156,7 @@ impl ChannelHandle {
 
     /// Whether no worker has the channel, so that dropping the handle frees it.
     pub fn is_parked(&self) -> bool {
-        self.mail.lock().parked.is_some()
+        self.mail.lock().parked.is_some() && Arc::strong_count(&self.mail) == 1
     }
 }
 

@@ -49,7 +49,7 @@ pub use history::Input;
 pub use overload::Governor;
 pub use receiver_outputs::{ReceiverOutputs, balance};
 pub use ring_output::RingAccess;
-pub use router::{Opened, OutputsBySerial, Route, StreamRouter, Timing};
+pub use router::{Opened, OutputsBySerial, Route, StreamRouter};
 pub use runner::{Opener, Runner};
 
 /// How many nanoseconds UTC is ahead of `CLOCK_BOOTTIME`. Real-time safe.

@@ -23,19 +23,6 @@ pub struct Route {
     pub ring: u32,
 }
 
-/// How far in the past a stream starts, and how seldom its reader is woken.
-#[derive(Clone, Copy, Debug)]
-pub struct Timing {
-    pub rewind: Duration,
-    pub latency: Duration,
-}
-
-impl Timing {
-    pub fn of(request: &StreamRequest) -> Self {
-        Self { rewind: request.rewind, latency: request.latency }
-    }
-}
-
 /// The two descriptors for a new stream's reader, and the daemon's end of the wake socket.
 pub struct Opened {
     pub ring: OwnedFd,
@@ -115,7 +102,7 @@ impl StreamRouter {
         receivers: &mut impl OutputsBySerial,
         id: StreamId,
         route: Route,
-        Timing { rewind, latency }: Timing,
+        &StreamRequest { rewind, latency, .. }: &StreamRequest,
     ) -> io::Result<Opened> {
         let (waker, listener) = wake::pair()?;
         let waker = Arc::new(waker);

@@ -61,12 +61,14 @@ pub struct WorkerThread<T> {
 
 impl<T: Time> WorkerThread<T> {
     pub fn new(time: T, shared: Arc<Shared>, history: Reader, input: Option<Input>) -> Self {
+        let (mailbox, set) = (Arc::<Mailbox>::default(), ChannelSet::new(history.format(), input));
+        mailbox.mail.lock().shared_cost = set.shared_cost();
         Self {
             cpu_read: time.now(),
             time,
             shared,
-            mailbox: Arc::default(),
-            set: ChannelSet::new(history.format(), input),
+            mailbox,
+            set,
             history: History::new(history),
             live: 0,
             last_split: None,
@@ -94,7 +96,9 @@ impl<T: Time> WorkerThread<T> {
                 }
             }
             let now = self.time.now();
-            let is_unfinished = self.flush(now) || self.mailbox.has_mail();
+            // Flushing may carry out mail that `step` had to leave, and so bring a channel that needs a step.
+            let had_mail = self.mailbox.has_mail();
+            let is_unfinished = self.flush(now) || had_mail || self.mailbox.has_mail();
             self.mailbox.heartbeat.rest();
             match self.set.sleep().filter(|_| has_worked || is_unfinished) {
                 Some(sleep) => {

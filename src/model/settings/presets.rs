@@ -1,6 +1,6 @@
 //! The R2's and Mini's two gain presets, which exist only on the host.
 
-use super::{Key, Value};
+use super::Key;
 
 /// The settings that choose a preset.
 pub const PRESETS: [Key; 2] = [Key::LinearityGain, Key::SensitivityGain];
@@ -20,10 +20,6 @@ impl Key {
 
     pub fn is_preset(self) -> bool {
         PRESETS.contains(&self)
-    }
-
-    pub fn is_unused_preset(self, value: &Value) -> bool {
-        self.is_preset() && *value == Value::Integer(Self::UNUSED_PRESET)
     }
 }
 

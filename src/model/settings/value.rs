@@ -167,6 +167,14 @@ impl Key {
         }
     }
 
+    /// False for a preset that is not in force, and for a default that is not known yet.
+    pub fn is_set(self, value: &Value) -> bool {
+        match self.kind() {
+            Kind::Frequency | Kind::Rate => *value != Value::Integer(0),
+            _ => !self.is_preset() || *value != Value::Integer(Self::UNUSED_PRESET),
+        }
+    }
+
     /// An accepted value in the units that people use.
     pub fn show(self, value: &Value) -> String {
         match (self.kind(), value) {

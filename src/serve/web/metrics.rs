@@ -10,11 +10,6 @@ use super::overview::Snapshot;
 
 pub const MEDIA_TYPE: &str = "text/plain; version=0.0.4; charset=utf-8";
 
-const STATES: [State; 8] = {
-    use State::*;
-    [Absent, Idle, Streaming, Recovering, Busy, Denied, Released, Failed]
-};
-
 /// Without a snapshot there is only `airspyd_up`, which is then 0.
 pub fn encode(snapshot: Option<&Snapshot>) -> prometheus::Result<String> {
     let registry = Registry::new_custom(Some("airspyd".to_owned()), None)?;
@@ -61,7 +56,7 @@ impl Metrics<'_> {
 fn add_device(metrics: &Metrics<'_>, device: &Device) -> prometheus::Result<()> {
     let info = metrics.with("model", &device.model).with("firmware", &device.firmware);
     info.with("port", &device.port).gauge("receiver_info", "Always 1.", 1.0)?;
-    for state in STATES {
+    for state in State::KNOWN {
         let help = "1 for the state that it is in.";
         metrics.with("state", state).gauge("receiver_state", help, (device.state == state).into())?;
     }

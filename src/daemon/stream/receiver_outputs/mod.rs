@@ -10,7 +10,6 @@ use std::{io, time::Duration};
 use airspyd_model::{
     BootTime, Encoding, Family, Format, GapCause, SampleRate, Serial, Statistics, StreamId, StreamKind,
 };
-use airspyd_ring::Reader;
 
 pub use self::balance::balance;
 use super::{
@@ -24,7 +23,7 @@ use super::{
 };
 
 pub struct ReceiverOutputs {
-    pub(super) rings: FullRateRings,
+    pub rings: FullRateRings,
     serial: Serial,
     input: Option<Input>,
     workers: Vec<ChannelWorker>,
@@ -50,26 +49,6 @@ impl ReceiverOutputs {
             load_per_cost: 1.0,
             cpu_load: 0.0,
         }
-    }
-
-    /// Sizes the rings made from now on.
-    pub fn resize(&mut self, highest_rate: SampleRate) {
-        self.rings.highest_rate = highest_rate;
-    }
-
-    /// Tells readers why nothing is coming. The next block ends the pause.
-    pub fn set_pause(&mut self, pause: Option<GapCause>) {
-        self.rings.set_pause(pause);
-    }
-
-    /// Keeps a history to rewind into, even while there is no channel.
-    pub fn keep_history(&mut self, keep: bool) -> io::Result<()> {
-        self.rings.keep_history(keep)
-    }
-
-    /// The history, for an [`Analyser`](super::Analyser). It is written only while it is kept or read.
-    pub fn read_history(&mut self) -> io::Result<Reader> {
-        self.rings.history()
     }
 
     /// Gives the receiver the history that suits its family. Channels that were opened before the family
