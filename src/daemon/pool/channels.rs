@@ -74,8 +74,8 @@ impl Pool {
 
     pub(super) fn move_stream(&mut self, id: StreamId, serial: Serial) {
         let Some(stream) = self.streams.get_mut(&id) else { return };
-        stream.unserved = None;
         if stream.device.replace(serial) != Some(serial) {
+            stream.unserved = None;
             // A shared ring belongs to its receiver, whereas a channel takes its own ring along.
             stream.ring += u32::from(stream.kind.channel().is_none());
             self.actions.push(Action::Reroute(id));

@@ -189,3 +189,15 @@ fn holds_outlive_a_restart_and_the_pools_ends_two_seconds_after_it() {
     world.tell(Event::CallerLeft(":1.1".to_owned()));
     assert_eq!(world.pool.receivers[&A].layers().source(Key::Frequency), Layer::File);
 }
+
+#[test]
+fn a_waiting_channel_that_is_tuned_to_its_own_frequency_keeps_its_reason() {
+    let mut world = World::with(&[A]);
+    let id = world.open(channel(851));
+    world.replace(A, None);
+    world.settle();
+    world.pool.tune(id, Frequency::from_hz(851_000_000), &Caller::default()).unwrap();
+    world.settle();
+    let reason = world.pool.stream_view(id).reason;
+    assert!(reason.starts_with("no receiver can cover 851 MHz"), "{reason}");
+}
