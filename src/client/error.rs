@@ -55,6 +55,10 @@ impl Error {
         }
     }
 
+    pub(super) fn incomplete(object: &str) -> Self {
+        Self::new(ErrorKind::Failed, format!("airspyd left out some of the {object}'s properties"))
+    }
+
     pub(super) fn of_ring(error: impl Into<RingError>) -> Self {
         Self::new(ErrorKind::Failed, error.into().to_string())
     }

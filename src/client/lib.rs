@@ -85,9 +85,13 @@ impl Client {
     /// The receiver with this serial or alias, or the only one if `name` is empty.
     pub async fn device(&self, name: &str) -> Result<Device, Error> {
         let daemon = self.0.daemon()?;
-        let path = daemon.call(daemon.manager().await?.find_device(name)).await?;
-        let gone = || Error::new(ErrorKind::NoSuchDevice, format!("there is no receiver {name:?} any more"));
-        self.tree().await?.device(&path).ok_or_else(gone)
+        let find = async || daemon.call(daemon.manager().await?.find_device(name)).await;
+        let path = find().await?;
+        match daemon.properties(&path).await {
+            // If the receiver has just been forgotten, a second search says so.
+            Err(error) if error.kind() == ErrorKind::Failed => find().await.and(Err(error)),
+            properties => Device::read(&path, &properties?).ok_or_else(|| Error::incomplete("receiver")),
+        }
     }
 
     /// Every open stream, whoever opened it.

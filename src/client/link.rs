@@ -8,7 +8,7 @@ use std::{collections::BTreeSet, num::NonZeroUsize, sync::Arc, time::Duration};
 use airspyd_connection::ConnectError;
 use airspyd_model::{
     Bus, ErrorKind, Serial,
-    dbus::{self, NAME, ROOT, Received, STREAM},
+    dbus::{self, NAME, ROOT, Received},
 };
 use futures_util::StreamExt;
 use tokio::{
@@ -72,9 +72,9 @@ impl Daemon {
         self.call(objects.get_managed_objects()).await.map(Tree)
     }
 
-    /// The properties of the stream at `path`.
-    pub async fn stream_properties(&self, path: &str) -> Result<Received, Error> {
-        self.call(self.proxy::<PropertiesProxy<'_>>(path).await?.get_all(STREAM)).await
+    /// The properties of the object at `path`, from all its interfaces.
+    pub async fn properties(&self, path: &str) -> Result<Received, Error> {
+        self.call(self.proxy::<PropertiesProxy<'_>>(path).await?.get_all("")).await
     }
 
     /// The signals of the object at `path`, or else of all objects, with room for `backlog` unread ones.

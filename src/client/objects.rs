@@ -4,8 +4,8 @@
 use std::collections::{BTreeMap, HashMap};
 
 use airspyd_model::{
-    Band, ErrorKind, Family, Format, Frequency, GapCause, Key, Layer, SampleRate, Serial, State, Value,
-    dbus::{self, DEVICE, Received, STREAM, entry},
+    Band, Family, Format, Frequency, GapCause, Key, Layer, SampleRate, Serial, State, Value,
+    dbus::{self, Received, STREAM, entry},
     printable,
 };
 use zbus::{ObjectPath, OwnedObjectPath};
@@ -107,26 +107,25 @@ impl Device {
         self.sources.get(&key).copied()
     }
 
-    fn read(serial: Serial, interfaces: &Interfaces) -> Option<Self> {
-        let common = interfaces.get(DEVICE)?;
-        let of = |family| interfaces.get(dbus::interface_of(family));
-        let text = |name| printable(&entry::<String>(common, name).unwrap_or_default());
-        let lacks: Vec<String> = entry(common, "UnsupportedSettings").unwrap_or_default();
+    /// Reads the properties of all the receiver's interfaces, no two of which share a name.
+    pub(super) fn read(path: &str, properties: &Received) -> Option<Self> {
+        let text = |name| printable(&entry::<String>(properties, name).unwrap_or_default());
+        let lacks: Vec<String> = entry(properties, "UnsupportedSettings").unwrap_or_default();
         let keys = Key::of(None).filter(|key| !lacks.iter().any(|lacking| lacking == key.name()));
-        let rates: Vec<u32> = entry(common, "SampleRates")?;
-        let unlisted_rates: Vec<u32> = entry(common, "UnlistedSampleRates").unwrap_or_default();
-        let ranges: Vec<(u64, u64)> = entry(common, "FrequencyRanges")?;
-        let sources: HashMap<String, String> = entry(common, "SettingSources").unwrap_or_default();
+        let rates: Vec<u32> = entry(properties, "SampleRates")?;
+        let unlisted_rates: Vec<u32> = entry(properties, "UnlistedSampleRates").unwrap_or_default();
+        let ranges: Vec<(u64, u64)> = entry(properties, "FrequencyRanges")?;
+        let sources: HashMap<String, String> = entry(properties, "SettingSources").unwrap_or_default();
         let source = |key: Key| Some((key, Layer::named(sources.get(key.name())?)?));
         let expected_family = Family::named(&text("ExpectedFamily"));
         Some(Self {
-            serial,
-            configured: entry(common, "Configured").unwrap_or_default(),
+            serial: dbus::device_at(path)?,
+            configured: entry(properties, "Configured").unwrap_or_default(),
             expected_family: expected_family.unwrap_or(Family::R2Mini),
             stands_in_for: text("StandsInFor").parse().ok(),
             sources: Key::of(None).filter_map(source).collect(),
             alias: text("Alias"),
-            family: Family::ALL.into_iter().find(|&family| of(Some(family)).is_some()),
+            family: Key::of(None).filter(|key| properties.contains_key(key.property())).find_map(Key::family),
             model: text("Model"),
             firmware: text("Firmware"),
             port: text("Port"),
@@ -134,20 +133,17 @@ impl Device {
             state_reason: text("StateReason"),
             locked_by: text("LockedBy"),
             locked_by_name: text("LockedByName"),
-            ignored: entry(common, "Ignored")?,
-            epoch: entry(common, "Epoch")?,
-            frequency: Frequency::from_hz(entry(common, "Frequency")?),
-            sample_rate: SampleRate::new(entry(common, "SampleRate")?),
+            ignored: entry(properties, "Ignored")?,
+            epoch: entry(properties, "Epoch")?,
+            frequency: Frequency::from_hz(entry(properties, "Frequency")?),
+            sample_rate: SampleRate::new(entry(properties, "SampleRate")?),
             sample_rates: rates.into_iter().filter_map(SampleRate::new).collect(),
             unlisted_sample_rates: unlisted_rates.into_iter().filter_map(SampleRate::new).collect(),
-            usable_bandwidth: Frequency::from_hz(entry::<u32>(common, "UsableBandwidth")?.into()),
+            usable_bandwidth: Frequency::from_hz(entry::<u32>(properties, "UsableBandwidth")?.into()),
             frequency_ranges: ranges.into_iter().map(|(low, high)| Band::from_hz(low, high)).collect(),
-            attenuation_steps: interfaces
-                .values()
-                .find_map(|own| entry(own, "AttenuationSteps"))
-                .unwrap_or_default(),
+            attenuation_steps: entry(properties, "AttenuationSteps").unwrap_or_default(),
             settings: keys
-                .filter_map(|key| Some((key, dbus::value(of(key.family())?.get(key.property())?)?)))
+                .filter_map(|key| Some((key, dbus::value(properties.get(key.property())?)?)))
                 .collect(),
         })
     }
@@ -182,8 +178,7 @@ pub struct StreamInfo {
 impl StreamInfo {
     /// Reads a stream that is known to exist, so that a missing property is an error.
     pub(super) fn parse(path: &str, properties: &Received) -> Result<Self, Error> {
-        let incomplete = || Error::new(ErrorKind::Failed, "airspyd left out some of the stream's properties");
-        Self::read(path, properties).ok_or_else(incomplete)
+        Self::read(path, properties).ok_or_else(|| Error::incomplete("stream"))
     }
 
     pub(super) fn read(path: &str, properties: &Received) -> Option<Self> {
@@ -217,7 +212,7 @@ pub(super) struct Tree(pub HashMap<OwnedObjectPath, Interfaces>);
 
 impl Tree {
     pub fn device(&self, path: &ObjectPath<'_>) -> Option<Device> {
-        Device::read(dbus::device_at(path)?, self.0.get(path)?)
+        Device::read(path, &self.0.get(path)?.values().flat_map(Received::clone).collect())
     }
 
     pub fn stream(&self, path: &ObjectPath<'_>) -> Option<StreamInfo> {

@@ -40,7 +40,7 @@ impl Binding {
     }
 
     async fn info(&self) -> Result<StreamInfo, Error> {
-        StreamInfo::parse(&self.path, &self.daemon.stream_properties(&self.path).await?)
+        StreamInfo::parse(&self.path, &self.daemon.properties(&self.path).await?)
     }
 }
 

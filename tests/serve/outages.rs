@@ -8,8 +8,25 @@ use serde_json::Value as Json;
 use crate::{
     attic,
     clients::{RtlTcp, Server, Spy},
-    support::{Process, Run, eventually},
+    support::{Process, Run, Station, eventually},
 };
+
+/// The methods that anybody calls on the daemon during `work`.
+fn calls_during(station: &Station, work: impl FnOnce()) -> Vec<Json> {
+    let (_monitor, mut messages) = Process::talking(&mut station.busctl("--json=short monitor"));
+    let mark =
+        |method| station.busctl(&format!("call org.freedesktop.DBus / org.freedesktop.DBus {method}")).ok();
+    eventually("the monitor is listening", || {
+        mark("GetId");
+        messages.so_far().iter().any(|line| line.contains("GetId"))
+    });
+    work();
+    mark("ListNames");
+    messages.expect("ListNames");
+    let all = messages.seen.iter().map(|line| serde_json::from_str::<Json>(line).unwrap());
+    let calls = all.filter(|it| it["type"] == "method_call" && it["destination"] != "org.freedesktop.DBus");
+    calls.map(|call| call["member"].clone()).collect()
+}
 
 #[test]
 fn a_client_that_waits_makes_no_calls() {
@@ -20,20 +37,23 @@ fn a_client_that_waits_makes_no_calls() {
     eventually("both wait", || {
         station.client().streams().unwrap().iter().filter(|stream| stream.paused.is_some()).count() == 2
     });
-    let (_monitor, mut messages) = Process::talking(&mut station.busctl("--json=short monitor"));
-    let mark =
-        |method| station.busctl(&format!("call org.freedesktop.DBus / org.freedesktop.DBus {method}")).ok();
     client.take(250_000);
-    eventually("the monitor is listening", || {
-        mark("GetId");
-        messages.so_far().iter().any(|line| line.contains("GetId"))
+    let calls = calls_during(&station, || {
+        assert!(client.take(500_000).iter().all(|&sample| sample == Complex32::ZERO));
     });
-    assert!(client.take(500_000).iter().all(|&sample| sample == Complex32::ZERO));
-    mark("ListNames");
-    messages.expect("ListNames");
-    let all = messages.seen.iter().map(|line| serde_json::from_str::<Json>(line).unwrap());
-    let calls = all.filter(|it| it["type"] == "method_call" && it["destination"] != "org.freedesktop.DBus");
-    assert_eq!(Vec::from_iter(calls), [] as [Json; 0]);
+    assert_eq!(calls, [] as [Json; 0]);
+}
+
+#[test]
+fn a_client_that_comes_and_tunes_never_fetches_every_stream() {
+    let station = attic();
+    let server = Server::start(&station, "--rtl-tcp 0 --spyserver 0");
+    let calls = calls_during(&station, || {
+        let (mut client, mut spy) = (RtlTcp::connect(&server, 433_310_000, 250_000), Spy::connect(&server));
+        spy.set(&[(100, 4), (102, 5), (101, 433_500_000), (101, 433_310_000), (1, 1)]).next_of(103);
+        client.take(25_000);
+    });
+    assert!(calls.contains(&"OpenTuner".into()) && !calls.contains(&"GetManagedObjects".into()), "{calls:?}");
 }
 
 #[test]

@@ -43,7 +43,7 @@ impl RemoteTuner {
         let ring = RingEnd::greeted(ring.into(), wake.into())?;
         // Subscribing comes before reading the properties, so that no change is missed.
         let signals = daemon.call(daemon.signals(Some(path.as_str()), BACKLOG)).await?;
-        let properties = daemon.stream_properties(&path).await?;
+        let properties = daemon.properties(&path).await?;
         let id = StreamId(StreamInfo::parse(&path, &properties)?.id);
         Ok((Self { daemon, id, path, listener: ring.listener.clone(), signals, properties, ring: 0 }, ring))
     }
