@@ -30,6 +30,8 @@ pub struct Writer {
     starts: Box<[u64]>,
     reserved: usize,
     last: Option<BlockInfo>,
+    /// A copy of the header's word, which would be a cache miss for every paused channel and block.
+    pause: Option<GapCause>,
 }
 
 impl Writer {
@@ -39,7 +41,8 @@ impl Writer {
         let (mapping, file) = WritableMapping::create(geometry.file_size(), geometry.data_offset)?;
         store(mapping.shared().words::<FIXED_WORDS>(0), geometry.to_words());
         let starts = vec![0; geometry.slot_count as usize].into();
-        Ok((Self { mapping, geometry, head: 0, tail: 0, position: 0, starts, reserved: 0, last: None }, file))
+        let (head, tail, position, reserved, last, pause) = Default::default();
+        Ok((Self { mapping, geometry, head, tail, position, starts, reserved, last, pause }, file))
     }
 
     /// A reader within this process.
@@ -87,7 +90,7 @@ impl Writer {
         self.starts[(self.head % self.geometry.slot_count) as usize] = self.position;
         self.position +=
             (samples * self.geometry.format.bytes_per_sample()).next_multiple_of(ALIGNMENT) as u64;
-        self.last = Some(block);
+        (self.last, self.pause) = (Some(block), None);
         self.head += 1;
         self.word(PAUSE).store(0, Ordering::Relaxed);
         ordering::publish(self.word(HEAD), self.head);
@@ -95,7 +98,11 @@ impl Writer {
 
     /// Tells readers why no block is coming. Returns whether that is news.
     pub fn pause(&mut self, cause: GapCause) -> bool {
-        self.word(PAUSE).swap(cause as u64, Ordering::Release) != cause as u64 // PAUSE: see `Reader::pause`.
+        let is_news = self.pause.replace(cause) != Some(cause);
+        if is_news {
+            self.word(PAUSE).store(cause as u64, Ordering::Release); // PAUSE: see `Reader::pause`.
+        }
+        is_news
     }
 
     fn offset(&self) -> usize {

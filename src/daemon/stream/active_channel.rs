@@ -147,9 +147,10 @@ impl ActiveChannel {
         self.settled_from = None;
     }
 
-    /// The forms in which the channel needs block `number`.
-    pub fn needs(&self, number: u64) -> Needs {
-        let runs = self.cursor == number && !self.is_paused && self.design.cost > 0.0;
+    /// The forms in which the channel needs block `number`: none if it is out of band.
+    pub fn needs(&self, number: u64, Stamp { frequency, rate, .. }: Stamp) -> Needs {
+        let fits = || self.kind.channel().is_none_or(|params| params.fits(frequency, rate));
+        let runs = self.cursor == number && !self.is_paused && self.design.cost > 0.0 && fits();
         Needs { narrow: runs && self.is_narrow(), wide: runs && !self.is_narrow() }
     }
 

@@ -196,7 +196,8 @@ impl<T: Time> WorkerThread<T> {
         let block = history::describe(&self.history.reader, number)?;
         let mut splitter = splitter.as_mut().filter(|splitter| splitter.input_rate() == block.stamp.rate);
         let either = |a: Needs, b: Needs| Needs { narrow: a.narrow || b.narrow, wide: a.wide || b.wide };
-        let needs = channels.iter().map(|channel| channel.needs(number)).fold(Needs::default(), either);
+        let needs =
+            channels.iter().map(|channel| channel.needs(number, block.stamp)).fold(Needs::default(), either);
         // The banks' history is shorter than one block, so replaying the previous block restores their state.
         if let Some(previous) = number.checked_sub(1).filter(|&previous| self.last_split != Some(previous))
             && let Some(splitter) = splitter.as_deref_mut().filter(|_| needs.narrow)

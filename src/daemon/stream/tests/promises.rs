@@ -206,3 +206,37 @@ fn a_worker_goes_on_serving_while_the_control_loop_holds_its_mail() {
     pipeline.run(1);
     assert!(pipeline.handles[0].is_parked());
 }
+
+#[test]
+fn a_worker_is_never_left_to_free_a_closed_channel() {
+    let mut pipeline = Pipeline::with_channel(true);
+    // A worker that is preempted just after parking a channel still has this reference.
+    let in_use = pipeline.worker.set.channels[0].mail.upgrade();
+    pipeline.handles[0].unassign();
+    pipeline.exchange();
+    assert!(pipeline.worker.set.channels.is_empty() && !pipeline.handles[0].is_parked());
+    drop(in_use);
+    assert!(pipeline.handles[0].is_parked());
+}
+
+#[test]
+fn a_new_worker_reports_the_cost_of_its_filter_banks_before_it_first_runs() {
+    let worker = new_worker(&TestTime::default(), &mut FullRateRings::new(RATE));
+    let reported = worker.mailbox.mail.lock().shared_cost;
+    assert!(reported > 0.0 && reported == worker.set.shared_cost(), "{reported}");
+}
+
+#[test]
+fn nothing_is_loaded_or_converted_for_a_channel_that_is_out_of_band() {
+    let mut pipeline = Pipeline::new(true);
+    for (hertz, rate) in
+        [(10_010_000, 8000), (10_010_000, 100_001), (11_000_000, 8000), (11_000_000, 100_001)]
+    {
+        let (centre, rate) = (Some(Frequency::from_hz(hertz)), SampleRate::literal(rate));
+        pipeline.open(StreamKind::Channel(ChannelParams { centre, rate, bandwidth: None }), 0, 0);
+    }
+    let history = pipeline.rings.history().unwrap();
+    let stamp = history.describe(history.head() - 1).unwrap().unwrap().stamp;
+    let needs = pipeline.worker.set.channels.iter().map(|channel| channel.needs(history.head(), stamp));
+    assert_eq!(Vec::from_iter(needs.map(|needs| needs.narrow || needs.wide)), [true, true, false, false]);
+}
