@@ -378,3 +378,38 @@ impl Drop for Reader {
         self.shared.end_run(self.run);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use airspyd_ring::{Stamp, Start, Writer, wake};
+
+    use super::{super::desired::Desired, *};
+
+    /// Whether a program that tunes to the next station gets the unsettled block that follows `gap`.
+    fn gets_unsettled_block(gap: Option<Gap>) -> bool {
+        let (rate, [here, there]) = (SampleRate::literal(1000), [100, 200].map(Frequency::from_hz));
+        let shared = Arc::new(SharedState::new(Desired::new(rate)));
+        shared.update(|state| state.desired.run = Some(1));
+        let mut reader = Reader::new(shared.clone(), 1, Duration::ZERO, true);
+        let (mut writer, file) = Writer::create(Format::default(), 4096).unwrap();
+        let (_sender, listener) = wake::pair().unwrap();
+        let ring = RingEnd::new(file, Start { block: 0, index: 0 }, Arc::new(listener)).unwrap();
+        shared.hand_over(1, Input::Ring(StreamId(1), ring));
+        let mut gets = |frequency, unsettled, gap| {
+            let time = BootTime::now();
+            shared.update(|state| state.desired.tune(frequency, time));
+            writer.reserve(10);
+            writer.commit(10, Stamp { time, utc_offset: 0, frequency, rate, epoch: 1, unsettled }, gap);
+            let is_signal = |chunk: Chunk<'_>| matches!(chunk.content, Content::Signal(_));
+            std::iter::from_fn(|| reader.read(Duration::ZERO).unwrap().map(is_signal)).any(|it| it)
+        };
+        assert!(gets(here, 0, None));
+        gets(there, 5, gap)
+    }
+
+    #[test]
+    fn unsettled_samples_are_not_the_programs_own_after_a_gap() {
+        assert!(gets_unsettled_block(None));
+        assert!(!gets_unsettled_block(Some(Gap::new(GapCause::SlowReader, 10, true))));
+    }
+}
