@@ -187,6 +187,16 @@ def frozen() -> None:
     assert stamps[-1] < radio.device.getHardwareTime()
 
 
+def short_reads() -> None:
+    """The daemon corrects its time stamps most just after a start, by more than such a read lasts."""
+    for _ in range(3):
+        radio = Radio("", 433.29e6, 96e3).start()
+        ask("restart")
+        radio.take(48_000, piece=1)
+        assert (np.diff(np.array(radio.times)[:, 1]) > 0).all()
+        radio.device.deactivateStream(radio.stream)
+
+
 def audit() -> None:
     """Follows the soak's tone at 100.003 MHz until standard input ends. Each line asks for proof of it."""
     radio = Radio(",bandwidth=12500", 100e6).start()
@@ -199,7 +209,7 @@ def audit() -> None:
         read = radio.device.readStream(radio.stream, [buffer], len(buffer), 0, 5_000_000)
         if read.ret == SOAPY_SDR_OVERFLOW:
             continue
-        assert read.ret > 0 and read.timeNs > last_stamp, (read, last_stamp)
+        assert read.ret > 0 and read.timeNs > last_stamp, (read.ret, read.timeNs, last_stamp)
         last_stamp, samples = read.timeNs, buffer[: read.ret]
         if len(samples) > 1 and samples.all():
             hertz = np.angle(np.vdot(samples[:-1], samples[1:])) / (2 * np.pi) * 48e3

@@ -134,3 +134,13 @@ fn through_a_frozen_daemon_the_count_keeps_time_and_stamps_only_rise() {
     let _ = station.daemon().stop_for(Duration::from_millis(2500));
     scenario.finish();
 }
+
+#[test]
+fn stamps_only_rise_however_short_the_reads_are() {
+    let station = attic("");
+    let mut scenario = Scenario::start(&station, "short_reads");
+    for _ in 0..3 {
+        scenario.on("restart", || drop(station.ctl("restart").ok()));
+    }
+    scenario.finish();
+}

@@ -45,6 +45,9 @@ pub struct Stream {
     unfinished: Option<Progress>,
     /// The samples of the unfinished chunk.
     bytes: Vec<u8>,
+    /// The middle of the last read, before which the next is not stamped. The daemon corrects its clock
+    /// between blocks, so a block can begin before the last short read of the previous one.
+    earliest_stamp: BootTime,
 }
 
 impl Stream {
@@ -53,7 +56,7 @@ impl Stream {
     }
 
     pub fn activate(&mut self, reader: Reader) {
-        (self.reader, self.unfinished) = (Some(reader), None);
+        (self.reader, self.unfinished, self.earliest_stamp) = (Some(reader), None, BootTime::default());
     }
 
     pub fn deactivate(&mut self) {
@@ -104,7 +107,8 @@ impl Stream {
         } else {
             out.write_copy_of_slice(&bytes[progress.done * size..][..out.len()]);
         }
-        let time = progress.time + progress.rate.duration_of(progress.done as u64);
+        let time = (progress.time + progress.rate.duration_of(progress.done as u64)).max(self.earliest_stamp);
+        self.earliest_stamp = time + progress.rate.duration_of(samples as u64) / 2;
         progress.done += samples;
         self.unfinished = Some(progress).filter(|progress| progress.done < progress.samples);
         Read { samples, ..Read::without_samples(Status::Samples, time) }
