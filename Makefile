@@ -58,5 +58,5 @@ bench:
 
 soak:
 	@.ci/need $(BUILD_PACKAGES) $(TEST_PACKAGES)
-	cargo build --workspace --bins --examples
+	cargo build --workspace --lib --bins --examples
 	SOAK_MISHAPS=$(or $(SOAK_MISHAPS),10000) cargo test --workspace --test timing soak:: -- --nocapture
