@@ -32,6 +32,8 @@ pub struct Options {
     pub rewind: Duration,
     /// The reader is woken no more often than this.
     pub latency: Duration,
+    /// How often zeros come during an outage. By default that follows the latency, from 10 to 50 ms.
+    pub zero_interval: Option<Duration>,
 }
 
 /// Counts the program's calls, to tell which of them the daemon has yet to hear of.

@@ -134,7 +134,7 @@ impl VirtualTuner {
         let (run, was_tuned) =
             self.shared.revise(|desired| (*desired.run.insert(desired.revision), desired.centre.is_some()));
         let outcome = self.shared.await_outcome();
-        let reader = Reader::new(self.shared.clone(), run, self.options.latency, was_tuned);
+        let reader = Reader::new(self.shared.clone(), run, self.options, was_tuned);
         // After a refusal the reader is dropped, which ends the run.
         outcome.map(|()| reader)
     }

@@ -14,7 +14,7 @@ use airspyd_model::{BootTime, ErrorKind, Format, Frequency, Gap, GapCause, Sampl
 use airspyd_ring::BlockInfo;
 
 use super::{
-    desired::Revision,
+    desired::{Options, Revision},
     shared::{Input, SharedState, Silence},
 };
 use crate::{
@@ -23,10 +23,9 @@ use crate::{
     timeline::{Span, Timeline},
 };
 
-/// The longest that it waits on a ring before it looks for a new one, or for the end of the run.
+/// The longest that it waits for samples before it looks for a new one, or for the end of the run.
 const INPUT_CHECK: Duration = Duration::from_millis(50);
-/// How often zeros come, unless the latency allows less often.
-const ZERO_INTERVAL: Duration = Duration::from_millis(10);
+const SHORTEST_ZERO_INTERVAL: Duration = Duration::from_millis(10);
 /// Zeros stay this far behind the clock, as samples do, so that the two do not overlap at a resumption.
 const ZERO_LAG: Duration = Duration::from_millis(50);
 /// Samples this late are taken for lost. Any sooner, zeros would replace samples that are only delayed.
@@ -88,6 +87,7 @@ pub struct Reader {
     shared: Arc<SharedState>,
     run: Revision,
     latency: Duration,
+    zero_interval: Duration,
     /// Until when a program that has not tuned yet is given nothing.
     first_tuning_until: Option<BootTime>,
     ring: Option<(StreamId, RingEnd)>,
@@ -109,7 +109,8 @@ pub struct Reader {
 }
 
 impl Reader {
-    pub(super) fn new(shared: Arc<SharedState>, run: Revision, latency: Duration, was_tuned: bool) -> Self {
+    pub(super) fn new(shared: Arc<SharedState>, run: Revision, options: Options, was_tuned: bool) -> Self {
+        let Options { latency, zero_interval, .. } = options;
         let (state, now) = (shared.state(), BootTime::now());
         let (format, rate) = (state.desired.format, state.desired.output_rate());
         drop(state);
@@ -117,6 +118,7 @@ impl Reader {
             shared,
             run,
             latency,
+            zero_interval: zero_interval.unwrap_or(latency.clamp(SHORTEST_ZERO_INTERVAL, INPUT_CHECK)),
             first_tuning_until: (!was_tuned).then(|| now + FIRST_TUNING),
             ring: None,
             buffer: Vec::new(),
@@ -157,8 +159,8 @@ impl Reader {
             return Ok(());
         }
         self.follow_worker()?;
-        let interval = if self.silence.is_some() { self.latency.max(ZERO_INTERVAL) } else { INPUT_CHECK };
-        let (polled, looked_at) = self.poll(timeout.min(interval).min(INPUT_CHECK)).inspect_err(|error| {
+        let interval = if self.silence.is_some() { self.zero_interval } else { INPUT_CHECK };
+        let (polled, looked_at) = self.poll(timeout.min(interval)).inspect_err(|error| {
             self.shared.tell_worker(|state| state.read_error = Some(error.clone()));
             self.shared.end_run(self.run);
         })?;
@@ -390,7 +392,7 @@ mod tests {
         let (rate, [here, there]) = (SampleRate::literal(1000), [100, 200].map(Frequency::from_hz));
         let shared = Arc::new(SharedState::new(Desired::new(rate)));
         shared.update(|state| state.desired.run = Some(1));
-        let mut reader = Reader::new(shared.clone(), 1, Duration::ZERO, true);
+        let mut reader = Reader::new(shared.clone(), 1, Options::default(), true);
         let (mut writer, file) = Writer::create(Format::default(), 4096).unwrap();
         let (_sender, listener) = wake::pair().unwrap();
         let ring = RingEnd::new(file, Start { block: 0, index: 0 }, Arc::new(listener)).unwrap();

@@ -104,7 +104,7 @@ impl Device {
             None => (Placement::Channel, CHANNEL_LATENCY, &inventory.devices[..]),
         };
         let latency = arguments.latency.unwrap_or(usual_latency);
-        let options = Options { placement, passive: false, rewind: arguments.rewind, latency };
+        let options = Options { placement, rewind: arguments.rewind, latency, ..Options::default() };
         let rate = receiver.as_ref().and_then(discovery::first_rate).unwrap_or(CHANNEL_RATE);
         let rates = candidates.iter().flat_map(|device| &device.sample_rates);
         let made = Self {

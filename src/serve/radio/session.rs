@@ -34,6 +34,8 @@ const SEND_BUFFER: usize = 256 << 10;
 const KEEPALIVE_IDLE: Duration = Duration::from_secs(60);
 /// Waking is most of what a narrow client costs, and a good part of a wide one.
 const LATENCY: Duration = Duration::from_millis(40);
+/// A client can wait for days, and waking is nearly all that its zeros cost.
+const ZERO_INTERVAL: Duration = Duration::from_millis(100);
 /// No message holds more samples: as floats they are half of SpyServer's limit.
 const LONGEST_BLOCK: usize = 65_536;
 /// A client that keeps asking for what cannot be served must not fill the log.
@@ -138,7 +140,8 @@ impl Session {
             (None, None) => Placement::Channel,
         };
         let passive = !(may_control && self.server.may_control);
-        let options = Options { placement, passive, rewind: Duration::ZERO, latency: LATENCY };
+        let (latency, zero_interval) = (LATENCY, Some(ZERO_INTERVAL));
+        let options = Options { placement, passive, rewind: Duration::ZERO, latency, zero_interval };
         let notices = self.notices.clone();
         VirtualTuner::new(self.server.client.clone(), options, rate, move |line| notices.lock().say(line))
     }
