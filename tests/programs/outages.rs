@@ -96,6 +96,24 @@ fn what_is_set_in_an_outage_holds_afterwards_even_if_the_daemon_has_forgotten_ev
 }
 
 #[test]
+fn the_end_of_an_old_stream_does_not_end_a_new_one_with_the_same_number() {
+    let mut station = Station::simulating(&[HF]);
+    let mut program = Scripted::hf(&station, "open, rate 192000, freq 7200000, start");
+    for _ in 0..4 {
+        program.hears(-50e3, -20.0);
+        // The program learns from the bus that the daemon is gone, and only then from its stream.
+        station.daemon().signal(Signal::STOP);
+        station.bus.restart();
+        station.stop(Signal::KILL);
+        fs::remove_dir_all(station.path("run")).unwrap();
+        fs::create_dir(station.path("run")).unwrap();
+        program.hears_zeros();
+        station.start();
+    }
+    program.hears(-50e3, -20.0);
+}
+
+#[test]
 fn a_program_can_start_and_stop_in_an_outage() {
     let mut station = Station::simulating(&[HF]);
     let (mut leaver, mut starter) =

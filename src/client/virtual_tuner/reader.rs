@@ -10,7 +10,7 @@ use std::{
 };
 
 use airspyd_dsp::AdcSynthesizer;
-use airspyd_model::{BootTime, ErrorKind, Format, Frequency, Gap, GapCause, SampleRate, StreamId};
+use airspyd_model::{BootTime, ErrorKind, Format, Frequency, Gap, GapCause, SampleRate};
 use airspyd_ring::BlockInfo;
 
 use super::{
@@ -90,7 +90,7 @@ pub struct Reader {
     zero_interval: Duration,
     /// Until when a program that has not tuned yet is given nothing.
     first_tuning_until: Option<BootTime>,
-    ring: Option<(StreamId, RingEnd)>,
+    ring: Option<RingEnd>,
     buffer: Vec<u64>,
     format: Format,
     timeline: Timeline,
@@ -180,8 +180,8 @@ impl Reader {
             Polled::Nothing(None | Some(GapCause::Retune)) => {}
             Polled::Nothing(Some(_)) => self.set_silence(Some(Silence::Announced)),
             Polled::HungUp => {
-                let stream = self.ring.take().map(|(stream, _)| stream);
-                self.shared.tell_worker(|state| state.hung_up = stream);
+                let socket = self.ring.take().map(|ring| Arc::downgrade(&ring.listener));
+                self.shared.tell_worker(|state| state.hung_up = socket.unwrap_or_default());
             }
         }
         self.keep_time(looked_at);
@@ -190,7 +190,7 @@ impl Reader {
 
     /// What the ring has within `timeout`, and a time at which it had nothing newer.
     fn poll(&mut self, timeout: Duration) -> Result<(Polled, BootTime), Error> {
-        let Some((_, ring)) = &mut self.ring else {
+        let Some(ring) = &mut self.ring else {
             let has_input =
                 self.shared.wait_until(timeout, |state| state.new_input.is_some()).new_input.is_some();
             return Ok((Polled::Nothing(None), if has_input { self.waiting_since } else { BootTime::now() }));
@@ -233,7 +233,7 @@ impl Reader {
         (self.pending_break, self.settled_centre, self.waiting_since) =
             (Break::Uncounted, None, BootTime::now());
         self.ring = match input {
-            Input::Ring(stream, ring) => Some((stream, ring)),
+            Input::Ring(ring) => Some(ring),
             Input::Zeros => {
                 self.set_silence(Some(Silence::Announced));
                 None
@@ -243,7 +243,7 @@ impl Reader {
     }
 
     fn ring_format(&self) -> Format {
-        self.ring.as_ref().map_or(self.format, |(_, ring)| ring.cursor.format())
+        self.ring.as_ref().map_or(self.format, |ring| ring.cursor.format())
     }
 
     /// How many of the program's samples each of the ring's becomes. ADC codes are computed from `cf32`.
@@ -396,7 +396,7 @@ mod tests {
         let (mut writer, file) = Writer::create(Format::default(), 4096).unwrap();
         let (_sender, listener) = wake::pair().unwrap();
         let ring = RingEnd::new(file, Start { block: 0, index: 0 }, Arc::new(listener)).unwrap();
-        shared.hand_over(1, Input::Ring(StreamId(1), ring));
+        shared.hand_over(1, Input::Ring(ring));
         let mut gets = |frequency, unsettled, gap| {
             let time = BootTime::now();
             shared.update(|state| state.desired.tune(frequency, time));

@@ -29,7 +29,7 @@ pub struct RemoteTuner {
     pub id: StreamId,
     path: OwnedObjectPath,
     /// The stream lasts as long as its wake socket.
-    listener: Arc<Listener>,
+    pub listener: Arc<Listener>,
     signals: MessageStream,
     properties: Received,
     /// The number of the ring that was fetched last.

@@ -2,11 +2,11 @@
 //! while waiting for anything.
 
 use std::{
-    sync::{Condvar, Mutex, MutexGuard, PoisonError},
+    sync::{Condvar, Mutex, MutexGuard, PoisonError, Weak},
     time::Duration,
 };
 
-use airspyd_model::StreamId;
+use airspyd_ring::wake::Listener;
 use tokio::sync::watch;
 
 use super::desired::{Desired, Revision};
@@ -19,7 +19,7 @@ const OUTAGE_CALL_TIMEOUT: Duration = Duration::from_millis(50);
 
 /// What the reader is to read.
 pub enum Input {
-    Ring(StreamId, RingEnd),
+    Ring(RingEnd),
     Zeros,
 }
 
@@ -37,8 +37,9 @@ pub struct TunerState {
     /// A change of input that the reader has yet to take.
     pub new_input: Option<Input>,
     pub silence: Option<Silence>,
-    /// The stream whose wake socket the reader has found closed.
-    pub hung_up: Option<StreamId>,
+    /// The wake socket that the reader last found closed. A stream's number would not do, since a daemon
+    /// that has lost its state gives the same numbers again.
+    pub hung_up: Weak<Listener>,
     /// Why the reader has ended its run, until the user has been told.
     pub read_error: Option<Error>,
     /// The last revision that the worker has dealt with.
@@ -69,7 +70,7 @@ impl SharedState {
             desired,
             new_input: None,
             silence: None,
-            hung_up: None,
+            hung_up: Weak::new(),
             read_error: None,
             refusal: None,
             is_daemon_away: false,

@@ -4,6 +4,7 @@
 use std::{
     cell::RefCell,
     panic::{AssertUnwindSafe, catch_unwind},
+    sync::Arc,
     time::Duration,
 };
 
@@ -121,7 +122,7 @@ impl Worker<'_> {
             *sent = desired.revision;
         }
         while remote.has_new_ring() {
-            self.shared.hand_over(run.id, Input::Ring(remote.id, remote.fetch_ring().await?));
+            self.shared.hand_over(run.id, Input::Ring(remote.fetch_ring().await?));
         }
         let status = remote.status()?;
         self.former =
@@ -134,7 +135,8 @@ impl Worker<'_> {
     async fn check_stream(&mut self) {
         let (Some((remote, _)), Some(run)) = (&self.open, &mut self.run) else { return };
         let is_daemon_there = self.link.daemon().is_ok_and(|daemon| daemon.is_same_run(&remote.daemon));
-        if is_daemon_there && self.shared.state().hung_up.take() != Some(remote.id) {
+        let has_hung_up = self.shared.state().hung_up.as_ptr() == Arc::as_ptr(&remote.listener);
+        if is_daemon_there && !has_hung_up {
             return;
         }
         let was_closed = is_daemon_there && remote.daemon.ping().await.is_ok();
@@ -172,7 +174,7 @@ impl Worker<'_> {
         self.run = Some(Run { has_opened: true, ..run });
         let centre = remote.status()?.stream.frequency;
         self.shared.update(|state| state.desired.centre = state.desired.centre.or(Some(centre)));
-        self.shared.hand_over(run.id, Input::Ring(remote.id, ring));
+        self.shared.hand_over(run.id, Input::Ring(ring));
         Ok(remote)
     }
 
