@@ -11,7 +11,7 @@ fn a_receiver_is_its_serial_and_gets_every_setting_back_in_another_port() {
     let settings = "sample-rate=2.5M frequency=433.92M lna-gain=3 mixer-gain=4 vga-gain=5 bias-tee=on";
     station.ctl(&format!("set {settings} mixer-agc=on packing=off")).ok();
     let mut reading = station.read(whole("A1"));
-    let first: Vec<u64> = reading.take(50_000);
+    let first = Tone::at(&reading.take(50_000), 2.5e6, -120e3);
     let written = rig.state(0);
     let keys =
         ["frequency", "lna_gain", "vga_gain", "mixer_agc", "bias_tee", "packing", "refused", "forbidden"];
@@ -20,7 +20,9 @@ fn a_receiver_is_its_serial_and_gets_every_setting_back_in_another_port() {
     rig.unplug(0);
     reading.pause(GapCause::Unplug);
     rig.plug(5, "r2,serial=A1,tone=433.8M");
-    assert!(reading.cross(GapCause::Unplug).take::<u64>(50_000) == first);
+    // Behind USB a start discards transfers that come late, so it need not begin with the same sample.
+    let again = Tone::at(&reading.cross(GapCause::Unplug).take(50_000), 2.5e6, -120e3);
+    assert!(first.dbfs > -65.0 && (again.dbfs - first.dbfs).abs() < 0.1, "{first:?}, then {again:?}");
     assert_eq!(keys.map(|key| rig.state(5)[key].clone()), keys.map(|key| written[key].clone()));
     assert_eq!((reading.epoch, reading.causes()), (2, vec![GapCause::Unplug]));
     assert_eq!(station.status("A1")["port"], "99-6");
