@@ -267,8 +267,8 @@ impl Firmware for HfPlus {
         let (from_i, from_q) = (iq_gain * iq_phase_radians.sin(), iq_gain * iq_phase_radians.cos());
         let mut pairs = [[0; 2]; BLOCK];
         for ((pair, i), q) in pairs.iter_mut().zip(i).zip(q) {
-            let flawed = [from_q * q + from_i * i - 0.6 * dc, i + 0.8 * dc];
-            *pair = flawed.map(|part| digitise(part, 32768.0).to_le());
+            let code = |part| digitise(part, 32768.0).to_le();
+            *pair = [code(from_q * q + from_i * i - 0.6 * dc), code(i + 0.8 * dc)];
         }
         wire.extend_from_slice(bytemuck::cast_slice(&pairs));
     }

@@ -238,14 +238,17 @@ impl Firmware for R2Mini {
         for (code, sample) in codes.iter_mut().zip(samples) {
             *code = digitise(sample + offset, 2048.0).wrapping_add(2048);
         }
+        // `array::map` is avoided here, as the profile that tests run in does not inline it.
         if self.controls.packing {
             let mut packed = [[0; 3]; BLOCK / 8];
             for (words, codes) in packed.iter_mut().zip(codes.as_chunks().0) {
-                *words = pack(codes).map(u32::to_le);
+                *words = pack(codes);
             }
+            packed.as_flattened_mut().iter_mut().for_each(|word| *word = word.to_le());
             wire.extend_from_slice(bytemuck::cast_slice(&packed));
         } else {
-            wire.extend_from_slice(bytemuck::cast_slice(&codes.map(u16::to_le)));
+            codes.iter_mut().for_each(|code| *code = code.to_le());
+            wire.extend_from_slice(bytemuck::cast_slice(&codes));
         }
     }
 }
@@ -253,8 +256,12 @@ impl Firmware for R2Mini {
 /// Eight codes as 96 bits, the first code and the first word highest.
 #[inline]
 fn pack(codes: &[u16; 8]) -> [u32; 3] {
-    let [a, b, c, d, e, f, g, h] = codes.map(u32::from);
-    [a << 20 | b << 8 | c >> 4, c << 28 | d << 16 | e << 4 | f >> 8, f << 24 | g << 12 | h]
+    let code = |n: usize| u32::from(codes[n]);
+    [
+        code(0) << 20 | code(1) << 8 | code(2) >> 4,
+        code(2) << 28 | code(3) << 16 | code(4) << 4 | code(5) >> 8,
+        code(5) << 24 | code(6) << 12 | code(7),
+    ]
 }
 
 #[cfg(test)]
