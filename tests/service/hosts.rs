@@ -152,6 +152,20 @@ fn clients_work_in_a_user_namespace_where_they_have_another_id() {
 }
 
 #[test]
+fn the_usb_thread_is_not_behind_the_dsp_thread_even_without_real_time_priority() {
+    if !Uid::effective().is_root() {
+        return skip("root");
+    }
+    let rig = Rig::start(&["hf,serial=B2"]);
+    let station = Station::on_rig(rig.env());
+    let mut reading = station.read(whole("B2"));
+    reading.take::<u64>(1);
+    let threads = station.daemon().threads();
+    let niceness = |role| threads.iter().find(|thread| thread.name.starts_with(role)).unwrap().niceness;
+    assert_eq!(niceness("usb-"), niceness("dsp-"));
+}
+
+#[test]
 fn a_bus_that_refuses_is_not_taken_for_one_that_is_not_running() {
     if !Uid::effective().is_root() {
         return skip("root");

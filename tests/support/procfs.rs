@@ -9,6 +9,7 @@ pub struct Thread {
     pub name: String,
     pub user: Duration,
     pub system: Duration,
+    pub niceness: i32,
     /// How often it has gone to sleep.
     pub naps: usize,
 }
@@ -47,6 +48,7 @@ impl Process {
                 name: name.to_owned(),
                 user: time(11)?,
                 system: time(12)?,
+                niceness: rest.split(' ').nth(16)?.parse().ok()?,
                 naps,
             })
         };

@@ -135,10 +135,10 @@ impl Session {
         let usb = spawn("usb", serial, {
             let (stop, shared) = (stop.clone(), shared.clone());
             move || {
+                // Where real-time priority is refused, this thread must still not wait behind the DSP thread.
+                lower_niceness();
                 if reader.queue.is_time_critical() {
                     usb_reader::raise_priority();
-                } else {
-                    lower_niceness();
                 }
                 let mut flowed = false;
                 let outcome = reader.run(&stop, &shared.usb_heartbeat, || {
