@@ -4,6 +4,19 @@ use serde_json::json;
 
 use crate::prelude::*;
 
+/// The samples in one transfer of an R2 at 2.5 MS/s.
+const TRANSFER: usize = 12_288;
+/// Behind USB a start discards its first transfers if they come late, but no more than this.
+const LATEST_START: usize = 56 * TRANSFER;
+const COMPARED: usize = 50_000;
+
+/// Whether `late` is `early` without its first transfers, bit for bit once the converter has filled.
+fn starts_later(late: &[u64], early: &[u64]) -> bool {
+    const FILLED: usize = 64;
+    let mut starts = early.windows(COMPARED).step_by(TRANSFER).skip(1);
+    starts.any(|start| start[FILLED..] == late[FILLED..COMPARED])
+}
+
 #[test]
 fn a_receiver_is_its_serial_and_gets_every_setting_back_in_another_port() {
     let rig = Rig::start(&["r2,serial=A1,tone=433.8M"]);
@@ -11,7 +24,7 @@ fn a_receiver_is_its_serial_and_gets_every_setting_back_in_another_port() {
     let settings = "sample-rate=2.5M frequency=433.92M lna-gain=3 mixer-gain=4 vga-gain=5 bias-tee=on";
     station.ctl(&format!("set {settings} mixer-agc=on packing=off")).ok();
     let mut reading = station.read(whole("A1"));
-    let first = Tone::at(&reading.take(50_000), 2.5e6, -120e3);
+    let first = reading.take(LATEST_START + COMPARED);
     let written = rig.state(0);
     let keys =
         ["frequency", "lna_gain", "vga_gain", "mixer_agc", "bias_tee", "packing", "refused", "forbidden"];
@@ -20,31 +33,15 @@ fn a_receiver_is_its_serial_and_gets_every_setting_back_in_another_port() {
     rig.unplug(0);
     reading.pause(GapCause::Unplug);
     rig.plug(5, "r2,serial=A1,tone=433.8M");
-    // Behind USB a start discards transfers that come late, so it need not begin with the same sample.
-    let again = Tone::at(&reading.cross(GapCause::Unplug).take(50_000), 2.5e6, -120e3);
-    assert!(first.dbfs > -65.0 && (again.dbfs - first.dbfs).abs() < 0.1, "{first:?}, then {again:?}");
+    let again = reading.cross(GapCause::Unplug).take(LATEST_START + COMPARED);
+    assert!(
+        first[..COMPARED] == again[..COMPARED]
+            || starts_later(&first, &again)
+            || starts_later(&again, &first)
+    );
     assert_eq!(keys.map(|key| rig.state(5)[key].clone()), keys.map(|key| written[key].clone()));
     assert_eq!((reading.epoch, reading.causes()), (2, vec![GapCause::Unplug]));
     assert_eq!(station.status("A1")["port"], "99-6");
-}
-
-#[test]
-fn an_r2_a_mini_and_an_hf_plus_are_replugged_in_turn_and_the_others_lose_nothing() {
-    let specs = ["r2,serial=A1,noise=off", "mini,serial=A2,noise=off", "hf,serial=B2,noise=off"];
-    let rig = Rig::start(&specs);
-    let station = Station::on_rig(rig.env());
-    station.ctl("set A1 sample-rate=2.5M").ok();
-    station.ctl("set A2 sample-rate=3M").ok();
-    let bystanders = ["A1", "A2", "B2"].map(|name| BackgroundReader::start(station.read(whole(name))));
-    for (port, bystander) in bystanders.iter().enumerate() {
-        rig.unplug(port);
-        rig.plug(port, specs[port]);
-        bystander.await_epoch(2);
-    }
-    for bystander in bystanders {
-        let causes = Vec::from_iter(bystander.finish().gaps.iter().map(|gap| gap.cause));
-        assert_eq!(causes, [GapCause::Unplug]);
-    }
 }
 
 #[test]

@@ -97,21 +97,6 @@ fn busy_clears_by_itself_when_the_other_program_ends() {
 }
 
 #[test]
-fn a_receiver_that_talks_nonsense_fails_alone() {
-    for fault in ["garbage-replies", "short-replies"] {
-        let (rig, station) = rigged(&["r2,serial=A1", "hf,serial=B2", "mini,serial=C3"]);
-        let bystander = BackgroundReader::start(station.read(whole("A1")));
-        for (port, name) in [(1, "B2"), (2, "C3")] {
-            rig.fault(port, fault);
-            let _reading = station.read(whole(name));
-            station.await_state(name, "recovering");
-            assert_eq!(rig.state(port)["forbidden"], 0);
-        }
-        assert_eq!(bystander.finish().gaps, []);
-    }
-}
-
-#[test]
 fn a_shortfall_of_one_percent_is_flagged() {
     let mut station = Station::simulating(&["hf,serial=B2,clock=-10000"]);
     station.ctl("set keep-running=on").ok();

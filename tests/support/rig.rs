@@ -31,6 +31,7 @@ impl Rig {
             .collect();
         let rig = Self { process: Mutex::new((child, answers)), environment };
         assert!(!rig.environment.is_empty(), "usb-rig did not start; its message is above");
+        rig.prioritise();
         rig
     }
 
@@ -51,14 +52,16 @@ impl Rig {
         command
     }
 
-    /// Puts it ahead of other processes, if that is allowed: a real receiver never waits for a core.
-    pub fn prioritised(self) -> Self {
+    /// Gives it the priority of the daemon's USB threads, as far as that is allowed. It plays the kernel and the
+    /// receivers, which never wait for a core. If it did, the daemon's transfers would run out: an overload.
+    fn prioritise(&self) {
         for task in std::fs::read_dir(format!("/proc/{}/task", self.id())).unwrap().flatten() {
             let thread = task.file_name().to_str().and_then(|id| id.parse().ok());
             let _ =
                 rustix::process::setpriority_process(thread.and_then(rustix::process::Pid::from_raw), -15);
         }
-        self
+        let real_time = ["--all-tasks", "--fifo", "--pid", "10", &self.id().to_string()];
+        Command::new("chrt").args(real_time).output().expect("chrt runs");
     }
 
     /// The rig's process id.

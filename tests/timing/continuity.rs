@@ -258,7 +258,7 @@ fn read_through_stops(station: &Station) {
 #[test]
 fn samples_lost_while_the_daemon_is_stopped_are_a_gap() {
     alone(20, || {
-        let rig = Rig::start(&["r2,serial=A1,tone=100.2M,quirk=overrun"]).prioritised();
+        let rig = Rig::start(&["r2,serial=A1,tone=100.2M,quirk=overrun"]);
         read_through_stops(&Station::prepare(&[]).configured(&slow(&["A1"])).rigged(rig.env()).started());
     });
 }

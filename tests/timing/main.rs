@@ -11,6 +11,7 @@ mod prelude;
 mod support;
 
 mod continuity;
+mod isolation;
 mod latency;
 mod overload;
 mod soak;

@@ -332,7 +332,7 @@ fn nothing_hangs_leaks_or_goes_unaccounted() {
         let number = |name, default| env::var(name).map_or(default, |text| text.parse().unwrap());
         let (mishaps, seed) = (number("SOAK_MISHAPS", 200), number("SOAK_SEED", 1));
         let ports = [0, 4, 8];
-        let rig = Rig::start(&[]).prioritised();
+        let rig = Rig::start(&[]);
         ports.iter().zip(&RECEIVERS).for_each(|(&port, receiver)| rig.plug(port, &receiver.spec()));
         let station = Station::prepare(&[]).configured(&configuration("sharp")).rigged(rig.env()).started();
         let (client, random) = (station.client(), Rng::with_seed(seed));
