@@ -1,6 +1,6 @@
 //! Replugs, stalls, and a daemon that is restarted, stopped or frozen.
 
-use std::{fs, time::Instant};
+use std::time::Instant;
 
 use rustix::process::Signal;
 
@@ -86,8 +86,7 @@ fn what_is_set_in_an_outage_holds_afterwards_even_if_the_daemon_has_forgotten_ev
     second.hears(-50e3, -26.0);
     station.stop(Signal::KILL);
     station.bus.restart();
-    fs::remove_dir_all(station.path("run")).unwrap();
-    fs::create_dir(station.path("run")).unwrap();
+    station.wipe_state();
     first.hears_zeros().calls("freq 7120000");
     second.hears_zeros().calls("freq 7170000");
     station.start();
@@ -105,8 +104,7 @@ fn the_end_of_an_old_stream_does_not_end_a_new_one_with_the_same_number() {
         station.daemon().signal(Signal::STOP);
         station.bus.restart();
         station.stop(Signal::KILL);
-        fs::remove_dir_all(station.path("run")).unwrap();
-        fs::create_dir(station.path("run")).unwrap();
+        station.wipe_state();
         program.hears_zeros();
         station.start();
     }

@@ -215,6 +215,12 @@ impl Station {
         fs::write(self.path("airspyd.toml"), text).unwrap();
     }
 
+    /// Empties the daemon's run-time folder, as a reboot does.
+    pub fn wipe_state(&self) {
+        fs::remove_dir_all(self.path("run")).unwrap();
+        fs::create_dir(self.path("run")).unwrap();
+    }
+
     /// Returns once the daemon is ready.
     #[track_caller]
     pub fn start(&mut self) {

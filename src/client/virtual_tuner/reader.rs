@@ -23,7 +23,7 @@ use crate::{
     timeline::{Span, Timeline},
 };
 
-/// The longest that it waits for samples before it looks for a new one, or for the end of the run.
+/// The longest that it waits for samples before it looks for a new ring, or for the end of the run.
 const INPUT_CHECK: Duration = Duration::from_millis(50);
 const SHORTEST_ZERO_INTERVAL: Duration = Duration::from_millis(10);
 /// Zeros stay this far behind the clock, as samples do, so that the two do not overlap at a resumption.
