@@ -10,11 +10,10 @@ const TRANSFER: usize = 12_288;
 const LATEST_START: usize = 56 * TRANSFER;
 const COMPARED: usize = 50_000;
 
-/// Whether `late` is `early` without its first transfers, bit for bit once the converter has filled.
+/// Whether `late` is `early` without its first transfers, bit for bit once the DC filter has settled.
 fn starts_later(late: &[u64], early: &[u64]) -> bool {
-    const FILLED: usize = 64;
     let mut starts = early.windows(COMPARED).step_by(TRANSFER).skip(1);
-    starts.any(|start| start[FILLED..] == late[FILLED..COMPARED])
+    starts.any(|start| start[TRANSFER..] == late[TRANSFER..COMPARED])
 }
 
 #[test]
