@@ -46,7 +46,7 @@ fn automatic_gain_rises_on_a_quiet_band_though_the_offset_is_above_its_threshold
 fn a_slip_is_noticed_and_the_offset_is_not_taken_for_one() {
     for rest in [2036, 1700, 2400] {
         let rig = Rig::start(&[&format!("r2,serial=A1,adc-rest={rest},tone=100.3M@-40")]);
-        let mut station = Station::prepare(&[]).configured(&slow(&["A1"])).rigged(rig.env()).started();
+        let mut station = slow_on_rig(rig.env());
         let mut reading = station.read(whole("A1"));
         assert_eq!(reading.skip_until(|reading| reading.delivered > 1_000_000).causes(), [], "{rest}");
         rig.fault(0, "lost-packet");

@@ -70,7 +70,7 @@ fn a_locked_receiver_changes_only_by_force() {
 #[test]
 fn a_configured_receiver_can_be_read_before_it_is_first_seen() {
     let rig = Rig::start(&[]);
-    let station = Station::prepare(&[]).configured(&slow(&["A1"])).rigged(rig.env()).started();
+    let station = slow_on_rig(rig.env());
     assert_eq!(station.status("rA1")["model"], "");
     let mut readings = [whole("rA1"), channel("100.21M").device("rA1")].map(|request| station.read(request));
     readings[0].pause(GapCause::Unplug);

@@ -64,7 +64,7 @@ fn the_bias_tee_stays_on_while_idle_and_goes_off_on_release_and_shutdown() {
 #[test]
 fn a_released_receiver_is_free_for_others_across_replugs_and_readers_wait() {
     let rig = Rig::start(&["r2,serial=A1"]);
-    let station = Station::prepare(&[]).configured(&slow(&["A1"])).rigged(rig.env()).started();
+    let station = slow_on_rig(rig.env());
     let mut reading = station.read(whole("A1"));
     reading.take::<u64>(1);
     station.ctl("release").ok();

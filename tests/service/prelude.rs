@@ -14,6 +14,11 @@ pub fn one_r2() -> Station {
     Station::prepare(&["r2,serial=A1,tone=100.2M@-20"]).configured(&slow(&["A1"])).started()
 }
 
+/// A daemon in a USB rig's environment, which runs the R2 A1 at the [slow] rate.
+pub fn slow_on_rig<'a>(environment: impl IntoIterator<Item = (&'a str, &'a str)>) -> Station {
+    Station::prepare(&[]).configured(&slow(&["A1"])).rigged(environment).started()
+}
+
 /// A configuration that runs these R2s at the rate that a busy machine keeps up with.
 pub fn slow(serials: &[&str]) -> String {
     let section = |serial| format!("[device.r{serial}]\nserial = \"{serial}\"\nsample-rate = \"2.5M\"\n");

@@ -6,7 +6,7 @@ use crate::prelude::*;
 
 fn rigged(specs: &[&str]) -> (Rig, Station) {
     let rig = Rig::start(specs);
-    let station = Station::prepare(&[]).configured(&slow(&["A1"])).rigged(rig.env()).started();
+    let station = slow_on_rig(rig.env());
     (rig, station)
 }
 

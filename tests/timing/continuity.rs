@@ -140,7 +140,7 @@ fn an_empty_channel_stays_empty_while_its_receiver_is_retuned() {
 fn an_empty_channel_stays_empty_on_the_second_emulator_too() {
     alone(50, || {
         let Some(rig) = ForeignRig::start() else { return };
-        let station = Station::prepare(&[]).configured(&slow(&["A1"])).rigged(rig.env()).started();
+        let station = slow_on_rig(rig.env());
         rig.tell("plug 0 r2 --serial A1 --tone 100.05e6:-10");
         station.await_state("A1", "idle");
         retune_past_empty_channels(&station, 100_000_000);
@@ -259,7 +259,7 @@ fn read_through_stops(station: &Station) {
 fn samples_lost_while_the_daemon_is_stopped_are_a_gap() {
     alone(20, || {
         let rig = Rig::start(&["r2,serial=A1,tone=100.2M,quirk=overrun"]);
-        read_through_stops(&Station::prepare(&[]).configured(&slow(&["A1"])).rigged(rig.env()).started());
+        read_through_stops(&slow_on_rig(rig.env()));
     });
 }
 
@@ -267,7 +267,7 @@ fn samples_lost_while_the_daemon_is_stopped_are_a_gap() {
 fn samples_that_the_second_emulator_drops_are_a_gap_too() {
     alone(20, || {
         let Some(rig) = ForeignRig::start() else { return };
-        let station = Station::prepare(&[]).configured(&slow(&["A1"])).rigged(rig.env()).started();
+        let station = slow_on_rig(rig.env());
         rig.tell("plug 0 r2 --serial A1 --tone 100.2e6:-20 --pace lossy");
         station.await_state("A1", "idle");
         read_through_stops(&station);

@@ -31,7 +31,7 @@ fn a_receiver_that_talks_nonsense_fails_alone() {
     alone(50, || {
         for fault in ["garbage-replies", "short-replies"] {
             let rig = Rig::start(&["r2,serial=A1", "hf,serial=B2", "mini,serial=C3"]);
-            let station = Station::prepare(&[]).configured(&slow(&["A1"])).rigged(rig.env()).started();
+            let station = slow_on_rig(rig.env());
             let bystander = BackgroundReader::start(station.read(whole("A1")));
             for (port, name) in [(1, "B2"), (2, "C3")] {
                 rig.fault(port, fault);
