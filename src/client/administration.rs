@@ -2,7 +2,7 @@
 //! and the simulator.
 
 use airspyd_model::{
-    ChannelParams, Key, Serial, Value,
+    ChannelParams, Frequency, Key, Serial, Value,
     dbus::{self, Dictionary, Received, entry},
 };
 
@@ -22,13 +22,21 @@ pub struct Configuration {
 
 /// What can be done to a simulated receiver.
 #[derive(Clone, Copy)]
-pub enum SimulatedEvent {
+pub enum SimulatedEvent<'a> {
     /// Pull its cable.
     Unplug,
     /// Put the cable back.
     Plug,
     /// Make it fall silent until it is restarted.
     Stall,
+    /// Inject the fault with this name.
+    Fault(&'a str),
+    /// Have its antenna add so many dB to every signal.
+    Antenna(f64),
+    /// Have it tune so many ppm too high.
+    TuningError(f64),
+    /// Have its samples come so many ppm too fast.
+    ClockError(f64),
 }
 
 fn ask<T>(client: &Client, call: impl AsyncFnOnce(&Daemon) -> Result<T, Error>) -> Result<T, Error> {
@@ -83,8 +91,8 @@ pub fn configuration(client: &Client, device: Serial) -> Result<Configuration, E
     })
 }
 
-/// Unplugs, plugs in or stalls a simulated receiver.
-pub fn simulate(client: &Client, event: SimulatedEvent, device: Serial) -> Result<(), Error> {
+/// Does something to a simulated receiver.
+pub fn simulate(client: &Client, event: SimulatedEvent<'_>, device: Serial) -> Result<(), Error> {
     let name = device.unambiguous();
     ask(client, async |daemon| {
         let simulator: SimulatorProxy<'_> = daemon.proxy(dbus::ROOT).await?;
@@ -92,6 +100,18 @@ pub fn simulate(client: &Client, event: SimulatedEvent, device: Serial) -> Resul
             SimulatedEvent::Unplug => daemon.call(simulator.unplug(&name)).await,
             SimulatedEvent::Plug => daemon.call(simulator.plug(&name)).await,
             SimulatedEvent::Stall => daemon.call(simulator.stall(&name)).await,
+            SimulatedEvent::Fault(fault) => daemon.call(simulator.inject_fault(&name, fault)).await,
+            SimulatedEvent::Antenna(decibels) => daemon.call(simulator.set_antenna(&name, decibels)).await,
+            SimulatedEvent::TuningError(ppm) => daemon.call(simulator.set_tuning_error(&name, ppm)).await,
+            SimulatedEvent::ClockError(ppm) => daemon.call(simulator.set_clock_error(&name, ppm)).await,
         }
+    })
+}
+
+/// Sets the power of a simulated transmitter, in dB relative to the level that it was given.
+pub fn set_transmitter(client: &Client, frequency: Frequency, decibels: f64) -> Result<(), Error> {
+    ask(client, async |daemon| {
+        let simulator: SimulatorProxy<'_> = daemon.proxy(dbus::ROOT).await?;
+        daemon.call(simulator.set_transmitter(frequency.hz(), decibels)).await
     })
 }

@@ -77,6 +77,16 @@ pub trait Simulator {
     fn unplug(&self, name: &str) -> zbus::Result<()>;
 
     fn stall(&self, name: &str) -> zbus::Result<()>;
+
+    fn inject_fault(&self, name: &str, fault: &str) -> zbus::Result<()>;
+
+    fn set_antenna(&self, name: &str, decibels: f64) -> zbus::Result<()>;
+
+    fn set_tuning_error(&self, name: &str, ppm: f64) -> zbus::Result<()>;
+
+    fn set_clock_error(&self, name: &str, ppm: f64) -> zbus::Result<()>;
+
+    fn set_transmitter(&self, frequency: u64, decibels: f64) -> zbus::Result<()>;
 }
 
 #[proxy(interface = "org.freedesktop.DBus.ObjectManager", assume_defaults = false)]

@@ -1,12 +1,9 @@
-//! The commands that are one call to the daemon: `restart`, `release`, `forget`, `reload` and `sim`.
+//! The commands that are one call to the daemon: `restart`, `release`, `forget` and `reload`.
 
-use airspyd_client::{
-    administration::{self, SimulatedEvent},
-    blocking::Client,
-};
-use airspyd_model::{ErrorKind, Serial};
+use airspyd_client::{administration, blocking::Client};
+use airspyd_model::Serial;
 use airspyd_report::{json, terminal};
-use anyhow::{Result, bail};
+use anyhow::Result;
 
 use super::{Context, Target, list::note_reasons};
 
@@ -43,37 +40,8 @@ pub fn reload(context: &Context) -> Result<()> {
     Ok(())
 }
 
-#[derive(Clone, Copy, clap::ValueEnum)]
-pub enum SimulatorAction {
-    /// Pull its cable
-    Unplug,
-    /// Put the cable back
-    Plug,
-    /// Make it fall silent until it is restarted
-    Stall,
-}
-
-pub fn simulate(context: &Context, target: &Target, action: SimulatorAction) -> Result<()> {
-    let client = context.connect()?;
-    // A receiver that has been forgotten can still be plugged in again, by its serial.
-    let known = client.device(target.name()).map(|device| device.serial);
-    let serial = known.or_else(|error| target.name().parse().map_err(|_| error))?;
-    let event = match action {
-        SimulatorAction::Unplug => SimulatedEvent::Unplug,
-        SimulatorAction::Plug => SimulatedEvent::Plug,
-        SimulatorAction::Stall => SimulatedEvent::Stall,
-    };
-    match administration::simulate(&client, event, serial) {
-        Err(error) if error.kind() == ErrorKind::Failed => {
-            bail!("this airspyd serves real receivers; start one with --simulate r2")
-        }
-        outcome => outcome?,
-    }
-    report_state(context, &client, serial)
-}
-
 /// Prints the state in which a command has left a receiver.
-fn report_state(context: &Context, client: &Client, serial: Serial) -> Result<()> {
+pub fn report_state(context: &Context, client: &Client, serial: Serial) -> Result<()> {
     let device = client.device(&serial.unambiguous())?;
     context.print(json::device(&device), terminal::state(&device))
 }

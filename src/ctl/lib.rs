@@ -17,6 +17,7 @@ mod record;
 mod run;
 mod rx;
 mod set;
+mod sim;
 mod spectrum;
 mod station;
 mod status;
@@ -140,13 +141,9 @@ enum Command {
         #[arg(value_name = "DEV")]
         device: String,
     },
-    /// Unplug, plug in or stall a simulated receiver
-    Sim {
-        /// What to do to it
-        action: administration::SimulatorAction,
-        #[command(flatten)]
-        target: Target,
-    },
+    /// Stage a mishap for a simulated receiver
+    #[command(subcommand)]
+    Sim(sim::Command),
     /// Convert, decimate or channelize a sample file, with no daemon
     #[command(subcommand)]
     Dsp(dsp::Command),
@@ -177,7 +174,7 @@ pub fn main() -> ExitCode {
         Command::Config => config::run(&context),
         Command::Reload => administration::reload(&context),
         Command::Forget { device } => administration::forget(&context, &device),
-        Command::Sim { action, target } => administration::simulate(&context, &target, action),
+        Command::Sim(command) => sim::run(&context, &command),
         Command::Dsp(command) => dsp::run(command, context.json),
     };
     let Err(error) = outcome else { return ExitCode::SUCCESS };

@@ -2,11 +2,11 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
-use airspyd_model::{ErrorKind, Plug, Refusal, Serial};
+use airspyd_model::{ErrorKind, Frequency, Plug, Refusal, Serial};
 use anyhow::{Context, bail};
 
 use crate::{
-    bus::SimulatedFault,
+    bus::SimulatedEvent,
     hotplug::{Monitor, Sighting},
     sim::{self, Spec},
     stream::Opener,
@@ -87,19 +87,34 @@ impl Backend {
         }
     }
 
-    pub fn simulate(&mut self, serial: Serial, fault: SimulatedFault) -> Result<(), Refusal> {
+    pub fn simulate(&mut self, serial: Serial, event: SimulatedEvent) -> Result<(), Refusal> {
         let unknown = || {
             Refusal::new(ErrorKind::NoSuchDevice, format!("{serial} is not simulated; name it in --simulate"))
         };
         let Self::Simulator { receivers, sightings } = self else { return Err(unknown()) };
         let simulated = receivers.get(&serial).ok_or_else(unknown)?;
         let receiver = &simulated.receiver;
-        match fault {
-            SimulatedFault::Unplug => receiver.unplug(),
-            SimulatedFault::Plug => receiver.plug(),
-            SimulatedFault::Stall => receiver.inject(sim::Fault::Stall),
+        match event {
+            SimulatedEvent::Unplug => receiver.unplug(),
+            SimulatedEvent::Plug => receiver.plug(),
+            SimulatedEvent::Fault(fault) => receiver.inject(fault),
+            SimulatedEvent::Condition(condition) => receiver.stage(condition),
         }
         sightings.push_back(simulated.sighting());
         Ok(())
+    }
+
+    /// Sets the power of a simulated transmitter, for every receiver that can hear it.
+    pub fn set_transmitter(&mut self, frequency: Frequency, decibels: f64) -> Result<(), Refusal> {
+        let mut is_on_air = false;
+        if let Self::Simulator { receivers, .. } = self {
+            for Simulated { receiver, .. } in receivers.values() {
+                is_on_air |= receiver.set_transmitter(frequency, decibels);
+            }
+        }
+        let remedy = "give the frequency of a tone, or one within a file, as in --simulate";
+        is_on_air
+            .then_some(())
+            .ok_or_else(|| Refusal::invalid(format!("nothing is sent at {frequency}; {remedy}")))
     }
 }

@@ -32,11 +32,14 @@ pub fn carry_out(station: &mut Station, request: StationRequest, caller: Caller)
             let id = pool.open_tuner(&request, caller, permission)?;
             station.connect(id, &request.stream).map_err(failure("open a stream"))?.into()
         }
-        StationRequest::Simulate(fault, name) => {
+        StationRequest::Simulate(event, name) => {
             // One that has been forgotten can still be plugged in again.
             let serial = pool.find(&name).or_else(|refusal| name.parse().map_err(|_| refusal))?;
-            station.backend.simulate(serial, fault)?;
+            station.backend.simulate(serial, event)?;
             Outcome::done_once_settled(serial)
+        }
+        StationRequest::SetTransmitter { frequency, decibels } => {
+            station.backend.set_transmitter(frequency, decibels).map(|()| done)?
         }
         StationRequest::Configure { serial, settings, authority, lifetime } => {
             pool.configure(serial, &settings, &caller, authority, lifetime)?;

@@ -65,11 +65,18 @@ pub struct Arguments {
     /// and ,noise=-70. Levels are in dB relative to the ADC's full scale.
     #[arg(long, value_name = "SPEC")]
     simulate: Vec<Spec>,
+
+    /// Let all simulated receivers hear every SPEC's tones and files, and at the same moment
+    #[arg(long, requires = "simulate")]
+    same_air: bool,
 }
 
 /// The whole of the `airspyd` program.
 pub fn main() -> ExitCode {
-    let Arguments { bus, config, debug, check_config, simulate } = Arguments::parse();
+    let Arguments { bus, config, debug, check_config, mut simulate, same_air } = Arguments::parse();
+    if same_air {
+        Spec::share_air(&mut simulate);
+    }
     let config = ConfigFile::new(config);
     airspyd_log::abort_on_panic("airspyd");
     let outcome = match logging::start(debug) {

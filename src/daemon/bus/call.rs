@@ -9,7 +9,10 @@ use airspyd_model::{
 use airspyd_ring::Start;
 use tokio::sync::oneshot;
 
-use crate::pool::{Authority, Caller, Lifetime, Permission};
+use crate::{
+    pool::{Authority, Caller, Lifetime, Permission},
+    sim,
+};
 
 /// A request whose caller has the right to make it.
 pub struct Call {
@@ -50,7 +53,8 @@ pub enum StationRequest {
     OpenTuner(TunerRequest, Permission),
     PreviewChannels(Vec<ChannelParams>),
     ForgetDevice(String),
-    Simulate(SimulatedFault, String),
+    Simulate(SimulatedEvent, String),
+    SetTransmitter { frequency: Frequency, decibels: f64 },
     Configure { serial: Serial, settings: Vec<(String, Value)>, authority: Authority, lifetime: Lifetime },
     Lock(Serial),
     Unlock(Serial),
@@ -66,10 +70,11 @@ pub enum StationRequest {
 
 /// What can be done to a simulated receiver.
 #[derive(Clone, Copy, Debug)]
-pub enum SimulatedFault {
+pub enum SimulatedEvent {
     Unplug,
     Plug,
-    Stall,
+    Fault(sim::Fault),
+    Condition(sim::Condition),
 }
 
 pub enum Answer {

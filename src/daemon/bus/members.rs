@@ -62,6 +62,11 @@ methods! {
     Unplug, SIMULATOR, Right::Administer, DEVICE_NAME, NONE;
     Plug, SIMULATOR, Right::Administer, DEVICE_NAME, NONE;
     Stall, SIMULATOR, Right::Administer, DEVICE_NAME, NONE;
+    InjectFault, SIMULATOR, Right::Administer, &[("device", "s"), ("fault", "s")], NONE;
+    SetAntenna, SIMULATOR, Right::Administer, &[("device", "s"), ("decibels", "d")], NONE;
+    SetTuningError, SIMULATOR, Right::Administer, &[("device", "s"), ("ppm", "d")], NONE;
+    SetClockError, SIMULATOR, Right::Administer, &[("device", "s"), ("ppm", "d")], NONE;
+    SetTransmitter, SIMULATOR, Right::Administer, &[("frequency", "t"), ("decibels", "d")], NONE;
 
     Configure, DEVICE, Right::Tune, &[("settings", "a{sv}")], NONE;
     Lock, DEVICE, Right::Tune, NONE, NONE;

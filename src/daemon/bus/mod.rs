@@ -22,5 +22,5 @@ mod signals;
 #[cfg(test)]
 mod tests;
 
-pub use call::{Answer, Call, Incoming, Reply, Request, SimulatedFault, StationRequest};
+pub use call::{Answer, Call, Incoming, Reply, Request, SimulatedEvent, StationRequest};
 pub use server::Server;

@@ -1,20 +1,23 @@
 //! From a message to what it asks, and from the answer to a reply.
 
 use airspyd_model::{
-    Adjustment, AfterHold, ChannelParams, ErrorKind, Frequency, Refusal, SampleRate, Serial, SpectrumRequest,
-    StreamRequest, TunerRequest,
+    Adjustment, AfterHold, ChannelParams, ErrorKind, Frequency, ParseError, Refusal, SampleRate, Serial,
+    SpectrumRequest, StreamRequest, TunerRequest,
     dbus::{self, Dictionary, Received},
     list,
 };
 use zbus::{Message, ObjectPath, OwnedVariant, Variant, message::Header};
 
 use super::{
-    call::{Answer, Request, SimulatedFault, StationRequest},
+    call::{Answer, Request, SimulatedEvent, StationRequest},
     descriptions, introspection,
     members::{Method, PEER},
     objects::{self, Interfaces, Objects},
 };
-use crate::pool::{Authority, Lifetime, Permission};
+use crate::{
+    pool::{Authority, Lifetime, Permission},
+    sim::{Condition, Fault, condition},
+};
 
 impl Answer {
     pub(super) fn into_reply(self, call: &Header<'_>) -> Result<Message, Rejection> {
@@ -65,6 +68,12 @@ impl Rejection {
 impl From<Refusal> for Rejection {
     fn from(refusal: Refusal) -> Self {
         Self { name: dbus::error_name(refusal.kind).to_owned(), message: refusal.message }
+    }
+}
+
+impl From<ParseError> for Rejection {
+    fn from(error: ParseError) -> Self {
+        Refusal::invalid(error.to_string()).into()
     }
 }
 
@@ -135,9 +144,27 @@ pub(super) fn decode(message: &Message, objects: &Objects) -> Result<Decoded, Re
             let view = objects.devices.get(&serial()?).ok_or_else(nothing_there)?;
             return answered(reply.build(&(objects::section(view), objects::owners_settings(view))));
         }
-        Method::Unplug => StationRequest::Simulate(SimulatedFault::Unplug, body.deserialize()?),
-        Method::Plug => StationRequest::Simulate(SimulatedFault::Plug, body.deserialize()?),
-        Method::Stall => StationRequest::Simulate(SimulatedFault::Stall, body.deserialize()?),
+        Method::Unplug => StationRequest::Simulate(SimulatedEvent::Unplug, body.deserialize()?),
+        Method::Plug => StationRequest::Simulate(SimulatedEvent::Plug, body.deserialize()?),
+        Method::Stall => StationRequest::Simulate(SimulatedEvent::Fault(Fault::Stall), body.deserialize()?),
+        Method::InjectFault => {
+            let (name, fault): (String, &str) = body.deserialize()?;
+            StationRequest::Simulate(SimulatedEvent::Fault(fault.parse()?), name)
+        }
+        Method::SetAntenna => {
+            stage(body.deserialize()?, condition::gain, |decibels| Condition::Antenna { decibels })?
+        }
+        Method::SetTuningError => {
+            stage(body.deserialize()?, condition::tuning_error, |ppm| Condition::TuningError { ppm })?
+        }
+        Method::SetClockError => {
+            stage(body.deserialize()?, condition::clock_error, |ppm| Condition::ClockError { ppm })?
+        }
+        Method::SetTransmitter => {
+            let (hertz, decibels): (u64, f64) = body.deserialize()?;
+            let decibels = condition::gain(&decibels.to_string())?;
+            StationRequest::SetTransmitter { frequency: Frequency::from_hz(hertz), decibels }
+        }
         Method::Configure => configure(serial()?, body.deserialize()?)?,
         Method::Lock => StationRequest::Lock(serial()?),
         Method::Unlock => StationRequest::Unlock(serial()?),
@@ -246,6 +273,15 @@ fn channels(
         Ok(ChannelParams { centre: Some(Frequency::from_hz(centre)), rate, bandwidth })
     };
     centres.into_iter().zip(rates).zip(bandwidths).map(channel).collect()
+}
+
+/// The value is held to the same range as the option of `--simulate` that sets it.
+fn stage(
+    (name, value): (String, f64),
+    parse: fn(&str) -> Result<f64, ParseError>,
+    condition: fn(f64) -> Condition,
+) -> Result<StationRequest, ParseError> {
+    Ok(StationRequest::Simulate(SimulatedEvent::Condition(condition(parse(&value.to_string())?)), name))
 }
 
 fn configure(serial: Serial, mut entries: Received) -> Result<StationRequest, Refusal> {

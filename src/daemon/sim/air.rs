@@ -4,7 +4,7 @@
 use std::{
     f64::consts::{FRAC_1_SQRT_2, TAU},
     path::PathBuf,
-    time::Duration,
+    time::{Duration, Instant},
 };
 
 use airspyd_model::Frequency;
@@ -18,6 +18,10 @@ use super::{
 
 /// With less noise than this, a 12-bit ADC turns a weak tone into harmonics.
 const DITHER_DBFS: f64 = -70.0;
+/// A tone is known by any frequency within half a 12.5 kHz channel of its own.
+const TONE_TOLERANCE_HZ: f64 = 6250.0;
+/// How far a receiver may fall behind the shared air before it skips ahead. Skipping is costly.
+const LONGEST_LAG: Duration = Duration::from_millis(10);
 
 /// What a receiver can hear.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -29,6 +33,10 @@ pub(super) struct Scene {
     pub noise_dbfs: f64,
     /// How far too high the receiver tunes.
     pub tuning_ppm: f64,
+    /// What the antenna adds to every signal, in dB.
+    pub antenna_db: f64,
+    /// When the recordings began, if all receivers hear the same air. Otherwise they begin with each stream.
+    pub origin: Option<Instant>,
 }
 
 /// How a front end maps radio frequencies to samples.
@@ -97,6 +105,8 @@ impl Carrier {
 struct Tone {
     frequency: f64,
     level: f64,
+    /// The amplitude gain of the transmitter, which is 1 until it is turned down.
+    power: f64,
     audible: bool,
     carrier: Carrier,
 }
@@ -104,6 +114,8 @@ struct Tone {
 /// A recording, and the parts of it that can be heard.
 struct Broadcast {
     recording: Recording,
+    /// The amplitude gain of the transmitter, which is 1 until it is turned down.
+    power: f64,
     audible: Vec<(Playback, Carrier)>,
 }
 
@@ -115,6 +127,9 @@ pub(super) struct Air {
     seed: u64,
     /// How much higher the oscillator is than the firmware believes.
     oscillator_error: f64,
+    /// The amplitude gain of the antenna.
+    antenna: f64,
+    origin: Option<Instant>,
     tuning: Option<Passband>,
     seconds: f64,
     pub i: Plane,
@@ -126,12 +141,16 @@ impl Air {
         let tones = scene.tones.iter().map(|(frequency, dbfs)| Tone {
             frequency: frequency.hz() as f64,
             level: amplitude(*dbfs),
+            power: 1.0,
             audible: false,
             carrier: Carrier::new(),
         });
         let stations = scene.files.iter().map(|(path, dbfs)| {
-            Recording::open(path, amplitude(*dbfs))
-                .map(|recording| Broadcast { recording, audible: Vec::new() })
+            Recording::open(path, amplitude(*dbfs)).map(|recording| Broadcast {
+                recording,
+                power: 1.0,
+                audible: Vec::new(),
+            })
         });
         Ok(Self {
             tones: tones.collect(),
@@ -140,6 +159,8 @@ impl Air {
             noise_level: amplitude(scene.noise_dbfs),
             seed,
             oscillator_error: scene.tuning_ppm / 1e6,
+            antenna: amplitude(scene.antenna_db),
+            origin: scene.origin,
             tuning: None,
             seconds: 0.0,
             i: [0.0; BLOCK],
@@ -147,9 +168,10 @@ impl Air {
         })
     }
 
-    /// Starts the signals and the noise from their beginning.
-    pub fn start(&mut self, tuning: Passband) {
-        (self.noise, self.seconds, self.tuning) = (Noise::new(self.seed), 0.0, None);
+    /// Starts a stream whose first sample is taken at `began`.
+    pub fn start(&mut self, tuning: Passband, began: Instant) {
+        let seconds = self.origin.map_or(0.0, |origin| began.duration_since(origin).as_secs_f64());
+        (self.noise, self.seconds, self.tuning) = (Noise::new(self.seed), seconds, None);
         for tone in &mut self.tones {
             tone.carrier.phase = 0;
         }
@@ -180,6 +202,33 @@ impl Air {
         }
     }
 
+    pub fn set_antenna(&mut self, decibels: f64) {
+        self.antenna = amplitude(decibels);
+    }
+
+    pub fn set_tuning_error(&mut self, ppm: f64) {
+        self.oscillator_error = ppm / 1e6;
+        self.skip(Duration::ZERO);
+    }
+
+    /// Sets the power of the tones and recordings at `frequency`, relative to their first. Returns whether there is any.
+    pub fn set_transmitter(&mut self, frequency: Frequency, decibels: f64) -> bool {
+        let hertz = frequency.hz() as f64;
+        let tones = self.tones.iter_mut().filter(|tone| (tone.frequency - hertz).abs() <= TONE_TOLERANCE_HZ);
+        let stations = self.stations.iter_mut().filter(|station| station.recording.holds(frequency));
+        let powers = tones.map(|tone| &mut tone.power).chain(stations.map(|station| &mut station.power));
+        powers.map(|power| *power = amplitude(decibels)).count() > 0
+    }
+
+    /// Keeps a slow receiver level with the shared air, given that its next sample is taken at `now`.
+    pub fn catch_up(&mut self, now: Instant) {
+        let Some(origin) = self.origin else { return };
+        let lag = now.duration_since(origin).saturating_sub(Duration::from_secs_f64(self.seconds));
+        if lag > LONGEST_LAG {
+            self.skip(lag);
+        }
+    }
+
     /// Lets time pass without making its samples.
     pub fn skip(&mut self, duration: Duration) {
         let Some(tuning) = self.tuning.take() else { return };
@@ -200,13 +249,19 @@ impl Air {
         for plane in [Some(&mut self.i), q.as_deref_mut()].into_iter().flatten() {
             self.noise.fill(plane, (noise * FRAC_1_SQRT_2) as f32);
         }
+        let gain = gain * self.antenna;
         for tone in self.tones.iter_mut().filter(|tone| tone.audible) {
-            tone.carrier.add(tone.level * gain, |_| None, &mut self.i, q.as_deref_mut());
+            tone.carrier.add(tone.level * tone.power * gain, |_| None, &mut self.i, q.as_deref_mut());
         }
-        for Broadcast { recording, audible } in &mut self.stations {
+        for Broadcast { recording, power, audible } in &mut self.stations {
             for (playback, carrier) in audible {
                 let (re, im) = playback.advance(recording);
-                carrier.add(gain, |n| Some(Complex32::new(re[n], im[n])), &mut self.i, q.as_deref_mut());
+                carrier.add(
+                    *power * gain,
+                    |n| Some(Complex32::new(re[n], im[n])),
+                    &mut self.i,
+                    q.as_deref_mut(),
+                );
             }
         }
         self.seconds += BLOCK as f64 / rate;

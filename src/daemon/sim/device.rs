@@ -6,12 +6,13 @@ use std::{
     time::{Duration, Instant},
 };
 
-use airspyd_model::Serial;
+use airspyd_model::{Frequency, Serial};
 use serde::Serialize;
 
 use super::{
     air::{Air, Passband},
     block::BLOCK,
+    condition::Condition,
     fault::Fault,
     firmware::{Controls, DataStage, Firmware, Identity, RECEIVER_MODE, Refusal},
     hf_plus::HfPlus,
@@ -174,6 +175,29 @@ impl Device {
         }
     }
 
+    /// Changes the receiver's surroundings. Unlike a fault, the change outlives a replug.
+    pub fn stage(&mut self, condition: Condition) {
+        match condition {
+            Condition::Antenna { decibels } => self.air.set_antenna(decibels),
+            Condition::TuningError { ppm } => self.air.set_tuning_error(ppm),
+            Condition::ClockError { ppm } => {
+                let old_speed = self.bytes_per_second();
+                self.clock_speed = 1.0 + ppm / 1e6;
+                let new_speed = self.bytes_per_second();
+                // The start is moved, so that the bytes which have been sent stay due when they were.
+                if let Some(stream) = &mut self.stream {
+                    let [old, new] = [old_speed, new_speed].map(|speed| stream.due_at(stream.sent, speed));
+                    stream.began = stream.began + old.duration_since(new) - new.duration_since(old);
+                }
+            }
+        }
+    }
+
+    /// Sets the power of what is sent at `frequency`. Returns whether this receiver's air has such a signal.
+    pub fn set_transmitter(&mut self, frequency: Frequency, decibels: f64) -> bool {
+        self.air.set_transmitter(frequency, decibels)
+    }
+
     /// Ends a wedge if `cure` is strong enough. The stream must still be started again afterwards.
     fn apply(&mut self, cure: Cure) {
         if self.faults.wedge.is_some_and(|needed| needed <= cure) {
@@ -333,15 +357,11 @@ impl Device {
     }
 
     fn start(&mut self, leftover: usize) {
-        self.air.start(self.firmware.tuning());
+        let began = Instant::now().max(self.silent_until);
+        self.air.start(self.firmware.tuning(), began);
         self.taken = self.block.len();
-        self.stream = Some(Stream {
-            began: Instant::now().max(self.silent_until),
-            sent: 0,
-            leftover,
-            changes: VecDeque::new(),
-            overruns: VecDeque::new(),
-        });
+        self.stream =
+            Some(Stream { began, sent: 0, leftover, changes: VecDeque::new(), overruns: VecDeque::new() });
     }
 
     /// How long until a transfer of `length` bytes ends; `None` while no data is coming.
@@ -362,11 +382,13 @@ impl Device {
         if self.faults.halted {
             return Err(UsbError::Stall);
         }
+        let bytes_per_second = self.bytes_per_second();
         let stream = self.stream.as_mut().ok_or(UsbError::Timeout)?;
         while let Some(overrun) = stream.overruns.pop_front_if(|overrun| overrun.after <= stream.sent) {
             stream.began += overrun.length;
             self.air.skip(overrun.length);
         }
+        self.air.catch_up(stream.due_at(stream.sent, bytes_per_second));
         let stale = (self.firmware.wire().stale_bytes as u64).saturating_sub(stream.sent) as usize;
         let leftover = stream.leftover.min(buffer.len());
         stream.leftover -= leftover;

@@ -10,6 +10,7 @@
 
 mod air;
 mod block;
+pub mod condition;
 mod device;
 mod fault;
 mod firmware;
@@ -24,6 +25,7 @@ mod spec;
 #[cfg(test)]
 mod tests;
 
+pub use condition::Condition;
 pub use device::{Device, State};
 pub use fault::Fault;
 pub use firmware::{Controls, Identity};

@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use airspyd_model::{ParseError, list};
 
 const LEVELS: RangeInclusive<f64> = -200.0..=60.0;
-const COMMON_KEYS: [&str; 7] = ["serial", "tone", "file", "noise", "ppm", "quirk", "clock"];
+const COMMON_KEYS: [&str; 8] = ["serial", "tone", "file", "noise", "antenna", "ppm", "quirk", "clock"];
 
 pub(super) fn without_unit(level: &str) -> &str {
     level.trim_end_matches(|c: char| "dbfs ".contains(c.to_ascii_lowercase()))

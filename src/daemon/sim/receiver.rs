@@ -7,10 +7,11 @@ use std::{
     time::{Duration, Instant},
 };
 
-use airspyd_model::{Family, Serial};
+use airspyd_model::{Family, Frequency, Serial};
 use parking_lot::{Condvar, Mutex, MutexGuard};
 
 use super::{
+    condition::Condition,
     device::{Device, State},
     fault::Fault,
     firmware::Identity,
@@ -88,6 +89,17 @@ impl Receiver {
             port.device.inject(fault);
             self.0.changed.notify_all();
         }
+    }
+
+    /// See [`Device::stage`].
+    pub fn stage(&self, condition: Condition) {
+        self.0.port.lock().device.stage(condition);
+        self.0.changed.notify_all();
+    }
+
+    /// See [`Device::set_transmitter`].
+    pub fn set_transmitter(&self, frequency: Frequency, decibels: f64) -> bool {
+        self.0.port.lock().device.set_transmitter(frequency, decibels)
     }
 
     /// Opens the receiver. It can be open any number of times, but only one transport can claim it.

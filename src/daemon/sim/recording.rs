@@ -98,6 +98,11 @@ impl Recording {
         Ok(Self { reader, rate: rate.into(), samples, scale })
     }
 
+    pub fn holds(&self, frequency: Frequency) -> bool {
+        let distance = |centre: Frequency| centre.hz().abs_diff(frequency.hz()) as f64;
+        self.reader.centres().into_iter().any(|centre| distance(centre) <= self.rate / 2.0)
+    }
+
     /// A playback from `seconds` on, for each of its centres that reaches into the band `heard`.
     pub fn play(&self, heard: &Range<f64>, rate: f64, seconds: f64) -> impl Iterator<Item = Playback> {
         let centres = self.reader.centres().into_iter();

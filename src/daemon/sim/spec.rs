@@ -1,13 +1,13 @@
 //! [`Spec`], the text that describes a simulated receiver and what it hears.
 
-use std::str::FromStr;
+use std::{str::FromStr, time::Instant};
 
 use airspyd_model::{Family, ParseError, Serial};
 
 use super::{
     air::Scene,
-    hf_plus,
-    options::{level, number, without_unit},
+    condition, hf_plus,
+    options::{level, without_unit},
     quirk::Quirk,
     r2_mini,
 };
@@ -89,6 +89,18 @@ fn items(text: &str) -> Vec<String> {
 }
 
 impl Spec {
+    /// Lets every receiver hear each signal that any of them was given, and at the same moment.
+    pub fn share_air(specs: &mut [Self]) {
+        let (mut tones, mut files, origin) = (Vec::new(), Vec::new(), Some(Instant::now()));
+        for Self { scene, .. } in &*specs {
+            tones.extend(Vec::from_iter(scene.tones.iter().filter(|tone| !tones.contains(*tone)).copied()));
+            files.extend(Vec::from_iter(scene.files.iter().filter(|file| !files.contains(*file)).cloned()));
+        }
+        for Self { scene, .. } in specs {
+            (scene.tones, scene.files, scene.origin) = (tones.clone(), files.clone(), origin);
+        }
+    }
+
     fn set(&mut self, key: &str, value: &str) -> Result<(), ParseError> {
         match key {
             "serial" => self.serial = Some(value.parse()?),
@@ -108,9 +120,10 @@ impl Spec {
             }),
             "noise" if value == "off" => self.scene.noise_dbfs = f64::NEG_INFINITY,
             "noise" => self.scene.noise_dbfs = level(value)?,
-            "ppm" => self.scene.tuning_ppm = number(value, "a tuning error in ppm", -1e3..=1e3)?,
+            "antenna" => self.scene.antenna_db = condition::gain(value)?,
+            "ppm" => self.scene.tuning_ppm = condition::tuning_error(value)?,
             "quirk" => self.quirks.push(Quirk::parse(value, self.model.family())?),
-            "clock" => self.clock_ppm = number(value, "a clock error in ppm", -9e5..=9e5)?,
+            "clock" => self.clock_ppm = condition::clock_error(value)?,
             _ => match &mut self.model {
                 Model::R2Mini(options) => options.set(key, value)?,
                 Model::HfPlus(options) => options.set(key, value)?,
