@@ -35,6 +35,22 @@
     <!-- StateReason: What is amiss and how to mend it, for people; or empty. -->
     <property name="StateReason" type="s" access="read"/>
 
+    <!--
+      Impairments:
+
+      What is wrong with it that State does not tell: deaf, flaky, off-frequency. Accept others. Empty on a
+      sound receiver.
+    -->
+    <property name="Impairments" type="as" access="read"/>
+
+    <!-- ImpairmentReasons: For each of Impairments, what showed it, for people. -->
+    <property name="ImpairmentReasons" type="a{ss}" access="read">
+      <annotation name="org.qtproject.QtDBus.QtTypeName" value="QMap&lt;QString,QString&gt;"/>
+    </property>
+
+    <!-- LostBeacons: The names of the beacons that it covers, and that no receiver hears. -->
+    <property name="LostBeacons" type="as" access="read"/>
+
     <!-- LockedBy: The bus name that holds the lock, "configuration", or empty. -->
     <property name="LockedBy" type="s" access="read"/>
 
@@ -46,6 +62,9 @@
 
     <!-- ExpectedFamily: r2-mini or hf-plus. Until it has been seen, the one that its settings suggest. -->
     <property name="ExpectedFamily" type="s" access="read"/>
+
+    <!-- Home: The frequency that its owner chose for it, in Hz, wherever it is tuned now; 0 on a spare. -->
+    <property name="Home" type="t" access="read"/>
 
     <!-- StandsInFor: The serial of the receiver that this spare has taken over from, or empty. -->
     <property name="StandsInFor" type="s" access="read"/>
@@ -106,6 +125,22 @@
 
     <!-- KeepRunning: Stream with no reader, so that there is a past to rewind into. -->
     <property name="KeepRunning" type="b" access="readwrite"/>
+
+    <!--
+      Standby:
+
+      Reserved for taking over from a receiver that has a home and is unavailable, deaf, flaky or drained. A
+      standby cannot have a home.
+    -->
+    <property name="Standby" type="b" access="readwrite"/>
+
+    <!--
+      Drain:
+
+      Move the channels that the pool placed to other receivers, where there are any, and keep new ones away.
+      Written alone, it is not refused by the lock of a program that the pool can move.
+    -->
+    <property name="Drain" type="b" access="readwrite"/>
 
     <!-- Bands: Where the pool may place channels on it, in Hz. Empty means never. -->
     <property name="Bands" type="a(tt)" access="readwrite">
@@ -168,7 +203,8 @@
     <!--
       Restart:
 
-      Reopens the receiver and starts it afresh, at once. For administrators.
+      Reopens the receiver and starts it afresh, at once. That ends "flaky", and has a standby tested. For
+      administrators.
     -->
     <method name="Restart"/>
 
@@ -198,10 +234,44 @@
       "channel-load" (d): the CPU time that its channels took over the last 0.5 s, in cores.
 
       "paused-channels" (t): how many of its channels are paused for want of CPU time.
+
+      "beacon-ppm" (d), "beacon-frequency" (t): the Ppm that would put the last beacon that it heard in its
+      place, and that beacon's frequency; missing until it has heard one.
     -->
     <method name="GetStatistics">
       <arg name="statistics" type="a{sv}" direction="out"/>
       <annotation name="org.qtproject.QtDBus.QtTypeName.Out0" value="QVariantMap"/>
+    </method>
+
+    <!--
+      GetChannelStatistics:
+      @channels: The figures of each of its channels, by the stream's path.
+
+      Measures about 200 ms of what each channel carries. Needs the right to receive. A channel that gets no
+      samples has only the counts. Keys may be added.
+
+      "level-dbfs" (d): the power within the channel's bandwidth.
+
+      "noise-dbfs" (d): the power that this bandwidth would have at the noise floor nearby.
+
+      "snr-db" (d): the difference; about 0 on an empty channel.
+
+      "offset-hz" (d): how far the signal's centre lies above the channel's; missing below 10 dB.
+
+      "gaps", "lost-samples" (t): the channel's own, since it was opened.
+    -->
+    <method name="GetChannelStatistics">
+      <arg name="channels" type="a{oa{sv}}" direction="out"/>
+      <annotation name="org.qtproject.QtDBus.QtTypeName.Out0" value="QMap&lt;QDBusObjectPath,QVariantMap&gt;"/>
+    </method>
+
+    <!--
+      GetCover:
+      @devices: Each receiver that could take over all its streams that can move, if it were lost now. While it
+        has none, those that could serve its centre.
+    -->
+    <method name="GetCover">
+      <arg name="devices" type="ao" direction="out"/>
     </method>
 
     <!--

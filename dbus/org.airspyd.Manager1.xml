@@ -30,7 +30,8 @@
       @devices: Every receiver that is not released, best first.
 
       For a program that has to show a receiver to its user before it opens a stream. Working receivers come
-      first. Among those, unused ones come first, or with "passive" those that are streaming.
+      first, and a standby after every receiver that has a home. Then those go first that are neither drained, deaf
+      nor flaky, and then the unused ones, or with "passive" those that are streaming.
     -->
     <method name="RankDevices">
       <arg name="options" type="a{sv}" direction="in"/>
@@ -72,6 +73,8 @@
 
       "latency-ms" (u): wake the reader no more often than this, up to 250. By default it is woken
       for each block of about 5 ms.
+
+      "name" (s): a label for people, of up to 64 characters.
     -->
     <method name="OpenStream">
       <arg name="options" type="a{sv}" direction="in"/>
@@ -105,9 +108,9 @@
       "format" (s): as for OpenStream. For raw, the ring holds cf32 unless the window is the whole band.
 
       "settings" (a(sv)): keys and values as for Configure, held in this order on any receiver that it controls.
-      The bias tee is held only on "device". Keys that tune, and sample-rate, are refused.
+      The bias tee is held only on "device". Keys that tune, sample-rate, standby and drain are refused.
 
-      "rewind-ms" (u), "latency-ms" (u), "passive" (b): as for OpenStream. A passive tuner is always a guest.
+      "rewind-ms" (u), "latency-ms" (u), "passive" (b), "name" (s): as for OpenStream. A passive tuner is always a guest.
 
       "former-stream" (t), "former-device" (s): the number of the stream that this program had last, and the serial
       of its receiver. The tuner begins there. If it was the controller, its former guests do not stand in its way.
@@ -142,6 +145,23 @@
       <annotation name="org.qtproject.QtDBus.QtTypeName.In0" value="QList&lt;qulonglong&gt;"/>
       <annotation name="org.qtproject.QtDBus.QtTypeName.In1" value="QList&lt;uint&gt;"/>
       <annotation name="org.qtproject.QtDBus.QtTypeName.In2" value="QList&lt;uint&gt;"/>
+    </method>
+
+    <!--
+      GetBeacons:
+      @beacons: The entries of each beacon in the configuration file, by its name.
+
+      "heard" (b): whether any receiver hears it. "lost" (b): whether none has for 3 s, nor any spare that was
+      asked. A beacon that no streaming receiver covers is neither.
+
+      "device" (o), "frequency" (t), "snr-db" (d), "offset-hz" (d): the best receiver's latest measurement, as in
+      GetChannelStatistics. They are missing while no receiver measures it.
+
+      "frequencies" (at), "bandwidth" (u), "min-snr" (d): what the file says.
+    -->
+    <method name="GetBeacons">
+      <arg name="beacons" type="a{sa{sv}}" direction="out"/>
+      <annotation name="org.qtproject.QtDBus.QtTypeName.Out0" value="QMap&lt;QString,QVariantMap&gt;"/>
     </method>
 
     <!--

@@ -11,6 +11,9 @@
     <!-- Device: The receiver that serves it now; "/" if it waits while none is known at all. -->
     <property name="Device" type="o" access="read"/>
 
+    <!-- Name: The label that it was opened with, or empty. It is the reader's own text, so escape it to show it. -->
+    <property name="Name" type="s" access="read"/>
+
     <!-- Frequency: Its centre, in Hz. -->
     <property name="Frequency" type="t" access="read"/>
 
@@ -28,6 +31,17 @@
 
     <!-- Passive: Whether it was opened with "passive". -->
     <property name="Passive" type="b" access="read"/>
+
+    <!-- Placed: Whether the pool chooses its receiver. -->
+    <property name="Placed" type="b" access="read"/>
+
+    <!--
+      ReaderStopped:
+
+      Whether samples come, but the reader has not read its wake socket for 2 s. It stays false for a reader that
+      only polls the ring, and has never read a wake-up.
+    -->
+    <property name="ReaderStopped" type="b" access="read"/>
 
     <!-- Role: For a tuner on a receiver, controller or guest, once that is decided. Otherwise empty. -->
     <property name="Role" type="s" access="read"/>

@@ -11,8 +11,9 @@
 //! What is exported here is the API. The crates behind it may change in any release.
 
 pub use airspyd_model::{
-    Band, BootTime, Bus, ErrorKind, Family, Filter, Format, Frequency, Gap, GapCause, ParseError,
-    PowerSpectrum, SampleRate, Serial, State, Statistics, StreamRequest, Value,
+    Band, Beacon, BeaconStatus, BootTime, Bus, ChannelStatistics, ErrorKind, Family, Filter, Format,
+    Frequency, Gap, GapCause, Impairment, ParseError, PowerSpectrum, Reception, SampleRate, Serial, State,
+    Statistics, StreamRequest, Value,
 };
 pub use num_complex::{Complex, Complex32};
 

@@ -5,13 +5,15 @@
 //! [`super::Client`] belongs.
 
 use std::{
+    collections::BTreeMap,
     sync::Arc,
     thread::{self, JoinHandle},
     time::{Duration, Instant},
 };
 
 use airspyd_model::{
-    Bus, ErrorKind, Frequency, PowerSpectrum, SampleRate, Serial, Statistics, StreamRequest, Value,
+    BeaconStatus, Bus, ChannelStatistics, ErrorKind, Frequency, PowerSpectrum, SampleRate, Serial,
+    Statistics, StreamRequest, Value,
 };
 use tokio::{
     runtime::Handle,
@@ -100,6 +102,9 @@ impl Client {
         fn device(name: &str) -> Device;
         fn streams() -> Vec<StreamInfo>;
         fn statistics(device: Serial) -> Statistics;
+        fn channel_statistics(device: Serial) -> BTreeMap<u64, ChannelStatistics>;
+        fn beacons() -> Vec<BeaconStatus>;
+        fn cover(device: Serial) -> Vec<Serial>;
         fn configure(device: Serial, settings: &[(&str, Value)]) -> ();
         fn describe_settings(device: Serial) -> Vec<SettingDescription>;
         fn lock(device: Serial) -> ();

@@ -1,6 +1,6 @@
 //! The client's one error type.
 
-use airspyd_model::{ErrorKind, dbus, printable};
+use airspyd_model::{ErrorKind, Refusal, dbus, printable};
 use airspyd_ring::RingError;
 use zbus::{DBusError, fdo};
 
@@ -53,6 +53,10 @@ impl Error {
             ),
             error => Self::new(ErrorKind::Failed, format!("cannot talk to airspyd: {error}")),
         }
+    }
+
+    pub(super) fn of_refusal(Refusal { kind, message }: Refusal) -> Self {
+        Self::new(kind, message)
     }
 
     pub(super) fn incomplete(object: &str) -> Self {

@@ -20,7 +20,7 @@ mod tuner;
 pub mod virtual_tuner;
 mod watch;
 
-use std::{sync::Arc, time::Duration};
+use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
 pub use block::{Block, Event};
 pub use description::{SettingDescription, ValidValues};
@@ -31,7 +31,7 @@ pub use tuner::Tuner;
 pub use watch::{Change, Watcher};
 
 use airspyd_model::{
-    Bus, ErrorKind, Serial, Statistics, StreamRequest, Value,
+    BeaconStatus, Bus, ChannelStatistics, ErrorKind, Serial, Statistics, StreamRequest, Value,
     dbus::{self, Dictionary},
 };
 
@@ -104,6 +104,36 @@ impl Client {
         let daemon = self.0.daemon()?;
         let entries = daemon.call(daemon.device(device).await?.get_statistics()).await?;
         Ok(Statistics::from_dictionary(&entries))
+    }
+
+    /// What each of a receiver's channels carries now, by [`StreamInfo::id`]. It needs the right to receive.
+    pub async fn channel_statistics(
+        &self,
+        device: Serial,
+    ) -> Result<BTreeMap<u64, ChannelStatistics>, Error> {
+        let daemon = self.0.daemon()?;
+        let channels = daemon.call(daemon.device(device).await?.get_channel_statistics()).await?;
+        let channels = channels.iter().filter_map(|(path, entries)| {
+            Some((dbus::stream_at(path)?.0, ChannelStatistics::from_dictionary(entries)))
+        });
+        Ok(channels.collect())
+    }
+
+    /// The beacons of the configuration file and who hears them, in the order of their names.
+    pub async fn beacons(&self) -> Result<Vec<BeaconStatus>, Error> {
+        let daemon = self.0.daemon()?;
+        let beacons = BTreeMap::from_iter(daemon.call(daemon.manager().await?.get_beacons()).await?);
+        let read = |(name, entries): (String, _)| {
+            BeaconStatus::from_dictionary(&name, &entries).ok_or_else(|| Error::incomplete("beacon"))
+        };
+        beacons.into_iter().map(read).collect()
+    }
+
+    /// The receivers that could each take over this one's placed channels and untied programs, if it were lost now.
+    pub async fn cover(&self, device: Serial) -> Result<Vec<Serial>, Error> {
+        let daemon = self.0.daemon()?;
+        let paths = daemon.call(daemon.device(device).await?.get_cover()).await?;
+        Ok(paths.iter().filter_map(|path| dbus::device_at(path)).collect())
     }
 
     /// Changes settings, all or none, and returns once the receiver has them. The keys are those of

@@ -4,7 +4,7 @@
 use std::collections::{BTreeMap, HashMap};
 
 use airspyd_model::{
-    Band, Family, Format, Frequency, GapCause, Key, Layer, SampleRate, Serial, State, Value,
+    Band, Family, Format, Frequency, GapCause, Impairment, Key, Layer, SampleRate, Serial, State, Value,
     dbus::{self, Received, STREAM, entry},
     printable,
 };
@@ -34,6 +34,12 @@ pub struct Device {
     pub state: State,
     /// What is amiss and how to mend it, or empty.
     pub state_reason: String,
+    /// Each way in which it is not sound, with the evidence for people to read. A sound receiver has none.
+    pub impairments: BTreeMap<Impairment, String>,
+    /// The names of the lost beacons that it covers.
+    pub lost_beacons: Vec<String>,
+    /// The frequency that its owner gave it. A spare has none.
+    pub home: Option<Frequency>,
     /// A bus name, `configuration`, or empty. [`lock_holder`](Self::lock_holder) tells them apart.
     pub locked_by: String,
     /// The holder of the lock for a person to read, such as `gqrx (pid 4711)`, or empty.
@@ -117,6 +123,8 @@ impl Device {
         let ranges: Vec<(u64, u64)> = entry(properties, "FrequencyRanges")?;
         let sources: HashMap<String, String> = entry(properties, "SettingSources").unwrap_or_default();
         let source = |key: Key| Some((key, Layer::named(sources.get(key.name())?)?));
+        let impairments: HashMap<String, String> = entry(properties, "ImpairmentReasons").unwrap_or_default();
+        let lost_beacons: Vec<String> = entry(properties, "LostBeacons").unwrap_or_default();
         let expected_family = Family::named(&text("ExpectedFamily"));
         Some(Self {
             serial: dbus::device_at(path)?,
@@ -131,6 +139,12 @@ impl Device {
             port: text("Port"),
             state: State::named(&text("State")),
             state_reason: text("StateReason"),
+            impairments: impairments
+                .iter()
+                .map(|(name, why)| (Impairment::named(name), printable(why)))
+                .collect(),
+            lost_beacons: lost_beacons.iter().map(|name| printable(name)).collect(),
+            home: entry(properties, "Home").filter(|&hertz| hertz > 0).map(Frequency::from_hz),
             locked_by: text("LockedBy"),
             locked_by_name: text("LockedByName"),
             ignored: entry(properties, "Ignored")?,
@@ -173,6 +187,12 @@ pub struct StreamInfo {
     pub state_reason: String,
     /// Whether it only watches: it neither causes a retune nor prevents one.
     pub passive: bool,
+    /// The label that its reader gave it, or empty. It is safe to print.
+    pub name: String,
+    /// Whether the pool chooses its receiver.
+    pub placed: bool,
+    /// Whether samples come, but its reader has not taken any for 2 s.
+    pub reader_stopped: bool,
 }
 
 impl StreamInfo {
@@ -194,6 +214,9 @@ impl StreamInfo {
             paused: entry::<String>(properties, "State").and_then(|state| pause_named(&state)),
             state_reason: printable(&entry::<String>(properties, "StateReason").unwrap_or_default()),
             passive: entry(properties, "Passive").unwrap_or_default(),
+            name: printable(&entry::<String>(properties, "Name").unwrap_or_default()),
+            placed: entry(properties, "Placed").unwrap_or_default(),
+            reader_stopped: entry(properties, "ReaderStopped").unwrap_or_default(),
         })
     }
 }

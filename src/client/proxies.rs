@@ -28,6 +28,8 @@ pub trait Manager {
         bandwidths: &[u32],
     ) -> zbus::Result<Vec<OwnedObjectPath>>;
 
+    fn get_beacons(&self) -> zbus::Result<HashMap<String, Received>>;
+
     fn reload(&self) -> zbus::Result<()>;
 
     fn forget_device(&self, name: &str) -> zbus::Result<()>;
@@ -46,6 +48,10 @@ pub trait Device {
     fn restart(&self) -> zbus::Result<()>;
 
     fn get_statistics(&self) -> zbus::Result<Received>;
+
+    fn get_channel_statistics(&self) -> zbus::Result<HashMap<OwnedObjectPath, Received>>;
+
+    fn get_cover(&self) -> zbus::Result<Vec<OwnedObjectPath>>;
 
     /// Returns the centre, the rate and the levels.
     fn get_spectrum(&self, options: &Dictionary) -> zbus::Result<(u64, u32, Vec<f64>)>;

@@ -3,9 +3,10 @@
 use std::{
     os::fd::{AsFd, OwnedFd},
     sync::Arc,
+    time::Duration,
 };
 
-use airspyd_model::{Gap, GapCause};
+use airspyd_model::{BootTime, Gap, GapCause};
 use airspyd_ring::{
     BlockInfo, Cursor, Next, Reader, Start,
     wake::{Heard, Listener},
@@ -13,9 +14,15 @@ use airspyd_ring::{
 
 use super::Error;
 
+/// The daemon takes a reader that never drains its wake socket for one that has stopped. So a reader that is
+/// behind, and has no need to wait, still drains the socket after this much of the stream.
+const DRAIN_INTERVAL: Duration = Duration::from_millis(200);
+
 pub struct RingEnd {
     pub cursor: Cursor,
     pub listener: Arc<Listener>,
+    /// The time stamp from which a block calls for draining the socket, unless that has just been done.
+    next_drain: Option<BootTime>,
 }
 
 /// What [`RingEnd::poll`] found.
@@ -39,6 +46,7 @@ impl RingEnd {
         Ok(Self {
             cursor: Cursor::new(Reader::attach(ring.as_fd()).map_err(Error::of_ring)?, start),
             listener,
+            next_drain: Some(BootTime::default()),
         })
     }
 
@@ -47,11 +55,17 @@ impl RingEnd {
         let mut has_hung_up = false;
         loop {
             match self.cursor.next(buffer).map_err(Error::of_ring)? {
-                Next::Block { block, lapped } => return Ok(Polled::Block { block, lapped }),
+                Next::Block { block, lapped } => {
+                    let due = *self.next_drain.get_or_insert(block.stamp.time + DRAIN_INTERVAL);
+                    if block.stamp.time >= due && self.listener.drain() == Heard::Wake {
+                        self.next_drain = None;
+                    }
+                    return Ok(Polled::Block { block, lapped });
+                }
                 Next::Nothing(_) if has_hung_up => return Ok(Polled::HungUp),
                 // Whatever was heard, the ring is looked at once more.
                 Next::Nothing(pause) => match self.listener.drain() {
-                    Heard::Wake => {}
+                    Heard::Wake => self.next_drain = None,
                     Heard::HangUp => has_hung_up = true,
                     Heard::Nothing => return Ok(Polled::Nothing(pause)),
                 },

@@ -78,6 +78,7 @@ impl Tuner {
     }
 
     pub(super) async fn open(link: Arc<Link>, request: &StreamRequest) -> Result<(Self, RingEnd), Error> {
+        StreamRequest::check_name(&request.name).map_err(Error::of_refusal)?;
         let (mut binding, ring) = Binding::open(link.daemon()?, request.clone()).await?;
         // An alias, or "the only receiver", may mean another one after a restart.
         if request.device.is_some() || request.channel.is_none() {

@@ -4,7 +4,7 @@ use airspyd_client::{
     Device,
     administration::{self, Configuration},
 };
-use airspyd_model::{Key, Kind, Value};
+use airspyd_model::{Beacon, Key, Kind, Value};
 use airspyd_report::{json, terminal};
 use serde_json::Value as Json;
 use toml::Value as Toml;
@@ -31,15 +31,33 @@ pub fn run(context: &Context) -> anyhow::Result<()> {
         ));
     }
     let sections = receivers.iter().map(|(device, configuration)| section(device, configuration));
+    // A daemon of an earlier release has no beacons.
+    let beacons = client.beacons().unwrap_or_default();
+    let sections = sections.chain(beacons.iter().map(|status| beacon_section(&status.beacon)));
     Ok(terminal::print(Vec::from_iter([PREAMBLE.to_owned()].into_iter().chain(sections)).join("\n\n"))?)
 }
 
+fn heading(table: &str, name: &str) -> String {
+    if name.chars().all(|c| c.is_ascii_alphanumeric() || "-_".contains(c)) {
+        return format!("[{table}.{name}]");
+    }
+    format!("[{table}.\"{}\"]", name.replace('\\', "\\\\").replace('"', "\\\""))
+}
+
+fn beacon_section(Beacon { name, frequencies, bandwidth, min_snr_db, .. }: &Beacon) -> String {
+    let frequency = match &frequencies[..] {
+        [only] => Toml::from(only.to_string()),
+        several => Vec::from_iter(several.iter().map(ToString::to_string)).into(),
+    };
+    format!(
+        "{}\nfrequency = {frequency}\nbandwidth = \"{bandwidth}\"\nmin-snr = {min_snr_db}",
+        heading("beacon", name)
+    )
+}
+
 fn section(device: &Device, configuration: &Configuration) -> String {
-    let alias = terminal::short_name(device);
-    let is_bare = alias.chars().all(|c| c.is_ascii_alphanumeric() || "-_".contains(c));
-    let heading =
-        if is_bare { alias } else { format!("\"{}\"", alias.replace('\\', "\\\\").replace('"', "\\\"")) };
-    let mut lines = vec![format!("[device.{heading}]"), format!("serial = \"{}\"", device.serial)];
+    let mut lines =
+        vec![heading("device", &terminal::short_name(device)), format!("serial = \"{}\"", device.serial)];
     lines.extend(configuration.chosen.iter().map(|(key, value)| format!("{key} = {}", spell(*key, value))));
     lines.extend(configuration.locked.then(|| "locked = true".to_owned()));
     lines.extend(configuration.ignore.then(|| "ignore = true".to_owned()));

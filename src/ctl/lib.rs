@@ -3,6 +3,7 @@
 
 mod administration;
 mod assignments;
+mod calibrate;
 mod capture;
 mod config;
 mod doctor;
@@ -129,6 +130,8 @@ enum Command {
     Serve(airspyd_serve::Arguments),
     /// Print the sources for trunk-recorder or OP25, from a list of frequencies
     Station(station::Arguments),
+    /// Measure a signal of known frequency, and print the ppm to set
+    Calibrate(calibrate::Arguments),
     /// Check the installation, and say how to fix what is wrong
     Doctor(doctor::Arguments),
     /// Print what was set and what the file says, as a configuration file
@@ -170,6 +173,7 @@ pub fn main() -> ExitCode {
         Command::Run(arguments) => run::run(&context, &arguments),
         Command::Serve(arguments) => serve(&context, &arguments),
         Command::Station(arguments) => station::run(&context, &arguments),
+        Command::Calibrate(arguments) => calibrate::run(&context, &arguments),
         Command::Doctor(arguments) => doctor::run(&context, &arguments),
         Command::Config => config::run(&context),
         Command::Reload => administration::reload(&context),

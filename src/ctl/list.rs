@@ -32,7 +32,7 @@ pub fn run(context: &Context) -> anyhow::Result<()> {
             cell(Some(device.frequency).filter(|frequency| frequency.hz() > 0)),
             cell(device.sample_rate),
             streams.iter().filter(|stream| stream.device == device.serial).count().to_string(),
-            if is_on(device, Key::BiasTee) { "bias tee on" } else { "" }.to_owned(),
+            remarks(device),
         ]
     };
     let heading =
@@ -40,6 +40,12 @@ pub fn run(context: &Context) -> anyhow::Result<()> {
     terminal::print(terminal::table("", [heading].into_iter().chain(devices.iter().map(row))))?;
     note_reasons(&devices);
     Ok(())
+}
+
+fn remarks(device: &Device) -> String {
+    let switches = [(Key::Standby, "standby"), (Key::Drain, "drained"), (Key::BiasTee, "bias tee on")];
+    let switches = switches.into_iter().filter(|&(key, _)| is_on(device, key)).map(|(_, remark)| remark);
+    Vec::from_iter(device.impairments.keys().map(|impairment| impairment.name()).chain(switches)).join(", ")
 }
 
 /// Says what is amiss with each receiver that has a reason for its state.

@@ -1,7 +1,9 @@
 //! `airspyctl status`
 
+use std::collections::BTreeMap;
+
 use airspyd_client::{Device, StreamInfo};
-use airspyd_model::{Key, Layer, Statistics, Value, list};
+use airspyd_model::{Band, BeaconStatus, ChannelStatistics, Key, Layer, Statistics, Value, list};
 use airspyd_report::{
     json,
     readers::Trouble,
@@ -14,13 +16,26 @@ use super::{Context, Target, list::NO_RECEIVER};
 
 pub fn run(context: &Context, target: &Target) -> anyhow::Result<()> {
     let client = context.connect()?;
-    let devices =
-        if target.device.is_some() { vec![client.device(target.name())?] } else { client.devices()? };
-    let streams = client.streams()?;
+    let all = client.devices()?;
+    let devices = if target.device.is_some() { vec![client.device(target.name())?] } else { all.clone() };
+    // A user who may not receive, like a daemon of an earlier release, still gets the rest.
+    let (streams, beacons) = (client.streams()?, client.beacons().unwrap_or_default());
     let mut reports = Vec::new();
     for device in &devices {
-        let streams = streams.iter().filter(|stream| stream.device == device.serial).collect();
-        reports.push(Report { device, statistics: client.statistics(device.serial)?, streams });
+        let streams = Vec::from_iter(streams.iter().filter(|stream| stream.device == device.serial));
+        let channels = (!streams.is_empty()).then(|| client.channel_statistics(device.serial).ok());
+        let window = Band::around(device.frequency, device.usable_bandwidth);
+        let beacons = beacons.iter().filter(|status| {
+            status.beacon.bands().any(|band| window.covers(band))
+                || status.best.is_some_and(|best| best.device == device.serial)
+        });
+        reports.push(Report {
+            device,
+            statistics: client.statistics(device.serial)?,
+            streams,
+            channels: channels.flatten().unwrap_or_default(),
+            beacons: beacons.map(|status| (status, terminal::reception(status, &all))).collect(),
+        });
     }
     match &reports[..] {
         [one] if context.json && target.device.is_some() => json::print(one.json())?,
@@ -45,6 +60,9 @@ struct Report<'a> {
     device: &'a Device,
     statistics: Statistics,
     streams: Vec<&'a StreamInfo>,
+    channels: BTreeMap<u64, ChannelStatistics>,
+    /// The beacons that the receiver covers, each with who hears it.
+    beacons: Vec<(&'a BeaconStatus, String)>,
 }
 
 impl Report<'_> {
@@ -53,7 +71,12 @@ impl Report<'_> {
         report["configured"] = self.device.configured.into();
         report["setting-sources"] = json::sources(self.device);
         report["statistics"] = json::statistics(&self.statistics);
-        report["streams"] = self.streams.iter().copied().map(json::stream).collect();
+        report["streams"] = self
+            .streams
+            .iter()
+            .map(|stream| json::measured_stream(stream, self.channels.get(&stream.id)))
+            .collect();
+        report["beacons"] = self.beacons.iter().map(|(status, _)| json::beacon(status)).collect();
         report
     }
 
@@ -62,7 +85,6 @@ impl Report<'_> {
         let seen = !device.model.is_empty();
         let text = |text: &String| (!text.is_empty()).then(|| text.clone());
         let facts = [
-            ("state", Some(device.state.to_string())),
             ("reason", text(&device.state_reason)),
             ("locked by", text(&device.locked_by_name)),
             ("stands in for", device.stands_in_for.map(|serial| serial.to_string())),
@@ -83,13 +105,26 @@ impl Report<'_> {
             .keyed_settings()
             .map(|(key, value)| (key.name(), Some(show_with_source(device, key, value))));
         let blank = || [("", Some(String::new()))];
-        let lines =
-            facts.into_iter().chain(blank()).chain(settings).chain(blank()).chain(figures(&self.statistics));
+        let impairments = device
+            .impairments
+            .iter()
+            .map(|(impairment, why)| ("impaired", Some(format!("{impairment}: {why}"))));
+        let beacons = self
+            .beacons
+            .iter()
+            .map(|(status, how)| ("beacon", Some(format!("{} is {how}", status.beacon.name))));
+        let lines = [("state", Some(device.state.to_string()))].into_iter().chain(impairments).chain(facts);
+        let lines = lines
+            .chain(blank())
+            .chain(settings)
+            .chain(blank())
+            .chain(figures(&self.statistics))
+            .chain(beacons);
         let rows = lines.filter_map(|(label, value)| Some([label.to_owned(), value?]));
         let mut report = format!("{}\n{}", terminal::name(device), terminal::table("  ", rows));
         if !self.streams.is_empty() {
-            let heading = ["STREAM", "FREQUENCY", "RATE", "BANDWIDTH", "FORMAT", "READER"].map(str::to_owned);
-            let rows = [heading].into_iter().chain(self.streams.iter().copied().map(stream_row));
+            let rows = self.streams.iter().map(|stream| stream_row(stream, self.channels.get(&stream.id)));
+            let rows = [STREAM_HEADINGS.map(str::to_owned)].into_iter().chain(rows);
             report += &format!("\n\n{}", terminal::table("  ", rows));
         }
         for trouble in self.streams.iter().filter_map(|stream| Trouble::of(stream, Some(device))) {
@@ -111,7 +146,7 @@ fn show_with_source(device: &Device, key: Key, value: &Value) -> String {
     format!("{:<12} ({whose})", show(key, value))
 }
 
-fn figures(statistics: &Statistics) -> [(&'static str, Option<String>); 6] {
+fn figures(statistics: &Statistics) -> [(&'static str, Option<String>); 7] {
     let Statistics { shortfall, clipping, clipped_samples, lost_samples, .. } = *statistics;
     let gaps = statistics.gaps.iter().filter(|(_, count)| **count > 0);
     let gaps = Vec::from_iter(gaps.map(|(cause, count)| format!("{count} {cause}"))).join(", ");
@@ -124,10 +159,31 @@ fn figures(statistics: &Statistics) -> [(&'static str, Option<String>); 6] {
         ("clipping", Some(format!("{:.2}% now, {clipped_samples} samples in all", clipping * 100.0))),
         ("gaps", Some(gaps)),
         ("replugs", Some(statistics.replugs.to_string())),
+        ("ppm by beacons", statistics.beacon_ppm.map(|ppm| format!("{ppm:.1}"))),
     ]
 }
 
-fn stream_row(stream: &StreamInfo) -> [String; 6] {
+const STREAM_HEADINGS: [&str; 12] = [
+    "STREAM",
+    "FREQUENCY",
+    "RATE",
+    "BANDWIDTH",
+    "FORMAT",
+    "READER",
+    "LEVEL",
+    "NOISE",
+    "SNR",
+    "OFFSET",
+    "GAPS",
+    "NAME",
+];
+
+fn stream_row(
+    stream: &StreamInfo,
+    statistics: Option<&ChannelStatistics>,
+) -> [String; STREAM_HEADINGS.len()] {
+    let ChannelStatistics { level_dbfs, noise_dbfs, snr_db, offset_hz, .. } =
+        statistics.copied().unwrap_or_default();
     [
         stream.id.to_string(),
         stream.frequency.to_string(),
@@ -135,5 +191,11 @@ fn stream_row(stream: &StreamInfo) -> [String; 6] {
         stream.bandwidth.to_string(),
         cell(stream.format),
         terminal::process(stream.client_pid),
+        cell(level_dbfs.map(|level| format!("{level:.1} dBFS"))),
+        cell(noise_dbfs.map(|noise| format!("{noise:.1} dBFS"))),
+        cell(snr_db.map(|snr| format!("{snr:.1} dB"))),
+        cell(offset_hz.map(terminal::offset)),
+        cell(statistics.map(|statistics| statistics.gaps)),
+        stream.name.clone(),
     ]
 }

@@ -18,6 +18,10 @@ pub fn carry_out(station: &mut Station, request: StationRequest, caller: Caller)
         StationRequest::GetStatistics(serial) => {
             Answer::Statistics(station.statistics(serial).map_err(failure("read the statistics"))?).into()
         }
+        StationRequest::GetBeacons => Answer::Beacons(pool.beacons()).into(),
+        StationRequest::GetCover(serial) => {
+            Answer::Devices(pool.cover_for(serial)?.into_iter().map(Some).collect()).into()
+        }
         StationRequest::RankDevices { is_passive } => {
             Answer::Devices(pool.rank_receivers(is_passive).into_iter().map(Some).collect()).into()
         }
@@ -56,11 +60,11 @@ pub fn carry_out(station: &mut Station, request: StationRequest, caller: Caller)
             Outcome::done_once_settled(serial)
         }
         StationRequest::Release(serial, released) => {
-            pool.release(serial, released)?;
+            pool.release(serial, released, &caller)?;
             Outcome::done_once_settled(serial)
         }
         StationRequest::Restart(serial) => {
-            pool.restart(serial)?;
+            pool.restart(serial, &caller)?;
             Outcome::done_once_settled(serial)
         }
         StationRequest::Tune(id, frequency) => {

@@ -14,8 +14,9 @@ use tokio::{
 use super::{
     backend::Backend,
     calls,
-    config::{ConfigFile, Profiles},
+    config::{ConfigFile, Configuration},
     replies::PendingReplies,
+    spectra::Admitted,
     station::Station,
     store::Store,
     systemd::Notifier,
@@ -41,7 +42,7 @@ pub struct Daemon {
     config: ConfigFile,
     config_fault: Option<Refusal>,
     /// `None` until a configuration has been valid. Receivers are left alone meanwhile.
-    profiles: Option<Profiles>,
+    configuration: Option<Configuration>,
     store: Store,
     notifier: Notifier,
     dropped_calls: Throttle,
@@ -60,8 +61,8 @@ impl Daemon {
         let config_fault = loaded.as_ref().err().cloned();
         // A half-made edit must not turn a crash into an outage. With nothing to go by, though,
         // guessing could grab a receiver that the file says to ignore.
-        let profiles = loaded.ok().or_else(|| store.saved().profiles.clone());
-        match (&config_fault, &profiles) {
+        let configuration = loaded.ok().or_else(|| store.saved().configuration());
+        match (&config_fault, &configuration) {
             (None, _) => {}
             (Some(fault), Some(_)) => {
                 tracing::error!("{fault}. Going on with the configuration from before the restart");
@@ -76,8 +77,8 @@ impl Daemon {
             Pool::restore(store.saved().receivers.clone(), store.saved().streams_reserved),
             backend,
         );
-        if let Some(profiles) = &profiles {
-            station.tell(Event::Configured(profiles.clone()));
+        if let Some(configuration) = &configuration {
+            station.configure(configuration.clone());
         }
         let (replies, notifier) = (PendingReplies::default(), Notifier::new());
         Ok(Self {
@@ -86,7 +87,7 @@ impl Daemon {
             replies,
             config,
             config_fault,
-            profiles,
+            configuration,
             store,
             notifier,
             dropped_calls: Throttle::default(),
@@ -113,6 +114,7 @@ impl Daemon {
             self.station.measure(now);
             self.station.read_adcs(now);
             self.station.advance(now);
+            self.station.read_beacons(now);
             self.publish(now);
             // Lets the bus's task signal this state before the next event replaces it.
             tokio::task::yield_now().await;
@@ -166,6 +168,16 @@ impl Daemon {
                     Err(refusal) => Err(refusal),
                 }
             }
+            Request::GetChannelStatistics(serial) => {
+                match self
+                    .check_configured()
+                    .and_then(|()| self.station.admit_channel_statistics(serial, caller.uid))
+                {
+                    Ok(Admitted::Measuring(call)) => return self.station.spectra.start(call, reply),
+                    Ok(Admitted::Answered(answer)) => Ok(answer.into()),
+                    Err(refusal) => Err(refusal),
+                }
+            }
             Request::Station(request) => {
                 self.check_configured().and_then(|()| calls::carry_out(&mut self.station, request, caller))
             }
@@ -174,7 +186,7 @@ impl Daemon {
     }
 
     fn log_dropped_call(&mut self, text: String) {
-        let line = Line { is_warning: true, text };
+        let line = Line::warning(text);
         if let Some(line) = self.dropped_calls.admit(BootTime::now(), line, DROPPED_CALL_BURST) {
             tracing::warn!("{}", line.text);
         }
@@ -187,24 +199,25 @@ impl Daemon {
         let loaded = self.config.load();
         self.config_fault = loaded.as_ref().err().cloned();
         self.notifier.ready();
-        let profiles = loaded.inspect_err(|refusal| tracing::error!("{refusal}. Nothing was changed"))?;
-        self.profiles = Some(profiles.clone());
-        self.station.tell(Event::Configured(profiles));
+        let configuration =
+            loaded.inspect_err(|refusal| tracing::error!("{refusal}. Nothing was changed"))?;
+        self.configuration = Some(configuration.clone());
+        self.station.configure(configuration);
         tracing::info!("reloaded {}", self.config);
         Ok(())
     }
 
     /// Refuses while no configuration has ever been valid.
     fn check_configured(&self) -> Result<(), Refusal> {
-        match (&self.profiles, &self.config_fault) {
+        match (&self.configuration, &self.config_fault) {
             (None, Some(fault)) => Err(Refusal::new(fault.kind, format!("{fault}. {UNCONFIGURED}"))),
             _ => Ok(()),
         }
     }
 
     fn save(&mut self) {
-        if let Some(profiles) = &self.profiles {
-            self.store.save(&self.station.pool, profiles);
+        if let Some(configuration) = &self.configuration {
+            self.store.save(&self.station.pool, configuration);
         }
     }
 

@@ -36,6 +36,6 @@ pub enum Report {
     Done,
     /// The job failed, and no stream is running.
     Failed(Fault),
-    /// The stream ended by itself, between jobs.
-    Broke { fault: Fault, last_samples: BootTime },
+    /// The stream ended by itself, between jobs. If the daemon `was_held_up`, the receiver is not to blame.
+    Broke { fault: Fault, last_samples: BootTime, was_held_up: bool },
 }

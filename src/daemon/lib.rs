@@ -7,15 +7,20 @@
 //! Samples take another way: from `usb` or `sim`, through a family's `driver`, to the threads of `stream`.
 
 mod backend;
+mod beacon_meter;
 mod bus;
 mod calls;
+mod clipping_log;
 mod config;
 mod control;
+mod downtime;
 mod driver;
 mod event_log;
 mod hotplug;
 mod job;
+mod journal;
 mod logging;
+mod outage_log;
 mod overload_log;
 mod pool;
 mod receivers;
@@ -36,7 +41,10 @@ use anyhow::anyhow;
 use clap::Parser;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
-use self::{config::ConfigFile, control::Daemon};
+use self::{
+    config::{ConfigFile, Configuration},
+    control::Daemon,
+};
 use crate::sim::Spec;
 
 /// Serves every Airspy receiver on this machine to any number of programs.
@@ -95,13 +103,15 @@ pub fn main() -> ExitCode {
 }
 
 fn check(config: &ConfigFile) -> anyhow::Result<()> {
-    let receivers = config.load()?.len();
+    let Configuration { profiles, beacons } = config.load()?;
     // Loading has logged a warning for each setting that has no effect.
     airspyd_log::flush();
-    let verdict = match receivers {
+    let counted = |count: usize, noun: &str| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
+    let receivers = counted(profiles.len(), "receiver");
+    let verdict = match beacons.len() {
         _ if !config.exists() => "does not exist; every receiver gets the defaults".to_owned(),
-        1 => "is valid, and names 1 receiver".to_owned(),
-        _ => format!("is valid, and names {receivers} receivers"),
+        0 => format!("is valid, and names {receivers}"),
+        count => format!("is valid, and names {receivers} and {}", counted(count, "beacon")),
     };
     let _ = writeln!(std::io::stdout(), "{config} {verdict}");
     Ok(())

@@ -2,10 +2,13 @@
 
 use std::io::{self, stderr};
 
-use airspyd_log::Entry;
+use airspyd_log::{Entry, OutageFields};
 use tracing::{Dispatch, Level, dispatcher, event};
 use tracing_journald::{Priority, PriorityMappings};
 use tracing_subscriber::{filter::LevelFilter, fmt, prelude::*};
+
+/// Marks the line that sums up an outage. Scripts rely on it.
+const OUTAGE_MESSAGE_ID: &str = "9449b30e3f8a4f3392dfb555ae38a9ee";
 
 pub fn start(debug: bool) -> io::Result<()> {
     let journal = stderr_is_journal().then(tracing_journald::layer).and_then(Result::ok).map(|layer| {
@@ -34,12 +37,21 @@ pub fn start(debug: bool) -> io::Result<()> {
     airspyd_log::start(level, move |entry| dispatcher::with_default(&output, || write(entry)))
 }
 
-fn write(Entry { level, serial, text }: &Entry) {
+fn write(Entry { level, serial, text, outage }: &Entry) {
     let serial = serial.as_deref();
-    match *level {
-        Level::ERROR => event!(Level::ERROR, serial, "{text}"),
-        Level::WARN => event!(Level::WARN, serial, "{text}"),
-        Level::INFO => event!(Level::INFO, serial, "{text}"),
+    match (*level, outage) {
+        (_, Some(OutageFields { cause, seconds, streams })) => event!(
+            Level::WARN,
+            serial,
+            message_id = OUTAGE_MESSAGE_ID,
+            outage_cause = cause,
+            outage_seconds = format!("{seconds:.3}"),
+            outage_streams = streams,
+            "{text}"
+        ),
+        (Level::ERROR, _) => event!(Level::ERROR, serial, "{text}"),
+        (Level::WARN, _) => event!(Level::WARN, serial, "{text}"),
+        (Level::INFO, _) => event!(Level::INFO, serial, "{text}"),
         _ => event!(Level::DEBUG, serial, "{text}"),
     }
 }

@@ -33,7 +33,7 @@ impl OverloadLog {
                 (false, Some(_)) => (false, "no channel is paused for want of CPU time any more"),
                 (false, None) => return None,
             };
-            return Some(Line { is_warning, text: text.to_owned() });
+            return Some(Line::new(is_warning, text));
         };
         if !has_grown && self.paused_at.is_some_and(|at| now.since(at) < REMINDER) {
             return None;
@@ -49,6 +49,6 @@ impl OverloadLog {
             "{who} paused for want of CPU time; the rest take {:.2} cores. Close channels, or lower their rates",
             statistics.channel_load
         );
-        Some(Line { is_warning: true, text })
+        Some(Line::warning(text))
     }
 }

@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, io};
 
 use airspyd_model::Serial;
 
-use super::event_log::EventLog;
+use super::{beacon_meter::BeaconMeter, event_log::EventLog};
 use crate::{
     pool::Pool,
     stream::{OutputsBySerial, ReceiverOutputs, Runner},
@@ -15,6 +15,8 @@ pub struct ReceiverParts {
     pub outputs: ReceiverOutputs,
     /// Started with the first job, so that a receiver which is only configured has no thread.
     pub runner: Option<Runner>,
+    /// There is one only while the receiver streams and covers a beacon.
+    pub beacon_meter: Option<BeaconMeter>,
     pub log: EventLog,
 }
 
@@ -39,6 +41,7 @@ impl Receivers {
             self.0.entry(serial).or_insert_with(|| ReceiverParts {
                 outputs: ReceiverOutputs::new(serial, receiver.highest_rate()),
                 runner: None,
+                beacon_meter: None,
                 log: EventLog::new(serial, is_resumed),
             });
         }
@@ -46,6 +49,10 @@ impl Receivers {
 
     pub fn get(&mut self, serial: Serial) -> io::Result<&mut ReceiverParts> {
         self.0.get_mut(&serial).ok_or_else(|| io::Error::other(format!("there is no receiver {serial}")))
+    }
+
+    pub fn find(&self, serial: Serial) -> Option<&ReceiverParts> {
+        self.0.get(&serial)
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &ReceiverParts> {

@@ -1,5 +1,5 @@
-//! [`Spectra`] serves `GetSpectrum`. Each call is measured on a thread of its own, below the
-//! priority of those that carry samples, and that thread sends the reply.
+//! [`Spectra`] serves `GetSpectrum` and `GetChannelStatistics`. Each call is measured on a thread of its own,
+//! below the priority of those that carry samples, and that thread sends the reply.
 
 use std::{
     collections::{BTreeMap, BTreeSet},
@@ -9,7 +9,11 @@ use std::{
     time::Duration,
 };
 
-use airspyd_model::{BootTime, ErrorKind, Refusal, Serial, SpectrumRequest, State};
+use airspyd_dsp::ChannelLevels;
+use airspyd_model::{
+    Band, BootTime, ChannelStatistics, ErrorKind, Frequency, Refusal, SampleRate, Serial, SpectrumRequest,
+    State, StreamId,
+};
 use airspyd_ring::Reader;
 use parking_lot::Mutex;
 use tokio::sync::oneshot;
@@ -18,7 +22,7 @@ use super::receivers::Receivers;
 use crate::{
     bus::{Answer, Reply},
     pool::{DeviceView, Pool},
-    stream::{Analyser, NoSpectrum, OutputsBySerial},
+    stream::{Analyser, ChannelMeter, Effort, NoSpectrum, OutputsBySerial},
 };
 
 /// A connection's calls are served in turn, so a user needs this many connections to reach the limit.
@@ -35,12 +39,55 @@ const MOST_SPARE_MIB: usize = 10;
 /// Rust's default would be most of a call's address space.
 const STACK_BYTES: usize = 256 << 10;
 const NICENESS: i32 = 15;
+/// How long channels wait for a history that has only just been started, or has just had a gap.
+const HISTORY_WAIT: Duration = Duration::from_millis(400);
+const HISTORY_POLL: Duration = Duration::from_millis(20);
+
+/// A receiver's channels, each with its counts, and with its band if it gets samples.
+pub struct Channels {
+    pub channels: Vec<(StreamId, ChannelStatistics, Option<Band>)>,
+    pub rate: SampleRate,
+    pub usable: Frequency,
+}
+
+impl Channels {
+    fn bands(&self) -> Vec<Band> {
+        self.channels.iter().filter_map(|&(_, _, band)| band).collect()
+    }
+}
+
+enum Measurement {
+    Spectrum(SpectrumRequest),
+    Channels(Channels),
+}
+
+impl Measurement {
+    fn most_bytes(&self) -> usize {
+        Analyser::most_bytes(match self {
+            Self::Spectrum(request) => request.bins,
+            Self::Channels(channels) => ChannelMeter::bins(channels.rate, &channels.bands()),
+        })
+    }
+}
+
+pub enum Admitted {
+    Measuring(Arc<SpectrumCall>),
+    /// There was nothing to measure.
+    Answered(Answer),
+}
+
+/// What finished calls have left for later ones.
+#[derive(Default)]
+struct Spares {
+    analysers: Vec<Analyser>,
+    meters: Vec<ChannelMeter>,
+}
 
 /// A call that has been admitted. It counts as under way until it is dropped.
 pub struct SpectrumCall {
     uid: u32,
     serial: Serial,
-    request: SpectrumRequest,
+    measurement: Measurement,
     asked: BootTime,
     ring: Reader,
 }
@@ -50,7 +97,7 @@ pub struct Spectra {
     calls: Vec<Weak<SpectrumCall>>,
     /// When each receiver last had a call under way, if that was lately.
     last_asked: BTreeMap<Serial, BootTime>,
-    spare_analysers: Arc<Mutex<Vec<Analyser>>>,
+    spares: Arc<Mutex<Spares>>,
 }
 
 impl Spectra {
@@ -66,22 +113,45 @@ impl Spectra {
         if let Some(receiver) = pool.receivers().get(&serial) {
             check_available(serial, &pool.device_view(receiver))?;
         }
-        self.check_quota(request, uid)?;
+        self.add_call(receivers, serial, Measurement::Spectrum(request), uid)
+    }
+
+    /// As [`admit`](Self::admit), for the statistics of a receiver's channels.
+    pub fn admit_channels(
+        &mut self,
+        receivers: &mut Receivers,
+        serial: Serial,
+        channels: Channels,
+        uid: u32,
+    ) -> Result<Admitted, Refusal> {
+        if channels.bands().is_empty() {
+            return Ok(Admitted::Answered(statistics(&channels, Vec::new())));
+        }
+        self.add_call(receivers, serial, Measurement::Channels(channels), uid).map(Admitted::Measuring)
+    }
+
+    fn add_call(
+        &mut self,
+        receivers: &mut Receivers,
+        serial: Serial,
+        measurement: Measurement,
+        uid: u32,
+    ) -> Result<Arc<SpectrumCall>, Refusal> {
+        self.check_quota(measurement.most_bytes(), uid)?;
         let ring = receivers
             .outputs(serial)
             .and_then(|outputs| outputs.rings.history())
             .map_err(out_of_resources)?;
-        let call = Arc::new(SpectrumCall { uid, serial, request, asked: BootTime::now(), ring });
+        let call = Arc::new(SpectrumCall { uid, serial, measurement, asked: BootTime::now(), ring });
         self.calls.push(Arc::downgrade(&call));
         self.last_asked.insert(serial, call.asked);
         Ok(call)
     }
 
-    fn check_quota(&self, request: SpectrumRequest, uid: u32) -> Result<(), Refusal> {
+    fn check_quota(&self, new: usize, uid: u32) -> Result<(), Refusal> {
         let calls = Vec::from_iter(self.under_way());
         let own = || calls.iter().filter(|call| call.uid == uid);
-        let cost = |call: &Arc<SpectrumCall>| Analyser::most_bytes(call.request.bins);
-        let new = Analyser::most_bytes(request.bins);
+        let cost = |call: &Arc<SpectrumCall>| call.measurement.most_bytes();
         let total = new + calls.iter().map(cost).sum::<usize>();
         let excess = if own().count() >= MOST_CALLS_PER_USER {
             format!("user {uid} has {MOST_CALLS_PER_USER} spectra under way; wait for one of them")
@@ -104,13 +174,16 @@ impl Spectra {
     }
 
     pub fn start(&self, call: Arc<SpectrumCall>, reply: Reply) {
-        let spares = self.spare_analysers.clone();
+        let spares = self.spares.clone();
         // The reply is handed over once there is a thread, so that a failure to start one can be told.
         let (hand_over, handed) = oneshot::channel::<Reply>();
         let measure = move || {
             // Where a lower priority is not allowed, the limits on each call still hold.
             let _ = rustix::process::nice(NICENESS);
-            let outcome = measure(&call, &spares);
+            let outcome = match &call.measurement {
+                Measurement::Spectrum(request) => measure_spectrum(&call, *request, &spares),
+                Measurement::Channels(channels) => Ok(measure_channels(&call, channels, &spares)),
+            };
             drop(call);
             if let Ok(reply) = handed.blocking_recv() {
                 let _ = reply.send(outcome);
@@ -129,7 +202,7 @@ impl Spectra {
         self.last_asked.extend(watched.iter().map(|&serial| (serial, now)));
         self.last_asked.retain(|_, last| now.since(*last) < HISTORY_LINGER);
         if self.last_asked.is_empty() {
-            self.spare_analysers.lock().clear();
+            *self.spares.lock() = Spares::default();
         }
         watched
     }
@@ -147,18 +220,57 @@ impl Spectra {
     }
 }
 
-fn measure(call: &SpectrumCall, spares: &Mutex<Vec<Analyser>>) -> Result<Answer, Refusal> {
-    let SpectrumCall { serial, request, asked, ring, .. } = call;
-    let spare = spares.lock().extract_if(.., |spare| spare.bins() == request.bins).next();
-    let mut analyser = spare.unwrap_or_else(|| Analyser::new(request.bins));
-    let outcome = analyser.measure(ring, *request, *asked);
-    let mut spares = spares.lock();
-    spares.insert(0, analyser);
+fn measure_channels(
+    SpectrumCall { asked, ring, .. }: &SpectrumCall,
+    channels: &Channels,
+    spares: &Mutex<Spares>,
+) -> Answer {
+    while !ChannelMeter::is_ready(ring, BootTime::now()) && BootTime::now().since(*asked) < HISTORY_WAIT {
+        thread::sleep(HISTORY_POLL);
+    }
+    let bands = channels.bands();
+    let bins = ChannelMeter::bins(channels.rate, &bands);
+    let spare = spares.lock().meters.extract_if(.., |spare| spare.present_bins() == bins).next();
+    let mut meter = spare.unwrap_or_default();
+    let levels = meter.measure(ring, &bands, channels.usable, Effort::CHANNELS);
+    keep(&mut spares.lock().meters, meter, ChannelMeter::present_bins);
+    statistics(channels, levels.unwrap_or_default())
+}
+
+/// `levels` has an entry for each channel that has a band, or none at all.
+fn statistics(channels: &Channels, levels: Vec<Option<ChannelLevels>>) -> Answer {
+    let mut levels = levels.into_iter();
+    let complete = |&(id, mut statistics, band): &(StreamId, ChannelStatistics, Option<Band>)| {
+        if let Some(levels) = band.and_then(|_| levels.next().flatten()) {
+            (statistics.level_dbfs, statistics.noise_dbfs) =
+                (Some(levels.level_dbfs), Some(levels.noise_dbfs));
+            (statistics.snr_db, statistics.offset_hz) = (Some(levels.snr_db()), levels.offset_hz);
+        }
+        (id, statistics)
+    };
+    Answer::ChannelStatistics(channels.channels.iter().map(complete).collect())
+}
+
+/// Keeps `newest` for a later call, and as many older ones as there is room for.
+fn keep<T>(spares: &mut Vec<T>, newest: T, bins: impl Fn(&T) -> usize) {
+    spares.insert(0, newest);
     let mut bytes = 0;
     spares.retain(|spare| {
-        bytes += Analyser::most_bytes(spare.bins());
+        bytes += Analyser::most_bytes(bins(spare));
         bytes <= MOST_SPARE_MIB << 20
     });
+}
+
+fn measure_spectrum(
+    call: &SpectrumCall,
+    request: SpectrumRequest,
+    spares: &Mutex<Spares>,
+) -> Result<Answer, Refusal> {
+    let SpectrumCall { serial, asked, ring, .. } = call;
+    let spare = spares.lock().analysers.extract_if(.., |spare| spare.bins() == request.bins).next();
+    let mut analyser = spare.unwrap_or_else(|| Analyser::new(request.bins));
+    let outcome = analyser.measure(ring, request, *asked);
+    keep(&mut spares.lock().analysers, analyser, Analyser::bins);
     outcome.map(Answer::Spectrum).map_err(|cause| {
         let message = match cause {
             NoSpectrum::Silence(Some(cause)) => format!("{serial} sends no samples ({cause}); see its State"),

@@ -2,10 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use airspyd_model::{BootTime, Capabilities, Choices, Layers, Serial};
+use airspyd_model::{Beacon, BootTime, Capabilities, Choices, Layers, Serial};
 use serde::{Deserialize, Serialize};
 
-use super::config::Profiles;
+use super::config::{Configuration, Profiles};
 use crate::pool::{Caller, PersistentState};
 
 /// Raise it when an earlier daemon could misread the file. A new field with a default needs none.
@@ -22,6 +22,8 @@ pub struct Saved {
     pub receivers: BTreeMap<Serial, PersistentState>,
     /// The last configuration that was valid.
     pub profiles: Option<Profiles>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub beacons: Vec<Beacon>,
 }
 
 impl Default for Saved {
@@ -32,6 +34,7 @@ impl Default for Saved {
             streams_reserved: 0,
             receivers: BTreeMap::new(),
             profiles: None,
+            beacons: Vec::new(),
         }
     }
 }
@@ -49,6 +52,10 @@ impl Saved {
     /// for long, so its numbers are all below the milliseconds since boot.
     pub fn after_unknown_run(now: BootTime) -> Self {
         Self { streams_reserved: now.as_nanos() / 1_000_000, ..Self::default() }
+    }
+
+    pub fn configuration(&self) -> Option<Configuration> {
+        Some(Configuration { profiles: self.profiles.clone()?, beacons: self.beacons.clone() })
     }
 
     pub fn parse(json: &[u8], now: BootTime) -> Result<Self, Unreadable> {

@@ -4,18 +4,28 @@
 use std::{collections::BTreeSet, io, time::Duration};
 
 use airspyd_model::{
-    BootTime, Fault, Format, Key, Refusal, Serial, State, Statistics, StreamId, StreamRequest,
+    BootTime, ChannelStatistics, Fault, Format, Key, Refusal, Serial, State, Statistics, StreamId,
+    StreamRequest,
 };
 use airspyd_runtime::Watched;
 use tokio::{sync::mpsc, task::JoinSet, time::timeout};
 
-use super::{backend::Backend, receivers::Receivers, spectra::Spectra};
+use super::{
+    backend::Backend,
+    beacon_meter::BeaconMeter,
+    config::Configuration,
+    journal::Journal,
+    receivers::Receivers,
+    spectra::{Admitted, Channels, Spectra},
+};
 use crate::{
     bus::Answer,
     hotplug::Sighting,
     job::{Job, Report},
-    pool::{Action, AdcReading, Event, Pool, READING_INTERVAL, Receiver},
-    stream::{self, Governor, Input, Opened, OutputsBySerial, RingAccess, Route, Runner, StreamRouter},
+    pool::{Action, AdcReading, BeaconReadings, Event, Pool, READING_INTERVAL, Receiver},
+    stream::{
+        self, Alert, Governor, Input, Opened, OutputsBySerial, RingAccess, Route, Runner, StreamRouter,
+    },
 };
 
 /// How often streaming receivers are measured.
@@ -31,11 +41,15 @@ pub struct Station {
     pub receivers: Receivers,
     pub spectra: Spectra,
     router: StreamRouter,
+    journal: Journal,
     governor: Governor,
     /// A task for each stream, which ends when the stream's reader has gone.
     readers: JoinSet<StreamId>,
     report_sender: mpsc::Sender<(Serial, Report)>,
     reports: mpsc::Receiver<(Serial, Report)>,
+    reading_sender: mpsc::Sender<(Serial, BeaconReadings)>,
+    readings: mpsc::Receiver<(Serial, BeaconReadings)>,
+    alert: Alert,
     next_measurement: BootTime,
     next_gain_reading: BootTime,
     /// Whether a channel worker has yet to give back a closed channel, or something else that is to be freed.
@@ -45,7 +59,8 @@ pub struct Station {
 impl Station {
     pub fn new(pool: Pool, backend: Backend) -> Self {
         let (report_sender, reports) = mpsc::channel(64);
-        let (router, governor, readers, next_measurement, next_gain_reading) = Default::default();
+        let (reading_sender, readings) = mpsc::channel(64);
+        let (router, governor, readers, alert, next_measurement, next_gain_reading) = Default::default();
         let receivers = Receivers::resuming(&pool);
         Self {
             pool,
@@ -53,10 +68,14 @@ impl Station {
             receivers,
             spectra: Spectra::default(),
             router,
+            journal: Journal::open(BootTime::now()),
             governor,
             readers,
             report_sender,
             reports,
+            reading_sender,
+            readings,
+            alert,
             next_measurement,
             next_gain_reading,
             awaits_workers: false,
@@ -67,11 +86,19 @@ impl Station {
         self.pool.handle(BootTime::now(), event);
     }
 
+    pub fn configure(&mut self, Configuration { profiles, beacons }: Configuration) {
+        self.tell(Event::Configured(profiles));
+        self.tell(Event::Beacons(beacons));
+    }
+
     /// Waits for news from udev, a receiver or a reader, and tells the pool. Cancel safe.
     pub async fn take_next_event(&mut self) -> anyhow::Result<()> {
         let is_awaited = self.awaits_a_receiver();
         tokio::select! {
             Some((serial, report)) = self.reports.recv() => self.take_report(serial, report),
+            Some((serial, readings)) = self.readings.recv() => self.tell(Event::BeaconsRead(serial, readings)),
+            // The next advance finds out which receiver is overdue.
+            () = self.alert.notified() => {}
             // Without a configuration a receiver is left alone, since the file may say `ignore`.
             sighting = self.backend.next(is_awaited), if self.pool.is_configured() => {
                 let Sighting { serial, plug } = sighting?;
@@ -101,6 +128,7 @@ impl Station {
 
     /// Has the pool let go of every receiver, and keeps none waiting for its first samples.
     pub fn shut_down(&mut self) {
+        self.journal.close(BootTime::now(), &self.pool, &mut self.receivers);
         self.tell(Event::ShuttingDown);
         self.receivers.iter().filter_map(|parts| parts.runner.as_ref()).for_each(Runner::abandon_starts);
     }
@@ -128,6 +156,9 @@ impl Station {
         }
         let watched = self.spectra.watched(now);
         self.tell(Event::Watched(watched));
+        for (serial, parts) in self.receivers.iter_mut() {
+            self.pool.handle(now, Event::Overdue(serial, parts.outputs.is_overdue()));
+        }
         self.update_parts(now);
         while let actions = self.pool.advance(now)
             && !actions.is_empty()
@@ -146,12 +177,15 @@ impl Station {
 
     fn update_parts(&mut self, now: BootTime) {
         self.receivers.follow(&self.pool);
+        let destinations = self.pool.likely_destinations();
         for (serial, parts) in self.receivers.iter_mut() {
             let receiver = &self.pool.receivers()[&serial];
             parts.outputs.rings.highest_rate = receiver.highest_rate();
             parts.outputs.rings.set_pause(receiver.pause());
-            let needs_history =
-                receiver.settings().is_on(Key::KeepRunning) || self.spectra.needs_history(serial);
+            let needs_history = receiver.settings().is_on(Key::KeepRunning)
+                || self.spectra.needs_history(serial)
+                || destinations.contains(&serial)
+                || self.pool.beacon_watch(receiver).is_some();
             let fitted = receiver.plug().map_or(Ok(()), |plug| parts.outputs.set_family(plug.family));
             if let Err(error) = fitted.and_then(|()| parts.outputs.rings.keep_history(needs_history)) {
                 parts.log.trouble(now, format!("cannot keep a history: {error}"));
@@ -202,7 +236,13 @@ impl Station {
             none => {
                 let sender = self.report_sender.clone();
                 let report = move |report| drop(sender.blocking_send((serial, report)));
-                none.insert(Runner::spawn(serial, &parts.outputs, self.backend.opener(serial), report)?)
+                none.insert(Runner::spawn(
+                    serial,
+                    &parts.outputs,
+                    self.backend.opener(serial),
+                    report,
+                    self.alert.clone(),
+                )?)
             }
         };
         runner.submit(job);
@@ -244,7 +284,57 @@ impl Station {
     pub fn statistics(&mut self, serial: Serial) -> io::Result<Statistics> {
         let mut statistics = self.receivers.outputs(serial)?.statistics();
         statistics.replugs = self.pool.receivers().get(&serial).map_or(0, |receiver| receiver.replugs());
+        (statistics.beacon_ppm, statistics.beacon_frequency) = self.pool.crystal(serial).unzip();
         Ok(statistics)
+    }
+
+    /// Begins a call for the statistics of a receiver's channels and tuners.
+    pub fn admit_channel_statistics(&mut self, serial: Serial, uid: u32) -> Result<Admitted, Refusal> {
+        let (rate, usable) = self.pool.rate_and_usable_bandwidth(serial)?;
+        let own = self
+            .pool
+            .streams()
+            .iter()
+            .filter(|(_, stream)| stream.device == Some(serial) && stream.window().is_some());
+        let channels = own.map(|(&id, stream)| {
+            let (losses, mut statistics) = (self.router.losses(id), ChannelStatistics::default());
+            (statistics.gaps, statistics.lost_samples) = (losses.gaps, losses.samples);
+            (id, statistics, self.pool.measured_band(stream))
+        });
+        self.spectra.admit_channels(
+            &mut self.receivers,
+            serial,
+            Channels { channels: channels.collect(), rate, usable },
+            uid,
+        )
+    }
+
+    /// Has the beacons measured on each receiver for which that is due.
+    pub fn read_beacons(&mut self, now: BootTime) {
+        for (serial, parts) in self.receivers.iter_mut() {
+            let Some(watch) = self.pool.beacon_watch(&self.pool.receivers()[&serial]) else {
+                parts.beacon_meter = None;
+                continue;
+            };
+            let sender = &self.reading_sender;
+            let mut read = || {
+                let meter = match &mut parts.beacon_meter {
+                    Some(meter) => meter,
+                    none => {
+                        let sender = sender.clone();
+                        none.insert(BeaconMeter::spawn(serial, move |readings| {
+                            drop(sender.try_send((serial, readings)))
+                        })?)
+                    }
+                };
+                meter.read(now, parts.outputs.rings.history()?, watch.clone());
+                io::Result::Ok(())
+            };
+            if let Err(error) = read() {
+                parts.beacon_meter = None;
+                parts.log.trouble(now, format!("cannot measure its beacons: {error}"));
+            }
+        }
     }
 
     /// Reads the receivers' meters, if that is due.
@@ -269,6 +359,7 @@ impl Station {
             overloaded.extend(paused);
         }
         self.pool.handle(now, Event::Overloaded(overloaded));
+        self.pool.handle(now, Event::Unread(self.router.unread(now)));
     }
 
     /// Gives automatic gain its readings, if that is due.
@@ -289,10 +380,7 @@ impl Station {
     }
 
     pub fn write_journal(&mut self, now: BootTime) {
-        for (serial, parts) in self.receivers.iter_mut() {
-            parts.log.observe(now, self.pool.device_view(&self.pool.receivers()[&serial]));
-            parts.log.flush(now);
-        }
+        self.journal.write(now, &self.pool, &mut self.receivers);
     }
 
     /// Whether every thread that has work is making progress.
@@ -305,6 +393,8 @@ impl Station {
         let steers_gain = self.pool.receivers().values().any(Receiver::steers_gain);
         let summaries = self.receivers.iter().filter_map(|parts| parts.log.deadline());
         summaries
+            .chain(self.receivers.iter().filter_map(|parts| Some(parts.beacon_meter.as_ref()?.deadline())))
+            .chain(self.journal.deadline())
             .chain(self.pool.deadline(now))
             .chain(steers_gain.then_some(self.next_gain_reading))
             .chain(self.awaits_workers.then_some(now + COLLECTING_INTERVAL))

@@ -8,7 +8,7 @@ use std::{
 
 use airspyd_model::{BootTime, printable};
 
-use super::{config::Profiles, state_file::Saved};
+use super::{config::Configuration, state_file::Saved};
 use crate::pool::Pool;
 
 /// Stream numbers are reserved so many at a time, so that opening a stream seldom writes the file.
@@ -23,10 +23,7 @@ pub struct Store {
 
 impl Store {
     pub fn open(bus_id: String) -> Self {
-        let directory = env::var_os("RUNTIME_DIRECTORY").filter(|list| !list.is_empty());
-        let path = directory
-            .and_then(|list| env::split_paths(&list).next())
-            .map(|directory| directory.join("state.json"));
+        let path = runtime_file("state.json");
         let mut saved = path.as_deref().map(read).unwrap_or_default();
         if saved.bus_id != bus_id {
             for receiver in saved.receivers.values_mut() {
@@ -43,25 +40,33 @@ impl Store {
     }
 
     /// Writes the file if anything has changed. It is in memory, so this takes microseconds.
-    pub fn save(&mut self, pool: &Pool, profiles: &Profiles) {
+    pub fn save(&mut self, pool: &Pool, Configuration { profiles, beacons }: &Configuration) {
         let Some(path) = &self.path else { return };
         let states = || pool.receivers().iter().map(|(serial, receiver)| (serial, receiver.persistent()));
         if self.is_written
             && pool.last_stream() <= self.saved.streams_reserved
             && states().eq(&self.saved.receivers)
             && self.saved.profiles.as_ref() == Some(profiles)
+            && self.saved.beacons == *beacons
         {
             return;
         }
         self.saved.receivers = states().map(|(&serial, state)| (serial, state.clone())).collect();
         self.saved.streams_reserved = pool.last_stream().next_multiple_of(STREAMS_AT_A_TIME);
         self.saved.profiles = Some(profiles.clone());
+        self.saved.beacons.clone_from(beacons);
         let outcome = write(path, &self.saved);
         if let (Err(error), false) = (&outcome, self.failing) {
             tracing::warn!("cannot write {path:?}: {error}; run-time settings will not survive a restart");
         }
         (self.is_written, self.failing) = (outcome.is_ok(), outcome.is_err());
     }
+}
+
+/// The path of a file that is to outlive a restart, if there is a folder for such files.
+pub fn runtime_file(name: &str) -> Option<PathBuf> {
+    let directories = env::var_os("RUNTIME_DIRECTORY").filter(|list| !list.is_empty())?;
+    Some(env::split_paths(&directories).next()?.join(name))
 }
 
 /// A file that cannot be used is set aside, so that nothing in it is lost to the next save.

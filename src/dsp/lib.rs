@@ -7,6 +7,7 @@ mod adc_synthesizer;
 mod alignment;
 mod blocks;
 mod channel;
+mod channel_levels;
 #[warn(missing_docs)]
 mod channelizer;
 #[warn(missing_docs)]
@@ -33,6 +34,7 @@ mod testing;
 pub use adc_synthesizer::AdcSynthesizer;
 pub use alignment::AlignmentCheck;
 pub use channel::{Channel, ChannelKind, ChannelOutput, ChannelSpec, MAX_INPUT, Splitter};
+pub use channel_levels::{BandPowers, ChannelLevels};
 pub use channelizer::{Channelizer, ChannelizerBuilder, ChannelizerError};
 pub use converter::Converter;
 pub use decimator::{Decimator, DecimatorError};

@@ -19,9 +19,9 @@ use tracing_subscriber::{
 use self::queue::Queue;
 pub use self::{
     queue::Entry,
-    throttle::{Line, Throttle},
+    throttle::{Line, OutageFields, Throttle},
 };
-use airspyd_model::printable;
+use airspyd_model::{Serial, printable};
 
 /// How long a program that is ending waits for its last lines to be taken.
 const FLUSH_TIMEOUT: Duration = Duration::from_secs(1);
@@ -42,6 +42,15 @@ pub fn start(level: LevelFilter, mut write: impl FnMut(&Entry) + Send + 'static)
     let levels = Targets::new().with_default(LevelFilter::INFO).with_target(OUR_CRATES, level);
     tracing_subscriber::registry().with(levels).with(Enqueue(queue)).init();
     Ok(())
+}
+
+/// Logs a line with its fields. A line about one receiver has its `serial`.
+pub fn write(Line { is_warning, text, outage }: Line, serial: Option<Serial>) {
+    let (level, serial) =
+        (if is_warning { Level::WARN } else { Level::INFO }, serial.map(|serial| serial.to_string()));
+    if let Some(queue) = QUEUE.get() {
+        queue.push(Entry { level, serial, text, outage });
+    }
 }
 
 /// Waits for the lines so far to be written. Returns false if the log is blocked.
@@ -67,7 +76,7 @@ pub fn abort_on_panic(program: &'static str) {
         ));
         match QUEUE.get().filter(|_| thread.name() != Some("log")) {
             Some(queue) => {
-                queue.push_last(Entry { level: Level::ERROR, serial: None, text });
+                queue.push_last(Entry::new(Level::ERROR, text));
                 flush();
             }
             None => drop(io::Write::write_all(&mut io::stderr(), (text + "\n").as_bytes())),
@@ -80,7 +89,7 @@ struct Enqueue(&'static Queue);
 
 impl<S: Subscriber> Layer<S> for Enqueue {
     fn on_event(&self, event: &Event<'_>, _: Context<'_, S>) {
-        let mut entry = Entry { level: *event.metadata().level(), serial: None, text: String::new() };
+        let mut entry = Entry::new(*event.metadata().level(), String::new());
         event.record(&mut |field: &Field, value: &dyn fmt::Debug| match field.name() {
             "message" => entry.text = format!("{value:?}"),
             "serial" => entry.serial = Some(format!("{value:?}")),

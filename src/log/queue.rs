@@ -9,6 +9,8 @@ use std::{
 
 use tracing::Level;
 
+use super::OutageFields;
+
 /// Far more than the throttles let through at once.
 const CAPACITY: usize = 1024;
 
@@ -18,6 +20,13 @@ pub struct Entry {
     /// The receiver that it is about.
     pub serial: Option<String>,
     pub text: String,
+    pub outage: Option<OutageFields>,
+}
+
+impl Entry {
+    pub fn new(level: Level, text: String) -> Self {
+        Self { level, serial: None, text, outage: None }
+    }
 }
 
 /// It does without `parking_lot`, whose table of waiting threads a thread may hold as it panics.
@@ -68,7 +77,7 @@ impl Queue {
         let entry = state.entries.pop_front().unwrap_or_else(|| {
             let count = std::mem::take(&mut state.left_out);
             let text = format!("{count} lines are missing here, because the log was not being read");
-            Entry { level: Level::WARN, serial: None, text }
+            Entry::new(Level::WARN, text)
         });
         state.is_writing = true;
         drop(state);
@@ -95,7 +104,7 @@ mod tests {
     use super::*;
 
     fn entry(text: impl ToString) -> Entry {
-        Entry { level: Level::INFO, serial: None, text: text.to_string() }
+        Entry::new(Level::INFO, text.to_string())
     }
 
     fn next(queue: &Queue) -> String {

@@ -10,6 +10,30 @@ const INTERVAL: Duration = Duration::from_secs(300);
 pub struct Line {
     pub is_warning: bool,
     pub text: String,
+    /// Set on a line that sums up an outage.
+    pub outage: Option<OutageFields>,
+}
+
+/// What the journal has of an outage beside its text, for programs.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct OutageFields {
+    pub cause: &'static str,
+    pub seconds: f64,
+    pub streams: usize,
+}
+
+impl Line {
+    pub fn new(is_warning: bool, text: impl Into<String>) -> Self {
+        Self { is_warning, text: text.into(), outage: None }
+    }
+
+    pub fn info(text: impl Into<String>) -> Self {
+        Self::new(false, text)
+    }
+
+    pub fn warning(text: impl Into<String>) -> Self {
+        Self::new(true, text)
+    }
 }
 
 #[derive(Default)]
@@ -37,7 +61,12 @@ impl Throttle {
 
     /// The summary, once it is due. Single lines resume only after a whole quiet interval.
     pub fn summary(&mut self, now: BootTime) -> Option<Line> {
-        let (count, last) = self.held_back.take_if(|_| now >= self.interval_end)?;
+        (now >= self.interval_end).then(|| self.early_summary(now)).flatten()
+    }
+
+    /// The summary of what has been held back so far, for a program that is ending.
+    pub fn early_summary(&mut self, now: BootTime) -> Option<Line> {
+        let (count, last) = self.held_back.take()?;
         self.interval_end = now + INTERVAL;
         let minutes = INTERVAL.as_secs() / 60;
         Some(Line {
@@ -63,8 +92,7 @@ mod tests {
         let mut throttle = Throttle::default();
         let mut is_written = |second: &u64| {
             let now = BootTime::from_nanos(second * 1_000_000_000);
-            let line = events(*second)
-                .then(|| throttle.admit(now, Line { is_warning: true, text: String::new() }, BURST));
+            let line = events(*second).then(|| throttle.admit(now, Line::warning(""), BURST));
             line.flatten().or(throttle.summary(now)).is_some()
         };
         (0..seconds).filter(|second| is_written(second)).collect()

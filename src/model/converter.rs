@@ -15,6 +15,12 @@ impl TunerFrequency {
     pub const fn hz(self) -> u64 {
         self.0
     }
+
+    /// What to add to the setting `ppm` for a signal that appears `offset_hz` too high. The setting corrects the
+    /// centre, so the offset counts against that and not against the signal's own frequency.
+    pub fn ppm_for(self, offset_hz: f64) -> f64 {
+        -1e6 * offset_hz / self.0.max(1) as f64
+    }
 }
 
 /// What a converter adds to the antenna's frequency, in hertz: negative for a down-converter.

@@ -50,8 +50,6 @@ pub struct FamilyFacts {
     pub agc_keys: &'static [Key],
     /// The attenuator's steps in dB, unless the firmware says otherwise.
     pub attenuations: &'static [f64],
-    /// The rest of an `airspyctl set` command that lowers the gain, for people.
-    pub clipping_remedy: &'static str,
 }
 
 /// A model within a family, with the rates of its maker's firmware.
@@ -105,7 +103,6 @@ const R2_MINI: FamilyFacts = FamilyFacts {
     stepped_gain: Some(Key::LinearityGain),
     agc_keys: &[Key::LnaAgc, Key::MixerAgc],
     attenuations: &[],
-    clipping_remedy: "linearity-gain=N` with a lower gain, or add a filter",
 };
 
 const HF_PLUS: FamilyFacts = FamilyFacts {
@@ -124,7 +121,6 @@ const HF_PLUS: FamilyFacts = FamilyFacts {
     stepped_gain: None,
     agc_keys: &[Key::Agc],
     attenuations: &[0.0, 6.0, 12.0, 18.0, 24.0, 30.0, 36.0, 42.0, 48.0],
-    clipping_remedy: "agc=on preamp=off`, or raise its attenuation",
 };
 
 /// The range that holds the rated ranges of every family. Until a receiver has been seen, only this can be checked.

@@ -6,6 +6,8 @@
 
 mod adc_rate;
 #[warn(missing_docs)]
+mod beacon;
+#[warn(missing_docs)]
 mod bus;
 mod capabilities;
 mod converter;
@@ -17,6 +19,8 @@ mod fault;
 mod format;
 #[warn(missing_docs)]
 mod gap;
+#[warn(missing_docs)]
+mod impairment;
 mod plug;
 mod profile;
 mod quantity;
@@ -42,13 +46,15 @@ mod units;
 mod fuzz;
 
 pub use adc_rate::AdcRate;
+pub use beacon::{Beacon, BeaconStatus, Reception};
 pub use bus::Bus;
 pub use capabilities::{Capabilities, Mode};
-pub use converter::ConverterOffset;
+pub use converter::{ConverterOffset, TunerFrequency};
 pub use family::{Board, Family, FamilyFacts};
 pub use fault::Fault;
 pub use format::{Filter, Format, standard_format_name};
 pub use gap::{Gap, GapCause};
+pub use impairment::Impairment;
 pub use plug::Plug;
 pub use profile::Profile;
 pub use quantity::{
@@ -60,7 +66,7 @@ pub use serial::Serial;
 pub use settings::{AfterHold, Change, Choices, Key, Kind, Layer, Layers, Settings, Value, parse_switch};
 pub use spectrum::{PowerSpectrum, SpectrumRequest};
 pub use state::State;
-pub use statistics::Statistics;
+pub use statistics::{ChannelStatistics, Statistics};
 pub use stream::{CHANNEL_RATES, ChannelParams, Encoding, StreamId, StreamKind};
 pub use text::{list, nearest, printable};
 pub use tuner::{Adjustment, Failover, FormerStream, Role, TunerRequest};

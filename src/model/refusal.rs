@@ -59,6 +59,12 @@ impl Refusal {
         Self::new(ErrorKind::NoSuchDevice, message)
     }
 
+    pub fn standby_with_home(home: crate::Frequency) -> Self {
+        Self::invalid(format!(
+            "a standby has no home, so standby conflicts with frequency = {home}; keep one of the two"
+        ))
+    }
+
     pub fn invalid(message: impl Into<String>) -> Self {
         Self::new(ErrorKind::Invalid, message)
     }

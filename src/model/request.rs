@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::{Format, Frequency, SampleRate};
+use super::{Format, Frequency, Refusal, SampleRate};
 
 /// The options of a stream. The default is the whole band of the only receiver, as `cf32`.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -28,6 +28,8 @@ pub struct StreamRequest {
     pub passive: bool,
     /// A channel that no receiver can serve now is opened paused, rather than refused.
     pub wait: bool,
+    /// A label for people, of up to 64 characters. Named channels get metrics of their own.
+    pub name: String,
     /// As `wait`, but for the opening alone. The client sets it when a restarted daemon has refused.
     #[doc(hidden)]
     pub reopen: bool,
@@ -36,6 +38,9 @@ pub struct StreamRequest {
 impl StreamRequest {
     /// The longest [`latency`](Self::latency) that a stream can have.
     pub const LONGEST_LATENCY: Duration = Duration::from_millis(250);
+
+    /// The most characters in a [`name`](Self::name).
+    pub const LONGEST_NAME: usize = 64;
 
     /// The whole band of the only receiver, as `cf32`.
     pub fn new() -> Self {
@@ -90,5 +95,25 @@ impl StreamRequest {
     /// Opened paused, rather than refused, if no receiver can serve it now.
     pub fn wait(self, wait: bool) -> Self {
         Self { wait, ..self }
+    }
+
+    /// With this label.
+    pub fn name(self, name: impl ToString) -> Self {
+        Self { name: name.to_string(), ..self }
+    }
+
+    /// Refuses a name that is too long, or that D-Bus cannot carry.
+    #[doc(hidden)]
+    pub fn check_name(name: &str) -> Result<(), Refusal> {
+        let (length, longest) = (name.chars().count(), Self::LONGEST_NAME);
+        if length > longest {
+            return Err(Refusal::invalid(format!(
+                "a name of {length} characters is too long; use up to {longest}"
+            )));
+        }
+        if name.contains('\0') {
+            return Err(Refusal::invalid("a name cannot hold a NUL character; leave that out"));
+        }
+        Ok(())
     }
 }

@@ -1,8 +1,8 @@
-//! [`Statistics`] are a receiver's running figures.
+//! [`Statistics`] are a receiver's running figures, and [`ChannelStatistics`] are a channel's.
 
 use std::collections::BTreeMap;
 
-use super::GapCause;
+use super::{Frequency, GapCause};
 
 /// Figures that change too often to be properties. Counts run from the start of the daemon.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -32,4 +32,32 @@ pub struct Statistics {
     pub paused_channels: u64,
     /// How often it came back after being unplugged.
     pub replugs: u64,
+    /// The value of the setting `ppm` that its beacons call for, once it has heard one for a moment.
+    pub beacon_ppm: Option<f64>,
+    /// The beacon's frequency that last went into that.
+    pub beacon_frequency: Option<Frequency>,
+}
+
+impl Statistics {
+    /// Fewer clipped samples than this share come from an occasional spark or pager burst.
+    #[doc(hidden)]
+    pub const TOLERABLE_CLIPPING: f64 = 1e-4;
+}
+
+/// What a channel has carried in about the last 200 ms. A channel that gets no samples has only its counts.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct ChannelStatistics {
+    /// The power within its bandwidth.
+    pub level_dbfs: Option<f64>,
+    /// The power that this bandwidth would have at the noise floor nearby.
+    pub noise_dbfs: Option<f64>,
+    /// The difference between the two, which is about 0 on an empty channel.
+    pub snr_db: Option<f64>,
+    /// How far the signal's centre lies above the channel's. A signal below 10 dB has none.
+    pub offset_hz: Option<f64>,
+    /// Its gaps since it was opened, apart from those of a reader that is too slow.
+    pub gaps: u64,
+    /// The samples missing in those gaps, at its own rate.
+    pub lost_samples: u64,
 }

@@ -1,6 +1,7 @@
 //! A [`Change`] in words, for `airspyctl watch` and for the page's list of events.
 
-use airspyd_client::{Change, Device};
+use airspyd_client::{Change, Device, StreamInfo};
+use airspyd_model::list;
 
 use crate::{
     settings,
@@ -9,7 +10,12 @@ use crate::{
 
 pub fn as_text(change: &Change) -> String {
     match change {
-        Change::Device { old: None, new: device } => terminal::state(device),
+        Change::Device { old: None, new: device } => {
+            let impairments =
+                device.impairments.iter().map(|(impairment, why)| format!("; it is {impairment}: {why}"));
+            let lost = device.lost_beacons.iter().map(|name| format!("; the beacon {name} is lost"));
+            terminal::state(device) + &String::from_iter(impairments.chain(lost))
+        }
         Change::Device { old: Some(old), new } => {
             let before = fields(old);
             let changed = fields(new).into_iter().filter(|field| !before.contains(field));
@@ -21,16 +27,7 @@ pub fn as_text(change: &Change) -> String {
             };
             format!("{}: {what}", terminal::name(new))
         }
-        Change::Stream { old, new: stream } => format!(
-            "stream {} {}: {} at {} from {}, {}, read by {}",
-            stream.id,
-            if old.is_some() { "changed" } else { "is open" },
-            stream.frequency,
-            cell(stream.sample_rate),
-            stream.device,
-            cell(stream.format),
-            terminal::process(stream.client_pid),
-        ),
+        Change::Stream { old, new } => describe_stream(old.as_ref(), new),
         Change::DeviceForgotten(device) => format!("{} is forgotten", terminal::name(device)),
         Change::StreamClosed(stream) => format!("stream {} closed", stream.id),
         Change::DaemonLeft => "airspyd has stopped".to_owned(),
@@ -39,10 +36,38 @@ pub fn as_text(change: &Change) -> String {
     }
 }
 
+fn describe_stream(old: Option<&StreamInfo>, new: &StreamInfo) -> String {
+    let what = match (old, new.paused) {
+        (None, None) if !new.reader_stopped => "is open".to_owned(),
+        (None, Some(cause)) => format!("is open, but gets nothing ({cause})"),
+        (_, Some(cause)) => format!("gets nothing ({cause})"),
+        _ if new.reader_stopped => "is no longer being read".to_owned(),
+        (Some(old), _) if old.paused.is_some() => "gets samples again".to_owned(),
+        (Some(old), _) if old.reader_stopped => "is being read again".to_owned(),
+        (Some(old), _) if old.device != new.device => format!("has moved from {}", old.device),
+        _ => "changed".to_owned(),
+    };
+    let name = if new.name.is_empty() { String::new() } else { format!(" \"{}\"", new.name) };
+    let reason = if new.state_reason.is_empty() { String::new() } else { format!("; {}", new.state_reason) };
+    format!(
+        "stream {}{name} {what}: {} at {} from {}, {}, read by {}{reason}",
+        new.id,
+        new.frequency,
+        cell(new.sample_rate),
+        new.device,
+        cell(new.format),
+        terminal::process(new.client_pid),
+    )
+}
+
 fn fields(device: &Device) -> Vec<(&'static str, String)> {
+    let impairments =
+        Vec::from_iter(device.impairments.iter().map(|(impairment, why)| format!("{impairment} ({why})")));
     let texts = [
         ("state", device.state.name()),
         ("reason", &device.state_reason),
+        ("impairments", &if impairments.is_empty() { "none".to_owned() } else { impairments.join("; ") }),
+        ("lost beacons", &list(&device.lost_beacons, "and")),
         ("epoch", &device.epoch.to_string()),
         ("port", &device.port),
         ("model", &device.model),

@@ -1,7 +1,7 @@
 //! What `--json` prints. Scripts rely on these keys: add to them, do not rename.
 
 use airspyd_client::{Device, SettingDescription, StreamInfo, ValidValues};
-use airspyd_model::{Band, Key, Statistics, Value};
+use airspyd_model::{Band, BeaconStatus, ChannelStatistics, Key, Statistics, Value};
 use serde_json::{Value as Json, json};
 
 pub fn print(json: impl Into<Json>) -> anyhow::Result<()> {
@@ -17,6 +17,10 @@ pub fn device(device: &Device) -> Json {
         "port": device.port,
         "state": device.state.name(),
         "state-reason": device.state_reason,
+        "impairments": Vec::from_iter(device.impairments.keys().map(|impairment| impairment.name())),
+        "impairment-reasons": Json::from_iter(device.impairments.iter().map(|(impairment, why)| (impairment.name(), why.as_str()))),
+        "lost-beacons": device.lost_beacons,
+        "home": device.home,
         "locked-by": device.locked_by,
         "locked-by-name": device.locked_by_name,
         "ignored": device.ignored,
@@ -89,6 +93,33 @@ pub fn stream(stream: &StreamInfo) -> Json {
         "state-reason": stream.state_reason,
         "state": stream.paused.map_or("streaming", |cause| cause.name()),
         "passive": stream.passive,
+        "name": stream.name,
+        "placed": stream.placed,
+        "reader-stopped": stream.reader_stopped,
+    })
+}
+
+/// A stream with the entries of `GetChannelStatistics`. Those that it lacks are null.
+pub fn measured_stream(info: &StreamInfo, statistics: Option<&ChannelStatistics>) -> Json {
+    let mut entries = stream(info);
+    entries["level-dbfs"] = statistics.and_then(|it| it.level_dbfs).into();
+    entries["noise-dbfs"] = statistics.and_then(|it| it.noise_dbfs).into();
+    entries["snr-db"] = statistics.and_then(|it| it.snr_db).into();
+    entries["offset-hz"] = statistics.and_then(|it| it.offset_hz).into();
+    entries["gaps"] = statistics.map(|it| it.gaps).into();
+    entries["lost-samples"] = statistics.map(|it| it.lost_samples).into();
+    entries
+}
+
+pub fn beacon(BeaconStatus { beacon, heard, lost, best, .. }: &BeaconStatus) -> Json {
+    json!({
+        "name": beacon.name,
+        "heard": heard,
+        "lost": lost,
+        "device": best.map(|best| best.device),
+        "frequency": best.map(|best| best.frequency),
+        "snr-db": best.map(|best| best.snr_db),
+        "offset-hz": best.and_then(|best| best.offset_hz),
     })
 }
 
@@ -106,6 +137,7 @@ pub fn statistics(statistics: &Statistics) -> Json {
         "replugs": statistics.replugs,
         "channel-load": statistics.channel_load,
         "paused-channels": statistics.paused_channels,
+        "beacon-ppm": statistics.beacon_ppm,
     })
 }
 

@@ -18,3 +18,13 @@ pub fn has(device: &Device, key: Key) -> bool {
 pub fn is_on(device: &Device, switch: Key) -> bool {
     device.setting(switch.name()) == Some(&Value::Switch(true))
 }
+
+/// The command that makes these settings, in backquotes. On a locked receiver it overrules the lock.
+pub fn set_command(device: &Device, assignments: &str) -> String {
+    format!("`airspyctl set{} {} {assignments}`", force_flag(device), device.serial)
+}
+
+/// What a command needs after its name in order to change this receiver.
+pub fn force_flag(device: &Device) -> &'static str {
+    if device.lock_holder().is_some() { " --force" } else { "" }
+}

@@ -5,8 +5,9 @@ use std::{
     io::{self, Write},
 };
 
-use airspyd_client::Device;
+use airspyd_client::{Device, StreamInfo};
 use airspyd_connection::process_name;
+use airspyd_model::{BeaconStatus, list};
 use unicode_width::UnicodeWidthStr;
 
 /// A line of the result.
@@ -64,6 +65,43 @@ pub fn state(device: &Device) -> String {
 pub fn state_and_reason(device: &Device) -> String {
     let colon = if device.state_reason.is_empty() { "" } else { ": " };
     format!("{}{colon}{}", device.state, device.state_reason)
+}
+
+/// Such as `deaf and flaky`, or empty for a sound receiver.
+pub fn impairments(device: &Device) -> String {
+    if device.impairments.is_empty() { String::new() } else { list(device.impairments.keys(), "and") }
+}
+
+/// Whether a beacon is heard, and how well, such as `heard on 852 MHz by north, at 24.1 dB, +12 Hz off`.
+pub fn reception(status: &BeaconStatus, devices: &[Device]) -> String {
+    let Some(best) = status.best else {
+        return if status.lost { "lost" } else { "not judged, as no streaming receiver covers it" }
+            .to_owned();
+    };
+    let device = devices.iter().find(|device| device.serial == best.device);
+    let (receiver, snr) = (device.map_or(best.device.to_string(), short_name), best.snr_db);
+    let error = best.offset_hz.map(|hertz| format!(", {} off", offset(hertz))).unwrap_or_default();
+    match (status.heard, status.lost) {
+        (true, _) => format!("heard on {} by {receiver}, at {snr:.1} dB{error}", best.frequency),
+        (false, true) => {
+            format!("lost: {receiver} has {snr:.1} dB, and it takes {}", status.beacon.min_snr_db)
+        }
+        (false, false) => format!("not heard just now: {receiver} has {snr:.1} dB"),
+    }
+}
+
+/// Such as `+12 Hz`.
+pub fn offset(hertz: f64) -> String {
+    format!("{:+} Hz", hertz.round() as i64)
+}
+
+/// Such as `stream 7`, or `stream 7, "control"`.
+pub fn stream(stream: &StreamInfo) -> String {
+    if stream.name.is_empty() {
+        format!("stream {}", stream.id)
+    } else {
+        format!("stream {}, \"{}\"", stream.id, stream.name)
+    }
 }
 
 /// A process as the daemon names the holder of a lock: `gqrx (pid 4711)`.

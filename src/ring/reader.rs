@@ -65,8 +65,15 @@ impl Reader {
     /// Fills `out` from the start of a block. Returns false if it was overwritten meanwhile.
     #[must_use]
     pub fn copy(&self, number: u64, block: &BlockInfo, out: &mut [u8]) -> bool {
-        let bytes = out.len().min(block.samples * self.format().bytes_per_sample());
-        self.mapping.copy_to(self.geometry.data_offset + block.offset, &mut out[..bytes]);
+        self.copy_from(number, block, 0, out)
+    }
+
+    /// As [`copy`](Self::copy), without the block's first `skipped` samples.
+    #[must_use]
+    pub fn copy_from(&self, number: u64, block: &BlockInfo, skipped: usize, out: &mut [u8]) -> bool {
+        let (size, skipped) = (self.format().bytes_per_sample(), skipped.min(block.samples));
+        let bytes = out.len().min((block.samples - skipped) * size);
+        self.mapping.copy_to(self.geometry.data_offset + block.offset + skipped * size, &mut out[..bytes]);
         self.is_intact(number)
     }
 
@@ -125,6 +132,16 @@ impl Cursor {
 
     pub fn format(&self) -> Format {
         self.reader.format()
+    }
+
+    /// The number of the next block that the reader will get.
+    pub fn position(&self) -> u64 {
+        self.next
+    }
+
+    /// The number of the next block that the writer will publish.
+    pub fn head(&self) -> u64 {
+        self.reader.head()
     }
 
     /// Copies the next block into `buffer`, which grows to hold it.

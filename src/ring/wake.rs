@@ -5,6 +5,7 @@
 use std::{
     io,
     os::fd::{AsFd, BorrowedFd, OwnedFd},
+    sync::atomic::{AtomicU64, Ordering},
 };
 
 use rustix::{
@@ -18,7 +19,18 @@ use super::Start;
 const QUIETLY: SendFlags = SendFlags::DONTWAIT.union(SendFlags::NOSIGNAL);
 
 /// The writer's end.
-pub struct WakeSender(OwnedFd);
+pub struct WakeSender {
+    socket: OwnedFd,
+    accepted: AtomicU64,
+    refused: AtomicU64,
+}
+
+/// How many wake-ups a socket has taken, and how many it has dropped because it was full.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct WakeCounts {
+    pub accepted: u64,
+    pub refused: u64,
+}
 
 /// The reader's end.
 pub struct Listener(OwnedFd);
@@ -29,24 +41,43 @@ pub fn pair() -> io::Result<(WakeSender, Listener)> {
         net::socketpair(AddressFamily::UNIX, SocketType::STREAM, SocketFlags::CLOEXEC, None)?;
     // The smallest buffer there is: one pending byte wakes as well as a thousand.
     net::sockopt::set_socket_send_buffer_size(&sender, 0)?;
-    Ok((WakeSender(sender), Listener(listener)))
+    let (accepted, refused) = Default::default();
+    Ok((WakeSender { socket: sender, accepted, refused }, Listener(listener)))
+}
+
+/// How many wake-ups a socket takes while nobody reads it.
+pub fn capacity() -> io::Result<u64> {
+    let (sender, _listener) = pair()?;
+    while sender.counts().refused == 0 {
+        sender.wake();
+    }
+    Ok(sender.counts().accepted)
 }
 
 impl WakeSender {
     /// The first message, which says where the reader begins.
     pub fn greet(&self, Start { block, index }: Start) -> io::Result<()> {
-        net::send(&self.0, [block, index].map(u64::to_le_bytes).as_flattened(), QUIETLY)?;
+        net::send(&self.socket, [block, index].map(u64::to_le_bytes).as_flattened(), QUIETLY)?;
         Ok(())
     }
 
     /// Wakes the reader. Never waits: a full buffer means that it has been woken already.
     pub fn wake(&self) {
-        let _ = net::send(&self.0, &[1], QUIETLY);
+        let count =
+            if net::send(&self.socket, &[1], QUIETLY).is_ok() { &self.accepted } else { &self.refused };
+        count.fetch_add(1, Ordering::Relaxed);
+    }
+
+    pub fn counts(&self) -> WakeCounts {
+        WakeCounts {
+            accepted: self.accepted.load(Ordering::Relaxed),
+            refused: self.refused.load(Ordering::Relaxed),
+        }
     }
 
     /// Tells the reader that nothing more will come, whoever else holds this end.
     pub fn hang_up(&self) {
-        let _ = net::shutdown(&self.0, net::Shutdown::Both);
+        let _ = net::shutdown(&self.socket, net::Shutdown::Both);
     }
 }
 
@@ -86,7 +117,7 @@ pub enum Heard {
 
 impl AsFd for WakeSender {
     fn as_fd(&self) -> BorrowedFd<'_> {
-        self.0.as_fd()
+        self.socket.as_fd()
     }
 }
 

@@ -54,6 +54,8 @@ struct FormerCentre {
 
 #[derive(Clone, Debug)]
 pub struct Desired {
+    /// The stream's label in the daemon, or empty.
+    pub name: String,
     pub format: Format,
     /// The IQ rate.
     pub rate: SampleRate,
@@ -72,8 +74,19 @@ pub struct Desired {
 
 impl Desired {
     pub fn new(rate: SampleRate) -> Self {
-        let (format, bandwidth, centre, run, settings, former_centres) = Default::default();
-        Self { format, rate, bandwidth, centre, run, revision: 1, tuned_at: 1, settings, former_centres }
+        let (name, format, bandwidth, centre, run, settings, former_centres) = Default::default();
+        Self {
+            name,
+            format,
+            rate,
+            bandwidth,
+            centre,
+            run,
+            revision: 1,
+            tuned_at: 1,
+            settings,
+            former_centres,
+        }
     }
 
     pub fn tune(&mut self, centre: Frequency, now: BootTime) {
@@ -96,6 +109,7 @@ impl Desired {
     /// What opens a tuner as it is desired now.
     pub fn request(&self, options: Options) -> TunerRequest {
         let mut stream = StreamRequest::new()
+            .name(&self.name)
             .format(self.format)
             .rate(self.rate)
             .passive(options.passive)

@@ -22,7 +22,7 @@ use std::{sync::Arc, thread};
 pub use desired::{Options, Placement};
 pub use reader::{Chunk, Content, Reader};
 
-use airspyd_model::{BootTime, ErrorKind, Format, Frequency, Key, SampleRate, Value};
+use airspyd_model::{BootTime, ErrorKind, Format, Frequency, Key, SampleRate, StreamRequest, Value};
 
 use self::{desired::Desired, notices::Notify, shared::SharedState};
 use super::{Error, blocking::Client};
@@ -70,6 +70,13 @@ impl VirtualTuner {
         Ok(Self { shared, options })
     }
 
+    /// Labels the stream of every later run.
+    pub fn set_name(&self, name: &str) -> Result<(), Error> {
+        StreamRequest::check_name(name).map_err(Error::of_refusal)?;
+        self.shared.update(|state| name.clone_into(&mut state.desired.name));
+        Ok(())
+    }
+
     /// The centre. Until it is tuned it has none, and takes its receiver's when it starts.
     pub fn frequency(&self) -> Option<Frequency> {
         self.shared.state().desired.centre
@@ -114,7 +121,7 @@ impl VirtualTuner {
     /// Holds a setting on any receiver that it controls. The bias tee is for its first receiver only.
     /// Fails if no receiver could take the value.
     pub fn set(&self, key: Key, value: impl Into<Value>) -> Result<(), Error> {
-        let value = key.accept(&value.into()).map_err(|refusal| Error::new(refusal.kind, refusal.message))?;
+        let value = key.accept(&value.into()).map_err(Error::of_refusal)?;
         self.change(|desired| desired.set(key, value))
     }
 

@@ -91,6 +91,8 @@ pub struct Reader {
     /// Until when a program that has not tuned yet is given nothing.
     first_tuning_until: Option<BootTime>,
     ring: Option<RingEnd>,
+    /// The ring that takes over, once the present one has been read up to the block with this number.
+    next_ring: Option<(RingEnd, u64)>,
     buffer: Vec<u64>,
     format: Format,
     timeline: Timeline,
@@ -121,6 +123,7 @@ impl Reader {
             zero_interval: zero_interval.unwrap_or(latency.clamp(SHORTEST_ZERO_INTERVAL, INPUT_CHECK)),
             first_tuning_until: (!was_tuned).then(|| now + FIRST_TUNING),
             ring: None,
+            next_ring: None,
             buffer: Vec::new(),
             format,
             timeline: Timeline::new(rate, now),
@@ -172,6 +175,8 @@ impl Reader {
                     return Ok(());
                 }
                 (self.pending_break, self.settled_centre) = (Break::Uncounted, None);
+                // The rest of an old ring is of no more use than this block.
+                self.next_ring.iter_mut().for_each(|(_, end)| *end = 0);
                 // A reader that is catching up has not seen yet what the ring holds for the present.
                 self.keep_time(looked_at.min(block.end_time() + self.latency));
                 return Ok(());
@@ -216,7 +221,7 @@ impl Reader {
         if state.desired.run != Some(self.run) {
             let failure = state.failure.clone();
             drop(state);
-            self.ring = None;
+            (self.ring, self.next_ring) = (None, None);
             return Err(
                 failure.unwrap_or_else(|| Error::new(ErrorKind::Closed, "the tuner has been stopped"))
             );
@@ -229,17 +234,28 @@ impl Reader {
             (self.format, self.timeline) = (format, Timeline::new(rate, self.waiting_since));
             (self.has_had_signal, self.settled_centre) = (false, None);
         }
-        let Some(input) = input else { return Ok(()) };
-        (self.pending_break, self.settled_centre, self.waiting_since) =
-            (Break::Uncounted, None, BootTime::now());
-        self.ring = match input {
-            Input::Ring(ring) => Some(ring),
-            Input::Zeros => {
-                self.set_silence(Some(Silence::Announced));
-                None
+        match input {
+            // What the old ring holds now comes first, or a reader that is behind would lose it in a move.
+            Some(Input::Ring(ring)) => {
+                self.next_ring = Some((ring, self.ring.as_ref().map_or(0, |old| old.cursor.head())))
             }
-        };
+            Some(Input::Zeros) => {
+                self.next_ring = None;
+                self.switch_to(None);
+                self.set_silence(Some(Silence::Announced));
+            }
+            None => {}
+        }
+        let position = self.ring.as_ref().map_or(u64::MAX, |old| old.cursor.position());
+        if let Some((ring, _)) = self.next_ring.take_if(|(_, end)| position >= *end) {
+            self.switch_to(Some(ring));
+        }
         Ok(())
+    }
+
+    fn switch_to(&mut self, ring: Option<RingEnd>) {
+        (self.ring, self.pending_break) = (ring, Break::Uncounted);
+        (self.settled_centre, self.waiting_since) = (None, BootTime::now());
     }
 
     fn ring_format(&self) -> Format {

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use airspyd_model::{Encoding, Frequency, StreamRequest};
 
-const VALID: &str = "the arguments are device, bandwidth, rewind-ms and latency-ms";
+const VALID: &str = "the arguments are device, name, bandwidth, rewind-ms and latency-ms";
 /// What SoapySDR, gr-osmosdr, SoapyRemote and our own listing add.
 const IGNORED: [&str; 8] =
     ["driver", "instance", "label", "soapy", "nchan", "numchan", "remote", "soapy_remote_no_deeper"];
@@ -13,6 +13,7 @@ pub const NARROWEST: Frequency = Frequency::from_hz(200);
 #[derive(Default)]
 pub struct Arguments {
     pub device: Option<String>,
+    pub name: String,
     pub bandwidth: Option<Frequency>,
     pub rewind: Duration,
     pub latency: Option<Duration>,
@@ -38,6 +39,10 @@ impl Arguments {
         match key {
             "device" if value.is_empty() => return Err(wrong("give a serial or an alias")),
             "device" => self.device = Some(value.to_owned()),
+            "name" => {
+                StreamRequest::check_name(value).map_err(|refusal| refusal.message)?;
+                self.name = value.to_owned();
+            }
             "bandwidth" => {
                 let bandwidth = value.parse().ok().filter(|&bandwidth| bandwidth >= NARROWEST);
                 self.bandwidth = Some(bandwidth.ok_or_else(|| wrong("give 200 Hz or more, such as 12.5k"))?);

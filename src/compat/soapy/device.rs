@@ -117,6 +117,7 @@ impl Device {
             dial: Mutex::default(),
             idle_gains: Mutex::default(),
         };
+        made.tuner.get()?.set_name(&arguments.name).map_err(message)?;
         made.tuner.get()?.set_bandwidth(arguments.bandwidth).map_err(message)?;
         if let Some(is_on) = arguments.bias_tee {
             made.set(Parameter::BiasTee, "", f64::from(is_on))?;

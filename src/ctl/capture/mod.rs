@@ -12,8 +12,8 @@ use airspyd_client::{
     timeline::{Span, Timeline},
 };
 use airspyd_model::{
-    BootTime, ErrorKind, Format, Frequency, Gap, GapCause, SampleRate, Serial, StreamRequest, parse_count,
-    parse_decibels, parse_duration,
+    BootTime, ErrorKind, Format, Frequency, Gap, GapCause, Refusal, SampleRate, Serial, StreamRequest,
+    parse_count, parse_decibels, parse_duration,
 };
 use airspyd_report::terminal;
 use signal_hook::consts::SIGXFSZ;
@@ -71,9 +71,17 @@ pub struct Options {
     #[arg(long, value_name = "T", value_parser = parse_duration, conflicts_with = "samples")]
     pub duration: Option<Duration>,
 
+    /// A label for the stream, which `status`, `doctor` and the metrics show
+    #[arg(long, value_name = "LABEL", value_parser = parse_name)]
+    pub name: Option<String>,
+
     /// Write silence for the samples that are lost, in real time during an outage
     #[arg(long)]
     pub fill: bool,
+}
+
+pub fn parse_name(text: &str) -> Result<String, Refusal> {
+    StreamRequest::check_name(text).map(|()| text.to_owned())
 }
 
 impl Options {
@@ -87,7 +95,7 @@ impl Options {
         let mut request = StreamRequest::new().format(format).rewind(rewind).latency(latency);
         (request.device, request.gain_db) = (device, self.gain_db);
         (request.channel, request.rate, request.bandwidth) = (self.channel, self.rate, self.bandwidth);
-        request
+        request.name(self.name.as_deref().unwrap_or_default())
     }
 
     /// How many more samples are wanted, at this rate.

@@ -1,6 +1,11 @@
-//! `airspyctl doctor`: prints what the checks find, and with `--hardware` tests a receiver too.
+//! `airspyctl doctor`: prints what the checks find, and with `--hardware` tests a receiver too. With
+//! `--follow` it keeps watching.
 
+mod follow;
 mod hardware;
+mod hook;
+
+use std::path::PathBuf;
 
 use airspyd_report::{
     doctor::{Facts, Finding, Verdict, check_all, counted},
@@ -24,12 +29,34 @@ pub struct Arguments {
     #[arg(long)]
     hardware: bool,
 
+    /// Keep watching, and print each problem as it begins and ends; it outlives the daemon
+    #[arg(long, conflicts_with = "hardware")]
+    follow: bool,
+
+    /// With --follow, run this program for each of those events
+    ///
+    /// It is run with no shell and no arguments, and finds the facts in AIRSPYD_EVENT (begin or end),
+    /// AIRSPYD_CHECK, AIRSPYD_DEVICE and AIRSPYD_MESSAGE. It is killed after a minute.
+    #[arg(long, value_name = "PROGRAM", requires = "follow")]
+    exec: Option<PathBuf>,
+
     /// Leave out what concerns other receivers. With --hardware, the one to test
     #[arg(value_name = "DEV")]
     device: Option<String>,
 }
 
-pub fn run(context: &Context, Arguments { hardware, device }: &Arguments) -> anyhow::Result<()> {
+pub fn run(
+    context: &Context,
+    Arguments { hardware, follow, exec, device }: &Arguments,
+) -> anyhow::Result<()> {
+    if *follow {
+        // A serial needs no daemon to look it up, and the daemon may be down.
+        let find = |name: &String| {
+            let found = context.connect().and_then(|client| Ok(client.device(name)?.serial));
+            found.or_else(|error| name.parse().map_err(|_| error))
+        };
+        return follow::run(context, device.as_ref().map(find).transpose()?, exec.as_deref());
+    }
     // Gather the facts after connecting, which may start the service, and before the test, which causes gaps.
     let client = hardware.then(|| context.connect()).transpose()?;
     let facts = Facts::gather(&context.bus)?;

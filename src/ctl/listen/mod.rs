@@ -106,6 +106,10 @@ pub struct Arguments {
     #[arg(long, value_name = "T", value_parser = parse_duration)]
     duration: Option<Duration>,
 
+    /// A label for the stream, which `status`, `doctor` and the metrics show
+    #[arg(long, value_name = "LABEL", value_parser = capture::parse_name)]
+    name: Option<String>,
+
     /// Write mono s16le to this file, or - for standard output, and do not play it; a .wav name gives WAV
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
@@ -171,6 +175,7 @@ pub fn run(context: &Context, arguments: &Arguments) -> anyhow::Result<()> {
         bandwidth: Some(spec.channel_bandwidth()),
         latency: Some(LATENCY),
         duration: arguments.duration,
+        name: arguments.name.clone(),
         fill: true,
         ..capture::Options::default()
     };

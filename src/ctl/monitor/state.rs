@@ -3,8 +3,10 @@
 use std::collections::{BTreeMap, VecDeque};
 
 use airspyd_client::{Change, Device, StreamInfo};
-use airspyd_model::{Gap, GapCause, SampleRate, Serial, State as DeviceState, Statistics};
-use airspyd_report::terminal::{short_name, state_and_reason};
+use airspyd_model::{
+    BeaconStatus, ChannelStatistics, Gap, GapCause, SampleRate, Serial, State as DeviceState, Statistics,
+};
+use airspyd_report::terminal::{impairments, short_name, state_and_reason};
 use jiff::civil::Time;
 use ratatui::crossterm::event::KeyEvent;
 
@@ -19,9 +21,18 @@ pub enum Message {
     TerminalGone,
     /// With the name of the process, if it is about a stream.
     Change(Change, String),
-    Statistics(BTreeMap<Serial, Statistics>),
+    Figures(Figures),
     StreamEvent(Serial, StreamEvent),
     Refused(String),
+}
+
+/// What the monitor has to ask for again and again.
+#[derive(Default)]
+pub struct Figures {
+    pub receivers: BTreeMap<Serial, Statistics>,
+    /// Those of the selected receiver's channels, by stream.
+    pub channels: BTreeMap<u64, ChannelStatistics>,
+    pub beacons: Vec<BeaconStatus>,
 }
 
 /// What happened on the monitor's own stream.
@@ -64,7 +75,7 @@ pub struct State {
     pub devices: BTreeMap<Serial, Device>,
     /// Each with the name of its reader.
     pub streams: BTreeMap<u64, (StreamInfo, String)>,
-    pub statistics: BTreeMap<Serial, Statistics>,
+    pub figures: Figures,
     pub daemon_is_gone: bool,
     pub events: VecDeque<Event>,
     pub selected: Option<Serial>,
@@ -89,7 +100,7 @@ impl State {
             Message::TerminalGone => return Some(Action::Quit),
             Message::Resized => {}
             Message::Change(change, reader) => self.apply(change, reader, now),
-            Message::Statistics(statistics) => self.statistics = statistics,
+            Message::Figures(figures) => self.figures = figures,
             Message::StreamEvent(serial, event) if Some(serial) == self.wanted() => {
                 self.apply_stream_event(event, now)
             }
@@ -124,6 +135,7 @@ impl State {
     fn apply(&mut self, change: Change, reader: String, now: Time) {
         match change {
             Change::Device { old, new: device } => {
+                self.log_health(now, old.as_deref(), &device);
                 if old
                     .is_none_or(|old| (old.state, &old.state_reason) != (device.state, &device.state_reason))
                 {
@@ -151,6 +163,22 @@ impl State {
                 self.log(now, "airspyd is back".to_owned(), false);
             }
             _ => {}
+        }
+    }
+
+    fn log_health(&mut self, now: Time, old: Option<&Device>, new: &Device) {
+        let (name, impaired) = (short_name(new), impairments(new));
+        if old.map(impairments).unwrap_or_default() != impaired {
+            self.log(
+                now,
+                format!("{name} is {}", if impaired.is_empty() { "sound" } else { &impaired }),
+                !impaired.is_empty(),
+            );
+        }
+        for beacon in
+            new.lost_beacons.iter().filter(|beacon| old.is_none_or(|old| !old.lost_beacons.contains(beacon)))
+        {
+            self.log(now, format!("the beacon {beacon} is lost"), true);
         }
     }
 

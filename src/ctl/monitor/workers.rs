@@ -3,7 +3,6 @@
 //! They end with the process, which also closes the stream.
 
 use std::{
-    collections::BTreeMap,
     io,
     sync::mpsc::{self, Receiver, SyncSender},
     thread,
@@ -22,7 +21,7 @@ use tokio::sync::watch;
 
 use super::{
     adjustment::Adjustment,
-    state::{Message, StreamEvent},
+    state::{Figures, Message, StreamEvent},
 };
 use crate::{
     capture::{POLL, explain_pause},
@@ -50,7 +49,8 @@ impl Workers {
         let watcher = client.watch()?;
         spawn(client, &messages, |_, messages| read_keys(messages))?;
         spawn(client, &messages, |_, messages| follow_changes(watcher, messages))?;
-        spawn(client, &messages, poll_statistics)?;
+        let shown = selection.clone();
+        spawn(client, &messages, move |client, messages| poll_figures(client, &shown, messages))?;
         spawn(client, &messages, |client, messages| apply_adjustments(client, queue, messages))?;
         spawn(client, &messages, |client, messages| read_selected(client, selection, messages))?;
         Ok(Self { adjustments, wanted })
@@ -102,11 +102,19 @@ fn follow_changes(mut watcher: Watcher, messages: &MessageSender) -> Option<()> 
     }
 }
 
-fn poll_statistics(client: &Client, messages: &MessageSender) -> Option<()> {
+fn poll_figures(
+    client: &Client,
+    selection: &watch::Receiver<Option<Serial>>,
+    messages: &MessageSender,
+) -> Option<()> {
     loop {
         let serials = client.devices().unwrap_or_default().into_iter().map(|device| device.serial);
         let all = serials.filter_map(|serial| Some((serial, client.statistics(serial).ok()?)));
-        messages.send(Message::Statistics(BTreeMap::from_iter(all))).ok()?;
+        let selected = *selection.borrow();
+        let channels = selected.and_then(|serial| client.channel_statistics(serial).ok()).unwrap_or_default();
+        let figures =
+            Figures { receivers: all.collect(), channels, beacons: client.beacons().unwrap_or_default() };
+        messages.send(Message::Figures(figures)).ok()?;
         thread::sleep(STATISTICS_TIME);
     }
 }

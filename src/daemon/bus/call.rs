@@ -3,8 +3,8 @@
 use std::os::fd::OwnedFd;
 
 use airspyd_model::{
-    Adjustment, ChannelParams, Frequency, PowerSpectrum, Refusal, Serial, SpectrumRequest, Statistics,
-    StreamId, StreamRequest, TunerRequest, Value,
+    Adjustment, BeaconStatus, ChannelParams, ChannelStatistics, Frequency, PowerSpectrum, Refusal, Serial,
+    SpectrumRequest, Statistics, StreamId, StreamRequest, TunerRequest, Value,
 };
 use airspyd_ring::Start;
 use tokio::sync::oneshot;
@@ -41,6 +41,8 @@ pub enum Request {
     Reload,
     /// It is answered later, by a thread of its own.
     GetSpectrum(Serial, SpectrumRequest),
+    /// Like a spectrum, it is answered later.
+    GetChannelStatistics(Serial),
     Station(StationRequest),
 }
 
@@ -61,6 +63,8 @@ pub enum StationRequest {
     Release(Serial, bool),
     Restart(Serial),
     GetStatistics(Serial),
+    GetBeacons,
+    GetCover(Serial),
     Tune(StreamId, Frequency),
     SetBandwidth(StreamId, Frequency),
     Adjust(StreamId, Adjustment),
@@ -83,6 +87,8 @@ pub enum Answer {
     /// `None` is sent as the path `/`.
     Devices(Vec<Option<Serial>>),
     Statistics(Statistics),
+    ChannelStatistics(Vec<(StreamId, ChannelStatistics)>),
+    Beacons(Vec<BeaconStatus>),
     Spectrum(PowerSpectrum),
     Stream {
         id: StreamId,

@@ -94,6 +94,7 @@ fn qt_type(signature: &str) -> Option<&'static str> {
         "a{ss}" => "QMap<QString,QString>",
         "a{sv}" => "QVariantMap",
         "a{sa{sv}}" => "QMap<QString,QVariantMap>",
+        "a{oa{sv}}" => "QMap<QDBusObjectPath,QVariantMap>",
         _ => return None,
     })
 }

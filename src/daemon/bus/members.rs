@@ -56,6 +56,7 @@ methods! {
     OpenStream, MANAGER, Right::Receive, OPTIONS, OPENED;
     OpenTuner, MANAGER, Right::Receive, OPTIONS, OPENED;
     PreviewChannels, MANAGER, Right::Receive, &[("centres", "at"), ("rates", "au"), ("bandwidths", "au")], &[("devices", "ao")];
+    GetBeacons, MANAGER, Right::Read, NONE, &[("beacons", "a{sa{sv}}")];
     Reload, MANAGER, Right::Administer, NONE, NONE;
     ForgetDevice, MANAGER, Right::Administer, &[("name", "s")], NONE;
 
@@ -74,6 +75,8 @@ methods! {
     Release, DEVICE, Right::Administer, &[("released", "b")], NONE;
     Restart, DEVICE, Right::Administer, NONE, NONE;
     GetStatistics, DEVICE, Right::Read, NONE, &[("statistics", "a{sv}")];
+    GetChannelStatistics, DEVICE, Right::Receive, NONE, &[("channels", "a{oa{sv}}")];
+    GetCover, DEVICE, Right::Read, NONE, &[("devices", "ao")];
     GetConfiguration, DEVICE, Right::Read, NONE, &[("section", "a{sv}"), ("settings", "a{sv}")];
     GetSpectrum, DEVICE, Right::Receive, OPTIONS, &[("centre", "t"), ("rate", "u"), ("dbfs", "ad")];
     DescribeSettings, DEVICE, Right::Read, NONE, &[("settings", "a{sa{sv}}")];

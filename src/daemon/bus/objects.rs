@@ -90,6 +90,9 @@ pub fn of_device(serial: Serial, view: &DeviceView) -> Interfaces {
     let ranges = view.settings.converter_offset().to_antenna(mode.map_or(&[], |mode| &mode.ranges));
     let source = |(key, _): (Key, _)| (key.name(), view.layers.source(key).name());
     let sources = BTreeMap::from_iter(view.settings.iter().map(source));
+    let evidence = BTreeMap::from_iter(
+        view.impairments.iter().map(|(impairment, why)| (impairment.name(), why.clone())),
+    );
     let common = properties([
         ("Serial", serial.to_string().into()),
         ("Alias", view.alias.clone().into()),
@@ -98,6 +101,10 @@ pub fn of_device(serial: Serial, view: &DeviceView) -> Interfaces {
         ("Port", view.port.clone().into()),
         ("State", view.state.name().into()),
         ("StateReason", view.reason().into()),
+        ("Impairments", Vec::from_iter(evidence.keys().copied()).into()),
+        ("ImpairmentReasons", evidence.into()),
+        ("LostBeacons", view.lost_beacons.clone().into()),
+        ("Home", view.home.unwrap_or_default().hz().into()),
         ("LockedBy", view.lock.as_ref().map_or("", |lock| lock.bus_name()).to_owned().into()),
         ("LockedByName", view.lock.as_ref().map(|lock| lock.to_string()).unwrap_or_default().into()),
         ("Configured", view.is_configured.into()),
@@ -146,12 +153,15 @@ fn setting_entry((key, value): (Key, &Value)) -> (String, Variant<'static>) {
 pub fn of_stream(view: &StreamView) -> Interfaces {
     let stream = properties([
         ("Device", dbus::path_or_root(view.device).into()),
+        ("Name", view.name.to_string().into()),
         ("Frequency", view.frequency.hz().into()),
         ("SampleRate", view.rate.map_or(0, SampleRate::get).into()),
         ("Bandwidth", (view.bandwidth.hz() as u32).into()),
         ("Format", view.format.name().into()),
         ("ClientPid", view.owner.pid.into()),
         ("Passive", view.is_passive.into()),
+        ("Placed", view.is_placed.into()),
+        ("ReaderStopped", view.is_unread.into()),
         ("Role", view.role.map_or("", Role::name).into()),
         ("Ring", view.ring.into()),
         ("RefusedSettings", view.refused_settings.clone().into()),

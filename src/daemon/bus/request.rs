@@ -1,5 +1,7 @@
 //! From a message to what it asks, and from the answer to a reply.
 
+use std::collections::BTreeMap;
+
 use airspyd_model::{
     Adjustment, AfterHold, ChannelParams, ErrorKind, Frequency, ParseError, Refusal, SampleRate, Serial,
     SpectrumRequest, StreamRequest, TunerRequest,
@@ -32,6 +34,12 @@ impl Answer {
                 reply.build(&(zbus::Fd::from(ring), number, start.block, start.index))
             }
             Self::Statistics(statistics) => reply.build(&statistics.to_dictionary()),
+            Self::ChannelStatistics(channels) => reply.build(&BTreeMap::from_iter(
+                channels.iter().map(|(id, one)| (dbus::stream_path(*id), one.to_dictionary())),
+            )),
+            Self::Beacons(beacons) => reply.build(&BTreeMap::from_iter(
+                beacons.iter().map(|one| (one.beacon.name.as_str(), one.to_dictionary())),
+            )),
             Self::Spectrum(spectrum) => {
                 reply.build(&(spectrum.centre.hz(), spectrum.rate.get(), spectrum.dbfs))
             }
@@ -171,6 +179,11 @@ pub(super) fn decode(message: &Message, objects: &Objects) -> Result<Decoded, Re
         Method::Release => StationRequest::Release(serial()?, body.deserialize()?),
         Method::Restart => StationRequest::Restart(serial()?),
         Method::GetStatistics => StationRequest::GetStatistics(serial()?),
+        Method::GetBeacons => StationRequest::GetBeacons,
+        Method::GetCover => StationRequest::GetCover(serial()?),
+        Method::GetChannelStatistics => {
+            return Ok(Decoded::Request(method, Request::GetChannelStatistics(serial()?)));
+        }
         Method::GetSpectrum => {
             let request =
                 Request::GetSpectrum(serial()?, SpectrumRequest::from_options(&body.deserialize()?)?);
@@ -239,7 +252,7 @@ fn properties<'a>(interfaces: &'a Interfaces, interface: &str) -> Result<Propert
     Ok(chosen.flat_map(|(_, properties)| properties).map(|(name, value)| (name.as_str(), value)).collect())
 }
 
-type PropertyList<'a> = std::collections::BTreeMap<&'a str, &'a Variant<'static>>;
+type PropertyList<'a> = BTreeMap<&'a str, &'a Variant<'static>>;
 
 /// A property's interface and value.
 fn property<'a>(

@@ -56,8 +56,8 @@ fn right(message: &Message, caller: &str) -> Option<Right> {
 fn whatever_changes_something_needs_a_right() {
     let open_to_all = Method::ALL.iter().filter(|method| method.right() == Right::Read);
     // `Unlock` ends only the caller's own lock.
-    let expected = "Ping GetMachineId Introspect Get GetAll GetManagedObjects FindDevice RankDevices Unlock \
-                    GetStatistics GetConfiguration DescribeSettings";
+    let expected = "Ping GetMachineId Introspect Get GetAll GetManagedObjects FindDevice RankDevices GetBeacons \
+                    Unlock GetStatistics GetCover GetConfiguration DescribeSettings";
     assert_eq!(Vec::from_iter(open_to_all.map(|method| method.name())).join(" "), expected);
 }
 

@@ -19,8 +19,8 @@ pub fn quote_values(text: &str) -> String {
     let mut open = Vec::new();
     for line in text.lines() {
         let mut rest = line.trim();
-        if let Some((alias, after)) = bare_heading(rest) {
-            strict += &format!("[device.\"{alias}\"]");
+        if let Some((table, alias, after)) = bare_heading(rest) {
+            strict += &format!("[{table}.\"{alias}\"]");
             rest = after;
         }
         let mut expects_value = open.last() == Some(&Nesting::List);
@@ -67,12 +67,12 @@ pub fn foreign_comment(line: &str) -> Option<&'static str> {
 }
 
 /// The alias in a heading such as `[device.north mast]`, and what follows the heading.
-fn bare_heading(line: &str) -> Option<(&str, &str)> {
+fn bare_heading(line: &str) -> Option<(&'static str, &str, &str)> {
     let (heading, after) = line.strip_prefix('[')?.split_once(']')?;
     let (table, alias) = heading.split_once('.')?;
     let is_bare = !alias.contains(['"', '\'', '\\', '.']);
-    (table.trim().eq_ignore_ascii_case("device") && is_bare)
-        .then_some((alias.trim().trim_matches(CURLY_QUOTES), after))
+    let table = ["device", "beacon"].into_iter().find(|known| table.trim().eq_ignore_ascii_case(known))?;
+    is_bare.then_some((table, alias.trim().trim_matches(CURLY_QUOTES), after))
 }
 
 /// The length of the string that `text` starts with, or of all of it if the string has no end.

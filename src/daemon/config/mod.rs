@@ -1,9 +1,10 @@
 //! The configuration file, which `docs/configuration.md` describes.
 //!
-//! [`ConfigFile`] loads it into a [`Profile`] for each receiver. Bare values are quoted first, so that
+//! [`ConfigFile`] loads it into a [`Configuration`]. Bare values are quoted first, so that
 //! each reaches the parser of its key, the same that `airspyctl set` uses.
 
 mod bare;
+mod beacons;
 #[cfg(test)]
 mod tests;
 
@@ -14,12 +15,18 @@ use std::{
 };
 
 use airspyd_model::{
-    ErrorKind, Key, Kind, Profile, Refusal, Serial, Value, nearest, parse_switch, printable,
+    Beacon, ErrorKind, Key, Kind, Profile, Refusal, Serial, Value, nearest, parse_switch, printable,
 };
 use serde::Deserialize;
 use toml::Spanned;
 
 pub type Profiles = BTreeMap<Serial, Profile>;
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Configuration {
+    pub profiles: Profiles,
+    pub beacons: Vec<Beacon>,
+}
 
 const DEFAULT_PATH: &str = "/etc/airspyd.toml";
 const LARGEST_MIB: u64 = 1;
@@ -42,9 +49,9 @@ impl ConfigFile {
         self.path.try_exists().unwrap_or(true)
     }
 
-    pub fn load(&self) -> Result<Profiles, Refusal> {
+    pub fn load(&self) -> Result<Configuration, Refusal> {
         if self.may_be_missing && !self.exists() {
-            return Ok(Profiles::new());
+            return Ok(Configuration::default());
         }
         let refuse = |message: String| Refusal::new(ErrorKind::BadConfiguration, printable(&message));
         let text = airspyd_iqfile::read_text(&self.path, LARGEST_MIB).map_err(|error| {
@@ -54,13 +61,20 @@ impl ConfigFile {
                 if is_forbidden { "; the service is not root, so make the file readable by all" } else { "" };
             refuse(format!("{error}{remedy}"))
         })?;
-        let profiles = parse(&text).map_err(|complaint| refuse(format!("{self}:{complaint}")))?;
-        for (serial, profile) in &profiles {
+        let configuration = parse(&text).map_err(|complaint| refuse(format!("{self}:{complaint}")))?;
+        for (serial, profile) in &configuration.profiles {
             for warning in ineffective_settings(profile) {
                 tracing::warn!("{self}: for {serial}, {warning}");
             }
         }
-        Ok(profiles)
+        for warning in configuration
+            .beacons
+            .iter()
+            .filter_map(|beacon| beacons::warning(beacon, &configuration.profiles))
+        {
+            tracing::warn!("{self}: {warning}");
+        }
+        Ok(configuration)
     }
 }
 
@@ -75,6 +89,8 @@ impl fmt::Display for ConfigFile {
 struct Document {
     #[serde(default)]
     device: BTreeMap<Spanned<String>, Section>,
+    #[serde(default)]
+    beacon: BTreeMap<Spanned<String>, Section>,
 }
 
 type Section = BTreeMap<Spanned<String>, toml::Value>;
@@ -108,10 +124,10 @@ impl Flaw {
 }
 
 /// The error starts with the line's number, and quotes the line as it was written.
-fn parse(text: &str) -> Result<Profiles, String> {
+fn parse(text: &str) -> Result<Configuration, String> {
     let text = text.replace("\r\n", "\n").replace('\r', "\n");
     let strict = bare::quote_values(&text);
-    profiles(&strict).map_err(|Flaw { at_byte, message }| {
+    configuration(&strict).map_err(|Flaw { at_byte, message }| {
         let index = strict.bytes().take(at_byte).filter(|&byte| byte == b'\n').count();
         let line = text.lines().nth(index).unwrap_or_default().trim();
         let message = match bare::foreign_comment(line) {
@@ -122,10 +138,22 @@ fn parse(text: &str) -> Result<Profiles, String> {
     })
 }
 
-fn profiles(text: &str) -> Result<Profiles, Flaw> {
+fn configuration(text: &str) -> Result<Configuration, Flaw> {
     let document: Document = toml::from_str(text).map_err(|error| Flaw::of_syntax(text, &error))?;
+    let (profiles, sections) = (profiles(document.device)?, in_order(document.beacon));
+    if let Some((name, _)) = sections.get(beacons::MOST_BEACONS) {
+        return Err(Flaw::at(
+            name,
+            format!("there are too many beacons; name up to {}", beacons::MOST_BEACONS),
+        ));
+    }
+    let beacons = sections.into_iter().map(|(name, section)| beacons::parse(&name, section, &profiles));
+    Ok(Configuration { beacons: beacons.collect::<Result<_, _>>()?, profiles })
+}
+
+fn profiles(sections: BTreeMap<Spanned<String>, Section>) -> Result<Profiles, Flaw> {
     let mut profiles = Profiles::new();
-    for (alias, section) in in_order(document.device) {
+    for (alias, section) in in_order(sections) {
         let (serial, profile) = profile(&alias, section)?;
         if let Some(first) = profiles.insert(*serial.get_ref(), profile) {
             let first = if first.alias.is_empty() { serial.to_string() } else { first.alias };
@@ -181,6 +209,11 @@ fn profile(heading: &Spanned<String>, section: Section) -> Result<(Spanned<Seria
         if let Some(value) = profile.choices.get(setting) {
             let offset = profile.choices.converter_offset();
             setting.check_plausible(value, offset).map_err(|refusal| Flaw::at(&key, refusal.message))?;
+        }
+        if let Some(home) =
+            profile.choices.frequency().filter(|_| setting == Key::Standby && profile.choices.is_on(setting))
+        {
+            return Err(Flaw::at(&key, format!("{alias:?}: {}", Refusal::standby_with_home(home))));
         }
     }
     let Some(serial) = serial else {

@@ -3,6 +3,10 @@ use proptest::prelude::*;
 
 use super::*;
 
+fn parse(text: &str) -> Result<Profiles, String> {
+    super::parse(text).map(|configuration| configuration.profiles)
+}
+
 const CLEAN: &str = "[device.north]\nserial = \"A6A464DC28593E93\"\nfrequency = 852500000\nlinearity-gain = 14\n\
                      bands = \"851M-869M, 935M-940M\"\nlocked = true\n";
 

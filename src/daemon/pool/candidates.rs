@@ -1,11 +1,11 @@
 //! Describes the receivers and their streams to [`placement`](super::placement), as a [`Candidate`] each.
 
-use airspyd_model::{BootTime, ChannelParams, Key, Layer, Mode, Settings};
+use airspyd_model::{BootTime, ChannelParams, Key, Layer, Mode};
 
 use super::{
     Pool, Receiver, Stream,
     lock::Lock,
-    placement::{Availability, Candidate, PlacedChannel, Tuning, Window},
+    placement::{Availability, Candidate, PlacedChannel, Window},
 };
 
 impl Pool {
@@ -30,18 +30,26 @@ impl Pool {
         if stream.is_placed { self.is_listener(stream) } else { !stream.is_passive }
     }
 
+    /// Whether the stream gets no samples from its receiver, and should not wait for them there.
+    pub(super) fn is_stranded(&self, stream: &Stream) -> bool {
+        self.receiver_of(stream).is_none_or(|receiver| receiver.is_lost(self.now)) || !self.is_in_band(stream)
+    }
+
     pub(super) fn candidates(&self) -> Vec<Candidate> {
         let mut candidates = Vec::from_iter(self.receivers.values().map(|receiver| self.candidate(receiver)));
         for (&id, stream) in self.streams.iter().filter(|(_, stream)| self.blocks_retune(stream)) {
-            let Some(candidate) =
-                candidates.iter_mut().find(|candidate| Some(candidate.serial) == stream.device)
-            else {
-                continue;
-            };
-            candidate.listeners.extend(self.is_listener(stream).then_some(id));
-            match stream.placed_channel() {
-                Some(params) => candidate.channels.push(PlacedChannel { id, params }),
-                None => drop(candidate.named_reader.get_or_insert_with(|| stream.owner.to_string())),
+            // A stream that is about to move counts on both of its receivers.
+            let is_own =
+                |one: &&mut Candidate| [stream.device, stream.destination()].contains(&Some(one.serial));
+            for candidate in candidates.iter_mut().filter(is_own) {
+                candidate.listeners.extend(self.is_listener(stream).then_some(id));
+                if candidate.is_standby && stream.displaced_onto(candidate.serial).is_none() {
+                    continue;
+                }
+                match stream.placed_channel() {
+                    Some(params) => candidate.channels.push(PlacedChannel { id, params }),
+                    None => drop(candidate.named_reader.get_or_insert_with(|| stream.owner.to_string())),
+                }
             }
         }
         candidates
@@ -51,11 +59,7 @@ impl Pool {
     pub(super) fn candidate(&self, receiver: &Receiver) -> Candidate {
         let now = self.now;
         let (settings, known) = (receiver.settings(), receiver.capabilities());
-        let chosen = receiver.layers().chosen_by_owner();
-        let (at_home, misfits) = Settings::resolve(&chosen, known);
-        let is_chosen = |key| chosen.get(key).is_some() && misfits.iter().all(|(misfit, _)| *misfit != key);
-        let owner_rate = at_home.rate().filter(|_| is_chosen(Key::SampleRate));
-
+        let owner_rate = receiver.owner_rate;
         let listed = known.into_iter().flat_map(|known| &known.modes);
         let mut modes = Vec::from_iter(listed.filter(|mode| owner_rate.is_none_or(|most| mode.rate <= most)));
         // An unlisted rate may be kept, but is never chosen.
@@ -72,7 +76,7 @@ impl Pool {
             (Layer::Default, Some(known)) => {
                 known.modes.iter().flat_map(|mode| offset.to_antenna(&mode.ranges)).collect()
             }
-            (Layer::Default, None) => vec![window(receiver, settings).band()],
+            (Layer::Default, None) => vec![receiver.window_under(settings).band()],
             _ => settings.bands().to_vec(),
         };
         Candidate {
@@ -81,8 +85,14 @@ impl Pool {
             family: receiver.expected_family(),
             availability: availability(receiver, now),
             is_lost: receiver.is_lost(now),
-            window: window(receiver, settings),
-            home: is_chosen(Key::Frequency).then(|| window(receiver, &at_home)),
+            is_silent: receiver.is_silent(),
+            grade: receiver.grade(),
+            is_drained: receiver.is_drained(),
+            is_standby: receiver.is_standby(),
+            is_tuned_for_probe: receiver.is_tuned_for_probe,
+            is_locked_in_file: receiver.is_locked_in_file(),
+            window: receiver.window_under(settings),
+            home: receiver.home,
             modes,
             owner_rate,
             bands,
@@ -94,10 +104,7 @@ impl Pool {
             named_reader: None,
             channels: Vec::new(),
             listeners: Vec::new(),
-            is_kept_for_controller: receiver
-                .former_controller
-                .as_ref()
-                .is_some_and(|former| now < former.grace_ends),
+            is_kept_for_controller: receiver.is_kept_for_controller(now),
         }
     }
 }
@@ -109,20 +116,9 @@ fn availability(receiver: &Receiver, now: BootTime) -> Availability {
         Availability::Released
     } else if !receiver.is_available(now) {
         Availability::Unavailable(receiver.state())
-    } else if receiver.lifecycle.is_delivering() {
+    } else if receiver.lifecycle.is_delivering() && !receiver.is_silent() {
         Availability::Streaming
     } else {
         Availability::Ready
     }
-}
-
-/// What a receiver covers under `settings`. Until it has been seen, its expected family's facts apply.
-fn window(receiver: &Receiver, settings: &Settings) -> Window {
-    Window::of(settings, receiver.capabilities()).unwrap_or_else(|| {
-        let (family, centre) = (receiver.expected_family(), settings.frequency());
-        let rate = settings.rate().unwrap_or(family.facts().usual_rate);
-        // A receiver without a frequency covers nothing.
-        let usable = if centre.hz() == 0 { centre } else { family.facts().usable_bandwidth(rate) };
-        Window { tuning: Tuning { centre, rate }, usable }
-    })
 }

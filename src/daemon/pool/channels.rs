@@ -3,11 +3,12 @@
 
 use std::collections::BTreeMap;
 
-use airspyd_model::{Refusal, Serial, StreamId};
+use airspyd_model::{ChannelParams, Refusal, Serial, StreamId};
 
 use super::{
-    Action, Decision, Origin, Pool,
+    Action, Decision, Origin, Pool, Receiver,
     decision::Move,
+    health::Grade,
     placement::{self, Candidate, Demand, PlacedChannel, Plan, Rule},
 };
 
@@ -33,7 +34,12 @@ impl Pool {
         let distance =
             |candidate: &Candidate| candidate.window.tuning.centre.hz().abs_diff(demand.frequency().hz());
         let rank = |candidate: &Candidate| {
-            (!candidate.allows(demand.params), !candidate.is_available(), distance(candidate))
+            (
+                candidate.is_standby || candidate.is_drained,
+                !candidate.allows(demand.params),
+                !candidate.is_available(),
+                distance(candidate),
+            )
         };
         self.candidates().into_iter().min_by_key(rank).map(|candidate| candidate.serial)
     }
@@ -56,39 +62,56 @@ impl Pool {
 
     /// Returns false, and does nothing, if the plan has to wait for a receiver to start.
     fn carry_out(&mut self, id: StreamId, plan: &Plan) -> bool {
+        let is_ready = self.prepare(plan);
+        if is_ready {
+            self.move_stream(id, plan.receiver, plan.stands_in_for);
+        }
+        is_ready
+    }
+
+    /// As [`carry_out`](Self::carry_out), but leaves the plan's own channel where it is.
+    pub(super) fn prepare(&mut self, plan: &Plan) -> bool {
         if let Some(moves) = &plan.moves {
             if !moves.is_home_streaming {
                 return false;
             }
             for &channel in &moves.channels {
-                self.move_stream(channel, moves.home);
+                self.move_stream(channel, moves.home, None);
             }
             self.actions.push(Action::Log(self.describe_homecoming(plan.receiver, moves)));
         }
         if let Some(tuning) = plan.tuning {
+            self.requisition(plan.receiver);
             self.hold_tuning(plan.receiver, tuning, plan.stands_in_for);
         }
-        self.move_stream(id, plan.receiver);
         true
     }
 
-    pub(super) fn move_stream(&mut self, id: StreamId, serial: Serial) {
+    /// Moves a stream to a receiver, which stands in for `original` if it is a standby.
+    pub(super) fn move_stream(&mut self, id: StreamId, serial: Serial, original: Option<Serial>) {
+        let was_in_band = self.streams.get(&id).is_some_and(|stream| self.is_in_band(stream));
         let Some(stream) = self.streams.get_mut(&id) else { return };
-        if stream.device.replace(serial) != Some(serial) {
-            stream.unserved = None;
-            // A shared ring belongs to its receiver, whereas a channel takes its own ring along.
-            stream.ring += u32::from(stream.kind.channel().is_none());
-            self.actions.push(Action::Reroute(id));
+        let is_standby = self.receivers.get(&serial).is_some_and(|receiver| receiver.is_standby());
+        let from = stream.device.replace(serial);
+        let earlier = stream.displaced_from.filter(|_| from == Some(serial));
+        (stream.displaced_from, stream.relocation) = (original.or(earlier).filter(|_| is_standby), None);
+        if from == Some(serial) {
+            return;
+        }
+        (stream.unserved, stream.is_resuming) = (None, was_in_band && stream.tuner.is_some());
+        // A shared ring belongs to its receiver, whereas a channel takes its own ring along.
+        stream.ring += u32::from(stream.kind.channel().is_none());
+        self.actions.push(Action::Reroute(id));
+        if let Some(left) = from.and_then(|from| self.receivers.get_mut(&from)) {
+            left.was_left |= left.grade() >= Grade::Flaky;
         }
     }
 
     /// The placed channels that get no samples from their present receiver.
     fn stranded_channels(&self) -> Vec<PlacedChannel> {
-        let is_lost = |serial| self.receivers.get(&serial).is_none_or(|receiver| receiver.is_lost(self.now));
         let stranded = self.streams.iter().filter_map(|(&id, stream)| {
             let params = stream.placed_channel()?;
-            (stream.device.is_none_or(is_lost) || !self.is_in_band(stream))
-                .then_some(PlacedChannel { id, params })
+            self.is_stranded(stream).then_some(PlacedChannel { id, params })
         });
         stranded.collect()
     }
@@ -127,12 +150,12 @@ impl Pool {
         let mut candidates = search.candidates.clone();
         let mut has_served = false;
         for (index, &channel) in search.channels.iter().enumerate() {
-            let mut demand = self.demand_of(channel);
+            let mut demand = self.demand_of(channel.id, channel.params);
             // A stranded channel is planned again whenever a receiver comes back, so it can wait where it is.
             let Some(mut plan) = placement::plan(&candidates, &demand).filter(|plan| plan.rule != Rule::Wait)
             else {
                 if let Some(serial) = demand.from.is_none().then(|| self.waiting_place(&demand)).flatten() {
-                    self.move_stream(channel.id, serial);
+                    self.move_stream(channel.id, serial, None);
                 }
                 continue;
             };
@@ -151,17 +174,26 @@ impl Pool {
             } else if let Some(new) =
                 candidates.iter_mut().find(|new| new.serial == plan.receiver && !demand.is_passive)
             {
-                new.channels.push(channel);
+                new.add_channel(channel);
             }
             Move::record(moves, plan, demand.from, channel.id);
         }
         has_served
     }
 
-    fn demand_of(&self, channel: PlacedChannel) -> Demand {
-        let stream = &self.streams[&channel.id];
-        let demand = Demand::new(channel.params, stream.is_passive);
-        Demand { stream: Some(channel.id), from: stream.device, is_stranded: true, ..demand }
+    /// The demand of a channel that needs another receiver.
+    pub(super) fn demand_of(&self, id: StreamId, params: ChannelParams) -> Demand {
+        let stream = &self.streams[&id];
+        let (from, origin) = (stream.device, self.origin_of(stream));
+        let witness = self.receiver_of(stream).and_then(Receiver::witness);
+        Demand {
+            stream: Some(id),
+            from,
+            origin,
+            witness,
+            is_stranded: true,
+            ..Demand::new(params, stream.is_passive)
+        }
     }
 
     fn log_moves(&mut self, moves: &[Move]) {
@@ -175,7 +207,7 @@ impl Pool {
         for &channel in unserved.channels.iter().filter(|channel| !awaiting_spare.contains(&channel.id)) {
             reasons.insert(
                 channel.id,
-                placement::explain(&unserved.candidates, &self.demand_of(channel)).message,
+                placement::explain(&unserved.candidates, &self.demand_of(channel.id, channel.params)).message,
             );
         }
         let mut news = BTreeMap::<Serial, Vec<StreamId>>::new();

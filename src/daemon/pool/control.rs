@@ -12,7 +12,8 @@ use airspyd_model::{
 
 use super::{
     Action, Authority, Lifetime, Pool, Receiver, Stream,
-    placement::{self, Assignment, Candidate, Claim, TunerDemand},
+    health::Grade,
+    placement::{self, Assignment, Candidate, Claim, TunerDemand, Tuning},
     tuner::Tuner,
 };
 
@@ -72,26 +73,93 @@ impl Pool {
             return false;
         }
         let demand = TunerDemand {
-            stream: id,
-            window: tuner.window(),
-            device: receiver.serial,
-            failover: tuner.failover,
-            claim: self.claim(id, tuner, receiver),
             is_requested: is_requested || tuner.is_starting,
+            ..self.tuner_demand(id, tuner, receiver)
         };
         let candidates = candidates.get_or_insert_with(|| self.candidates());
         let can_tune = |serial| check_tuning(&self.receivers[&serial], tuner).is_ok();
         let assignment = placement::assign(candidates, &demand, can_tune);
         self.edit_tuner(id, |tuner| tuner.is_starting = false);
-        match assignment {
-            Some(Assignment::Control(serial)) => {
-                self.move_tuner(id, serial);
-                self.take_control(id, serial);
+        let Some(assignment @ Assignment { receiver: serial, takes_control, original, needs_tuning }) =
+            assignment
+        else {
+            return false;
+        };
+        if serial != demand.device {
+            if original.is_some() && needs_tuning && !self.hold_for_tuner(id, assignment) {
+                return false;
             }
-            Some(Assignment::Share(serial)) => self.move_tuner(id, serial),
-            None => {}
+            self.actions.push(Action::Log(self.describe_tuner_move(id, demand.device, serial)));
         }
-        assignment.is_some()
+        self.move_tuner(id, serial, original, takes_control);
+        true
+    }
+
+    fn tuner_demand(&self, id: StreamId, tuner: &Tuner, receiver: &Receiver) -> TunerDemand {
+        let stream = &self.streams[&id];
+        TunerDemand {
+            stream: id,
+            window: tuner.window(),
+            device: receiver.serial,
+            origin: self.origin_of(stream),
+            witness: receiver.witness(),
+            worst: Grade::Deaf,
+            failover: tuner.failover,
+            claim: self.claim(id, tuner, receiver),
+            is_passive: stream.is_passive,
+            is_requested: false,
+        }
+    }
+
+    /// Where a tuner could go among `candidates`, if it left its receiver for one no worse than `worst`.
+    pub(super) fn alternative_for_tuner(
+        &self,
+        id: StreamId,
+        candidates: &[Candidate],
+        worst: Grade,
+    ) -> Option<Assignment> {
+        let stream = &self.streams[&id];
+        let tuner = stream.tuner.as_ref()?;
+        let demand = TunerDemand { worst, ..self.tuner_demand(id, tuner, self.receiver_of(stream)?) };
+        placement::alternative(candidates, &demand, |serial| {
+            check_tuning(&self.receivers[&serial], tuner).is_ok()
+        })
+    }
+
+    /// Has the pool tune the receiver that a tuner is assigned to, before the tuner goes there. A controller's
+    /// settings go ahead too, and a guest gets the tuning that it shares with others. Returns whether the
+    /// receiver now serves the tuner's window.
+    pub(super) fn hold_for_tuner(&mut self, id: StreamId, assignment: Assignment) -> bool {
+        let Assignment { receiver: serial, takes_control, original, .. } = assignment;
+        let stream = &self.streams[&id];
+        let (Some(tuner), Some(source), target) =
+            (&stream.tuner, self.receiver_of(stream), &self.receivers[&serial])
+        else {
+            return false;
+        };
+        let own = tuning(target, tuner).values;
+        let preferred = if takes_control {
+            let held = (source.persistent.controller == Some(id)).then(|| source.layers().held_by_program());
+            held.map(|held| {
+                held.without(Key::BiasTee).without(Key::Drain).without(Key::Standby).overlaid(&own)
+            })
+        } else {
+            let Tuning { centre, rate } = source.window_under(source.settings()).tuning;
+            let rate = target.capabilities().and_then(|known| known.rate_for(rate));
+            rate.filter(|&rate| tuner.window().fits(centre, rate))
+                .map(|rate| Choices::tuning(centre, Some(rate)))
+        };
+        let is_possible = |choices: &Choices| {
+            let edit = |layers: &mut Layers| {
+                layers.end_program_hold(AfterHold::Restore);
+                layers.hold_for_pool(choices.clone());
+            };
+            target.check_update(|key| choices.get(key).is_some(), edit).is_ok()
+        };
+        let Some(choices) = preferred.into_iter().chain([own]).find(is_possible) else { return false };
+        self.requisition(serial);
+        self.hold_choices(serial, choices, original);
+        true
     }
 
     fn claim(&self, id: StreamId, tuner: &Tuner, receiver: &Receiver) -> Claim {
@@ -115,13 +183,21 @@ impl Pool {
         }
     }
 
-    fn move_tuner(&mut self, id: StreamId, serial: Serial) {
-        let Some(from) = self.streams[&id].device.filter(|&from| from != serial) else { return };
-        self.actions.push(Action::Log(self.describe_tuner_move(id, from, serial)));
-        if self.receivers[&from].persistent.controller == Some(id) {
+    /// Puts a tuner on a receiver, which may be its own. It takes control if it is to, and nobody else has it.
+    pub(super) fn move_tuner(
+        &mut self,
+        id: StreamId,
+        serial: Serial,
+        original: Option<Serial>,
+        takes_control: bool,
+    ) {
+        if let Some(from) = self.controlled_by(id).filter(|&from| from != serial) {
             self.end_lock(from);
         }
-        self.move_stream(id, serial);
+        self.move_stream(id, serial, original);
+        if takes_control && self.lock_on(&self.receivers[&serial]).is_none() {
+            self.take_control(id, serial);
+        }
     }
 
     fn take_control(&mut self, id: StreamId, serial: Serial) {

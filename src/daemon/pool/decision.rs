@@ -1,10 +1,14 @@
 //! A [`Decision`] is the journal's line for one thing that the pool did, with its reason.
 
-use airspyd_model::{GapCause, Serial, StreamId, list};
+use std::collections::BTreeMap;
+
+use airspyd_model::{GapCause, Key, Serial, Settings, StreamId, list};
 
 use super::{
     Action, Pool, Receiver,
+    health::Grade,
     placement::{Homecoming, Plan, Rule},
+    relocation::{Motive, Relocation},
 };
 
 /// The most channels whose frequencies one line lists.
@@ -26,6 +30,10 @@ pub enum Origin {
     Station,
     /// A channel was opened, or the last one was closed.
     Call,
+    /// Somebody set a setting, or edited the file.
+    Owner,
+    /// A program changed a setting for as long as it holds the receiver.
+    Program,
     /// A client tuned a channel or a receiver, let go of one, or asked for what cannot be served.
     Client,
 }
@@ -82,7 +90,8 @@ impl Pool {
         let why = match (plan.rule, original) {
             (Rule::Covered, _) => "it covers that as it is tuned".to_owned(),
             (Rule::Spare | Rule::FreedSpare, Some(original)) => {
-                format!("as a spare it takes over from {}, on {tuned}", original.name())
+                let role = if self.receivers[&plan.receiver].is_standby() { "standby" } else { "spare" };
+                format!("as a {role} it takes over from {}, on {tuned}", original.name())
             }
             (Rule::Spare | Rule::FreedSpare, None) => format!("as an unused spare it is tuned to {tuned}"),
             (Rule::Recentred, _) => format!("it is recentred on {tuned}, so that all its channels fit"),
@@ -123,6 +132,58 @@ impl Pool {
             "return of {channels} from {spare}: this receiver is back, and the spare is needed elsewhere"
         );
         Decision::notable(*home, Origin::Station, text)
+    }
+
+    /// One line for each group of streams that go the same way for the same reason.
+    pub(super) fn describe_relocations(&self, moves: &[(StreamId, Relocation)]) -> Vec<Decision> {
+        let mut groups = BTreeMap::<_, Vec<StreamId>>::new();
+        for &(id, Relocation { to, motive, .. }) in moves {
+            groups.entry((to, self.streams[&id].device, motive)).or_default().push(id);
+        }
+        let describe = |((to, from, motive), ids): ((Serial, Option<Serial>, Motive), Vec<StreamId>)| {
+            let from = self.receivers.get(&from?)?;
+            let (channels, tuners): (Vec<_>, Vec<_>) =
+                ids.into_iter().partition(|id| self.streams[id].is_placed);
+            let programs = tuners.iter().take(MOST_LISTED).map(|id| self.streams[id].owner.to_string());
+            let what =
+                list(programs.chain((!channels.is_empty()).then(|| self.name_channels(&channels))), "and");
+            let (verb, importance, why) = match motive {
+                Motive::Silence => ("failover", Importance::Warning, "is silent"),
+                Motive::Evacuation(_) if from.grade() >= Grade::Recovering => {
+                    ("failover", Importance::Warning, "is deaf")
+                }
+                Motive::Evacuation(_) if from.is_drained() => ("move", Importance::Notable, "is drained"),
+                Motive::Evacuation(_) => ("failover", Importance::Warning, "is flaky"),
+                Motive::Homecoming => ("return", Importance::Notable, "no longer needs to stand in"),
+                Motive::HurriedHomecoming => ("return", Importance::Notable, "is needed elsewhere"),
+                Motive::Reserved => ("move", Importance::Notable, "is a standby now"),
+            };
+            let text = format!("{verb} of {what} from {}, which {why}", from.name());
+            Some(Decision { receiver: to, importance, origin: Origin::Station, text })
+        };
+        groups.into_iter().filter_map(describe).collect()
+    }
+
+    /// Says who has changed which of a receiver's settings from `before`, if any.
+    pub(super) fn log_settings(
+        &mut self,
+        serial: Serial,
+        before: &Settings,
+        origin: Origin,
+        who: impl std::fmt::Display,
+    ) {
+        let Some(after) = self.receivers.get(&serial).map(Receiver::settings) else { return };
+        let changed = Vec::from_iter(after.changed_since(Some(before)));
+        let shown = after.iter().filter(|(key, value)| changed.contains(key) && key.is_set(value));
+        // A preset moves the three stages too, which goes without saying.
+        let has_preset = shown.clone().any(|(key, _)| key.is_preset());
+        let shown = shown
+            .filter(|&(key, _)| !(has_preset && matches!(key, Key::LnaGain | Key::MixerGain | Key::VgaGain)));
+        let values = Vec::from_iter(shown.map(|(key, value)| format!("{key} to {}", key.show(value))));
+        if !values.is_empty() {
+            let text = format!("{who} sets {}", list(values, "and"));
+            self.actions.push(Action::Log(Decision::notable(serial, origin, text)));
+        }
     }
 
     pub(super) fn describe_unserved(&self, receiver: Serial, channels: &[StreamId]) -> Decision {

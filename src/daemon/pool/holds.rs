@@ -9,8 +9,12 @@ use super::{Action, Decision, Origin, Pool, Receiver, lifecycle::LINGER, placeme
 impl Receiver {
     /// Ends a hold with `end`, and returns the journal's line if any setting has changed by that.
     fn end_hold(&mut self, end: fn(&mut Layers, AfterHold), origin: Origin, cause: &str) -> Option<Action> {
-        // A receiver that is in the configuration file goes back to its owner's settings.
-        let after = if self.profile.is_some() { AfterHold::Restore } else { AfterHold::LeaveBehind };
+        // A standby, and any receiver that is in the configuration file, goes back to its owner's settings.
+        let after = if self.profile.is_some() || self.is_standby() {
+            AfterHold::Restore
+        } else {
+            AfterHold::LeaveBehind
+        };
         let before = self.settings().clone();
         self.update(|layers| end(layers, after));
         let changed =
@@ -26,26 +30,33 @@ impl Receiver {
 impl Pool {
     /// Tunes a receiver for placed channels.
     pub(super) fn hold_tuning(&mut self, serial: Serial, tuning: Tuning, stands_in_for: Option<Serial>) {
-        let Some(receiver) = self.receivers.get_mut(&serial) else { return };
+        let Some(receiver) = self.receivers.get(&serial) else { return };
         let mut unheld = receiver.layers().clone();
         unheld.end_pool_hold(AfterHold::Restore);
         let (underlying, _) = Settings::resolve(&unheld.effective(), receiver.capabilities());
         let rate = Some(tuning.rate).filter(|&rate| Some(rate) != underlying.rate());
-        receiver.update(|layers| layers.hold_for_pool(Choices::tuning(tuning.centre, rate)));
+        self.hold_choices(serial, Choices::tuning(tuning.centre, rate), stands_in_for);
+    }
+
+    pub(super) fn hold_choices(&mut self, serial: Serial, choices: Choices, stands_in_for: Option<Serial>) {
+        let Some(receiver) = self.receivers.get_mut(&serial) else { return };
+        receiver.update(|layers| layers.hold_for_pool(choices));
         receiver.persistent.stands_in_for = stands_in_for;
-        receiver.hold_ends_at = None;
+        (receiver.hold_ends_at, receiver.is_tuned_for_probe) = (None, false);
     }
 
     /// Ends each hold of the pool's that has been unused for as long as a stream lingers. Any stream that
     /// blocks a retune keeps the hold, and so does a program's lock, so that no reader is retuned.
     pub(super) fn expire_pool_holds(&mut self) {
-        let is_held = |receiver: &Receiver| !receiver.layers().held_by_pool().is_empty();
+        let is_held = |receiver: &Receiver| {
+            !(receiver.layers().held_by_pool().is_empty() || receiver.is_tuned_for_probe)
+        };
         if !self.receivers.values().any(is_held) {
             return;
         }
         let users = self.streams.values().filter(|stream| self.blocks_retune(stream));
         let mut used = BTreeSet::new();
-        used.extend(users.filter_map(|stream| stream.device));
+        used.extend(users.flat_map(|stream| [stream.device, stream.destination()]).flatten());
         for receiver in self.receivers.values_mut() {
             let is_needed = used.contains(&receiver.serial) || receiver.persistent.lock.is_some();
             if is_needed || !is_held(receiver) {

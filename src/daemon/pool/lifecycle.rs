@@ -39,6 +39,8 @@ enum UsbState {
     Streaming {
         written: Settings,
         since: BootTime,
+        /// When the receiver was started or last retuned.
+        tuned_at: BootTime,
     },
 }
 
@@ -83,6 +85,10 @@ pub struct Lifecycle {
     /// Whether the USB handle, and any job under way, date from before the last replug.
     stale: bool,
     restart_asked: bool,
+    /// Whether the USB thread has waited longer for a transfer than any that is working takes.
+    is_overdue: bool,
+    /// Whether the last stream broke because the daemon was held up, which is no fault of the receiver's.
+    was_held_up: bool,
     /// A receiver that is to be left is opened only once to switch its bias tee off, even if that fails.
     has_tried_to_leave: bool,
     linger_until: Option<BootTime>,
@@ -105,6 +111,10 @@ impl Lifecycle {
         self.interrupt(GapCause::Unplug);
     }
 
+    pub fn note_overdue(&mut self, is_overdue: bool) {
+        self.is_overdue = is_overdue;
+    }
+
     /// Tries again at once, from a fresh open.
     pub fn restart(&mut self) {
         self.restart_asked = true;
@@ -113,18 +123,24 @@ impl Lifecycle {
     /// Returns the epoch if this report is of a stream that started.
     pub fn take_report(&mut self, now: BootTime, report: &Report) -> Option<u64> {
         let job = if matches!(report, Report::Broke { .. }) { None } else { self.job.take() };
+        if !matches!(report, Report::Opened(_) | Report::Done) {
+            self.was_held_up = matches!(report, Report::Broke { was_held_up: true, .. });
+        }
         match (report, job) {
             (Report::Opened(_), _) => self.usb = UsbState::Open,
             (Report::Done, Some(Job::Start { settings, epoch, .. })) => {
                 self.succeed(settings.is_on(Key::BiasTee), self.attachment.failures);
                 let interrupted_by = self.stale.then_some(GapCause::Unplug);
                 self.last_run = Some(LastRun { rate: settings.rate(), interrupted_by });
-                self.usb = UsbState::Streaming { written: settings, since: now };
+                self.usb = UsbState::Streaming { written: settings, since: now, tuned_at: now };
                 return Some(epoch);
             }
             // If the stream broke while this job was queued, nothing was written.
             (Report::Done, Some(Job::Adjust { settings })) => {
-                if let UsbState::Streaming { written, .. } = &mut self.usb {
+                if let UsbState::Streaming { written, tuned_at, .. } = &mut self.usb {
+                    if settings.changed_since(Some(written)).any(Key::retunes) {
+                        *tuned_at = now;
+                    }
                     self.attachment.bias_tee = (!self.stale).then(|| settings.is_on(Key::BiasTee));
                     self.attachment.may_be_powered = self.attachment.bias_tee == Some(true);
                     *written = settings;
@@ -143,7 +159,7 @@ impl Lifecycle {
                     self.usb = UsbState::Closed;
                 }
             }
-            (Report::Broke { fault, last_samples }, _) => self.fail(now, fault, *last_samples),
+            (Report::Broke { fault, last_samples, .. }, _) => self.fail(now, fault, *last_samples),
         }
         None
     }
@@ -315,6 +331,22 @@ impl Lifecycle {
     /// Whether samples have come since the receiver was last plugged in or started.
     pub fn is_delivering(&self) -> bool {
         self.is_streaming() && !self.stale && !self.is_starting()
+    }
+
+    /// Whether the receiver has stalled, or has had a transfer or a start fail, and is not delivering again yet.
+    pub fn is_silent(&self) -> bool {
+        match self.fault() {
+            Some(Fault::Broken(_) | Fault::Gone) => !self.was_held_up,
+            _ => self.is_overdue && self.is_delivering(),
+        }
+    }
+
+    /// Since when samples have been coming at the tuning of `settings`.
+    pub fn delivering_since(&self, settings: &Settings) -> Option<BootTime> {
+        let UsbState::Streaming { written, tuned_at, .. } = &self.usb else { return None };
+        let is_tuned =
+            !settings.changed_since(Some(written)).any(|key| key.retunes() || key.restarts_stream());
+        (is_tuned && self.is_delivering() && !self.is_overdue).then_some(*tuned_at)
     }
 
     pub fn state(&self, released: bool) -> State {

@@ -21,6 +21,13 @@ pub struct Caller {
     pub program: String,
 }
 
+impl Caller {
+    /// For the journal, in which the id of a process that has long ended says little.
+    pub(super) fn with_user(&self) -> String {
+        format!("{self} of user {}", self.uid)
+    }
+}
+
 impl fmt::Display for Caller {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match (self.program.as_str(), self.pid) {

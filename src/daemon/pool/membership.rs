@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use airspyd_model::{ErrorKind, Profile, Refusal, Serial, dbus, list};
 
-use super::{PersistentState, Pool, Receiver};
+use super::{Origin, PersistentState, Pool, Receiver};
 
 impl Pool {
     pub(super) fn add(&mut self, serial: Serial) -> &mut Receiver {
@@ -12,14 +12,21 @@ impl Pool {
     }
 
     pub(super) fn read_file(&mut self, mut profiles: BTreeMap<Serial, Profile>) {
-        self.is_configured = true;
+        let is_reload = std::mem::replace(&mut self.is_configured, true);
         for &serial in profiles.keys() {
             self.add(serial);
         }
+        let mut changed = Vec::new();
         for (serial, receiver) in &mut self.receivers {
+            let before = receiver.settings().clone();
             receiver.profile = profiles.remove(serial);
             let choices = receiver.profile.as_ref().map(|profile| profile.choices.clone());
             receiver.update(|layers| layers.read_file(choices.unwrap_or_default()));
+            changed.extend((is_reload && before != *receiver.settings()).then_some((*serial, before)));
+        }
+        for (serial, before) in changed {
+            self.log_settings(serial, &before, Origin::Owner, "the configuration file");
+            self.health.test_soon(serial);
         }
         // A hold outlives its lock in the state file when the bus has restarted along with the daemon.
         self.end_locks(|_, receiver| {
@@ -108,6 +115,7 @@ impl Pool {
             let receiver = self.receiver_mut(serial)?;
             receiver.persistent = PersistentState::default();
             receiver.update(|_| ());
+            self.health.forget(serial);
             return Ok(());
         };
         Err(Refusal::invalid(format!("{} cannot be forgotten: {obstacle}", receiver.name())))
@@ -125,6 +133,7 @@ impl Pool {
             Vec::from_iter(self.receivers.values().filter(was_never_seen).map(|receiver| receiver.serial))
         {
             self.receivers.remove(&serial);
+            self.health.forget(serial);
         }
     }
 

@@ -10,6 +10,7 @@ mod candidates;
 mod channels;
 mod control;
 mod decision;
+mod health;
 mod holds;
 mod lifecycle;
 mod lock;
@@ -20,7 +21,10 @@ mod preview;
 mod problem;
 mod quota;
 mod receiver;
+mod relocation;
 mod requests;
+mod soundness;
+mod standby;
 mod stream;
 mod stream_requests;
 mod tuner;
@@ -34,18 +38,20 @@ use std::collections::{BTreeMap, BTreeSet};
 
 pub use auto_gain::{AdcReading, READING_INTERVAL};
 pub use decision::{Decision, Importance, Origin};
+pub use health::BeaconReadings;
 pub use lock::Caller;
 pub use persistent::PersistentState;
 pub use problem::Problem;
 pub use receiver::Receiver;
 pub use requests::{Authority, Lifetime};
+pub use soundness::BeaconWatch;
 pub use stream::Stream;
 pub use tuner_requests::Permission;
-pub use view::{DeviceView, StreamView};
+pub use view::{DeviceView, Interruption, Service, StreamView};
 
-use airspyd_model::{BootTime, Plug, Profile, Serial, StreamId};
+use airspyd_model::{Beacon, BootTime, Plug, Profile, Serial, StreamId};
 
-use self::{channels::Unserved, control::RESTART_GRACE};
+use self::{channels::Unserved, control::RESTART_GRACE, health::Health};
 use crate::job::{Job, Report};
 
 #[derive(Clone, Debug)]
@@ -55,12 +61,19 @@ pub enum Event {
     Reported(Serial, Report),
     /// The share of a receiver's nominal rate that is missing, or zero.
     Shortfall(Serial, f64),
+    /// Whether a streaming receiver has sent nothing for longer than any that works would.
+    Overdue(Serial, bool),
+    BeaconsRead(Serial, BeaconReadings),
+    /// All the streams whose readers have stopped taking samples.
+    Unread(BTreeSet<StreamId>),
     /// All the channels that are paused for want of CPU time.
     Overloaded(BTreeSet<StreamId>),
     /// A reading for automatic gain, or `None` while the level is not known.
     AdcRead(Serial, Option<AdcReading>),
-    /// The whole configuration file.
+    /// The receivers of the configuration file.
     Configured(BTreeMap<Serial, Profile>),
+    /// The beacons of the configuration file.
+    Beacons(Vec<Beacon>),
     /// The daemon is on the bus, so readers from before a restart can reopen their streams.
     Serving,
     /// A bus name is gone.
@@ -96,33 +109,52 @@ pub struct Pool {
     restart_grace_ends: Option<BootTime>,
     /// Receivers that are started so that their channels can come home from a spare.
     recalled: BTreeSet<Serial>,
+    /// Receivers that are started likewise, to free a spare for streams that are not stranded.
+    recalled_for_moves: BTreeSet<Serial>,
     watched: BTreeSet<Serial>,
-    /// The last search that found no receiver. It is kept so as not to repeat it while nothing changes.
+    health: Health,
+    /// The last searches that found no receiver. They are kept so as not to repeat them while nothing changes.
     unserved: Unserved,
+    unrelocated: relocation::Search,
     actions: Vec<Action>,
 }
 
 impl Pool {
     /// A pool that goes on from an earlier run, whose streams had numbers up to `last_stream`.
     pub fn restore(saved: BTreeMap<Serial, PersistentState>, last_stream: u64) -> Self {
+        let health =
+            Health::restore(saved.iter().map(|(&serial, saved)| (serial, saved.impairments.clone())));
         let receivers = saved.into_iter().map(|(serial, saved)| (serial, Receiver::new(serial, saved)));
-        Self { receivers: receivers.collect(), last_stream, ..Self::default() }
+        Self { receivers: receivers.collect(), last_stream, health, ..Self::default() }
     }
 
     pub fn handle(&mut self, now: BootTime, event: Event) {
         self.now = now;
         match event {
             Event::Sighted(serial, None) if !self.receivers.contains_key(&serial) => {}
-            Event::Sighted(serial, plug) => self.add(serial).lifecycle.sighted(plug),
+            Event::Sighted(serial, plug) => self.take_sighting(serial, plug),
             Event::Reported(serial, report) => {
-                if let Some(receiver) = self.receivers.get_mut(&serial) {
-                    receiver.take_report(now, report);
+                if self.watch_for_stall(serial, |receiver| receiver.take_report(now, report)) {
                     self.end_unservable_streams(serial);
+                }
+            }
+            Event::Overdue(serial, is_overdue) => {
+                self.watch_for_stall(serial, |receiver| receiver.lifecycle.note_overdue(is_overdue));
+            }
+            Event::BeaconsRead(serial, readings) => {
+                if self.receivers.contains_key(&serial) {
+                    self.health.take_readings(serial, now, &readings);
+                }
+            }
+            Event::Unread(unread) => {
+                for (id, stream) in &mut self.streams {
+                    stream.is_unread = unread.contains(id);
                 }
             }
             Event::Shortfall(serial, share) => {
                 if let Some(receiver) = self.receivers.get_mut(&serial) {
                     receiver.note_shortfall(share);
+                    self.health.note_shortfall(serial, now, share > 0.0);
                 }
             }
             Event::Overloaded(paused) => {
@@ -137,6 +169,7 @@ impl Pool {
                 self.actions.extend(line.map(Action::Log));
             }
             Event::Configured(profiles) => self.read_file(profiles),
+            Event::Beacons(beacons) => self.health.set_beacons(beacons),
             Event::Serving => {
                 // Readers from before the restart get time to reopen before an unused hold ends.
                 self.receivers.values_mut().for_each(|receiver| receiver.hold_ends_at = None);
@@ -156,29 +189,33 @@ impl Pool {
             // Each step can make work for the others: a hold that ends strands a channel, a channel that
             // moves frees a receiver for a tuner, and a tuner that moves frees one for a channel.
             self.end_unclaimed_control();
+            self.adopt_impairments();
             loop {
+                self.cancel_relocations();
                 self.expire_pool_holds();
+                self.update_standbys();
                 self.serve_stranded_channels();
                 self.expire_pool_holds();
-                if !self.serve_tuners() {
+                self.update_standbys();
+                if !(self.serve_tuners() || self.relocate() || self.check_health()) {
                     break;
                 }
             }
             self.remove_never_seen();
         }
-        let mut read = BTreeSet::new();
-        read.extend(self.streams.values().filter_map(|stream| stream.device));
+        let wanted = self.wanted_receivers();
         for (&serial, receiver) in &mut self.receivers {
-            let is_wanted = [&read, &self.recalled, &self.watched].iter().any(|set| set.contains(&serial));
+            let is_wanted = wanted.contains(&serial) || self.health.is_probing(serial);
             let job = receiver.next_job(now, is_wanted, self.shutting_down);
             self.actions.extend(job.map(|job| Action::Work(serial, job)));
         }
         std::mem::take(&mut self.actions)
     }
 
-    /// The next moment after `now` at which time alone changes something. An idle pool has none.
+    /// The next moment after `now` at which time alone changes something. An idle pool has none, unless it has a standby to test.
     pub fn deadline(&self, now: BootTime) -> Option<BootTime> {
         let deadlines = self.receivers.values().flat_map(Receiver::deadlines).chain(self.restart_deadline());
+        let deadlines = deadlines.chain(self.health.deadlines()).chain(self.relocation_deadlines());
         deadlines.filter(|&at| at > now).min()
     }
 

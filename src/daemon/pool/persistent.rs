@@ -3,7 +3,7 @@
 use airspyd_model::{Capabilities, Choices, Key, Layers, Refusal, Serial, Settings, StreamId};
 use serde::{Deserialize, Serialize};
 
-use super::lock::Caller;
+use super::{health::Impairments, lock::Caller};
 
 /// Later versions must read this from the state file, so add only fields that have defaults.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -22,6 +22,8 @@ pub struct PersistentState {
     pub stands_in_for: Option<Serial>,
     /// The linearity preset that automatic gain has come to.
     pub auto_gain_step: Option<i64>,
+    #[serde(skip_serializing_if = "Impairments::is_empty")]
+    pub impairments: Impairments,
 }
 
 impl PersistentState {
@@ -31,7 +33,13 @@ impl PersistentState {
         if let Some(step) = self.auto_gain_step {
             choices = choices.with_linearity(step);
         }
-        Settings::resolve(&choices, self.capabilities.as_ref())
+        let home = self.layers.chosen_by_owner().frequency().filter(|_| choices.is_on(Key::Standby));
+        if home.is_some() {
+            choices = choices.without(Key::Standby);
+        }
+        let (settings, mut misfits) = Settings::resolve(&choices, self.capabilities.as_ref());
+        misfits.extend(home.map(|home| (Key::Standby, Refusal::standby_with_home(home))));
+        (settings, misfits)
     }
 
     /// This state after an edit of its layers. A new gain resets automatic gain, and a new converter offset

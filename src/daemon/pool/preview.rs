@@ -4,7 +4,8 @@ use airspyd_model::{Band, ChannelParams, Key, Layer, Mode, Refusal, Serial, Stre
 
 use super::{
     Pool, Receiver,
-    placement::{self, Availability, Candidate, Demand, PlacedChannel, Plan, Window},
+    health::Grade,
+    placement::{self, Availability, Candidate, Demand, PlacedChannel},
 };
 
 /// The time that a preview takes grows with the square of the number of channels.
@@ -12,7 +13,8 @@ const MOST_CHANNELS: usize = 256;
 
 impl Pool {
     /// The receivers for a program that names none, best first. A program that may tune does best on an
-    /// unused receiver, and a passive program on a receiver that is running.
+    /// unused receiver, and a passive program on a receiver that is running. A standby comes after the receivers
+    /// that it could take over from, so that the program goes there as their guest would, and comes back.
     pub fn rank_receivers(&self, is_passive: bool) -> Vec<Serial> {
         let mut candidates = self.candidates();
         candidates.retain(|one| !matches!(one.availability, Availability::Released | Availability::Ignored));
@@ -21,7 +23,14 @@ impl Pool {
                 || !candidate.channels.is_empty()
                 || self.receivers[&candidate.serial].persistent.lock.is_some();
             let is_resting = candidate.availability != Availability::Streaming;
-            (!candidate.is_available(), if is_passive { is_resting } else { is_used })
+            let is_shunned = candidate.is_drained || candidate.grade >= Grade::Flaky;
+            let tier = match (candidate.is_standby, candidate.is_available(), candidate.home) {
+                (false, true, _) => 0,
+                (false, false, Some(_)) => 1,
+                (true, ..) => 2,
+                (false, false, None) => 3,
+            };
+            (tier, is_shunned, if is_passive { is_resting } else { is_used })
         });
         candidates.into_iter().map(|candidate| candidate.serial).collect()
     }
@@ -45,7 +54,7 @@ impl Pool {
                 placement::plan(&candidates, &demand)
             });
             let outcomes = plans.filter_map(|plan| {
-                let tuned = tuned_for(&candidates, &plan)?;
+                let tuned = plan.tuned(&candidates)?;
                 let is_served =
                     |&index: &usize| tuned.allows(channels[index]) && tuned.window.covers(channels[index]);
                 let served = Vec::from_iter(left.iter().copied().filter(is_served));
@@ -65,10 +74,20 @@ impl Pool {
 
     /// A receiver as it would be if it worked and had no streams. An absent one counts if it is configured.
     fn as_if_unused(&self, receiver: &Receiver) -> Option<Candidate> {
-        if receiver.is_released() || (receiver.plug().is_none() && receiver.profile.is_none()) {
+        if receiver.is_released()
+            || receiver.is_standby()
+            || (receiver.plug().is_none() && receiver.profile.is_none())
+        {
             return None;
         }
-        let mut best = Candidate { availability: Availability::Ready, ..self.candidate(receiver) };
+        let (availability, grade) = (Availability::Ready, Grade::Sound);
+        let mut best = Candidate {
+            availability,
+            grade,
+            is_silent: false,
+            is_drained: false,
+            ..self.candidate(receiver)
+        };
         if receiver.capabilities().is_none() {
             let (rate, anywhere) = (best.window.tuning.rate, vec![Band::from_hz(0, u64::MAX)]);
             if receiver.layers().source(Key::Bands) == Layer::Default {
@@ -79,14 +98,4 @@ impl Pool {
         }
         Some(best)
     }
-}
-
-/// The plan's receiver as the plan would leave it.
-fn tuned_for(candidates: &[Candidate], plan: &Plan) -> Option<Candidate> {
-    let mut tuned = candidates.iter().find(|candidate| candidate.serial == plan.receiver)?.clone();
-    if let Some(tuning) = plan.tuning {
-        tuned.window =
-            Window { tuning, usable: tuned.modes.iter().find(|mode| mode.rate == tuning.rate)?.usable };
-    }
-    Some(tuned)
 }

@@ -1,20 +1,26 @@
 //! A [`Receiver`] is all that the pool knows of one receiver, plugged in or not: its layers of
 //! settings, its lock, and its [`Lifecycle`] on USB.
 
+use std::time::Duration;
+
 use airspyd_model::{
-    BootTime, Capabilities, ErrorKind, Family, Fault, GapCause, Key, Layers, Mode, Plug, Profile, Refusal,
-    SampleRate, Serial, Settings, State,
+    Band, BootTime, Capabilities, ErrorKind, Family, Fault, GapCause, Key, Layers, Mode, Plug, Profile,
+    Refusal, SampleRate, Serial, Settings, State,
 };
 
 use super::{
     auto_gain::{AdcReading, AutoGain, GainStep},
     control::FormerController,
+    health::Grade,
     lifecycle::{Lifecycle, Target},
     persistent::PersistentState,
-    placement::Window,
+    placement::{Tuning, Window},
     problem::Problem,
 };
 use crate::job::{Job, Report};
+
+/// A receiver has a history for streams to go on from once it has delivered at its tuning for so long.
+const WARM_UP: Duration = Duration::from_millis(200);
 
 pub struct Receiver {
     pub(super) serial: Serial,
@@ -29,6 +35,13 @@ pub struct Receiver {
     pub(super) retune_stands_until: Option<BootTime>,
     /// What the receiver covers, once seen. This is cached, since every event checks every channel against it.
     pub(super) window: Option<Window>,
+    /// The window and the rate that the receiver's owner chose, likewise cached.
+    pub(super) home: Option<Window>,
+    pub(super) owner_rate: Option<SampleRate>,
+    /// Whether the pool's hold is only for a probe.
+    pub(super) is_tuned_for_probe: bool,
+    /// Whether streams have left the receiver while it was flaky or deaf, and it has not recovered since.
+    pub(super) was_left: bool,
     settings: Settings,
     /// Choices that this receiver turned out unable to take.
     misfits: Vec<(Key, Refusal)>,
@@ -38,29 +51,55 @@ pub struct Receiver {
 
 impl Receiver {
     pub(super) fn new(serial: Serial, persistent: PersistentState) -> Self {
-        let (settings, misfits) = persistent.resolve();
-        Self {
+        let mut receiver = Self {
             serial,
+            persistent,
             profile: None,
             lifecycle: Lifecycle::default(),
             former_controller: None,
             hold_ends_at: None,
             retune_stands_until: None,
-            window: Window::of(&settings, persistent.capabilities.as_ref()),
-            settings,
-            misfits,
-            persistent,
+            window: None,
+            home: None,
+            owner_rate: None,
+            is_tuned_for_probe: false,
+            was_left: false,
+            settings: Settings::default(),
+            misfits: Vec::new(),
             shortfall: None,
             auto_gain: AutoGain::default(),
-        }
+        };
+        receiver.resolve();
+        receiver
+    }
+
+    /// Computes all that follows from the layers of settings.
+    fn resolve(&mut self) {
+        (self.settings, self.misfits) = self.persistent.resolve();
+        self.window = Window::of(&self.settings, self.capabilities());
+        let chosen = self.layers().chosen_by_owner();
+        let (at_home, misfits) = Settings::resolve(&chosen, self.capabilities());
+        let is_chosen = |key| chosen.get(key).is_some() && misfits.iter().all(|(misfit, _)| *misfit != key);
+        self.home = is_chosen(Key::Frequency).then(|| self.window_under(&at_home));
+        self.owner_rate = at_home.rate().filter(|_| is_chosen(Key::SampleRate));
+    }
+
+    /// What the receiver covers under `settings`. Until it has been seen, its expected family's facts apply.
+    pub(super) fn window_under(&self, settings: &Settings) -> Window {
+        Window::of(settings, self.capabilities()).unwrap_or_else(|| {
+            let (family, centre) = (self.expected_family(), settings.frequency());
+            let rate = settings.rate().unwrap_or(family.facts().usual_rate);
+            // A receiver without a frequency covers nothing.
+            let usable = if centre.hz() == 0 { centre } else { family.facts().usable_bandwidth(rate) };
+            Window { tuning: Tuning { centre, rate }, usable }
+        })
     }
 
     /// Changes the layers of settings, whether or not the receiver can take the outcome.
     pub(super) fn update(&mut self, edit: impl FnOnce(&mut Layers)) {
         let (before, edited) = (self.settings.frequency(), self.persistent.edited(edit));
         self.persistent = edited;
-        (self.settings, self.misfits) = self.persistent.resolve();
-        self.window = Window::of(&self.settings, self.capabilities());
+        self.resolve();
         // What automatic gain has learnt is valid only for the band in which it learnt it.
         let width = self.settings.rate().map_or(0, |rate| rate.get().into());
         if !self.settings.is_on(Key::AutoGain) || before.hz().abs_diff(self.settings.frequency().hz()) > width
@@ -68,7 +107,9 @@ impl Receiver {
             self.auto_gain = AutoGain::default();
         }
         if self.layers().held_by_pool().get(Key::Frequency).is_none() {
-            self.persistent.stands_in_for = None;
+            self.is_tuned_for_probe = false;
+            // A standby can also stand in under a program's hold.
+            self.persistent.stands_in_for.take_if(|_| !self.settings.is_on(Key::Standby));
         }
     }
 
@@ -128,7 +169,7 @@ impl Receiver {
         let is_broken = matches!(self.lifecycle.fault(), Some(Fault::Broken(_)));
         let target = if shutting_down || self.is_released() {
             Target::Leave
-        } else if is_wanted || is_broken || self.settings.is_on(Key::KeepRunning) {
+        } else if is_wanted || is_broken {
             Target::Stream
         } else {
             Target::Rest
@@ -169,6 +210,52 @@ impl Receiver {
     /// Whether the receiver can be expected to deliver samples straight away.
     pub(super) fn is_available(&self, now: BootTime) -> bool {
         !self.is_lost(now) && self.lifecycle.fault().is_none()
+    }
+
+    /// Whether the receiver has just failed its readers, so that they would do better on any other that streams.
+    pub(super) fn is_silent(&self) -> bool {
+        self.lifecycle.is_silent()
+    }
+
+    /// When the receiver has, or will have, a history at its present tuning.
+    pub(super) fn warm_at(&self) -> Option<BootTime> {
+        Some(self.lifecycle.delivering_since(&self.settings)? + WARM_UP)
+    }
+
+    pub(super) fn grade(&self) -> Grade {
+        self.persistent.impairments.grade()
+    }
+
+    /// The receiver that heard what this one missed, if this one is deaf.
+    pub(super) fn witness(&self) -> Option<Serial> {
+        Some(self.persistent.impairments.deaf.as_ref()?.witness)
+    }
+
+    /// The worst receiver for which streams leave this one, if they are to leave it.
+    pub(super) fn worst_alternative(&self) -> Option<Grade> {
+        self.grade().worst_alternative(self.is_drained())
+    }
+
+    pub(super) fn is_drained(&self) -> bool {
+        self.settings.is_on(Key::Drain)
+    }
+
+    pub(super) fn is_standby(&self) -> bool {
+        self.settings.is_on(Key::Standby)
+    }
+
+    /// Whether the receiver's controller has only just stopped, and may be about to start again.
+    pub(super) fn is_kept_for_controller(&self, now: BootTime) -> bool {
+        self.former_controller.as_ref().is_some_and(|former| now < former.grace_ends)
+    }
+
+    /// The parts of its `bands` that the receiver can be tuned to.
+    pub(super) fn reach(&self) -> Vec<Band> {
+        let ranges =
+            self.settings.converter_offset().to_antenna(self.mode().map_or(&[], |mode| &mode.ranges));
+        let overlaps =
+            |band: &Band| Vec::from_iter(ranges.iter().filter_map(|range| range.intersection(*band)));
+        self.settings.bands().iter().flat_map(overlaps).collect()
     }
 
     pub(super) fn alias(&self) -> &str {

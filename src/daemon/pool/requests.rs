@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use airspyd_model::{AfterHold, Change, Key, Layers, Refusal, Serial, Value};
 
-use super::{Caller, Pool};
+use super::{Action, Caller, Decision, Origin, Pool, lock::Lock};
 
 /// How long placed channels must leave a retune by hand alone, so that whoever made it has time to open
 /// a stream. Afterwards the channels may take the receiver back, if it is unused.
@@ -38,7 +38,13 @@ impl Pool {
         lifetime: Lifetime,
     ) -> Result<(), Refusal> {
         let receiver = self.receiver(serial)?;
-        if authority == Authority::Ordinary {
+        // A drain changes nothing that a tuner has asked for, and is meant for receivers that programs are using.
+        let is_drain = |(name, _): &(String, Value)| Key::find(name, None) == Ok(Key::Drain);
+        let passes_controller = lifetime == Lifetime::Set
+            && matches!(entries, [only] if is_drain(only))
+            && receiver.persistent.controller.is_some()
+            && matches!(self.lock_on(receiver), Some(Lock::Program(_)));
+        if authority == Authority::Ordinary && !passes_controller {
             self.check_control(receiver, &caller.name)?;
         }
         let mut change = Change::parse(entries, receiver.capabilities().map(|known| known.family))?;
@@ -71,32 +77,49 @@ impl Pool {
         }
         let now = self.now;
         let receiver = self.receiver_mut(serial)?;
-        let before = (receiver.settings().frequency(), receiver.settings().rate());
+        let before = receiver.settings().clone();
         receiver.update(edit);
         if takes_lock {
             receiver.persistent.lock = Some(caller.clone());
-        } else if before != (receiver.settings().frequency(), receiver.settings().rate()) {
-            receiver.retune_stands_until = Some(now + RETUNE_GRACE);
+            self.log_settings(serial, &before, Origin::Program, caller);
+        } else if before != *receiver.settings() {
+            if (before.frequency(), before.rate())
+                != (receiver.settings().frequency(), receiver.settings().rate())
+            {
+                receiver.retune_stands_until = Some(now + RETUNE_GRACE);
+            }
+            self.log_settings(serial, &before, Origin::Owner, caller.with_user());
+            self.health.test_soon(serial);
         }
         Ok(())
     }
 
     /// Hands the receiver to another program, or takes it back.
-    pub fn release(&mut self, serial: Serial, released: bool) -> Result<(), Refusal> {
+    pub fn release(&mut self, serial: Serial, released: bool, caller: &Caller) -> Result<(), Refusal> {
         let receiver = self.receiver_mut(serial)?;
         if receiver.is_ignored() && !released {
             return Err(receiver.released_refusal());
         }
-        receiver.persistent.released = released;
+        if std::mem::replace(&mut receiver.persistent.released, released) != released {
+            self.log_request(serial, caller, if released { "releases it" } else { "takes it back" });
+        }
         Ok(())
     }
 
-    pub fn restart(&mut self, serial: Serial) -> Result<(), Refusal> {
+    pub fn restart(&mut self, serial: Serial, caller: &Caller) -> Result<(), Refusal> {
         let receiver = self.receiver_mut(serial)?;
         if receiver.is_released() {
             return Err(receiver.released_refusal());
         }
         receiver.lifecycle.restart();
+        self.health.forget_faults(serial);
+        self.health.test_soon(serial);
+        self.log_request(serial, caller, "restarts it");
         Ok(())
+    }
+
+    fn log_request(&mut self, serial: Serial, caller: &Caller, what: &str) {
+        let text = format!("{} {what}", caller.with_user());
+        self.actions.push(Action::Log(Decision::notable(serial, Origin::Owner, text)));
     }
 }

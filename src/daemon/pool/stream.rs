@@ -3,11 +3,11 @@
 use std::{sync::Arc, time::Duration};
 
 use airspyd_model::{
-    CHANNEL_RATES, ChannelParams, Encoding, Format, Frequency, Refusal, SampleRate, Serial, StreamKind,
-    StreamRequest,
+    CHANNEL_RATES, ChannelParams, Encoding, Failover, Format, Frequency, Refusal, SampleRate, Serial,
+    StreamKind, StreamRequest,
 };
 
-use super::{lock::Caller, tuner::Tuner};
+use super::{lock::Caller, relocation::Relocation, tuner::Tuner};
 
 pub const DEFAULT_CHANNEL_RATE: SampleRate = SampleRate::literal(48_000);
 pub const LOWEST_RATE: SampleRate = SampleRate::literal(*CHANNEL_RATES.start());
@@ -18,6 +18,8 @@ const MOST_GAIN_DB: f64 = 120.0;
 pub struct Stream {
     /// The owner is shared with the stream's snapshots, because one is taken at every event.
     pub owner: Arc<Caller>,
+    /// The reader's label for the stream, or empty. It is shared likewise.
+    pub name: Arc<str>,
     /// `None` only for a channel that waits while no receiver is known at all.
     pub device: Option<Serial>,
     pub encoding: Encoding,
@@ -35,16 +37,40 @@ pub struct Stream {
     pub(super) unserved: Option<String>,
     /// Whether the stream is paused for want of CPU time.
     pub(super) is_overloaded: bool,
+    /// Whether the stream's reader has stopped taking samples.
+    pub(super) is_unread: bool,
+    /// The receiver from which the stream's standby took it over.
+    pub(super) displaced_from: Option<Serial>,
+    pub(super) relocation: Option<Relocation>,
+    /// Whether the stream is a tuner that has just left a receiver in mid-flow, and has no new route yet.
+    pub(super) is_resuming: bool,
 }
 
 impl Stream {
     /// Checks all that can be checked without a receiver.
     pub(super) fn new(request: &StreamRequest, owner: Caller) -> Result<Self, Refusal> {
-        Ok(Self {
+        let encoding = encoding(request)?;
+        Ok(Self::with_route(request, (kind(request)?, encoding), owner))
+    }
+
+    /// A tuner on `device`, or one that the pool places.
+    pub(super) fn of_tuner(
+        tuner: Tuner,
+        device: Option<Serial>,
+        request: &StreamRequest,
+        owner: Caller,
+    ) -> Self {
+        let plain = Self::with_route(request, tuner.as_channel(), owner);
+        Self { device, tuner: Some(Box::new(tuner)), is_placed: device.is_none(), waits: true, ..plain }
+    }
+
+    fn with_route(request: &StreamRequest, (kind, encoding): (StreamKind, Encoding), owner: Caller) -> Self {
+        Self {
             owner: Arc::new(owner),
+            name: request.name.as_str().into(),
             device: None,
-            encoding: encoding(request)?,
-            kind: kind(request)?,
+            encoding,
+            kind,
             ring: 0,
             tuner: None,
             is_placed: request.device.is_none() && request.channel.is_some(),
@@ -52,29 +78,33 @@ impl Stream {
             waits: request.wait,
             unserved: None,
             is_overloaded: false,
-        })
-    }
-
-    /// A tuner on `device`, or one that the pool places.
-    pub(super) fn of_tuner(tuner: Tuner, device: Option<Serial>, is_passive: bool, owner: Caller) -> Self {
-        let (kind, encoding) = tuner.as_channel();
-        Self {
-            owner: Arc::new(owner),
-            device,
-            encoding,
-            kind,
-            ring: 0,
-            tuner: Some(Box::new(tuner)),
-            is_placed: device.is_none(),
-            is_passive,
-            waits: true,
-            unserved: None,
-            is_overloaded: false,
+            is_unread: false,
+            displaced_from: None,
+            relocation: None,
+            is_resuming: false,
         }
     }
 
+    /// Whether the stream is a placed channel or an untied tuner.
+    pub(super) fn can_move(&self) -> bool {
+        self.is_placed || self.tuner.as_ref().is_some_and(|tuner| tuner.failover != Failover::Tied)
+    }
+
+    /// The receiver that is being prepared for the stream.
+    pub(super) fn destination(&self) -> Option<Serial> {
+        self.relocation.map(|relocation| relocation.to)
+    }
+
+    /// The receiver in whose place `standby` serves the stream, or is about to.
+    pub(super) fn displaced_onto(&self, standby: Serial) -> Option<Serial> {
+        let coming = self.relocation.filter(|relocation| relocation.to == standby);
+        coming
+            .and_then(|relocation| relocation.original)
+            .or(self.displaced_from.filter(|_| self.device == Some(standby)))
+    }
+
     /// The part of the spectrum that the stream wants, or `None` for the whole band.
-    pub(super) fn window(&self) -> Option<ChannelParams> {
+    pub fn window(&self) -> Option<ChannelParams> {
         self.tuner.as_ref().map(|tuner| tuner.window()).or(self.kind.channel())
     }
 

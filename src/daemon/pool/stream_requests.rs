@@ -28,6 +28,9 @@ impl Pool {
             return self.add_stream(stream, opens_paused);
         }
         let serial = self.find_or_expect(request.device.as_deref().unwrap_or_default(), request.reopen)?;
+        if !stream.is_passive {
+            self.abandon_probe(serial);
+        }
         let receiver = self.receiver(serial)?;
         if receiver.is_released() && !opens_paused {
             return Err(receiver.released_refusal());
@@ -61,12 +64,14 @@ impl Pool {
     }
 
     /// Puts `changed` in the place of a stream. A placed one goes to a receiver that can serve its new window.
-    pub(super) fn replace_stream(&mut self, id: StreamId, changed: Stream) -> Result<(), Refusal> {
+    pub(super) fn replace_stream(&mut self, id: StreamId, mut changed: Stream) -> Result<(), Refusal> {
         let (from, mut plan) = (changed.device, None);
         if let Some(params) = changed.placed_channel() {
-            let demand = Demand { stream: Some(id), from, ..Demand::new(params, changed.is_passive) };
+            let origin = changed.displaced_from;
+            let demand = Demand { stream: Some(id), from, origin, ..Demand::new(params, changed.is_passive) };
             plan = self.plan_or_refuse(&demand, changed.waits)?;
         }
+        changed.relocation = None;
         self.streams.insert(id, changed);
         if let Some(plan) = plan {
             self.carry_out_for_request(id, &plan, from);

@@ -106,6 +106,17 @@ impl Pool {
             Some(receiver) => tuner.cheapest_route(receiver, is_controller),
             None => tuner.as_channel(),
         };
+        // The shared ring has no past, unless it is the history itself. A copy of the history can go on from
+        // where the old receiver stopped.
+        let can_resume = |receiver: &Receiver| {
+            receiver.warm_at().is_some() && wanted.1 != Encoding::of_history(receiver.expected_family())
+        };
+        if stream.is_resuming
+            && wanted.0 == StreamKind::WholeBand
+            && self.receiver_of(stream).is_some_and(can_resume)
+        {
+            wanted.0 = StreamKind::CopiedWholeBand;
+        }
         if (present.0, wanted) == (StreamKind::CopiedWholeBand, (StreamKind::WholeBand, present.1)) {
             wanted = present;
         }
@@ -114,6 +125,7 @@ impl Pool {
         let over_quota = needs_ring.then(|| self.check_quota(id, &changed()).err()).flatten();
         let changes = over_quota.is_none() && wanted != present;
         let Some(stream) = self.streams.get_mut(&id) else { return false };
+        stream.is_resuming = false;
         if changes {
             (stream.kind, stream.encoding) = wanted;
             stream.ring += u32::from(needs_ring);

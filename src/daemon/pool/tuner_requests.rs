@@ -35,6 +35,9 @@ impl Pool {
             self.receivers.get(serial).is_some_and(|other| request.failover.allows(other.expected_family()))
         });
         let device = named.map(|named| moved_to.unwrap_or(named));
+        if let Some(serial) = device.filter(|_| !options.passive) {
+            self.abandon_probe(serial);
+        }
         let own_rate = device.and_then(|serial| self.receivers[&serial].settings().rate());
         let mut tuner = Tuner {
             centre: options.channel.unwrap_or_else(|| self.first_centre(device)),
@@ -55,10 +58,11 @@ impl Pool {
         let (bandwidth, settings) = (options.bandwidth, request.settings.clone());
         tuner.adjust(&Adjustment { bandwidth, settings, ..Adjustment::default() });
         let checked = check_channel(tuner.window());
-        let mut stream = Stream::of_tuner(tuner, device, options.passive, owner);
+        let mut stream = Stream::of_tuner(tuner, device, options, owner);
         self.choose_first_route(&mut stream, false);
         let id =
             checked.and_then(|()| self.add_stream(stream, true)).inspect_err(|_| self.remove_never_seen())?;
+        self.update_standbys();
         self.reclaim_control(id, former.role);
         self.serve_request(id);
         self.finish_opening(id, !options.rewind.is_zero());
@@ -96,7 +100,7 @@ impl Pool {
         }
         self.update_route(id);
         // The first ring is made for the route as it is now, so no earlier change has to be carried out.
-        self.streams.entry(id).and_modify(|stream| stream.ring = 0);
+        self.streams.entry(id).and_modify(|stream| (stream.ring, stream.is_resuming) = (0, false));
         self.actions.retain(|action| *action != Action::Reroute(id));
     }
 

@@ -1,10 +1,10 @@
 //! Snapshots for D-Bus and the journal: a [`DeviceView`] of each receiver, a [`StreamView`] of each stream.
 
-use std::sync::Arc;
+use std::{collections::BTreeMap, sync::Arc};
 
 use airspyd_model::{
-    Capabilities, ChannelParams, Family, Format, Frequency, GapCause, Layers, Role, SampleRate, Serial,
-    Settings, State, StreamId,
+    Band, BootTime, Capabilities, ChannelParams, Family, Format, Frequency, GapCause, Impairment, Layers,
+    Refusal, Role, SampleRate, Serial, Settings, State, StreamId,
 };
 
 use super::{
@@ -18,6 +18,13 @@ pub struct DeviceView {
     pub port: String,
     pub state: State,
     pub problems: Vec<Problem>,
+    /// Each with the evidence for it.
+    pub impairments: BTreeMap<Impairment, String>,
+    /// The lost beacons that the receiver covers.
+    pub lost_beacons: Vec<String>,
+    pub home: Option<Frequency>,
+    /// Whether the receiver is asked to stream only for a probe.
+    pub is_probing: bool,
     pub lock: Option<Lock>,
     /// Whether the configuration file has a section for the receiver.
     pub is_configured: bool,
@@ -47,7 +54,11 @@ pub struct StreamView {
     pub bandwidth: Frequency,
     pub format: Format,
     pub owner: Arc<Caller>,
+    pub name: Arc<str>,
     pub is_whole_band: bool,
+    pub is_placed: bool,
+    /// Whether the stream's reader has stopped taking the samples that come.
+    pub is_unread: bool,
     pub is_passive: bool,
     pub role: Option<Role>,
     /// How often a tuner's ring has been replaced.
@@ -58,6 +69,24 @@ pub struct StreamView {
     pub pause: Option<GapCause>,
     /// What is amiss and how to mend it, or empty.
     pub reason: String,
+}
+
+/// How a stream is being served, for the journal's account of outages.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Service {
+    Flowing,
+    /// Nothing is amiss, but its receiver has yet to deliver.
+    Starting,
+    Interrupted(Interruption),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Interruption {
+    Gap(GapCause),
+    /// Samples come, but they hold only noise.
+    Deaf {
+        since: BootTime,
+    },
 }
 
 const OVERLOADED: &str = "it is among the costliest channels, and there is not the CPU time for all; \
@@ -75,6 +104,13 @@ impl Pool {
                 .unwrap_or_default(),
             state,
             problems: receiver.problems(),
+            impairments: self.describe_impairments(receiver),
+            lost_beacons: receiver
+                .window
+                .map(|window| self.health.lost_beacons(window.band()))
+                .unwrap_or_default(),
+            home: receiver.home.map(|home| home.tuning.centre),
+            is_probing: self.health.is_probing(receiver.serial),
             lock: self.lock_on(receiver),
             is_configured: receiver.profile.is_some(),
             is_locked_in_file: receiver.is_locked_in_file(),
@@ -94,18 +130,13 @@ impl Pool {
         let (channel, format) = (stream.kind.channel(), stream.encoding.format);
         let centre = || Some(receiver?.settings().frequency());
         let full_rate = || Some(format.rate_at(receiver?.settings().rate()?));
-        let is_out_of_band =
-            !self.is_in_band(stream) || tuner.is_some_and(|tuner| tuner.over_quota.is_some());
         let role = self.role(id, stream);
         let refused = tuner.filter(|_| role == Some(Role::Controller)).map(|tuner| &tuner.refused_settings);
-        let pause = match receiver {
-            Some(receiver) => receiver.outage(self.now).or(is_out_of_band.then_some(GapCause::OutOfBand)),
-            None => Some(GapCause::Unplug),
-        };
-        let (pause, reason) = match pause {
-            Some(_) => (pause, self.why_paused(stream, role)),
-            None if stream.is_overloaded => (Some(GapCause::Overload), Some(OVERLOADED.to_owned())),
-            None => (None, self.outside_usable(stream)),
+        let pause = self.pause_of(stream);
+        let reason = match pause {
+            Some(GapCause::Overload) => Some(OVERLOADED.to_owned()),
+            Some(_) => self.why_paused(stream, role),
+            None => self.outside_usable(stream),
         };
         StreamView {
             device: stream.device,
@@ -117,7 +148,10 @@ impl Pool {
                 .unwrap_or_default(),
             format,
             owner: stream.owner.clone(),
+            name: stream.name.clone(),
             is_whole_band: channel.is_none(),
+            is_placed: stream.is_placed,
+            is_unread: stream.is_unread && pause.is_none(),
             is_passive: stream.is_passive,
             role,
             ring: stream.ring,
@@ -125,6 +159,52 @@ impl Pool {
             pause,
             reason: reason.unwrap_or_default(),
         }
+    }
+
+    fn pause_of(&self, stream: &Stream) -> Option<GapCause> {
+        let Some(receiver) = self.receiver_of(stream) else { return Some(GapCause::Unplug) };
+        let is_over_quota = stream.tuner.as_ref().is_some_and(|tuner| tuner.over_quota.is_some());
+        let is_out_of_band = is_over_quota || !self.is_in_band(stream);
+        let own = is_out_of_band
+            .then_some(GapCause::OutOfBand)
+            .or(stream.is_overloaded.then_some(GapCause::Overload));
+        receiver.outage(self.now).or(own)
+    }
+
+    /// How a stream is being served. A passive stream that is out of band has lost nothing that it had a claim to.
+    pub fn service(&self, stream: &Stream) -> Service {
+        let Some(serial) = stream.device else {
+            return Service::Interrupted(Interruption::Gap(GapCause::Unplug));
+        };
+        match (self.interruption(serial), self.pause_of(stream)) {
+            (_, Some(GapCause::OutOfBand)) if stream.is_passive => Service::Starting,
+            (_, Some(cause)) => Service::Interrupted(Interruption::Gap(cause)),
+            (Some(interruption), None) => Service::Interrupted(interruption),
+            (None, None) if self.receivers[&serial].warm_at().is_some() => Service::Flowing,
+            (None, None) => Service::Starting,
+        }
+    }
+
+    /// What keeps a receiver from serving any of its streams.
+    pub fn interruption(&self, serial: Serial) -> Option<Interruption> {
+        let receiver = self.receivers.get(&serial)?;
+        let gap = receiver.outage(self.now).or(receiver.is_silent().then_some(GapCause::Stall));
+        gap.map(Interruption::Gap)
+            .or(self.health.deaf_since(serial).map(|since| Interruption::Deaf { since }))
+    }
+
+    pub fn rate_and_usable_bandwidth(&self, serial: Serial) -> Result<(SampleRate, Frequency), Refusal> {
+        let receiver = self.receiver(serial)?;
+        let window = receiver.window_under(receiver.settings());
+        Ok((window.tuning.rate, window.usable))
+    }
+
+    /// What a stream that has a level to measure occupies: a channel, or the window of a tuner.
+    pub fn measured_band(&self, stream: &Stream) -> Option<Band> {
+        let (window, params) = (self.receiver_of(stream)?.window?, stream.window()?);
+        let span = params.span(window.tuning.centre);
+        Some(if stream.kind.channel().is_some() { span } else { window.band() })
+            .filter(|_| self.pause_of(stream).is_none())
     }
 
     fn why_paused(&self, stream: &Stream, role: Option<Role>) -> Option<String> {

@@ -13,7 +13,7 @@ use parking_lot::Mutex;
 use super::{
     channel_ring::ChannelRing,
     continuity::GapCounts,
-    history::{Needs, Samples},
+    history::{self, Needs, Samples},
     mailbox::ChannelMail,
     overload::Cost,
 };
@@ -23,6 +23,8 @@ use super::{
 const RETUNE_BLOCKS: u32 = 20;
 /// The number of samples for which a converter's output still depends on earlier input.
 const CONVERTER_LENGTH: u64 = 64;
+/// The furthest that a stream goes back in another receiver's history, which leaves it time to catch up.
+pub const LONGEST_RESUME: Duration = Duration::from_millis(400);
 /// What copying a sample from the history into a ring costs, in seconds.
 const COPY_COST: f64 = 1e-9;
 
@@ -57,10 +59,14 @@ impl Design {
 
     /// The block of the history with which a stream starts, so that its first sample is from `rewind` before `now`.
     pub fn first_block(&self, history: &Reader, now: BootTime, rewind: Duration) -> u64 {
-        let settling = |filters: &Filters| filters.spec.input_rate.duration_of(filters.channel.reach());
-        let back =
-            (rewind + self.filters.as_ref().map_or(Duration::ZERO, settling)).min(Encoding::LONGEST_REWIND);
+        let back = (rewind + self.settling()).min(Encoding::LONGEST_REWIND);
         if rewind.is_zero() { history.head() } else { history.block_at(now.earlier_by(back)) }
+    }
+
+    /// How much input the filters take before their first output.
+    fn settling(&self) -> Duration {
+        let settling = |filters: &Filters| filters.spec.input_rate.duration_of(filters.channel.reach());
+        self.filters.as_ref().map_or(Duration::ZERO, settling)
     }
 }
 
@@ -98,6 +104,10 @@ pub struct ActiveChannel {
     /// Whether the channel has just been placed or tuned, so that the receiver's retune may still be to come.
     awaits_receiver: bool,
     blocks_out_of_band: u32,
+    /// Whether the channel has come from another receiver, and has yet to [find its place](Self::resume).
+    pub must_resume: bool,
+    /// After such a move, the time up to which the ring has samples already.
+    resumes_at: Option<BootTime>,
 }
 
 impl ActiveChannel {
@@ -114,6 +124,8 @@ impl ActiveChannel {
             is_paused: false,
             awaits_receiver: true,
             blocks_out_of_band: 0,
+            must_resume: false,
+            resumes_at: None,
         }
     }
 
@@ -134,6 +146,30 @@ impl ActiveChannel {
     pub fn start_at(&mut self, cursor: u64) {
         (self.cursor, self.settled_from) = (cursor, None);
         (self.awaits_receiver, self.blocks_out_of_band) = (true, 0);
+    }
+
+    /// Goes back in a new receiver's history to where the old one stopped, as far as the history holds the channel.
+    pub fn resume(&mut self, history: &Reader, now: BootTime) {
+        self.must_resume = false;
+        self.resumes_at = self.ring.continuity.end_time().filter(|&end| now.since(end) <= LONGEST_RESUME);
+        let (Some(end), Some(filters), Some(params)) =
+            (self.resumes_at, &self.design.filters, self.kind.channel())
+        else {
+            return;
+        };
+        let rate = filters.spec.input_rate;
+        let first = end.earlier_by(self.design.settling() + rate.duration_of(2 * CONVERTER_LENGTH));
+        let is_needed = |block: BlockInfo| {
+            let Stamp { frequency, unsettled, .. } = block.stamp;
+            block.end_time() > first.max(now.earlier_by(Encoding::LONGEST_REWIND))
+                && unsettled == 0
+                && block.stamp.rate == rate
+                && params.fits(frequency, rate)
+        };
+        let needed = (0..self.cursor)
+            .rev()
+            .take_while(|&number| history::describe(history, number).is_some_and(is_needed));
+        self.cursor = needed.last().unwrap_or(self.cursor);
     }
 
     pub fn cost(&self) -> Cost {
@@ -249,7 +285,15 @@ impl ActiveChannel {
         // into the channel.
         let (input_rate, rate) = (f64::from(spec.input_rate.get()), f64::from(spec.rate.get()));
         let unsettled = self.settled_from.map_or(0, |index| index.wrapping_sub(block.index) as i64) as f64;
-        let left_out = ((unsettled - channel.output_offset()).max(0.0) * rate / input_rate).ceil();
+        let unsettled = ((unsettled - channel.output_offset()).max(0.0) * rate / input_rate).ceil();
+        // So is output that the channel has had from its last receiver.
+        let first_output = time.shifted((1e9 * channel.output_offset() / input_rate).round() as i64);
+        let repeated =
+            self.resumes_at.map_or(0.0, |end| (end.since(first_output).as_secs_f64() * rate).round());
+        let left_out = unsettled.max(repeated);
+        if left_out < channel.output().len() as f64 {
+            self.resumes_at = None;
+        }
         let seconds = channel.output_offset() / input_rate + left_out / rate;
         let stamp = Stamp {
             time: time.shifted((1e9 * seconds).round() as i64),

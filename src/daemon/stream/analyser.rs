@@ -23,7 +23,7 @@ const RETUNE_LIMIT: Duration = Duration::from_secs(5);
 const SHORTEST_SLEEP: Duration = Duration::from_millis(5);
 const LONGEST_SLEEP: Duration = Duration::from_millis(100);
 /// The number of samples that a new converter needs in order to remove the ADC's DC offset.
-const CONVERTER_SETTLING: usize = 512;
+pub const CONVERTER_SETTLING: usize = 512;
 /// The level of a bin that holds nothing at all, -200 dBFS.
 const LEAST_POWER: f32 = 1e-20;
 

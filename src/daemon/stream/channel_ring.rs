@@ -3,14 +3,14 @@
 //!
 //! For a reader with a latency, the output of several input blocks is gathered in the ring as one block.
 
-use std::{io, time::Duration};
+use std::{io, sync::Arc, time::Duration};
 
 use airspyd_dsp::{ChannelOutput, MAX_INPUT};
 use airspyd_model::{BootTime, Encoding, Gap, GapCause, SampleRate};
 use airspyd_ring::Stamp;
 
 use super::{
-    continuity::{Continuity, GapCounts, Scope},
+    continuity::{Continuity, GapCounts, LossCounter, Scope},
     ring_output::{RingAccess, RingOutput, Subscriber},
 };
 
@@ -27,6 +27,7 @@ struct OpenBlock {
 
 pub struct ChannelRing {
     pub continuity: Continuity,
+    pub losses: Arc<LossCounter>,
     ring: RingOutput,
     latency: Duration,
     open: Option<OpenBlock>,
@@ -42,7 +43,10 @@ impl ChannelRing {
         let ((mut ring, file), latency) = (RingOutput::create(encoding, rate)?, subscriber.latency());
         let start = ring.subscribe(subscriber)?;
         let continuity = Continuity::new(Scope::Channel);
-        Ok((Self { continuity, ring, latency, open: None }, RingAccess { file, start }))
+        Ok((
+            Self { continuity, losses: Arc::default(), ring, latency, open: None },
+            RingAccess { file, start },
+        ))
     }
 
     pub fn encoding(&self) -> Encoding {
@@ -60,6 +64,9 @@ impl ChannelRing {
             return;
         }
         let gap = self.continuity.judge(&stamp, samples as u64, counts);
+        if let Some(gap) = gap {
+            self.losses.add(gap.samples);
+        }
         let extends = |open: &OpenBlock| {
             let is_alike = gap.is_none() && stamp.unsettled == 0 && stamp.frequency == open.stamp.frequency;
             is_alike && open.samples + samples <= open.capacity

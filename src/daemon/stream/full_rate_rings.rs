@@ -3,8 +3,8 @@
 
 use std::{io, os::fd::OwnedFd, sync::Arc};
 
-use airspyd_model::{Encoding, Format, GapCause, SampleRate};
-use airspyd_ring::{Reader, wake::WakeSender};
+use airspyd_model::{BootTime, Encoding, Format, GapCause, SampleRate};
+use airspyd_ring::{Reader, Start, wake::WakeSender};
 
 use super::{
     history::IqRing,
@@ -64,6 +64,16 @@ impl FullRateRings {
         let file = file.try_clone()?;
         let start = self.with_ring(encoding, |ring| ring.subscribe(subscriber))??;
         Ok(RingAccess { file, start })
+    }
+
+    /// See [`RingOutput::start_at`].
+    pub fn start_at(&mut self, encoding: Encoding, time: BootTime) -> io::Result<Option<Start>> {
+        self.with_ring(encoding, |ring| ring.start_at(time))
+    }
+
+    /// The time just after the receiver's latest sample.
+    pub fn end_time(&self) -> Option<BootTime> {
+        self.shared.outputs.lock().continuity.end_time()
     }
 
     pub fn unsubscribe(&mut self, waker: &Arc<WakeSender>) {

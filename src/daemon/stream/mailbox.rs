@@ -92,6 +92,7 @@ impl ChannelMail {
         }
         if let Some(cause) = self.gap.take() {
             channel.ring.continuity.lose(cause);
+            channel.must_resume |= cause == GapCause::Failover;
         }
         if let Some(is_paused) = self.is_paused.take() {
             channel.is_paused = is_paused;

@@ -20,6 +20,7 @@
 mod active_channel;
 mod allocator;
 mod analyser;
+mod channel_meter;
 mod channel_ring;
 mod channel_set;
 mod channel_worker;
@@ -31,6 +32,7 @@ mod history;
 mod mailbox;
 mod meter;
 mod overload;
+mod reader_watch;
 mod receiver_outputs;
 mod ring_output;
 mod router;
@@ -45,12 +47,13 @@ mod usb_reader;
 mod worker_thread;
 
 pub use analyser::{Analyser, NoSpectrum};
+pub use channel_meter::{ChannelMeter, Effort};
 pub use history::Input;
 pub use overload::Governor;
 pub use receiver_outputs::{ReceiverOutputs, balance};
 pub use ring_output::RingAccess;
 pub use router::{Opened, OutputsBySerial, Route, StreamRouter};
-pub use runner::{Opener, Runner};
+pub use runner::{Alert, Opener, Runner};
 
 /// How many nanoseconds UTC is ahead of `CLOCK_BOOTTIME`. Real-time safe.
 fn utc_offset() -> i64 {

@@ -74,6 +74,14 @@ impl RingOutput {
         Ok(start)
     }
 
+    /// Where a reader begins that is to get the sample of `time`, or the oldest that there is.
+    pub fn start_at(&self, time: BootTime) -> Option<Start> {
+        let reader = self.writer.reader();
+        let number = Some(reader.block_at(time)).filter(|&number| number < reader.head())?;
+        let block = reader.describe(number).ok()??;
+        Some(Start { block: number, index: block.index.wrapping_sub(block.gap.map_or(0, |gap| gap.samples)) })
+    }
+
     pub fn unsubscribe(&mut self, waker: &Arc<WakeSender>) {
         self.subscribers.retain(|subscriber| !Arc::ptr_eq(&subscriber.waker, waker));
     }

@@ -26,6 +26,9 @@ use crate::{
 /// Opens a receiver, real or simulated.
 pub type Opener = Box<dyn Fn(&Plug) -> Result<Box<dyn Transport>, UsbError> + Send>;
 
+/// Wakes the control loop. Unlike a report, it needs no room in a queue and does not wait behind a job.
+pub type Alert = Arc<tokio::sync::Notify>;
+
 enum Message {
     Job(Job),
     /// The stream of this epoch ended by itself.
@@ -45,6 +48,7 @@ impl Runner {
         outputs: &ReceiverOutputs,
         open: Opener,
         report: impl Fn(Report) + Send + 'static,
+        alert: Alert,
     ) -> io::Result<Self> {
         allocator::configure();
         // The queue cannot fill up: the pool has one job under way at a time, and a stream breaks only once.
@@ -55,6 +59,7 @@ impl Runner {
             serial,
             shared: shared.clone(),
             open,
+            alert,
             sender: Arc::downgrade(&sender),
             driver: None,
             running: None,
@@ -94,6 +99,7 @@ struct JobExecutor {
     serial: Serial,
     shared: Arc<Shared>,
     open: Opener,
+    alert: Alert,
     /// The sender is weak, so that the queue closes when the [`Runner`] is dropped.
     sender: Weak<mpsc::SyncSender<Message>>,
     driver: Option<Box<dyn Driver>>,
@@ -105,8 +111,9 @@ impl JobExecutor {
         match message {
             Message::Broke(epoch) => {
                 let running = self.running.take_if(|running| running.epoch == epoch)?;
-                let Ending { fault, last_samples } = running.session.finish(self.driver.as_deref_mut())?;
-                Some(Report::Broke { fault, last_samples })
+                let Ending { fault, last_samples, was_held_up } =
+                    running.session.finish(self.driver.as_deref_mut())?;
+                Some(Report::Broke { fault, last_samples, was_held_up })
             }
             Message::Job(job) => Some(self.perform(job).unwrap_or_else(|fault| {
                 self.finish_session();
@@ -143,6 +150,7 @@ impl JobExecutor {
                     &settings,
                     Opening { epoch, gap },
                     broke,
+                    self.alert.clone(),
                 )?;
                 self.running = Some(Running { session, epoch, written: settings });
             }

@@ -15,6 +15,7 @@ use airspyd_dsp::MAX_INPUT;
 use airspyd_model::{BootTime, Fault, Serial, Settings};
 
 use super::{
+    runner::Alert,
     shared::Shared,
     spawn,
     time::{RealTime, Time},
@@ -91,6 +92,8 @@ fn lower_niceness() {
 pub struct Ending {
     pub fault: Fault,
     pub last_samples: BootTime,
+    /// Whether the daemon or the machine was held up, so that the receiver is not to blame.
+    pub was_held_up: bool,
 }
 
 /// What the USB thread returns when it ends. Its transfers are cancelled only when this is dropped.
@@ -107,7 +110,7 @@ pub struct Session {
 
 impl Session {
     /// Writes every setting to a stopped receiver, starts it, and returns once samples flow.
-    /// `broke` is called if the stream later ends by itself.
+    /// `broke` is called if the stream later ends by itself, and `alert` whenever `Shared::is_overdue` changes.
     pub fn start(
         serial: Serial,
         driver: &mut dyn Driver,
@@ -115,6 +118,7 @@ impl Session {
         settings: &Settings,
         opening: Opening,
         broke: impl FnOnce() + Send + 'static,
+        alert: Alert,
     ) -> Result<Self, Fault> {
         let no_thread = |error: io::Error| Fault::Broken(format!("could not start a thread: {error}"));
         let wire = driver.prepare(settings)?;
@@ -123,6 +127,7 @@ impl Session {
         let (mut reader, mut decoder) = connect(RealTime, shared, wire, queue, tuning, opening);
 
         driver.start(settings)?;
+        shared.is_overdue.store(false, Ordering::Relaxed);
         let dsp_shared = shared.clone();
         let dsp = spawn("dsp", serial, move || {
             lower_niceness();
@@ -141,9 +146,13 @@ impl Session {
                     usb_reader::raise_priority();
                 }
                 let mut flowed = false;
-                let outcome = reader.run(&stop, &shared.usb_heartbeat, || {
+                let handed_on = || {
                     flowed = flowed || flowing.try_send(()).is_ok();
                     dsp_thread.unpark();
+                };
+                let outcome = reader.run(&stop, &shared.usb_heartbeat, handed_on, |is_overdue| {
+                    shared.is_overdue.store(is_overdue, Ordering::Relaxed);
+                    alert.notify_one();
                 });
                 shared.usb_heartbeat.rest();
                 if flowed && outcome.is_err() {
@@ -178,6 +187,10 @@ impl Session {
         let ending = outcome.and_then(|outcome| outcome.ending);
         self.dsp.thread().unpark();
         let _ = self.dsp.join();
-        ending.map(|(breakdown, last_samples)| Ending { fault: breakdown.into(), last_samples })
+        ending.map(|(breakdown, last_samples)| Ending {
+            fault: breakdown.into(),
+            last_samples,
+            was_held_up: matches!(breakdown, Breakdown::Slept),
+        })
     }
 }

@@ -18,6 +18,8 @@ pub struct Shared {
     pub gaps: GapCounts,
     /// Set when the daemon stops, so that no start goes on waiting for its first samples.
     pub abandons_starts: AtomicBool,
+    /// Set by the USB thread when a transfer is long overdue, until the next one comes or a new stream starts.
+    pub is_overdue: AtomicBool,
     pub runner_heartbeat: Heartbeat,
     pub usb_heartbeat: Heartbeat,
     pub dsp_heartbeat: Heartbeat,

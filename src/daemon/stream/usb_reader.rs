@@ -17,6 +17,8 @@ use crate::{
 
 /// A receiver that sends nothing for this long has stalled.
 const SILENCE: Duration = Duration::from_millis(500);
+/// After this long, streams that have another receiver to go to stop waiting.
+const OVERDUE: Duration = Duration::from_millis(150);
 /// A receiver that is silent for this long has stalled, even if requests that pause it keep being sent.
 const LONGEST_PAUSE: Duration = Duration::from_secs(5);
 /// The most times that late first transfers are discarded. Without a limit, a stream whose transfers always
@@ -115,19 +117,30 @@ impl<T: Time> UsbReader<T> {
         }
     }
 
-    /// Runs until `stop` is set or the stream breaks. Calls `handed_on` after each transfer that it hands on.
+    /// Runs until `stop` is set or the stream breaks. Calls `handed_on` after each transfer that it hands on,
+    /// and `overdue` when a silence has lasted long enough to matter and when it ends.
     pub fn run(
         &mut self,
         stop: &AtomicBool,
         heartbeat: &Heartbeat,
         mut handed_on: impl FnMut(),
+        overdue: impl Fn(bool),
     ) -> Result<(), Breakdown> {
         self.fill_queue()?;
+        let mut was_overdue = false;
         while !stop.load(Ordering::Relaxed) {
             heartbeat.beat();
-            self.step(&mut handed_on)?;
+            let is_overdue = !self.step(&mut handed_on)? && self.is_overdue();
+            if std::mem::replace(&mut was_overdue, is_overdue) != is_overdue {
+                overdue(is_overdue);
+            }
         }
         Ok(())
+    }
+
+    fn is_overdue(&self) -> bool {
+        let now = self.time.now();
+        self.is_flowing && now.since(self.last_completion) >= OVERDUE && !self.queueing.pauses.covers(now)
     }
 
     /// Submits the first transfers.

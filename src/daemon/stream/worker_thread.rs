@@ -139,6 +139,9 @@ impl<T: Time> WorkerThread<T> {
         if self.mailbox.has_mail() {
             self.mailbox.exchange(&mut self.set);
         }
+        for channel in self.set.channels.iter_mut().filter(|channel| channel.must_resume) {
+            channel.resume(&self.history.reader, self.time.now());
+        }
         let waiting =
             || self.set.channels.iter().map(|channel| channel.cursor).filter(|&cursor| cursor < head);
         let live = waiting().filter(|&cursor| cursor >= self.live).min();

@@ -21,6 +21,7 @@ const OPTIONS: &[&str] = &[
     "latency-ms",
     "passive",
     "wait",
+    "name",
     "reopen",
 ];
 
@@ -42,6 +43,7 @@ impl StreamRequest {
             ("latency-ms", (latency_ms > 0).then_some(latency_ms.into())),
             ("passive", self.passive.then_some(true.into())),
             ("wait", self.wait.then_some(true.into())),
+            ("name", (!self.name.is_empty()).then(|| self.name.clone().into())),
             ("reopen", self.reopen.then_some(true.into())),
         ])
     }
@@ -73,6 +75,7 @@ impl StreamRequest {
                 "latency-ms" => request.latency = check_latency(milliseconds()?)?,
                 "passive" => request.passive = switch(name, variant)?,
                 "wait" => request.wait = switch(name, variant)?,
+                "name" => request.name = Self::check_name(&text).map(|()| text)?,
                 "reopen" => request.reopen = switch(name, variant)?,
                 _ => {}
             }

@@ -9,8 +9,9 @@ use crate::{
 };
 
 const ADJUSTABLE: [&str; 5] = ["channel", "rate", "bandwidth", "format", "settings"];
-const FIXED: [&str; 9] = [
+const FIXED: [&str; 10] = [
     "device",
+    "name",
     "failover",
     "rewind-ms",
     "latency-ms",
@@ -111,6 +112,9 @@ fn read_settings(options: &Received) -> Result<Vec<(Key, Value)>, Refusal> {
         if key.retunes() || key == Key::SampleRate {
             let remedy = "use the options channel and rate";
             return Err(Refusal::invalid(format!("{key} cannot be among a tuner's settings; {remedy}")));
+        }
+        if matches!(key, Key::Standby | Key::Drain) {
+            return Err(Refusal::invalid(format!("{key} cannot be among a tuner's settings; use Configure")));
         }
         Ok((key, key.accept(&argument(name, value)?)?))
     };

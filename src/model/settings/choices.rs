@@ -114,6 +114,11 @@ impl Choices {
         self.0.retain(|&own, _| !is_same_key(own, key));
     }
 
+    pub fn without(mut self, key: Key) -> Self {
+        self.remove(key);
+        self
+    }
+
     /// Removes every key that `other` decides.
     pub(super) fn remove_all(&mut self, other: &Self) {
         self.0.retain(|&own, _| !other.decides(own));

@@ -159,6 +159,10 @@ impl Layers {
         &self.held_by_pool
     }
 
+    pub fn held_by_program(&self) -> Choices {
+        self.held_by_program.overlaid(&self.held_to_restore)
+    }
+
     pub fn is_held_by_program(&self) -> bool {
         !(self.held_by_program.is_empty() && self.held_to_restore.is_empty())
     }

@@ -50,7 +50,7 @@ impl Settings {
     }
 
     /// Every setting, in the order of the table.
-    pub fn iter(&self) -> impl Iterator<Item = (Key, &Value)> {
+    pub fn iter(&self) -> impl Iterator<Item = (Key, &Value)> + Clone {
         self.0.iter().map(|(&key, value)| (key, value))
     }
 

@@ -71,6 +71,8 @@ settings! {
     KeepRunning, "keep-running", ANY, OFF, "stream with no reader, to have a past to rewind into";
     Bands, "bands", ANY, Kind::Bands, "where the pool may place channels";
     ConverterOffset, "converter-offset", ANY, Kind::Offset, "what a converter adds to the antenna's frequency";
+    Standby, "standby", ANY, OFF, "reserve it for taking over from a receiver that has a home";
+    Drain, "drain", ANY, OFF, "move its placed channels and untied programs elsewhere, and keep new ones away";
     AutoGain, "auto-gain", R2_MINI, OFF, "airspyd steps linearity-gain by the ADC's level";
     LinearityGain, "linearity-gain", R2_MINI, PRESET, "gain preset for strong signals";
     SensitivityGain, "sensitivity-gain", R2_MINI, PRESET, "gain preset for weak signals";

@@ -25,12 +25,14 @@ impl Verdict {
     }
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Finding {
     /// Scripts rely on these names.
     pub check: &'static str,
     pub verdict: Verdict,
     pub device: Option<Serial>,
+    /// Tells apart the findings of one check about one receiver, and stays the same while the message changes.
+    pub subject: String,
     pub message: String,
     pub fix: Option<String>,
     /// What was measured, for programs.
@@ -40,7 +42,15 @@ pub struct Finding {
 impl Finding {
     pub fn ok(check: &'static str, message: impl AsRef<str>) -> Self {
         let message = printable(message.as_ref());
-        Self { check, verdict: Verdict::Ok, device: None, message, fix: None, figures: None }
+        Self {
+            check,
+            verdict: Verdict::Ok,
+            device: None,
+            subject: String::new(),
+            message,
+            fix: None,
+            figures: None,
+        }
     }
 
     pub fn skipped(check: &'static str, message: impl AsRef<str>) -> Self {
@@ -62,6 +72,10 @@ impl Finding {
 
     pub fn about(self, device: impl Into<Option<Serial>>) -> Self {
         Self { device: device.into(), ..self }
+    }
+
+    pub fn concerning(self, subject: impl ToString) -> Self {
+        Self { subject: subject.to_string(), ..self }
     }
 
     pub fn measured(self, figures: Json) -> Self {

@@ -110,7 +110,7 @@ fn log(text: String) {
     if summary.is_some() {
         *throttle = Throttle::default();
     }
-    for line in summary.into_iter().chain(throttle.admit(now, Line { is_warning: false, text }, LOG_BURST)) {
+    for line in summary.into_iter().chain(throttle.admit(now, Line::info(text), LOG_BURST)) {
         tracing::info!("{}", line.text);
     }
 }

@@ -13,7 +13,7 @@ use airspyd_client::{
     Device, Error, administration,
     virtual_tuner::{Content, Options, Placement, Reader, VirtualTuner},
 };
-use airspyd_model::{Failover, Frequency, SampleRate, Serial};
+use airspyd_model::{Failover, Frequency, SampleRate, Serial, StreamRequest};
 use num_complex::Complex32;
 use parking_lot::Mutex;
 use rustix::{
@@ -56,6 +56,8 @@ pub struct Session {
     socket: TcpStream,
     pub output: Output,
     notices: Arc<Mutex<Notices>>,
+    /// The label of the client's streams, such as `rtl_tcp 192.0.2.7:40312`.
+    stream_name: String,
     /// When the commands so far would have ended, had they come at the steady rate.
     commands_paid_until: Instant,
 }
@@ -68,8 +70,11 @@ impl Session {
         sockopt::set_socket_keepalive(&socket, true)?;
         sockopt::set_tcp_keepidle(&socket, KEEPALIVE_IDLE)?;
         let notices = Notices { name: name.to_owned(), minute_began: Instant::now(), count: 0 };
+        let stream_name = format!("{} {}", server.protocol.name(), socket.peer_addr()?);
         Ok(Self {
             server,
+            // A link-local address with its zone can be too long.
+            stream_name: stream_name.chars().take(StreamRequest::LONGEST_NAME).collect(),
             output: Output(Arc::new(Mutex::new(socket.try_clone()?))),
             socket,
             notices: Arc::new(Mutex::new(notices)),
@@ -143,7 +148,10 @@ impl Session {
         let (latency, zero_interval) = (LATENCY, Some(ZERO_INTERVAL));
         let options = Options { placement, passive, rewind: Duration::ZERO, latency, zero_interval };
         let notices = self.notices.clone();
-        VirtualTuner::new(self.server.client.clone(), options, rate, move |line| notices.lock().say(line))
+        let tuner = VirtualTuner::new(self.server.client.clone(), options, rate, move |line| {
+            notices.lock().say(line)
+        })?;
+        tuner.set_name(&self.stream_name).map(|()| tuner)
     }
 
     /// Starts the tuner, and a thread that gives `send` each block.

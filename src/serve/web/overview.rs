@@ -2,13 +2,13 @@
 //! what `doctor` finds.
 
 use std::{
-    collections::{BTreeMap, VecDeque},
+    collections::{BTreeMap, BTreeSet, VecDeque},
     sync::Arc,
     time::Duration,
 };
 
 use airspyd_client::{Change, Client, Device, Error, StreamInfo};
-use airspyd_model::{Bus, ErrorKind, Serial, Statistics, Value};
+use airspyd_model::{BeaconStatus, Bus, ChannelStatistics, ErrorKind, Serial, Statistics, Value};
 use airspyd_report::{changes, doctor, json, readers::Trouble, terminal};
 use airspyd_runtime::offload;
 use parking_lot::Mutex;
@@ -31,6 +31,16 @@ pub struct Snapshot {
     pub streams: Vec<StreamInfo>,
 }
 
+/// What only the metrics need beside a [`Snapshot`].
+#[derive(Default)]
+pub struct Measurements {
+    /// Those of the channels on every receiver that has a named one, by stream.
+    pub channels: BTreeMap<u64, ChannelStatistics>,
+    pub beacons: Vec<BeaconStatus>,
+    /// How many problems each of `doctor`'s checks finds, if any.
+    pub problems: BTreeMap<String, u32>,
+}
+
 type Answer = Result<Arc<str>, Error>;
 
 pub struct Overview {
@@ -38,6 +48,7 @@ pub struct Overview {
     bus: Bus,
     snapshot: Cache<Result<Arc<Snapshot>, Error>>,
     spectra: Mutex<BTreeMap<Serial, Arc<Cache<Answer>>>>,
+    measurements: Cache<Arc<Measurements>>,
     findings: Cache<Json>,
     /// Newest first.
     events: Mutex<VecDeque<Json>>,
@@ -52,6 +63,7 @@ impl Overview {
             bus,
             snapshot: Cache::new(SNAPSHOT_LIFETIME),
             spectra: Mutex::default(),
+            measurements: Cache::new(SNAPSHOT_LIFETIME),
             findings: Cache::new(FINDINGS_LIFETIME),
             events: Mutex::default(),
         });
@@ -93,6 +105,34 @@ impl Overview {
         let frozen =
             |_| Error::new(ErrorKind::NotRunning, "airspyd does not answer; see `systemctl status airspyd`");
         self.snapshot.get(async { timeout(SNAPSHOT_TIMEOUT, read).await.map_err(frozen)? }).await
+    }
+
+    /// What cannot be had in time is left out, so that a scrape never fails for it.
+    pub async fn measurements(&self, snapshot: &Snapshot) -> Arc<Measurements> {
+        let fill = async |measurements: &mut Measurements| {
+            measurements.beacons = self.client.beacons().await.unwrap_or_default();
+            let named = snapshot.streams.iter().filter(|stream| !stream.name.is_empty());
+            for serial in BTreeSet::from_iter(named.map(|stream| stream.device)) {
+                measurements
+                    .channels
+                    .extend(self.client.channel_statistics(serial).await.unwrap_or_default());
+            }
+            let findings = self.findings().await;
+            for problem in
+                findings.as_array().into_iter().flatten().filter(|finding| finding["verdict"] == "problem")
+            {
+                *measurements
+                    .problems
+                    .entry(problem["check"].as_str().unwrap_or_default().to_owned())
+                    .or_default() += 1;
+            }
+        };
+        let measure = async {
+            let mut measurements = Measurements::default();
+            let _ = timeout(SNAPSHOT_TIMEOUT, fill(&mut measurements)).await;
+            Arc::new(measurements)
+        };
+        self.measurements.get(measure).await
     }
 
     /// Receivers as in `airspyctl --json status`, and the events. `error` says why there are none.

@@ -140,8 +140,10 @@ fn bad_request(problem: impl ToString) -> Failure {
 }
 
 async fn metrics(State(shared): State<Shared>) -> Result<Response, Failure> {
-    let snapshot = shared.overview.snapshot().await.ok();
-    let text = metrics::encode(snapshot.as_deref());
+    let text = match shared.overview.snapshot().await {
+        Ok(snapshot) => metrics::encode(Some((&snapshot, &*shared.overview.measurements(&snapshot).await))),
+        Err(_) => metrics::encode(None),
+    };
     let text = text.map_err(|error| Failure(StatusCode::INTERNAL_SERVER_ERROR, error.to_string()))?;
     Ok(([(CONTENT_TYPE, metrics::MEDIA_TYPE)], text).into_response())
 }

@@ -35,17 +35,30 @@ pub fn draw(frame: &mut Frame<'_>, area: Rect, state: &State) {
 fn readers(state: &State, room: usize, width: u16) -> Vec<Line<'static>> {
     let streams = state.selected.into_iter().flat_map(|serial| state.streams_of(serial));
     let rows = Vec::from_iter(streams.map(|(stream, reader)| {
-        [reader.clone(), stream.frequency.to_string(), cell(stream.sample_rate), cell(stream.format)]
+        let snr = state.figures.channels.get(&stream.id).and_then(|statistics| statistics.snr_db);
+        let reception = match stream.paused {
+            Some(cause) => cause.to_string(),
+            None if stream.reader_stopped => "not read".to_owned(),
+            None => snr.map(|snr| format!("{snr:.0} dB")).unwrap_or_default(),
+        };
+        let label = if stream.name.is_empty() { reader } else { &stream.name };
+        [
+            label.clone(),
+            stream.frequency.to_string(),
+            reception,
+            cell(stream.sample_rate),
+            cell(stream.format),
+        ]
     }));
     let (all, shown) = (rows.len(), if rows.len() > room { room.saturating_sub(1) } else { room });
     let with_columns = |count: usize| {
-        let cut = |row: &[String; 4]| {
-            std::array::from_fn::<_, 4, _>(|at| if at < count { row[at].clone() } else { String::new() })
+        let cut = |row: &[String; 5]| {
+            std::array::from_fn::<_, 5, _>(|at| if at < count { row[at].clone() } else { String::new() })
         };
         terminal::table("", rows.iter().take(shown).map(cut))
     };
     let fits = |table: &String| table.lines().all(|line| line.width() + 4 <= width.into());
-    let table = [4, 3].map(with_columns).into_iter().find(fits).unwrap_or_else(|| with_columns(2));
+    let table = [5, 4, 3].map(with_columns).into_iter().find(fits).unwrap_or_else(|| with_columns(2));
     let more = (all > shown).then(|| Line::styled(format!("and {} more", all - shown), FAINT));
     table.lines().map(|line| Line::raw(line.to_owned())).chain(more).collect()
 }

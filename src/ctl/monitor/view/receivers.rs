@@ -1,7 +1,7 @@
 //! The table of receivers.
 
 use airspyd_client::Device;
-use airspyd_model::{Family, Key, Statistics, Value};
+use airspyd_model::{BeaconStatus, Family, Key, Statistics, Value};
 use airspyd_report::{
     settings::is_on,
     terminal::{cell, short_name},
@@ -27,17 +27,19 @@ struct Column {
     least_width: usize,
 }
 
-const COLUMNS: [Column; 10] = [
+const COLUMNS: [Column; 12] = [
     Column { heading: "RECEIVER", drop_rank: 0, least_width: 0 },
-    Column { heading: "MODEL", drop_rank: 9, least_width: 0 },
+    Column { heading: "MODEL", drop_rank: 11, least_width: 0 },
     Column { heading: "STATE", drop_rank: 1, least_width: 9 },
-    Column { heading: "FREQUENCY", drop_rank: 2, least_width: 0 },
-    Column { heading: "RATE", drop_rank: 8, least_width: 0 },
-    Column { heading: "GAIN", drop_rank: 7, least_width: 0 },
-    Column { heading: "READERS", drop_rank: 6, least_width: 0 },
-    Column { heading: "LEVEL", drop_rank: 3, least_width: 10 },
-    Column { heading: "CLIP", drop_rank: 4, least_width: 4 },
-    Column { heading: "LOST", drop_rank: 5, least_width: 0 },
+    Column { heading: "HEALTH", drop_rank: 2, least_width: 0 },
+    Column { heading: "BEACON", drop_rank: 6, least_width: 7 },
+    Column { heading: "FREQUENCY", drop_rank: 3, least_width: 0 },
+    Column { heading: "RATE", drop_rank: 10, least_width: 0 },
+    Column { heading: "GAIN", drop_rank: 9, least_width: 0 },
+    Column { heading: "READERS", drop_rank: 8, least_width: 0 },
+    Column { heading: "LEVEL", drop_rank: 4, least_width: 10 },
+    Column { heading: "CLIP", drop_rank: 5, least_width: 4 },
+    Column { heading: "LOST", drop_rank: 7, least_width: 0 },
 ];
 
 pub fn draw(frame: &mut Frame<'_>, area: Rect, state: &State) {
@@ -46,7 +48,9 @@ pub fn draw(frame: &mut Frame<'_>, area: Rect, state: &State) {
         let Column { heading, least_width, .. } = COLUMNS[column];
         rows.iter().map(|row| row[column].width()).fold(heading.len().max(least_width), usize::max)
     };
-    let mut shown = Vec::from_iter(0..COLUMNS.len());
+    // A column that is empty for every receiver is left out.
+    let is_used = |&column: &usize| rows.is_empty() || rows.iter().any(|row| row[column].width() > 0);
+    let mut shown = Vec::from_iter((0..COLUMNS.len()).filter(is_used));
     while shown.len() > 2
         && shown.iter().map(|&column| width(column) + SPACING).sum::<usize>() > area.width.into()
     {
@@ -65,7 +69,7 @@ pub fn draw(frame: &mut Frame<'_>, area: Rect, state: &State) {
 }
 
 fn row(device: &Device, state: &State) -> [Span<'static>; COLUMNS.len()] {
-    let statistics = state.statistics.get(&device.serial);
+    let statistics = state.figures.receivers.get(&device.serial);
     let clipping = statistics.map(|statistics| match statistics.clipping * 100.0 {
         0.0 => Span::raw("0%"),
         ..1.0 => Span::styled("<1%", WARNING),
@@ -79,6 +83,8 @@ fn row(device: &Device, state: &State) -> [Span<'static>; COLUMNS.len()] {
             true => Span::styled("no daemon", ALARM),
             false => Span::styled(device.state.name(), paint::of_state(device.state)),
         },
+        health(device),
+        beacon(device, &state.figures.beacons),
         cell(Some(device.frequency).filter(|frequency| frequency.hz() > 0)).into(),
         cell(device.sample_rate).into(),
         cell(gain(device)).into(),
@@ -87,6 +93,27 @@ fn row(device: &Device, state: &State) -> [Span<'static>; COLUMNS.len()] {
         clipping.unwrap_or("-".into()),
         statistics.map_or("-".into(), losses),
     ]
+}
+
+/// The impairments, or else what the receiver is set aside for.
+fn health(device: &Device) -> Span<'static> {
+    match Vec::from_iter(device.impairments.keys().map(|impairment| impairment.name())).join(",") {
+        impairments if !impairments.is_empty() => Span::styled(impairments, ALARM),
+        _ if is_on(device, Key::Drain) => Span::styled("drained", WARNING),
+        _ if !is_on(device, Key::Standby) => Span::raw(""),
+        _ if device.stands_in_for.is_some() => Span::styled("standing in", WARNING),
+        _ => Span::raw("standby"),
+    }
+}
+
+/// The SNR of the weakest beacon that this receiver hears best of all.
+fn beacon(device: &Device, beacons: &[BeaconStatus]) -> Span<'static> {
+    let own = beacons.iter().filter_map(|status| status.best.filter(|best| best.device == device.serial));
+    match own.map(|best| best.snr_db).reduce(f64::min) {
+        _ if !device.lost_beacons.is_empty() => Span::styled("lost", ALARM),
+        Some(snr) => Span::raw(format!("{snr:.1} dB")),
+        None => Span::raw(if beacons.is_empty() { "" } else { "-" }),
+    }
 }
 
 fn gain(device: &Device) -> Option<String> {

@@ -4,7 +4,7 @@ use airspyd_model::{
     Band, Capabilities, ChannelParams, Family, Frequency, Mode, SampleRate, Serial, Settings, State, StreamId,
 };
 
-use crate::pool::lock::Lock;
+use crate::pool::{health::Grade, lock::Lock};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Tuning {
@@ -62,6 +62,14 @@ pub struct Candidate {
     pub availability: Availability,
     /// Whether streams should stop waiting. A receiver that has only just fallen silent is not lost yet.
     pub is_lost: bool,
+    /// Whether the receiver has just fallen silent.
+    pub is_silent: bool,
+    pub grade: Grade,
+    pub is_drained: bool,
+    pub is_standby: bool,
+    /// Whether the receiver's window is only that of a probe.
+    pub is_tuned_for_probe: bool,
+    pub is_locked_in_file: bool,
     /// What the receiver covers as it is tuned now.
     pub window: Window,
     /// The window that the receiver's owner chose. A spare has none.
@@ -77,7 +85,8 @@ pub struct Candidate {
     pub keeps_running: bool,
     /// Whether somebody has just retuned the receiver, so that stranded channels may not tune it back yet.
     pub was_just_retuned: bool,
-    /// One of the programs that use the receiver by name, if any.
+    /// One of the programs that use the receiver by name, if any. On a standby, this and `channels` count only
+    /// the streams that it has taken over.
     pub named_reader: Option<String>,
     /// The placed channels that the receiver serves, except passive ones.
     pub channels: Vec<PlacedChannel>,
@@ -90,6 +99,26 @@ pub struct Candidate {
 impl Candidate {
     pub fn is_available(&self) -> bool {
         matches!(self.availability, Availability::Streaming | Availability::Ready)
+    }
+
+    /// Whether the receiver is fit to take the stream, wherever it is tuned.
+    pub fn accepts(&self, from: Option<Serial>, is_leaving: bool, worst: Grade) -> bool {
+        let is_open = if from == Some(self.serial) { !is_leaving } else { !self.is_drained };
+        is_open && self.is_available() && self.grade <= worst
+    }
+
+    /// Whether `substitute` would serve this receiver's home better than the receiver does itself.
+    pub fn needs_cover_from(&self, substitute: &Self) -> bool {
+        let is_worse =
+            self.grade.worst_alternative(self.is_drained).is_some_and(|worst| substitute.grade <= worst);
+        self.home.is_some()
+            && self.availability != Availability::Ignored
+            && (!self.is_available() || self.is_silent || is_worse)
+    }
+
+    pub fn add_channel(&mut self, channel: PlacedChannel) {
+        self.channels.push(channel);
+        self.listeners.push(channel.id);
     }
 
     pub fn allows(&self, channel: ChannelParams) -> bool {
@@ -106,13 +135,13 @@ impl Candidate {
     }
 
     /// Whether the pool may retune the receiver for `demand`, leaving its placed channels aside. A lock that a
-    /// spare has inherited does not count, because retuning the spare ends that lock.
+    /// spare has inherited does not count, because retuning the spare ends that lock. Nor does any lock on a standby.
     pub fn may_retune(&self, demand: &Demand) -> bool {
         let undoes_retune = self.was_just_retuned && demand.is_stranded && demand.from == Some(self.serial);
-        self.is_available()
+        self.accepts(demand.from, demand.is_leaving, demand.worst)
             && self.allows(demand.params)
             && self.named_reader.is_none()
-            && matches!(self.lock, None | Some(Lock::StandIn(_)))
+            && (self.is_standby || matches!(self.lock, None | Some(Lock::StandIn(_))))
             && !demand.is_passive
             && !undoes_retune
     }
@@ -126,15 +155,35 @@ pub struct Demand {
     pub stream: Option<StreamId>,
     /// The receiver that the stream is on.
     pub from: Option<Serial>,
+    /// The receiver that the stream belongs on: the one that it is on, or the one that its standby stands in for.
+    pub origin: Option<Serial>,
+    /// The receiver that heard what the stream's own missed, if that is deaf.
+    pub witness: Option<Serial>,
     /// Whether the stream gets no samples from its present receiver.
     pub is_stranded: bool,
+    /// Whether the stream is to leave its present receiver, though that could go on serving it.
+    pub is_leaving: bool,
+    /// The worst receiver that will do.
+    pub worst: Grade,
     /// Other stranded channels, which a new tuning should cover too if it can.
     pub companions: Vec<ChannelParams>,
 }
 
 impl Demand {
     pub fn new(params: ChannelParams, is_passive: bool) -> Self {
-        Self { params, is_passive, stream: None, from: None, is_stranded: false, companions: Vec::new() }
+        let (stream, from, origin, witness, is_stranded, is_leaving, companions) = Default::default();
+        Self {
+            params,
+            is_passive,
+            stream,
+            from,
+            origin,
+            witness,
+            is_stranded,
+            is_leaving,
+            worst: Grade::Deaf,
+            companions,
+        }
     }
 
     pub fn frequency(&self) -> Frequency {

@@ -9,17 +9,20 @@ mod candidate;
 mod refusal;
 mod tuning;
 
-pub use assignment::{Assignment, Claim, TunerDemand, assign};
+pub use assignment::{Assignment, Claim, TunerDemand, alternative, assign};
 pub use candidate::{Availability, Candidate, Demand, PlacedChannel, Tuning, Window};
 pub use refusal::explain;
+pub use tuning::for_unused as tuning_for_unused;
 
-use airspyd_model::{Serial, StreamId};
+use airspyd_model::{Band, Serial, StreamId};
+
+use super::health::Grade;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Rule {
     /// 1. An available receiver that covers the channel without being retuned.
     Covered,
-    /// 2. An unused spare.
+    /// 2. An unused spare, or a standby if the channel's own receiver needs one.
     Spare,
     /// 3. A spare whose channels can go home.
     FreedSpare,
@@ -46,7 +49,7 @@ pub struct Plan {
     pub receiver: Serial,
     /// The receiver's new tuning, if it needs one.
     pub tuning: Option<Tuning>,
-    /// The lost receiver that `receiver` stands in for once it is retuned.
+    /// The receiver that `receiver` stands in for, once it has taken the channel.
     pub stands_in_for: Option<Serial>,
     pub moves: Option<Homecoming>,
 }
@@ -55,20 +58,81 @@ impl Plan {
     fn new(rule: Rule, candidate: &Candidate, tuning: Option<Tuning>) -> Self {
         Self { rule, receiver: candidate.serial, tuning, stands_in_for: None, moves: None }
     }
+
+    /// The plan's receiver as the plan would leave it.
+    pub fn tuned(&self, candidates: &[Candidate]) -> Option<Candidate> {
+        let mut tuned = candidates.iter().find(|candidate| candidate.serial == self.receiver)?.clone();
+        if let Some(tuning) = self.tuning {
+            let usable = tuned.modes.iter().find(|mode| mode.rate == tuning.rate)?.usable;
+            tuned.window = Window { tuning, usable };
+        }
+        Some(tuned)
+    }
 }
 
 pub fn plan(candidates: &[Candidate], demand: &Demand) -> Option<Plan> {
-    let rules = [covered, spare, freed_spare, recentred, away_from_home, wait];
-    rules.into_iter().find_map(|rule| rule(candidates, demand))
+    let serve = |worst| {
+        let demand = Demand { worst, ..demand.clone() };
+        [covered, spare, freed_spare, recentred, away_from_home]
+            .into_iter()
+            .find_map(|rule| rule(candidates, &demand))
+    };
+    tiers(candidates, demand.worst).find_map(serve).or_else(|| wait(candidates, demand))
+}
+
+/// The grades up to which receivers are tried, in turn. Streams would only leave a flaky or deaf receiver again,
+/// so every rule is tried on the better ones first.
+fn tiers(candidates: &[Candidate], worst: Grade) -> impl Iterator<Item = Grade> {
+    let is_needed = move |grade: &Grade| *grade <= worst && candidates.iter().any(|one| one.grade == *grade);
+    [worst.min(Grade::OffFrequency)]
+        .into_iter()
+        .chain([Grade::Flaky, Grade::Recovering, Grade::Deaf].into_iter().filter(is_needed))
+}
+
+/// The receiver in whose place `substitute` would serve `span`. That is one which needs cover, and whose home holds
+/// the span. A standby also takes whatever comes from such a receiver, wherever that was tuned.
+fn original_for<'a>(
+    substitute: &Candidate,
+    candidates: &'a [Candidate],
+    span: Band,
+    origin: Option<Serial>,
+) -> Option<&'a Candidate> {
+    let originals = candidates.iter().filter(|original| {
+        let is_at_home = original.home.is_some_and(|home| home.band().covers(span));
+        original.needs_cover_from(substitute)
+            && (is_at_home || (substitute.is_standby && Some(original.serial) == origin))
+    });
+    originals.min_by_key(|original| Some(original.serial) != origin)
+}
+
+/// The receiver for which a standby that is in use may serve the channel too. A channel that the standby serves
+/// already may be tuned on it until it goes home.
+fn standby_original(standby: &Candidate, candidates: &[Candidate], demand: &Demand) -> Option<Serial> {
+    let span = demand.params.span(demand.frequency());
+    let is_on_standby = demand.from == Some(standby.serial);
+    let own = candidates.iter().find(|own| {
+        is_on_standby
+            && Some(own.serial) == demand.origin
+            && own.home.is_some_and(|home| home.band().covers(span))
+    });
+    let original = own.or_else(|| original_for(standby, candidates, span, demand.origin))?;
+    standby.stands_in_for.map(|_| original.serial)
 }
 
 /// How good a choice is within one rule; the least is best. Each field outweighs those below it.
 #[derive(Default, PartialEq, Eq, PartialOrd, Ord)]
 struct Cost {
+    /// The antenna of any other may have failed too, unnoticed.
+    is_not_witness: bool,
+    /// A standby goes before other spares.
+    is_plain_spare: bool,
     /// The receiver has `keep-running`, and a retune would make its history useless for rewinding.
     spoils_history: bool,
     /// A change of receiver is a gap.
     changes_receiver: bool,
+    /// A channel that leaves a standby goes back where it came from.
+    is_not_origin: bool,
+    is_impaired: bool,
     must_start: bool,
     /// A spare becomes free sooner if new channels go elsewhere.
     occupies_spare: bool,
@@ -80,7 +144,13 @@ struct Cost {
 
 impl Cost {
     fn of(candidate: &Candidate, demand: &Demand) -> Self {
-        Self { changes_receiver: demand.from != Some(candidate.serial), ..Self::default() }
+        Self {
+            is_not_witness: demand.witness.is_some_and(|witness| witness != candidate.serial),
+            changes_receiver: demand.from != Some(candidate.serial),
+            is_not_origin: demand.origin != Some(candidate.serial),
+            is_impaired: candidate.grade != Grade::Sound,
+            ..Self::default()
+        }
     }
 }
 
@@ -93,13 +163,18 @@ fn covers(candidate: &Candidate, demand: &Demand) -> bool {
 }
 
 fn covered(candidates: &[Candidate], demand: &Demand) -> Option<Plan> {
-    let covering =
-        candidates.iter().filter(|candidate| candidate.is_available() && covers(candidate, demand));
-    cheapest(covering.map(|candidate| {
+    let covering = candidates.iter().filter(|candidate| {
+        candidate.accepts(demand.from, demand.is_leaving, demand.worst)
+            && !candidate.is_tuned_for_probe
+            && covers(candidate, demand)
+    });
+    cheapest(covering.filter_map(|candidate| {
+        let stands_in_for =
+            if candidate.is_standby { Some(standby_original(candidate, candidates, demand)?) } else { None };
         let must_start = candidate.availability != Availability::Streaming && candidate.is_unused(demand);
         let cost =
             Cost { must_start, occupies_spare: candidate.home.is_none(), ..Cost::of(candidate, demand) };
-        (cost, Plan::new(Rule::Covered, candidate, None))
+        Some((cost, Plan { stands_in_for, ..Plan::new(Rule::Covered, candidate, None) }))
     }))
 }
 
@@ -109,40 +184,45 @@ fn spare(candidates: &[Candidate], demand: &Demand) -> Option<Plan> {
 }
 
 fn freed_spare(candidates: &[Candidate], demand: &Demand) -> Option<Plan> {
-    cheapest(candidates.iter().filter(|spare| spare.home.is_none()).filter_map(|spare| {
-        let home =
-            candidates.iter().find(|home| Some(home.serial) == spare.stands_in_for && home.is_available())?;
-        let fits_at_home =
-            |channel: &PlacedChannel| home.allows(channel.params) && home.window.covers(channel.params);
-        if !spare.other_channels(demand).all(fits_at_home) {
-            return None;
-        }
-        let (cost, plan) = tune_spare(spare, candidates, demand)?;
-        let channels = Vec::from_iter(spare.other_channels(demand).map(|channel| channel.id));
-        let is_home_streaming = home.availability == Availability::Streaming;
-        let cost = Cost { must_start: !is_home_streaming, disturbed_channels: channels.len(), ..cost };
-        let moves = Some(Homecoming { home: home.serial, channels, is_home_streaming });
-        Some((cost, Plan { rule: Rule::FreedSpare, moves, ..plan }))
-    }))
+    // A standby is freed by `relocation`, which can send tuners home too.
+    cheapest(candidates.iter().filter(|spare| spare.home.is_none() && !spare.is_standby).filter_map(
+        |spare| {
+            let can_take_back = |home: &Candidate| home.accepts(None, false, demand.worst.min(Grade::Flaky));
+            let home = candidates
+                .iter()
+                .find(|home| Some(home.serial) == spare.stands_in_for && can_take_back(home))?;
+            let fits_at_home =
+                |channel: &PlacedChannel| home.allows(channel.params) && home.window.covers(channel.params);
+            if !spare.other_channels(demand).all(fits_at_home) {
+                return None;
+            }
+            let (cost, plan) = tune_spare(spare, candidates, demand)?;
+            let channels = Vec::from_iter(spare.other_channels(demand).map(|channel| channel.id));
+            let is_home_streaming = home.availability == Availability::Streaming;
+            let cost = Cost { must_start: !is_home_streaming, disturbed_channels: channels.len(), ..cost };
+            let moves = Some(Homecoming { home: home.serial, channels, is_home_streaming });
+            Some((cost, Plan { rule: Rule::FreedSpare, moves, ..plan }))
+        },
+    ))
 }
 
-/// Tunes a spare as if it were unused. The spare stands in if the channel lies in the home window of an
-/// unavailable receiver.
+/// Tunes a spare as if it were unused. A standby is tuned only in order to stand in.
 fn tune_spare(spare: &Candidate, candidates: &[Candidate], demand: &Demand) -> Option<(Cost, Plan)> {
     if !spare.may_retune(demand) {
         return None;
     }
-    let lost =
-        candidates.iter().filter(|lost| !lost.is_available() && lost.availability != Availability::Ignored);
-    let lost = lost
-        .filter_map(|lost| Some((lost.serial, lost.home?)))
-        .filter(|(_, home)| home.band().covers(demand.params.span(demand.frequency())))
-        .min_by_key(|&(serial, _)| Some(serial) != demand.from);
-    let model = lost.map(|(_, home)| home).or_else(|| left_window(candidates, demand));
+    let original = original_for(spare, candidates, demand.params.span(demand.frequency()), demand.origin);
+    let (home, left) = (original.and_then(|original| original.home), left_window(candidates, demand));
+    // A standby copies the tuning that is in force, since a program that controls its original may follow.
+    let model = if spare.is_standby { original.map(|_| left.or(home))? } else { home.or(left) };
     let tuning = tuning::for_unused(spare, demand, model)?;
-    let misses_rate = tuning.rate != model.unwrap_or(spare.window).tuning.rate;
-    let cost = Cost { spoils_history: spare.keeps_running, misses_rate, ..Cost::of(spare, demand) };
-    let stands_in_for = lost.map(|(serial, _)| serial);
+    let cost = Cost {
+        is_plain_spare: !spare.is_standby,
+        spoils_history: spare.keeps_running,
+        misses_rate: tuning.rate != model.unwrap_or(spare.window).tuning.rate,
+        ..Cost::of(spare, demand)
+    };
+    let stands_in_for = original.map(|original| original.serial);
     Some((cost, Plan { stands_in_for, ..Plan::new(Rule::Spare, spare, Some(tuning)) }))
 }
 
@@ -157,6 +237,10 @@ fn recentred(candidates: &[Candidate], demand: &Demand) -> Option<Plan> {
         candidate.lock.is_none() && candidate.may_retune(demand) && !candidate.is_unused(demand)
     });
     cheapest(movable.filter_map(|candidate| {
+        if candidate.is_standby {
+            standby_original(candidate, candidates, demand)
+                .filter(|&original| Some(original) == candidate.stands_in_for)?;
+        }
         let tuning = tuning::for_all(candidate, demand)?;
         let cost = Cost {
             spoils_history: candidate.keeps_running,
@@ -176,7 +260,7 @@ fn recentred(candidates: &[Candidate], demand: &Demand) -> Option<Plan> {
 
 fn away_from_home(candidates: &[Candidate], demand: &Demand) -> Option<Plan> {
     let unused =
-        candidates.iter().filter(|candidate| candidate.may_retune(demand) && candidate.is_unused(demand));
+        candidates.iter().filter(|one| !one.is_standby && one.may_retune(demand) && one.is_unused(demand));
     cheapest(unused.filter_map(|candidate| {
         let at_home = candidate.home.filter(|home| home.covers(demand.params));
         let tuning =
@@ -192,7 +276,12 @@ fn away_from_home(candidates: &[Candidate], demand: &Demand) -> Option<Plan> {
 
 fn wait(candidates: &[Candidate], demand: &Demand) -> Option<Plan> {
     let may_return = || {
-        candidates.iter().filter(|candidate| matches!(candidate.availability, Availability::Unavailable(_)))
+        let away = candidates
+            .iter()
+            .filter(|candidate| matches!(candidate.availability, Availability::Unavailable(_)));
+        away.filter(|candidate| {
+            demand.from == Some(candidate.serial) || !(candidate.is_standby || candidate.is_drained)
+        })
     };
     let offer = |candidate: &Candidate| (Cost::of(candidate, demand), Plan::new(Rule::Wait, candidate, None));
     cheapest(may_return().filter(|candidate| covers(candidate, demand)).map(offer)).or_else(|| {

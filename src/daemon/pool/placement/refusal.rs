@@ -33,7 +33,7 @@ fn obstacle(candidate: &Candidate, demand: &Demand) -> String {
     match candidate.availability {
         Availability::Ignored => return "is released, as the configuration file says `ignore`".to_owned(),
         Availability::Released => {
-            return "is released; take it back with `airspyctl release --undo`".to_owned();
+            return format!("is released; take it back with `airspyctl release {} --undo`", candidate.serial);
         }
         Availability::Unavailable(state) if candidate.modes.is_empty() => {
             return format!("is {state}, and has never been seen; plug it in, or check its serial");
@@ -42,6 +42,13 @@ fn obstacle(candidate: &Candidate, demand: &Demand) -> String {
     }
     if let Some(limit) = limit(candidate, demand) {
         return limit;
+    }
+    if candidate.is_standby && candidate.stands_in_for.is_none() && candidate.is_available() {
+        return "is a standby, which only takes over from a receiver that has a home; add a spare".to_owned();
+    }
+    if candidate.is_drained && demand.from != Some(candidate.serial) {
+        let force = if candidate.lock.is_some() { " --force" } else { "" };
+        return format!("is drained; end that with `airspyctl set{force} {} drain=off`", candidate.serial);
     }
     if let Availability::Unavailable(state) = candidate.availability {
         let covers =
@@ -52,6 +59,9 @@ fn obstacle(candidate: &Candidate, demand: &Demand) -> String {
         return format!("is tuned to {window}, and a passive stream never retunes it");
     }
     match (&candidate.lock, &candidate.named_reader) {
+        (None | Some(Lock::Configuration), _) if candidate.is_standby => {
+            format!("is a standby, and stands in on {window}; add a spare")
+        }
         (Some(lock @ Lock::Program(_)), _) => format!("is locked on {window} by {lock}; close that program"),
         (Some(lock), _) => format!("is locked on {window} by {lock}; unlock it, or add a spare"),
         (None, Some(reader)) => format!("is being read on {window} by {reader}; close that, or add a spare"),

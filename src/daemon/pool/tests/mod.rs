@@ -1,7 +1,10 @@
 //! The pool in a [`World`] of mock receivers and mock time.
 
+mod air;
+mod health;
 mod promises;
 mod random;
+mod random_air;
 mod rules;
 mod search;
 mod tuners;
@@ -36,6 +39,8 @@ struct Hardware {
     running: Option<Settings>,
     epoch: u64,
     bias_tee: bool,
+    antenna_db: f64,
+    crystal_ppm: f64,
 }
 
 impl Hardware {
@@ -82,13 +87,29 @@ impl Hardware {
     }
 }
 
+/// What has happened, for a test that fails.
+#[derive(Default)]
+struct History(Vec<String>);
+
+impl Drop for History {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            println!("{}", self.0[self.0.len().saturating_sub(25)..].join("\n"));
+        }
+    }
+}
+
 #[derive(Default)]
 struct World {
     pool: Pool,
     now: BootTime,
     hardware: BTreeMap<Serial, Hardware>,
     addresses: u8,
+    air: air::Air,
     jobs: Vec<Job>,
+    history: History,
+    /// Each time that a stream changed its receiver.
+    moves: Vec<(StreamId, BootTime)>,
     /// Where the daemon would have each stream, going by the actions alone.
     routes: BTreeMap<StreamId, (Option<Serial>, StreamKind)>,
 }
@@ -108,6 +129,10 @@ impl World {
         self.hardware.entry(serial).or_default()
     }
 
+    fn note(&mut self, what: std::fmt::Arguments<'_>) {
+        self.history.0.push(format!("{:.2} {what}", self.now.since(BootTime::default()).as_secs_f64()));
+    }
+
     fn tell(&mut self, event: Event) {
         self.pool.handle(self.now, event);
         self.advance();
@@ -125,10 +150,13 @@ impl World {
                     assert_eq!(self.of(serial).job.replace(job), None, "a receiver has two jobs");
                 }
                 Action::Reroute(id) => {
-                    self.routes.extend(self.pool.streams.get(&id).map(|stream| (id, route(stream))))
+                    let Some(stream) = self.pool.streams.get(&id) else { continue };
+                    if self.routes.insert(id, route(stream)).is_some_and(|(old, _)| old != stream.device) {
+                        self.moves.push((id, self.now));
+                    }
                 }
                 Action::End(id) => drop(self.routes.remove(&id)),
-                Action::Log(_) => {}
+                Action::Log(Decision { receiver, text, .. }) => self.note(format_args!("{receiver}: {text}")),
             }
         }
         assert_eq!(self.routes, self.pool.streams.iter().map(|(&id, stream)| (id, route(stream))).collect());
@@ -155,7 +183,7 @@ impl World {
             _ => None,
         };
         let report = match death.filter(|_| hardware.running.take().is_some()) {
-            Some(fault) => Some(Report::Broke { fault, last_samples }),
+            Some(fault) => Some(Report::Broke { fault, last_samples, was_held_up: false }),
             None => hardware.job.take().map(|job| hardware.perform(job)),
         };
         report.map(|report| self.tell(Event::Reported(serial, report))).is_some()
@@ -169,12 +197,15 @@ impl World {
         assert!((0..100).take_while(busy).count() < 100, "the pool spins");
     }
 
-    /// Wakes the pool only at its own deadlines, as the daemon does.
+    /// Wakes the pool only at its own deadlines and for readings, as the daemon does.
     fn pass(&mut self, seconds: f64) {
         let end = self.now + Duration::from_secs_f64(seconds);
         self.settle();
-        while let Some(deadline) = self.pool.deadline(self.now).filter(|&deadline| deadline <= end) {
+        let next =
+            |world: &Self| world.pool.deadline(world.now).into_iter().chain(world.next_reading()).min();
+        while let Some(deadline) = next(self).filter(|&deadline| deadline <= end) {
             self.now = deadline;
+            self.take_readings();
             self.settle();
         }
         self.now = end;
@@ -194,6 +225,10 @@ impl World {
             Authority::Ordinary,
             Lifetime::Set,
         )
+    }
+
+    fn device(&self, id: StreamId) -> Serial {
+        self.pool.streams[&id].device.unwrap()
     }
 
     fn state(&self, serial: Serial) -> State {

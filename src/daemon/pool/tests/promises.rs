@@ -44,7 +44,7 @@ fn recovery_restarts_then_reopens_then_resets_and_in_the_end_retries_slowly() {
     assert_eq!((world.state(A), world.jobs.len()), (State::Failed, 2 * 10));
 
     world.of(A).fault = None;
-    world.pool.restart(A).unwrap();
+    world.pool.restart(A, &Caller::default()).unwrap();
     world.settle();
     assert_eq!(world.state(A), State::Streaming);
 }

@@ -1,12 +1,18 @@
 //! Random events in random order, against what must always hold.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
 use airspyd_model::{
     Adjustment, AfterHold, ChannelParams, Choices, ErrorKind, Failover, FormerStream, Key, SampleRate,
     TunerRequest,
 };
 use fastrand::Rng;
 
-use super::*;
+use super::{
+    air::{DEAD, STRONG},
+    *,
+};
+use crate::pool::health::Grade;
 
 const SERIALS: [Serial; 5] = [A, B, C, SPARE, HF];
 const CALLERS: [&str; 2] = [":1.1", ":1.2"];
@@ -17,9 +23,10 @@ const KILOHERTZ: [u64; 18] = [
     7_100, 7_400, 24_000, 31_050, 100_000, 145_000, 145_300, 848_000, 851_000, 851_900, 856_400, 857_000,
     861_000, 865_400, 870_500, 874_000, 1_750_000, 5_000_000,
 ];
+const BEACONS: [&[u64]; 3] = [&[851_000], &[861_000, 865_400], &[870_500]];
 const OFFSETS: [&str; 5] = ["0", "120M", "-116M", "-700M", "default"];
 
-fn pick<T: Clone>(random: &mut Rng, choices: &[T]) -> T {
+pub fn pick<T: Clone>(random: &mut Rng, choices: &[T]) -> T {
     choices[random.usize(..choices.len())].clone()
 }
 
@@ -88,6 +95,11 @@ impl World {
         let (listeners, mut window) = (self.listeners(), random_channel(random));
         let action = random.u8(..8);
         let chosen = chosen.filter(|_| action >= 3);
+        self.note(format_args!(
+            "tuner step {action} on {:?}, {:?}",
+            chosen.as_ref().map(|(id, _)| id),
+            window.channel
+        ));
         // A controller may do to its guests what it likes.
         let mut controlled = Vec::from_iter(chosen.as_ref().and_then(|(id, _)| self.pool.controlled_by(*id)));
         let deaf_controllers = Vec::from_iter(
@@ -137,7 +149,11 @@ impl World {
             let is_unmoved = (before.frequency(), before.rate()) == (now.frequency(), now.rate());
             // The pool may retune among its placed channels, if it keeps serving them.
             let is_unharmed = if stream.is_placed { self.is_in_band(stream) } else { is_unmoved };
-            assert!(is_unharmed || stream.device != Some(serial), "{serial} was retuned under {stream:?}");
+            let gives_way = self.pool.receivers[&serial].is_standby() && stream.displaced_from.is_none();
+            assert!(
+                is_unharmed || gives_way || stream.device != Some(serial),
+                "{serial} was retuned under {stream:?}"
+            );
         }
         self.assert_nobody_lacks_samples_needlessly();
     }
@@ -158,6 +174,7 @@ impl World {
                 .any(|(id, serial, _)| *serial == receiver.serial && !self.pool.streams[id].is_placed);
             let has_tuners = self.pool.streams.values().any(|stream| stream.tuner.is_some());
             receiver.mode().is_some()
+                && !receiver.is_standby()
                 && receiver.persistent.controller.is_none()
                 && (is_locked
                     || receiver.persistent.lock.is_some()
@@ -204,10 +221,36 @@ impl World {
         Ok(())
     }
 
+    /// Changes what a receiver hears or is meant for, or lets the pool find that out.
+    fn random_health_step(&mut self, random: &mut Rng, owners: &mut Owners) {
+        let serial = pick(random, &SERIALS);
+        let mut set = |world: &mut Self, serial, key: Key, is_on: bool| {
+            if world.set(serial, key.name(), if is_on { "on" } else { "off" }, "").is_ok() {
+                owners.set.insert((serial, key), is_on.into());
+            }
+        };
+        let action = random.u8(..12);
+        self.note(format_args!("health step {action} on {serial}"));
+        match action {
+            0 | 1 => set(self, pick(random, &[SPARE, serial]), Key::Standby, random.u8(..4) > 0),
+            2 => set(self, serial, Key::Drain, random.u8(..3) == 0),
+            3 | 4 => self.of(serial).antenna_db = pick(random, &[0.0, DEAD, DEAD]),
+            5 => self.of(serial).crystal_ppm = pick(random, &[0.0, 4.0]),
+            6 => self.transmit(pick(random, &BEACONS.concat()), pick(random, &[0.0, STRONG])),
+            7 => {
+                self.tell(Event::Overdue(serial, true));
+                self.tell(Event::Overdue(serial, false));
+            }
+            _ => self.pass(pick(random, &[1.0, 5.0, 10.0, 40.0]) * random.f64()),
+        }
+        self.advance();
+        self.assert_nobody_lacks_samples_needlessly();
+    }
+
     fn random_open(&mut self, random: &mut Rng) -> Result<(), Refusal> {
         let request = random_channel(random);
         let params = ChannelParams { centre: request.channel, rate: request.rate.unwrap(), bandwidth: None };
-        let possible = self.search(params, request.passive, None);
+        let possible = self.search(params, request.passive, None, Grade::Deaf);
         let outcome = self.pool.open(&request, Caller::default());
         if let Err(refusal) = &outcome {
             assert!(
@@ -223,9 +266,10 @@ impl World {
         let (serial, caller) = (pick(random, &SERIALS), pick(random, &CALLERS));
         let stream = random.choice(self.pool.streams.keys().copied());
         let (before, streams_before) = (self.saved(), self.pool.streams.clone());
-        let mut fixed = self.fixed_tunings();
+        let (mut fixed, was_probing) = (self.fixed_tunings(), self.pool.health.is_probing(serial));
         let mut outcome = Ok(());
         let action = random.u8(..40);
+        self.note(format_args!("step {action} on {serial}, {stream:?}"));
         // When a receiver's last listener goes, a tuner can become its next one at another tuning.
         if let Some(serial) = stream.and_then(|id| self.pool.streams[&id].device)
             && (15..20).contains(&action)
@@ -278,8 +322,8 @@ impl World {
                 });
                 self.tell(Event::CallerLeft(caller.to_owned()));
             }
-            26 => outcome = self.pool.release(serial, random.u8(..3) == 0),
-            27 => outcome = self.pool.restart(serial),
+            26 => outcome = self.pool.release(serial, random.u8(..3) == 0, &Caller::default()),
+            27 => outcome = self.pool.restart(serial, &Caller::default()),
             28 if random.u8(..4) == 0 => {
                 owners.edit(random_file(random));
                 fixed.clear();
@@ -296,7 +340,8 @@ impl World {
             32 => self.settle(),
             _ => drop(self.work(serial)),
         }
-        if outcome.is_err() {
+        // A probe gives way to any request for its receiver, and begins anew after a refusal.
+        if outcome.is_err() && !was_probing {
             assert!(
                 self.saved() == before && self.pool.streams == streams_before,
                 "a refusal changed things"
@@ -304,6 +349,12 @@ impl World {
         }
         self.advance();
         owners.set.retain(|(serial, _), _| self.pool.receivers.contains_key(serial));
+        // A receiver is free once its tuners have moved on.
+        for (id, stream) in streams_before.iter().filter(|(_, stream)| stream.tuner.is_some()) {
+            let has_moved =
+                |_: &Serial| self.pool.streams.get(id).is_some_and(|now| now.device != stream.device);
+            stream.device.filter(has_moved).and_then(|left| fixed.remove(&left));
+        }
         let still_fixed = self.fixed_tunings();
         for (serial, tuning) in fixed {
             assert_eq!(
@@ -331,19 +382,24 @@ impl World {
         for (&id, stream) in
             self.pool.streams.iter().filter(|(_, stream)| stream.is_placed || stream.tuner.is_some())
         {
+            let search = |worst| match stream.placed_channel() {
+                Some(params) => self.search(params, stream.is_passive, Some(id), worst),
+                None => self.search_for_tuner(id, worst),
+            };
             if self.lacks_samples(stream) {
                 // Rule 3 comes before 4 and 5, though it has to wait for a receiver to start.
                 let is_starting = |serial| self.hardware[serial].job.is_some();
                 let waits_for_start = stream.is_placed
                     && stream.unserved.is_none()
                     && self.pool.recalled.iter().any(is_starting);
-                let possible = match stream.placed_channel() {
-                    Some(params) => self.search(params, stream.is_passive, Some(id)),
-                    None => self.search_for_tuner(id),
-                };
+                let possible = search(Grade::Deaf);
                 assert!(possible.is_none() || waits_for_start, "{possible:?} could serve {stream:?}");
                 let view = self.pool.stream_view(id);
                 assert!(view.pause.is_some() && !view.reason.is_empty(), "nobody is told of {view:?}");
+            } else if self.pool.receivers[&self.device(id)].grade() == Grade::Deaf {
+                let is_leaving = stream.relocation.is_some() || !self.pool.recalled_for_moves.is_empty();
+                let possible = search(Grade::Sound);
+                assert!(possible.is_none() || is_leaving, "{stream:?} stays deaf beside {possible:?}");
             }
         }
     }
@@ -351,14 +407,25 @@ impl World {
     /// Once the faults are gone, every receiver does just what is wanted of it.
     fn assert_heals(&mut self) {
         for hardware in self.hardware.values_mut() {
-            hardware.fault = None;
+            (hardware.fault, hardware.antenna_db) = (None, 0.0);
         }
         self.pass(15.0);
+        self.assert_nobody_lacks_samples_needlessly();
+        // Without beacons and standbys nothing is left to test, and probation is over after five minutes.
+        self.configure_beacons(&[]);
+        self.pass(340.0);
+        let has_standby = self.pool.receivers.values().any(Receiver::is_standby);
+        while self.pool.deadline(self.now).is_some_and(|next| next.since(self.now).as_secs() < 10) {
+            self.pass(1.0);
+        }
         self.assert_nobody_lacks_samples_needlessly();
         assert!(self.pool.recalled.is_empty(), "channels never got home");
         for (serial, receiver) in &self.pool.receivers {
             let (hardware, settings) = (&self.hardware[serial], receiver.settings());
-            let wanted = self.pool.streams_on(*serial).next().is_some() || settings.is_on(Key::KeepRunning);
+            assert_eq!(receiver.grade(), Grade::Sound);
+            let is_awaited = self.pool.streams.values().any(|stream| stream.displaced_from == Some(*serial));
+            let is_read = self.pool.streams_on(*serial).next().is_some();
+            let wanted = is_read || is_awaited || settings.is_on(Key::KeepRunning);
             let state = match () {
                 () if hardware.plug.is_none() => State::Absent,
                 () if receiver.is_released() => State::Released,
@@ -371,7 +438,7 @@ impl World {
             let powered = matches!(state, State::Streaming | State::Idle) && settings.is_on(Key::BiasTee);
             assert!(hardware.bias_tee == powered || state == State::Released, "the bias tee, in {state}");
         }
-        assert_eq!(self.pool.deadline(self.now), None);
+        assert!(has_standby || self.pool.deadline(self.now).is_none());
     }
 
     fn assert_returns_to_its_owners(&mut self, owners: &Owners) {
@@ -418,27 +485,34 @@ impl World {
     }
 }
 
-#[test]
-fn whatever_happens_the_pool_keeps_its_promises_and_heals() {
-    let seeds = std::env::var("POOL_SEEDS").map_or(1500, |count| count.parse().unwrap());
-    for seed in 0..seeds {
-        let outcome = std::panic::catch_unwind(|| {
-            let (mut random, mut owners) = (Rng::with_seed(seed), Owners::default());
-            let mut world = World::with(&SERIALS[random.usize(..2)..]);
-            world.of(A);
-            owners.edit(random_file(&mut random));
-            world.tell(Event::Configured(owners.file.clone()));
-            for _ in 0..random.usize(..200) {
-                if seed % 3 > 0 && random.u8(..5) == 0 {
-                    world.random_tuner_step(&mut random);
-                } else {
-                    world.random_step(&mut random, &mut owners);
-                }
-            }
-            world.assert_heals();
-            world.assert_returns_to_its_owners(&owners);
-            world.assert_shuts_down();
-        });
+/// `POOL_SEEDS` in the environment takes the place of `seeds`.
+pub fn for_each_seed(seeds: u64, mut test: impl FnMut(&mut Rng)) {
+    for seed in 0..std::env::var("POOL_SEEDS").map_or(seeds, |count| count.parse().unwrap()) {
+        let outcome = catch_unwind(AssertUnwindSafe(|| test(&mut Rng::with_seed(seed))));
         assert!(outcome.is_ok(), "with seed {seed}");
     }
+}
+
+#[test]
+fn whatever_happens_the_pool_keeps_its_promises_and_heals() {
+    for_each_seed(1500, |random| {
+        let (mut world, mut owners) = (World::with(&SERIALS[random.usize(..2)..]), Owners::default());
+        let (has_tuners, has_health) = (random.u8(..3) > 0, random.u8(..3) == 0);
+        world.of(A);
+        owners.edit(random_file(random));
+        world.tell(Event::Configured(owners.file.clone()));
+        if has_health {
+            world.configure_beacons(&BEACONS[..random.usize(..=BEACONS.len())]);
+        }
+        for _ in 0..random.usize(..200) {
+            match random.u8(..10) {
+                0 | 1 if has_tuners => world.random_tuner_step(random),
+                2 | 3 if has_health => world.random_health_step(random, &mut owners),
+                _ => world.random_step(random, &mut owners),
+            }
+        }
+        world.assert_heals();
+        world.assert_returns_to_its_owners(&owners);
+        world.assert_shuts_down();
+    });
 }

@@ -87,7 +87,7 @@ fn channels_go_home_only_once_their_home_delivers() {
 #[test]
 fn a_receiver_is_recentred_before_another_leaves_its_home_and_one_kept_running_leaves_last() {
     let mut world = station("", false);
-    world.pool.release(SPARE, true).unwrap();
+    world.pool.release(SPARE, true, &Caller::default()).unwrap();
     world.set(B, "keep-running", "on", "").unwrap();
     let streams = [850, 843, 460, 150].map(|megahertz| world.open(channel(megahertz)));
     assert_eq!(streams.map(|id| world.place(id)), [(A, 846), (A, 846), (C, 460), (B, 150)]);

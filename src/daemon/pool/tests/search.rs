@@ -3,6 +3,7 @@
 use airspyd_model::{Band, ChannelParams, Key, Mode};
 
 use super::*;
+use crate::pool::health::Grade;
 
 /// The random test's channels and usable widths are all multiples of this, so no centre is missed.
 const GRID_HZ: u64 = 50_000;
@@ -61,52 +62,101 @@ impl World {
         channel: ChannelParams,
         is_passive: bool,
         stream: Option<StreamId>,
+        worst: Grade,
     ) -> Option<Serial> {
-        let mut available = self.pool.receivers.values().filter(|receiver| receiver.is_available(self.now));
-        let found = available.find(|receiver| {
-            is_covered_as_tuned(channel, receiver)
-                || (!is_passive && self.could_retune(receiver, channel, stream))
+        let found = self.usable(stream, worst).find(|receiver| match receiver.is_standby() {
+            true => {
+                self.could_take_over(receiver, stream)
+                    && is_in_bands(channel, receiver)
+                    && can_be_tuned_for(&[channel], receiver)
+            }
+            false => {
+                is_covered_as_tuned(channel, receiver) && !receiver.is_tuned_for_probe
+                    || (!is_passive && self.could_retune(receiver, channel, stream, worst))
+            }
         });
         found.map(|receiver| receiver.serial)
     }
 
+    /// The receivers that are available, no worse than `worst`, and not drained unless the stream is there already.
+    fn usable(&self, stream: Option<StreamId>, worst: Grade) -> impl Iterator<Item = &Receiver> {
+        let own = stream.and_then(|id| self.pool.streams[&id].device);
+        self.pool.receivers.values().filter(move |one| {
+            one.is_available(self.now)
+                && one.grade() <= worst
+                && (!one.is_drained() || own == Some(one.serial))
+        })
+    }
+
+    /// Whether a standby stands in for nobody, and the stream is in the band of a receiver that has a home and
+    /// has failed it.
+    fn could_take_over(&self, standby: &Receiver, stream: Option<StreamId>) -> bool {
+        let Some(stream) = stream.map(|id| &self.pool.streams[&id]) else { return false };
+        let has_failed = |own: &Receiver| {
+            let is_deaf = own.grade() == Grade::Deaf && standby.grade() == Grade::Sound;
+            own.home.is_some() && (own.is_lost(self.now) || is_deaf)
+        };
+        let is_taken = self.pool.streams.values().any(|other| other.displaced_onto(standby.serial).is_some());
+        !is_taken
+            && !stream.is_passive
+            && self.is_in_band(stream)
+            && self.pool.receiver_of(stream).is_some_and(has_failed)
+    }
+
     /// A receiver that the rules of `docs/programs.md` would give at once to a tuner without samples.
-    pub fn search_for_tuner(&self, id: StreamId) -> Option<Serial> {
+    pub fn search_for_tuner(&self, id: StreamId, worst: Grade) -> Option<Serial> {
         let stream = &self.pool.streams[&id];
         let (tuner, own) = (stream.tuner.as_ref()?, &self.pool.receivers[&stream.device?]);
         let is_kept = |receiver: &Receiver| {
             receiver.former_controller.as_ref().is_some_and(|former| self.now < former.grace_ends)
         };
+        let can_tune = |receiver: &Receiver| {
+            let known = receiver.capabilities().unwrap();
+            known.modes.iter().chain(&known.unlisted_modes).any(|mode| {
+                mode.rate >= tuner.rate && is_tunable(tuner.centre.hz(), mode, receiver.settings())
+            })
+        };
         let could_control = |receiver: &Receiver| {
-            let mut others = self.pool.streams_on(receiver.serial).filter(|(other, _)| *other != id);
+            let mut others = self.users(receiver.serial).filter(|(other, _)| *other != id);
             let is_free = self.pool.lock_on(receiver).is_none()
                 && !is_kept(receiver)
                 && others.all(|(_, other)| other.is_passive || !self.is_in_band(other));
-            let known = receiver.capabilities().unwrap();
-            tuner.may_tune
-                && (is_free || receiver.persistent.controller == Some(id))
-                && known.modes.iter().chain(&known.unlisted_modes).any(|mode| {
-                    mode.rate >= tuner.rate && is_tunable(tuner.centre.hz(), mode, receiver.settings())
-                })
+            tuner.may_tune && (is_free || receiver.persistent.controller == Some(id)) && can_tune(receiver)
         };
         let could_move_to = |other: &Receiver| {
             let (centre, rate) = (other.settings().frequency(), other.settings().rate().unwrap());
             tuner.failover.allows(other.expected_family())
                 && is_in_bands(tuner.window(), other)
-                && (tuner.window().fits(centre, rate) || could_control(other))
+                && match other.is_standby() {
+                    true => self.could_take_over(other, Some(id)) && can_tune(other),
+                    false => {
+                        (tuner.window().fits(centre, rate) && !other.is_tuned_for_probe)
+                            || could_control(other)
+                    }
+                }
         };
-        // It may be about to get its own receiver, whose controller has just stopped.
-        let mut available =
-            self.pool.receivers.values().filter(|one| one.is_available(self.now) && !is_kept(own));
+        // It may be about to get its own receiver, whose controller has just stopped or whose probe soon ends.
+        let mut available = self.usable(Some(id), worst).filter(|_| !is_kept(own) && !own.is_tuned_for_probe);
         let found = available
             .find(|one| if one.serial == own.serial { could_control(one) } else { could_move_to(one) });
         found.map(|receiver| receiver.serial)
     }
 
-    fn could_retune(&self, receiver: &Receiver, channel: ChannelParams, stream: Option<StreamId>) -> bool {
-        let users = || {
-            self.pool.streams_on(receiver.serial).filter(|(id, user)| Some(*id) != stream && !user.is_passive)
-        };
+    /// The streams that are on a receiver, or on their way to it.
+    fn users(&self, serial: Serial) -> impl Iterator<Item = (StreamId, &Stream)> {
+        let all = self.pool.streams.iter().map(|(&id, stream)| (id, stream));
+        all.filter(move |(_, stream)| [stream.device, stream.destination()].contains(&Some(serial)))
+    }
+
+    fn could_retune(
+        &self,
+        receiver: &Receiver,
+        channel: ChannelParams,
+        stream: Option<StreamId>,
+        worst: Grade,
+    ) -> bool {
+        let users =
+            || self.users(receiver.serial).filter(|(id, user)| Some(*id) != stream && !user.is_passive);
         let was_left_out_just_now = stream
             .is_some_and(|id| self.pool.streams[&id].device == Some(receiver.serial))
             && receiver.retune_stands_until.is_some_and(|until| self.now < until);
@@ -124,6 +174,8 @@ impl World {
         let can_go_home = original.is_some_and(|home| {
             home.is_available(self.now)
                 && home.lifecycle.is_delivering()
+                && !home.is_drained()
+                && home.grade() <= worst.min(Grade::Flaky)
                 && others.iter().all(|&other| is_covered_as_tuned(other, home))
         });
         let is_spare = receiver.layers().chosen_by_owner().get(Key::Frequency).is_none();

@@ -1,27 +1,25 @@
 //! Who controls a receiver, and where a tuner goes when it cannot be served. R2s cover 9 MHz.
 
-use airspyd_model::{
-    Adjustment, AfterHold, Choices, Failover, FormerStream, Key, Role, SampleRate, TunerRequest,
-};
+use airspyd_model::{Adjustment, AfterHold, Failover, FormerStream, Key, Role, SampleRate, TunerRequest};
 
 use super::*;
 
-const UNTIED: Failover = Failover::Family(Family::R2Mini);
+pub const UNTIED: Failover = Failover::Family(Family::R2Mini);
 
 /// A tuner for 10 MS/s that is tied to its receiver.
-fn tuner(serial: Serial, megahertz: u64) -> TunerRequest {
+pub fn tuner(serial: Serial, megahertz: u64) -> TunerRequest {
     let stream = channel(megahertz).device(serial).rate(SampleRate::literal(10_000_000));
     TunerRequest { stream, ..TunerRequest::default() }
 }
 
 /// A tuner for 250 kS/s.
-fn narrow(serial: Serial, megahertz: u64) -> TunerRequest {
+pub fn narrow(serial: Serial, megahertz: u64) -> TunerRequest {
     let request = tuner(serial, megahertz);
     TunerRequest { stream: request.stream.clone().rate(SampleRate::literal(250_000)), ..request }
 }
 
 impl World {
-    fn start(&mut self, request: TunerRequest, bus_name: &str) -> StreamId {
+    pub fn start(&mut self, request: TunerRequest, bus_name: &str) -> StreamId {
         let id = self.pool.open_tuner(&request, program(bus_name), Permission::Tune).unwrap();
         self.settle();
         id
@@ -32,21 +30,14 @@ impl World {
         self.settle();
     }
 
-    fn configure_file(&mut self, sections: &[(Serial, &str)]) {
-        let section =
-            |&(serial, text)| (serial, Profile { choices: Choices::of(text), ..Profile::default() });
-        self.tell(Event::Configured(sections.iter().map(section).collect()));
-        self.settle();
-    }
-
     /// Its receiver and its role, if it gets samples.
-    fn served(&self, id: StreamId) -> Option<(Serial, Role)> {
+    pub fn served(&self, id: StreamId) -> Option<(Serial, Role)> {
         let view = self.pool.stream_view(id);
         assert_eq!(view.pause.is_some(), !view.reason.is_empty(), "{view:?}");
         view.device.zip(view.role).filter(|_| view.pause.is_none())
     }
 
-    fn running(&mut self, serial: Serial) -> Settings {
+    pub fn running(&mut self, serial: Serial) -> Settings {
         self.of(serial).running.clone().unwrap()
     }
 }
@@ -127,8 +118,8 @@ fn a_tuner_leaves_a_silent_receiver_after_two_seconds_with_its_gains_but_not_its
 fn an_untied_tuner_takes_a_free_spare_then_a_receiver_that_covers_it_then_any_free_one() {
     let mut world = World::with(&[A, B, C, SPARE, HF]);
     world.configure_file(&[(B, "frequency=800M"), (C, "frequency=146M")]);
-    world.open(StreamRequest::new().device(C));
     let id = world.start(TunerRequest { failover: UNTIED, ..narrow(A, 145) }, ":1.1");
+    world.pool.lock(C, &program(":1.2")).unwrap();
     let expected =
         [Some((SPARE, Role::Controller)), Some((C, Role::Guest)), Some((B, Role::Controller)), None];
     for next in expected {

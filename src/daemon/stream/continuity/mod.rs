@@ -12,7 +12,10 @@ mod tests;
 
 use std::{
     collections::BTreeMap,
-    sync::atomic::{AtomicU64, Ordering::Relaxed},
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering::Relaxed},
+    },
 };
 
 pub use retune::{Arrival, Retune};
@@ -86,6 +89,11 @@ impl Continuity {
         *self = Self::new(self.scope);
     }
 
+    /// The time just after the last block.
+    pub fn end_time(&self) -> Option<BootTime> {
+        self.last.map(|last| last.time)
+    }
+
     /// Takes the next block, and returns and counts the gap before it. The first block has none.
     pub fn judge(&mut self, stamp: &Stamp, samples: u64, counts: &GapCounts) -> Option<Gap> {
         let Stamp { time, epoch, rate, .. } = *stamp;
@@ -99,7 +107,7 @@ impl Continuity {
         match (self.scope, cause) {
             (Scope::Receiver, _) => {
                 counts.count(cause);
-                counts.lost_samples.fetch_add(samples, Relaxed);
+                counts.own.add(samples);
             }
             (Scope::Channel, GapCause::Failover | GapCause::Retune) => counts.count(cause),
             (Scope::Channel, _) => {}
@@ -128,11 +136,36 @@ pub fn prevailing(first: GapCause, second: GapCause) -> GapCause {
     if first == GapCause::Retune || second == GapCause::Failover { second } else { first }
 }
 
+/// The gaps in one ring, and the samples that are missing in them.
+#[derive(Default)]
+pub struct LossCounter {
+    gaps: AtomicU64,
+    samples: AtomicU64,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Losses {
+    pub gaps: u64,
+    pub samples: u64,
+}
+
+impl LossCounter {
+    pub fn add(&self, samples: u64) {
+        self.gaps.fetch_add(1, Relaxed);
+        self.samples.fetch_add(samples, Relaxed);
+    }
+
+    pub fn get(&self) -> Losses {
+        Losses { gaps: self.gaps.load(Relaxed), samples: self.samples.load(Relaxed) }
+    }
+}
+
 /// The gaps of one receiver and of its channels, counted by whichever thread finds them.
 #[derive(Default)]
 pub struct GapCounts {
     by_cause: [AtomicU64; GapCause::KNOWN.len()],
-    lost_samples: AtomicU64,
+    /// The receiver's own gaps, in IQ samples.
+    pub own: Arc<LossCounter>,
 }
 
 impl GapCounts {
@@ -144,7 +177,7 @@ impl GapCounts {
 
     /// The IQ samples that are missing in the receiver's own gaps.
     pub fn lost_samples(&self) -> u64 {
-        self.lost_samples.load(Relaxed)
+        self.own.get().samples
     }
 
     fn count(&self, cause: GapCause) {

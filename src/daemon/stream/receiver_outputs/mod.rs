@@ -5,7 +5,7 @@
 
 mod balance;
 
-use std::{io, time::Duration};
+use std::{io, sync::atomic::Ordering, time::Duration};
 
 use airspyd_model::{
     BootTime, Encoding, Family, Format, GapCause, SampleRate, Serial, Statistics, StreamId, StreamKind,
@@ -203,6 +203,11 @@ impl ReceiverOutputs {
         statistics.channel_load = if statistics.level_dbfs.is_some() { self.cpu_load } else { 0.0 };
         statistics.paused_channels = self.overloaded().len() as u64;
         statistics
+    }
+
+    /// Whether a transfer is long overdue.
+    pub fn is_overdue(&self) -> bool {
+        self.rings.shared.is_overdue.load(Ordering::Relaxed)
     }
 
     /// Whether every thread that has work made progress within `limit`.

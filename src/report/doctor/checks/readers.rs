@@ -20,15 +20,23 @@ pub fn check(facts: &Facts) -> Vec<Finding> {
     for stream in streams.iter().filter(|stream| stream.paused != Some(GapCause::Overload)) {
         let device = facts.devices().find(|device| device.serial == stream.device);
         if let Some(Trouble { message, remedy }) = Trouble::of(stream, device) {
-            let finding = if stream.paused.is_some() { Finding::problem } else { Finding::warning };
-            findings.push(finding("readers", message, remedy).about(device.map(|device| device.serial)));
+            let finding = if is_failing(stream) { Finding::problem } else { Finding::warning };
+            findings.push(
+                finding("readers", message, remedy)
+                    .about(device.map(|device| device.serial))
+                    .concerning(stream.id),
+            );
         }
     }
-    if !streams.is_empty() && streams.iter().all(|stream| stream.paused.is_none()) {
+    if !streams.is_empty() && !streams.iter().any(is_failing) {
         let message = format!("samples are flowing on {}", counted(streams.len() as u64, "stream"));
         findings.push(Finding::ok("readers", message));
     }
     findings
+}
+
+fn is_failing(stream: &StreamInfo) -> bool {
+    stream.paused.is_some() || stream.reader_stopped
 }
 
 /// Channels that are paused because the machine lacks the CPU time for all of them.

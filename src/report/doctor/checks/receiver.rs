@@ -1,22 +1,20 @@
 //! Each receiver by itself: its link, who can and does open it, and what comes from it.
 
 use airspyd_client::Device;
-use airspyd_model::{Board, Bus, Format, GapCause, Key, Layer, Serial, State, Statistics, list};
+use airspyd_model::{Board, Bus, GapCause, Key, Layer, Serial, State, Statistics, list};
 
-use super::MEND_THE_LINK;
+use super::{MEND_THE_LINK, clipping};
 use crate::{
     doctor::{
         counted,
         facts::{Attached, Facts},
         finding::Finding,
     },
-    settings::is_on,
+    settings::{is_on, set_command},
     terminal,
 };
 
 const HIGH_SPEED: f64 = 480.0;
-/// Fewer clipped samples than this share come from an occasional spark or pager burst.
-const TOLERABLE_CLIPPING: f64 = 1e-4;
 
 pub fn check(facts: &Facts) -> Vec<Finding> {
     let mut findings = Vec::new();
@@ -38,7 +36,11 @@ pub fn check(facts: &Facts) -> Vec<Finding> {
             permissions(facts, attached, device, &name),
             holder(facts, attached, device, &name),
         ];
-        findings.extend(own.into_iter().flatten().map(|finding| finding.about(attached.serial)));
+        findings.extend(
+            own.into_iter()
+                .flatten()
+                .map(|finding| finding.about(attached.serial).concerning(&attached.plug.port)),
+        );
     }
     for (device, statistics) in facts.served() {
         let name = terminal::name(device);
@@ -51,7 +53,7 @@ pub fn check(facts: &Facts) -> Vec<Finding> {
             own.push(hydrasdr(Some(device.serial), &name));
         }
         if statistics.samples > 0 {
-            own.push(clipping(device, statistics, &name));
+            own.push(clipping::check(device, statistics, &name));
             own.extend(losses(statistics, &name));
         } else if device.state == State::Idle {
             let message = format!("{name} has not streamed yet, so clipping and losses are unknown");
@@ -75,7 +77,7 @@ fn bias_tee(device: &Device) -> Finding {
         Some(Layer::LeftBehind) => Finding::warning(
             "bias-tee",
             format!("{message}; a program left it so"),
-            format!("unless an amplifier needs it, run `airspyctl set {} bias-tee=off`", device.serial),
+            format!("unless an amplifier needs it, run {}", set_command(device, "bias-tee=off")),
         ),
         Some(Layer::HeldByProgram) => {
             Finding::ok("bias-tee", format!("{message}, for {}", device.locked_by_name))
@@ -158,8 +160,11 @@ fn holder(facts: &Facts, attached: &Attached, device: Option<&Device>, name: &st
     let others = Vec::from_iter(attached.holders.iter().filter(|holder| Some(holder.pid) != daemon));
     let held =
         format!("{name} is held by process {}", list(others.iter().map(|holder| &holder.label), "and"));
-    let fix = "close that program or start it with `airspyctl run`; or leave the receiver to it with \
-               `airspyctl release` or `ignore = true`";
+    let release = attached
+        .serial
+        .map(|serial| format!("; or leave the receiver to it with `airspyctl release {serial}`"));
+    let fix =
+        format!("close that program, or start it after `airspyctl run --`{}", release.unwrap_or_default());
     Some(match device.map(|device| device.state) {
         Some(State::Busy) if others.is_empty() => {
             let unseen = format!("{name} is held by a program that user {} cannot see", facts.user);
@@ -203,25 +208,6 @@ fn state(device: &Device, statistics: &Statistics, name: &str) -> Finding {
             Finding::problem("state", message, fix)
         }
         _ => Finding::ok("state", message),
-    }
-}
-
-fn clipping(device: &Device, statistics: &Statistics, name: &str) -> Finding {
-    let facts = device.expected_family.facts();
-    let values_per_sample = if facts.has_raw_format { Format::Raw.samples_per_iq_sample() } else { 1 };
-    let adc_samples = u64::from(values_per_sample) * statistics.samples;
-    let fix = format!("run `airspyctl set {} {}", device.serial, facts.clipping_remedy);
-    let (now, ever) = (statistics.clipping, statistics.clipped_samples as f64 / adc_samples as f64);
-    if now > TOLERABLE_CLIPPING {
-        Finding::problem("clipping", format!("{name} clips {:.2}% of its samples", 100.0 * now), fix)
-    } else if ever > TOLERABLE_CLIPPING {
-        Finding::warning(
-            "clipping",
-            format!("{name} has clipped {:.2}% of its samples so far", 100.0 * ever),
-            fix,
-        )
-    } else {
-        Finding::ok("clipping", format!("{name} does not clip"))
     }
 }
 

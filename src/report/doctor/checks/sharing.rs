@@ -79,7 +79,7 @@ fn bandwidth(bus: u8, demands: &[Demand<'_>]) -> Finding {
         behind.map(|demand| demand.mb_per_second).sum()
     };
     if demands.iter().any(|demand| through(demand.root_port()) > BUS_MB_PER_SECOND) {
-        Finding::problem("bandwidth", message, fix)
+        Finding::problem("bandwidth", message, fix).concerning(bus)
     } else {
         Finding::warning("bandwidth", message, fix)
     }

@@ -26,17 +26,29 @@ impl Facts {
     pub fn gather(bus: &Bus) -> anyhow::Result<Self> {
         let uid = nix::unistd::Uid::effective();
         let user = nix::unistd::User::from_uid(uid).ok().flatten();
-        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
         let is_installed = *bus == Bus::System;
         Ok(Self {
             bus: bus.clone(),
-            service: runtime.block_on(service::examine(bus)),
+            service: examine_service(bus)?,
             config_fault: is_installed.then(service::config_fault).flatten(),
             user: user.map_or_else(|| uid.to_string(), |user| user.name),
             is_root: uid.is_root(),
             attached: usb::attached(is_installed),
             usbfs_mib: usb::allowance_mib(),
         })
+    }
+
+    /// Asks the daemon again, which costs far less than gathering everything. The rest is gathered too if any
+    /// receiver has changed its port or its state.
+    pub fn refresh(&mut self) -> anyhow::Result<()> {
+        let states =
+            |facts: &Self| Vec::from_iter(facts.devices().map(|device| (device.port.clone(), device.state)));
+        let before = states(self);
+        self.service = examine_service(&self.bus)?;
+        if states(self) != before {
+            *self = Self::gather(&self.bus)?;
+        }
+        Ok(())
     }
 
     pub fn daemon(&self) -> Option<&Daemon> {
@@ -60,4 +72,8 @@ impl Facts {
     pub fn served_as(&self, attached: &Attached) -> Option<&Device> {
         self.devices().find(|device| device.port == attached.plug.port)
     }
+}
+
+fn examine_service(bus: &Bus) -> anyhow::Result<Service> {
+    Ok(tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(service::examine(bus)))
 }

@@ -1,11 +1,11 @@
 //! The state of the [`Service`], from the bus, systemd and the daemon.
 
-use std::{env, process::Command, time::Duration};
+use std::{collections::BTreeMap, env, process::Command, time::Duration};
 
 use airspyd_client::{Client, Device, Options};
 use airspyd_connection::ConnectError;
 use airspyd_model::{
-    Bus, ErrorKind, Statistics, StreamRequest,
+    BeaconStatus, Bus, ErrorKind, Serial, Statistics, StreamRequest,
     dbus::{self, Received},
 };
 use tokio::time::timeout;
@@ -38,6 +38,9 @@ pub struct Daemon {
     pub version: String,
     pub devices: Vec<(Device, Statistics)>,
     pub streams: Vec<airspyd_client::StreamInfo>,
+    pub beacons: Vec<BeaconStatus>,
+    /// For each receiver that has a home, those that could take over from it.
+    pub cover: BTreeMap<Serial, Vec<Serial>>,
     pub may_receive: bool,
     /// Unknown if there is no receiver to try it on.
     pub may_tune: Option<bool>,
@@ -95,12 +98,17 @@ async fn unit(connection: &Connection) -> Option<Unit> {
 async fn daemon(bus: &Bus, connection: &Connection, owner: &str) -> anyhow::Result<Daemon> {
     let manager = properties(connection, owner, dbus::ROOT, dbus::MANAGER).await?;
     let client = Client::connect_with(Options::new(bus.clone()).start_service(false)).await?;
-    let mut devices = Vec::new();
+    let (mut devices, mut cover) = (Vec::new(), BTreeMap::new());
     for device in client.devices().await? {
         let statistics = client.statistics(device.serial).await?;
+        // A daemon of an earlier release has neither homes nor beacons to report.
+        if device.home.is_some() {
+            cover.insert(device.serial, client.cover(device.serial).await?);
+        }
         devices.push((device, statistics));
     }
     let streams = client.streams().await?;
+    let beacons = client.beacons().await.unwrap_or_default();
     // The daemon checks rights first, so a call that can have no effect shows whether the caller has them.
     // "0x" is neither a serial nor an alias.
     let is_allowed = |error: Option<airspyd_client::Error>| {
@@ -114,7 +122,7 @@ async fn daemon(bus: &Bus, connection: &Connection, owner: &str) -> anyhow::Resu
     let pid =
         airspyd_connection::ask_bus(connection, "GetConnectionUnixProcessID", &owner).await.unwrap_or(0);
     let version = dbus::entry(&manager, "Version").unwrap_or_default();
-    Ok(Daemon { pid, version, devices, streams, may_receive, may_tune })
+    Ok(Daemon { pid, version, devices, streams, beacons, cover, may_receive, may_tune })
 }
 
 /// Asks the `airspyd` that was installed with this program, so that there is one parser.
