@@ -17,18 +17,20 @@ mod support;
 
 mod convert;
 mod cost;
+mod health;
 mod latency;
 mod placement;
 mod serve;
 mod spectra;
 mod station;
 
-const PARTS: [(&str, fn()); 10] = [
+const PARTS: [(&str, fn()); 11] = [
     ("channels", station::channels),
     ("convert", convert::whole_command),
     ("readers", cost::readers),
     ("footprint", cost::footprint),
     ("spectra", spectra::twenty_a_second),
+    ("health", health::beacons_and_statistics),
     ("wake-up", latency::wake_up),
     ("open", latency::open_stream),
     ("replug", latency::replug),

@@ -17,7 +17,7 @@ const SPELL: Duration = Duration::from_secs(10);
 const INTERVAL: Duration = Duration::from_millis(50);
 
 /// The percentage of a core, user and system, that the daemon takes while `each_interval` is called.
-fn cost(station: &Station, each_interval: impl Fn()) -> f64 {
+pub fn cost(station: &Station, interval: Duration, each_interval: impl Fn()) -> f64 {
     // The whole process, because a spectrum's thread ends with its call.
     let spent = || {
         let threads = station.daemon().threads().into_iter();
@@ -29,9 +29,9 @@ fn cost(station: &Station, each_interval: impl Fn()) -> f64 {
     };
     let keep_pace = |spell: Duration| {
         let began = Instant::now();
-        for tick in 1..=spell.div_duration_f64(INTERVAL) as u32 {
+        for tick in 1..=spell.div_duration_f64(interval) as u32 {
             each_interval();
-            thread::sleep((INTERVAL * tick).saturating_sub(began.elapsed()));
+            thread::sleep((interval * tick).saturating_sub(began.elapsed()));
         }
     };
     keep_pace(SPELL / 5);
@@ -45,14 +45,14 @@ pub fn twenty_a_second() {
     let station = one_r2();
     let client = station.client();
     station.ctl("set keep-running=on").ok();
-    let running = cost(&station, || ());
+    let running = cost(&station, INTERVAL, || ());
     println!("  the running receiver: {running:.1}%");
     for (bins, average_ms) in [(1024, 20), (4096, 20)] {
         let ask =
             || drop(client.spectrum(Serial::new(0xA1), bins, Duration::from_millis(average_ms)).unwrap());
         figure(
             &format!("{bins} bins, averaged for {average_ms} ms"),
-            cost(&station, ask) - running,
+            cost(&station, INTERVAL, ask) - running,
             "%",
             2.0,
         );

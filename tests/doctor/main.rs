@@ -3,8 +3,10 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod follow;
 mod hardware;
 mod service;
+mod station;
 mod usb;
 
 use std::process::Command;
@@ -51,10 +53,14 @@ impl Report {
         self.0["findings"].as_array().unwrap().iter().filter(|finding| finding["check"] == check).collect()
     }
 
-    /// Whether there is such a finding, with all of `parts` in it.
-    fn finds(&self, check: &str, verdict: &str, parts: &[&str]) -> bool {
+    /// Such a finding, with all of `parts` in it.
+    fn find(&self, check: &str, verdict: &str, parts: &[&str]) -> Option<&Json> {
         let fits = |finding: &Json| parts.iter().all(|part| finding.to_string().contains(part));
-        self.all(check).into_iter().any(|finding| finding["verdict"] == verdict && fits(finding))
+        self.all(check).into_iter().find(|finding| finding["verdict"] == verdict && fits(finding))
+    }
+
+    fn finds(&self, check: &str, verdict: &str, parts: &[&str]) -> bool {
+        self.find(check, verdict, parts).is_some()
     }
 
     #[track_caller]

@@ -151,6 +151,9 @@ pub struct Counts {
     pub delivered: i64,
     /// In blocks that held nothing else.
     pub zeros: i64,
+    /// Single samples of float IQ that were zero.
+    #[allow(dead_code, reason = "`tests/timing` reads it")]
+    pub silent: i64,
     pub dropped: i64,
     /// The size of the last block.
     pub block: i64,
@@ -201,8 +204,10 @@ impl Scripted {
     pub fn call(&mut self, line: &str) -> i64 {
         writeln!(self.process.0.stdin.as_ref().unwrap(), "{line}").unwrap();
         let numbers: Vec<i64> = self.answers.find(|line| line.split(' ').map(|n| n.parse().ok()).collect());
-        let [result, delivered, zeros, dropped, block] = numbers[..] else { panic!("{line}: {numbers:?}") };
-        self.counts = Counts { delivered, zeros, dropped, block };
+        let [result, delivered, zeros, silent, dropped, block] = numbers[..] else {
+            panic!("{line}: {numbers:?}")
+        };
+        self.counts = Counts { delivered, zeros, silent, dropped, block };
         self.rate = line.strip_prefix("rate ").map_or(self.rate, |rate| rate.parse().unwrap());
         result
     }

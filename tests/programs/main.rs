@@ -17,5 +17,6 @@ mod panics;
 mod sandboxes;
 mod sharing;
 mod soapy;
+mod standby;
 mod station;
 mod tools;

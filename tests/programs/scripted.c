@@ -28,7 +28,7 @@ static struct API(device) *device;
 static pthread_t main_thread;
 static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
 static pthread_cond_t changed = PTHREAD_COND_INITIALIZER;
-static long long delivered, zeros, dropped, block, to_keep, retune_to, action_result;
+static long long delivered, zeros, silent, dropped, block, to_keep, retune_to, action_result;
 static enum action next_action;
 static FILE *kept;
 static float peak;
@@ -46,6 +46,8 @@ static int callback(API(transfer_t) *transfer)
     dropped += transfer->dropped_samples;
     if (bytes[0] == 0 && memcmp(bytes, bytes + 1, size - 1) == 0)
         zeros += block;
+    for (int i = 0; SAMPLE_BYTES(transfer) == 8 && i < block; i++)
+        silent += ((float *)bytes)[2 * i] == 0 && ((float *)bytes)[2 * i + 1] == 0;
     for (int i = 0; SAMPLE_BYTES(transfer) == 8 && i < 2 * block; i++)
         if (((float *)bytes)[i] > peak)
             peak = ((float *)bytes)[i];
@@ -166,7 +168,7 @@ int main(int count, char **arguments)
         sscanf(line, "%99s %lli", word, &number);
         long long result = call(word, number, arguments[1]);
         pthread_mutex_lock(&mutex);
-        printf("%lld %lld %lld %lld %lld\n", result, delivered, zeros, dropped, block);
+        printf("%lld %lld %lld %lld %lld %lld\n", result, delivered, zeros, silent, dropped, block);
         pthread_mutex_unlock(&mutex);
         fflush(stdout);
     }

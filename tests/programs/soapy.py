@@ -254,7 +254,7 @@ def bad_input() -> None:
         "device=",
     ]:
         make = lambda wrong=wrong: SoapySDR.Device(f"driver=airspyd,{wrong}")  # noqa: E731
-        raises(make, wrong.split("=")[0], "device, bandwidth, rewind-ms and latency-ms")
+        raises(make, wrong.split("=")[0], "device, name, bandwidth, rewind-ms and latency-ms")
     raises(lambda: SoapySDR.Device("driver=airspyd,device=cellar"), "cellar", "A1")
     radio = Radio("", 433.29e6)
     raises(lambda: radio.device.setSampleRate(*RX, 7999), "8000")

@@ -3,12 +3,12 @@
 use std::fs;
 
 use rustix::process::Signal;
-use serde_json::Value as Json;
+use serde_json::{Value as Json, json};
 
 use crate::{
     attic,
     clients::Server,
-    support::{Run, Station, eventually, hz, need},
+    support::{Process, Run, Station, eventually, hz, need, site},
 };
 
 const TOKEN: &str = "correct horse battery staple";
@@ -35,13 +35,17 @@ fn scrape(station: &Station, server: &Server) -> Vec<Json> {
 fn the_metrics_have_every_statistic_keep_an_alias_as_text_and_say_when_the_daemon_is_down() {
     let alias = r#"<b>"roof"} 1 \x"#;
     let file = format!(
-        "[device.'{alias}']\nserial = \"A1\"\nfrequency = \"100M\"\nsample-rate = \"2.5M\"\nkeep-running = true"
+        "[device.'{alias}']\nserial = \"A1\"\nfrequency = \"100M\"\nsample-rate = \"2.5M\"\nkeep-running = true\n\
+         [beacon.pilot]\nfrequency = \"100.2M\""
     );
-    let mut station = Station::prepare(&["r2,serial=A1"]).configured(&file).started();
+    let mut station = Station::prepare(&["r2,serial=A1,tone=100.2M"]).configured(&file).started();
     let server = Server::start(&station, "--http 0");
     let request = airspyd::StreamRequest::new().device("A1").channel(hz("200M")).wait(true);
     let _deaf = station.client().open(&request).unwrap();
-    eventually("the rate is measured", || server.get("/metrics").body.contains("measured_rate"));
+    eventually("the rate is measured", || {
+        let body = server.get("/metrics").body;
+        body.contains("measured_rate") && body.contains("beacon_ppm")
+    });
     let samples = scrape(&station, &server);
     let value = |name: &str, state: &str| {
         let is_it =
@@ -63,6 +67,37 @@ fn the_metrics_have_every_statistic_keep_an_alias_as_text_and_say_when_the_daemo
     assert_eq!(scrape(&station, &server).len(), 1);
     station.start();
     eventually("it is up", || server.get("/metrics").body.contains("airspyd_up 1"));
+}
+
+#[test]
+fn the_metrics_have_beacons_named_channels_and_every_problem_that_the_sample_alerts_use() {
+    let station = Station::site("", site::STANDBY);
+    let server = Server::start(&station, "--http 0");
+    let name = "fire\"} 1\\";
+    let _decoders = [name, name, ""].map(|name| Process::spawn(&mut station.decoder(name)));
+    station.await_streams_on(site::MAIN, 3);
+    station.stage("sim antenna main off");
+    station.await_streams_on(site::SPARE, 3);
+    eventually("all is measured", || {
+        let body = server.get("/metrics").body;
+        ["channel_snr_db", "problems{check=\"standby\"} 1"].iter().all(|part| body.contains(part))
+    });
+    let samples = scrape(&station, &server);
+    let series =
+        |metric: &str| Vec::from_iter(samples.iter().filter(|it| it[0] == format!("airspyd_{metric}")));
+    let [snr] = series("channel_snr_db")[..] else { panic!("{samples:?}") };
+    assert!(snr[1]["name"] == name && snr[2].as_f64().unwrap() > 60.0, "{snr}");
+    assert_eq!(series("beacon_heard"), [&json!(["airspyd_beacon_heard", {"beacon": "control"}, 1.0])]);
+    let raised = series("receiver_impairment").into_iter().filter(|it| it[2] == 1.0);
+    assert_eq!(Vec::from_iter(raised.map(|it| [&it[1]["alias"], &it[1]["impairment"]])), [["main", "deaf"]]);
+
+    let manual = include_str!("../../docs/serve.md");
+    for rule in manual.lines().filter(|line| line.trim_start().starts_with("expr:")) {
+        let words = rule.split(|c: char| !c.is_ascii_alphanumeric() && c != '_');
+        for metric in words.filter_map(|word| word.strip_prefix("airspyd_")) {
+            assert!(!series(metric).is_empty(), "an alert uses {metric}");
+        }
+    }
 }
 
 #[test]

@@ -26,6 +26,8 @@ const COMMON: &[&str] = &[
     "bias-tee=off",
     "keep-running=on",
     "bands=144M-146M",
+    "drain=on drain=off",
+    "standby=off",
 ];
 const R2_MINI: &[&str] = &[
     "sample-rate=4.096M",

@@ -12,6 +12,7 @@ mod process;
 mod procfs;
 mod reading;
 mod rig;
+pub mod site;
 mod station;
 
 use std::{

@@ -13,5 +13,6 @@ mod support;
 mod continuity;
 mod isolation;
 mod latency;
+mod moves;
 mod overload;
 mod soak;

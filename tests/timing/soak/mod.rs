@@ -2,6 +2,7 @@
 //!
 //! `SOAK_MISHAPS` says how many (`make soak` has 10,000), and `SOAK_SEED` which.
 
+mod antennas;
 mod auditor;
 mod programs;
 mod scene;
