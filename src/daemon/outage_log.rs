@@ -243,3 +243,46 @@ impl OutageLog {
         stragglers.chain(self.downtime.as_ref().map(|downtime| downtime.gives_up_at)).min()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const LOST: Serial = Serial::new(1);
+    const SPARE: Serial = Serial::new(2);
+    const UNPLUGGED: Interruption = Interruption::Gap(GapCause::Unplug);
+
+    fn at(milliseconds: u64) -> BootTime {
+        BootTime::from_nanos(milliseconds * 1_000_000)
+    }
+
+    /// One receiver sent its last sample at 990 ms.
+    struct Unplugged;
+
+    impl Receivers for Unplugged {
+        fn interruption(&self, serial: Serial) -> Option<Interruption> {
+            (serial == LOST).then_some(UNPLUGGED)
+        }
+
+        fn last_sample(&self, _: Serial) -> Option<BootTime> {
+            Some(at(990))
+        }
+    }
+
+    #[test]
+    fn streams_that_resume_together_share_a_line_and_one_that_waits_on_gets_its_own() {
+        let mut log = OutageLog::default();
+        let mut observe = |milliseconds, streams: [(Serial, Service); 3]| {
+            let streams = (1..).zip(streams).map(|(id, (on, service))| (StreamId(id), Some(on), service));
+            let ended = log.observe(at(milliseconds), streams, &Unplugged).into_iter();
+            Vec::from_iter(ended.map(|outage| (outage.receiver, outage.streams, outage.length.as_millis())))
+        };
+        let (waiting, moved) = ((LOST, Service::Interrupted(UNPLUGGED)), (SPARE, Service::Flowing));
+        assert_eq!(observe(0, [(LOST, Service::Flowing); 3]), []);
+        assert_eq!(observe(1000, [waiting; 3]), []);
+        assert_eq!(observe(1040, [moved, waiting, waiting]), []);
+        assert_eq!(observe(1090, [moved, moved, waiting]), []);
+        assert_eq!(observe(2040, [moved, moved, waiting]), [(Some(LOST), 2, 100)]);
+        assert_eq!(observe(9990, [moved; 3]), [(Some(LOST), 1, 9000)]);
+    }
+}

@@ -112,7 +112,6 @@ fn a_drain_moves_placed_channels_and_keeps_new_ones_away_but_leaves_those_that_n
     station.stage("set main drain=on");
     assert_eq!(placed.cross(GapCause::Failover).hears_call(), SPARE);
     assert_eq!([station.call().hears_call(), named.hears_call()], [SPARE, MAIN]);
-    // A drained receiver is still better than none.
     station.stage("set main drain=off, sim unplug spare");
     assert_eq!(placed.cross(GapCause::Failover).hears_call(), MAIN);
 }

@@ -7,7 +7,7 @@ use crate::{
     hf,
     pty::{Pty, lines},
     r2,
-    support::{Run, Station, hz},
+    support::{Process, Run, Station, hz, site},
 };
 
 const LEFT: &str = "\x1b[D";
@@ -148,4 +148,14 @@ fn it_refuses_a_pipe_and_an_unknown_receiver_before_it_takes_the_terminal() {
     let mut pty = Pty::run(&station, "monitor north", &[], 200, 24);
     pty.shows(&["north"]).until(|screen| !screen.alternate_screen());
     assert_eq!(pty.process.wait().code(), Some(1));
+}
+
+#[test]
+fn it_shows_a_named_channel_the_beacon_and_a_standby_that_takes_over() {
+    let station = Station::site("", site::STANDBY);
+    let _decoder = Process::spawn(&mut station.decoder("fire"));
+    let mut pty = monitor(&station);
+    pty.shows(&["fire", "851.3 MHz", " dB"]).shows(&["HEALTH", "BEACON"]).shows(&["spare", "standby"]);
+    station.stage("sim antenna main off");
+    pty.shows(&["main", "streaming", "deaf"]).shows(&["spare", "standing in", " dB"]);
 }

@@ -15,6 +15,7 @@ from machine import PORTS, Machine, until
 
 SERIAL = "00000000000000A1"
 JOURNAL = f"journalctl -u airspyd SERIAL={SERIAL} -o cat"
+OUTAGE_ID = "9449b30e3f8a4f3392dfb555ae38a9ee"
 R2 = f"r2,serial={SERIAL},tone=433.3M"
 RATE, OFFSET = 2.5e6, 300e3
 HF_SERIAL = "00000000000000B2"
@@ -141,6 +142,8 @@ class Story:
         turns = ["unplugged", "port 1-2", "no samples.*resetting", "halted", "restarted", "restarted"]
         assert re.search(turns[0] + "".join(f".*{turn}.*streaming" for turn in turns[1:]), story, re.DOTALL)
         assert len(story.splitlines()) < 30
+        outages = f"journalctl MESSAGE_ID={OUTAGE_ID} --output-fields OUTAGE_CAUSE -o cat"
+        self.guest.wait(f"{outages} | tail -n 5 | xargs | grep -x 'unplug stall stall restart crash'")
 
     def the_network_server_is_off_until_enabled_and_then_sandboxed_on_loopback(self) -> None:
         def get(path: str) -> str:
