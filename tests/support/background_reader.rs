@@ -26,12 +26,17 @@ impl BackgroundReader {
         let progress = Arc::<(Mutex<Progress>, Condvar)>::default();
         let shared = progress.clone();
         let thread = thread::spawn(move || {
-            reading.skip_until(|reading| {
+            let report = |reading: &Reading| {
                 let mut progress = shared.0.lock().unwrap();
                 (progress.samples, progress.epoch) = (reading.delivered, reading.epoch);
                 shared.1.notify_all();
                 progress.is_finished
-            });
+            };
+            // Each wait is for one block, as the reader may have to outlast the limit on a wait.
+            while !report(&reading) {
+                let had = reading.delivered;
+                reading.skip_until(|reading| report(reading) || reading.delivered > had);
+            }
             reading
         });
         let bystander = Self { progress, thread };

@@ -91,6 +91,7 @@ impl From<zbus::Error> for Rejection {
     }
 }
 
+#[expect(clippy::large_enum_variant, reason = "it is taken apart at once, and never stored")]
 pub(super) enum Decoded {
     /// A question that the published objects answer.
     Reply(Message),

@@ -115,6 +115,11 @@ impl Lifecycle {
         self.is_overdue = is_overdue;
     }
 
+    /// No reader is about to come back, so a receiver that is not wanted stops at once.
+    pub fn skip_linger(&mut self, now: BootTime) {
+        self.linger_until = Some(now);
+    }
+
     /// Tries again at once, from a fresh open.
     pub fn restart(&mut self) {
         self.restart_asked = true;

@@ -166,6 +166,7 @@ impl Pool {
         let receiver = self.receivers.get_mut(&serial).filter(|receiver| receiver.is_tuned_for_probe);
         let Some(receiver) = receiver else { return false };
         receiver.is_tuned_for_probe = false;
+        receiver.lifecycle.skip_linger(self.now);
         receiver.update(|layers| layers.end_pool_hold(AfterHold::Restore));
         true
     }
