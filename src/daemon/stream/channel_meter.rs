@@ -31,8 +31,8 @@ pub struct Effort {
 }
 
 impl Effort {
-    /// The noise in a channel is read to about 0.2 dB.
-    pub const CHANNELS: Self = Self { samples: 768 << 10, fewest_transforms: 24 };
+    /// The noise in a channel is read to about 0.3 dB.
+    pub const CHANNELS: Self = Self { samples: 384 << 10, fewest_transforms: 24 };
     /// The noise in a beacon is read to about 0.4 dB, for a third of the work.
     pub const BEACONS: Self = Self { samples: 128 << 10, fewest_transforms: 8 };
 }
