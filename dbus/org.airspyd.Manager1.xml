@@ -68,6 +68,10 @@
 
       "wait" (b): a channel that no receiver can serve now is opened paused, not refused; likewise for Tune.
 
+      "partial" (b): a channel that no receiver can serve whole gets the part that overlaps its receiver's band, in
+      place, and nothing in the rest. Its rate may then be above the receiver's, up to 12 MS/s. StateReason says which
+      part is missing. One that does not overlap at all is refused, unless it waits.
+
       "reopen" (b): as "wait", but Tune is refused as usual, and a serial that is not known is waited for too. It is
       for a stream that had been open before a restart.
 
@@ -94,7 +98,7 @@
 
       Opens a tuner: a stream that controls a receiver if that harms nobody, and is otherwise a guest with a
       window cut from the band. The pool decides, tunes and moves it, and says so in the stream's Role, Device and
-      StateReason. What cannot be served is not refused, but paused. Needs the right to receive; without the
+      StateReason. What cannot be served whole is "partial", or else paused. Needs the right to receive; without the
       right to tune, it is always a guest.
 
       "device" (s or o): the receiver to begin on. A serial that is not known is waited for. Without it, the

@@ -19,15 +19,17 @@ mod convert;
 mod cost;
 mod health;
 mod latency;
+mod partial;
 mod placement;
 mod serve;
 mod spectra;
 mod station;
 
-const PARTS: [(&str, fn()); 11] = [
+const PARTS: [(&str, fn()); 12] = [
     ("channels", station::channels),
     ("convert", convert::whole_command),
     ("readers", cost::readers),
+    ("partial", partial::windows),
     ("footprint", cost::footprint),
     ("spectra", spectra::twenty_a_second),
     ("health", health::beacons_and_statistics),

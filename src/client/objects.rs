@@ -193,6 +193,8 @@ pub struct StreamInfo {
     pub placed: bool,
     /// Whether samples come, but its reader has not taken any for 2 s.
     pub reader_stopped: bool,
+    /// While only a part of its window is received, that part.
+    pub received_part: Option<Band>,
 }
 
 impl StreamInfo {
@@ -217,6 +219,9 @@ impl StreamInfo {
             name: printable(&entry::<String>(properties, "Name").unwrap_or_default()),
             placed: entry(properties, "Placed").unwrap_or_default(),
             reader_stopped: entry(properties, "ReaderStopped").unwrap_or_default(),
+            received_part: entry(properties, "ReceivedPart")
+                .map(|(low, high)| Band::from_hz(low, high))
+                .filter(|part| part.low < part.high),
         })
     }
 }

@@ -22,8 +22,8 @@ pub fn run(context: &Context, target: &Target) -> anyhow::Result<()> {
     let (streams, beacons) = (client.streams()?, client.beacons().unwrap_or_default());
     let mut reports = Vec::new();
     for device in &devices {
-        let streams = Vec::from_iter(streams.iter().filter(|stream| stream.device == device.serial));
-        let channels = (!streams.is_empty()).then(|| client.channel_statistics(device.serial).ok());
+        let own = Vec::from_iter(streams.iter().filter(|stream| stream.device == device.serial));
+        let channels = (!own.is_empty()).then(|| client.channel_statistics(device.serial).ok());
         let window = Band::around(device.frequency, device.usable_bandwidth);
         let beacons = beacons.iter().filter(|status| {
             status.beacon.bands().any(|band| window.covers(band))
@@ -32,7 +32,8 @@ pub fn run(context: &Context, target: &Target) -> anyhow::Result<()> {
         reports.push(Report {
             device,
             statistics: client.statistics(device.serial)?,
-            streams,
+            troubles: own.iter().filter_map(|stream| Trouble::of(stream, &all, &streams)).collect(),
+            streams: own,
             channels: channels.flatten().unwrap_or_default(),
             beacons: beacons.map(|status| (status, terminal::reception(status, &all))).collect(),
         });
@@ -45,7 +46,7 @@ pub fn run(context: &Context, target: &Target) -> anyhow::Result<()> {
     }
     // Streams that wait for a first receiver have no report to be listed under.
     if devices.is_empty() {
-        for trouble in streams.iter().filter_map(|stream| Trouble::of(stream, None)) {
+        for trouble in streams.iter().filter_map(|stream| Trouble::of(stream, &all, &streams)) {
             terminal::note(describe(&trouble, ""));
         }
     }
@@ -60,6 +61,7 @@ struct Report<'a> {
     device: &'a Device,
     statistics: Statistics,
     streams: Vec<&'a StreamInfo>,
+    troubles: Vec<Trouble>,
     channels: BTreeMap<u64, ChannelStatistics>,
     /// The beacons that the receiver covers, each with who hears it.
     beacons: Vec<(&'a BeaconStatus, String)>,
@@ -82,7 +84,8 @@ impl Report<'_> {
 
     fn text(&self) -> String {
         let device = self.device;
-        let seen = !device.model.is_empty();
+        let (seen, covered) =
+            (!device.model.is_empty(), Band::around(device.frequency, device.usable_bandwidth));
         let text = |text: &String| (!text.is_empty()).then(|| text.clone());
         let facts = [
             ("reason", text(&device.state_reason)),
@@ -99,7 +102,7 @@ impl Report<'_> {
                     .then(|| list(&device.unlisted_sample_rates, "and")),
             ),
             ("tunes", seen.then(|| list(&device.frequency_ranges, "and"))),
-            ("usable bandwidth", seen.then(|| device.usable_bandwidth.to_string())),
+            ("covers", seen.then(|| format!("{covered}, which is {}", device.usable_bandwidth))),
         ];
         let settings = device
             .keyed_settings()
@@ -127,8 +130,8 @@ impl Report<'_> {
             let rows = [STREAM_HEADINGS.map(str::to_owned)].into_iter().chain(rows);
             report += &format!("\n\n{}", terminal::table("  ", rows));
         }
-        for trouble in self.streams.iter().filter_map(|stream| Trouble::of(stream, Some(device))) {
-            report += &format!("\n\n{}", describe(&trouble, "  "));
+        for trouble in &self.troubles {
+            report += &format!("\n\n{}", describe(trouble, "  "));
         }
         report
     }

@@ -251,7 +251,8 @@ impl Station {
 
     pub fn route(&self, id: StreamId) -> Option<Route> {
         let stream = self.pool.streams().get(&id)?;
-        Some(Route { device: stream.device, encoding: stream.encoding, kind: stream.kind, ring: stream.ring })
+        let kind = self.pool.served_kind(stream);
+        Some(Route { device: stream.device, encoding: stream.encoding, kind, ring: stream.ring })
     }
 
     /// Gives a stream that the pool has just opened its ring, or else closes it.

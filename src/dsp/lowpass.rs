@@ -27,6 +27,11 @@ impl LowPass {
         Self::new((pass + stop) / 2.0, 2 * (LENGTH_BY_TRANSITION / (stop - pass) / 2.0).ceil() as usize)
     }
 
+    /// The same filter, with its transition band lower by `frequency`.
+    pub fn narrowed(self, frequency: f64) -> Self {
+        Self { cutoff: self.cutoff - frequency, ..self }
+    }
+
     /// How many sample periods the response lasts.
     pub fn length(self) -> usize {
         self.length

@@ -12,12 +12,19 @@ pub struct Quantiser {
     isa: InstructionSet,
     format: Format,
     gain: f32,
+    /// The code for zero in 8 bits, which is full scale too.
+    middle: f32,
 }
 
 impl Quantiser {
     /// `gain_db` applies to the integer formats only.
     pub fn new(format: Format, gain_db: f64) -> Self {
-        Self { isa: InstructionSet::best(), format, gain: 10f64.powf(gain_db / 20.0) as f32 }
+        Self { isa: InstructionSet::best(), format, gain: 10f64.powf(gain_db / 20.0) as f32, middle: 127.5 }
+    }
+
+    /// For readers of 8 bits that take 128 for zero, where `cu8` has 127.5.
+    pub fn with_zero_at_128(self) -> Self {
+        Self { middle: 128.0, ..self }
     }
 
     /// Encodes as many of `samples` as `out` holds. IQ samples have no `raw` form: that writes nothing.
@@ -27,32 +34,36 @@ impl Quantiser {
         let parts: &[f32] = bytemuck::cast_slice(&samples[..count]);
         match self.format {
             Format::Cf32 => out.copy_from_slice(bytemuck::cast_slice(parts)),
-            Format::Cs16 => dispatch!(self.isa.level(), simd => encode::<_, 2>(simd, self.gain, parts, out)),
-            Format::Cu8 => dispatch!(self.isa.level(), simd => encode::<_, 1>(simd, self.gain, parts, out)),
+            Format::Cs16 => dispatch!(self.isa.level(), simd => encode::<_, 2>(simd, *self, parts, out)),
+            Format::Cu8 => dispatch!(self.isa.level(), simd => encode::<_, 1>(simd, *self, parts, out)),
             _ => {}
         }
     }
 }
 
 #[inline(always)]
-fn encode<S: Simd, const BYTES: usize>(simd: S, gain: f32, parts: &[f32], out: &mut [u8]) {
+fn encode<S: Simd, const BYTES: usize>(simd: S, scale: Quantiser, parts: &[f32], out: &mut [u8]) {
     let (vectors, rest) = parts.as_chunks();
     let (out, out_rest) = out.split_at_mut(vectors.len() * 16 * BYTES);
     for (vector, out) in vectors.iter().zip(out.chunks_exact_mut(16 * BYTES)) {
-        encode_vector::<S, BYTES>(f32x16::load_array_ref(simd, vector), gain, out);
+        encode_vector::<S, BYTES>(f32x16::load_array_ref(simd, vector), scale, out);
     }
     let (mut vector, mut bytes) = ([0.0; 16], [0; 32]);
     vector[..rest.len()].copy_from_slice(rest);
-    encode_vector::<S, BYTES>(f32x16::load_array(simd, vector), gain, &mut bytes[..16 * BYTES]);
+    encode_vector::<S, BYTES>(f32x16::load_array(simd, vector), scale, &mut bytes[..16 * BYTES]);
     out_rest.copy_from_slice(&bytes[..out_rest.len()]);
 }
 
 #[inline(always)]
-fn encode_vector<S: Simd, const BYTES: usize>(parts: f32x16<S>, gain: f32, out: &mut [u8]) {
+fn encode_vector<S: Simd, const BYTES: usize>(
+    parts: f32x16<S>,
+    Quantiser { gain, middle, .. }: Quantiser,
+    out: &mut [u8],
+) {
     if BYTES == 2 {
         round(parts * (gain * 32768.0), -32768.0, 32767.0).to_bytes().store_slice(out);
     } else {
-        let (low, high) = round(parts * (gain * 127.5) + 127.5, 0.0, 255.0).cast_unsigned().split();
+        let (low, high) = round(parts * (gain * middle) + middle, 0.0, 255.0).cast_unsigned().split();
         let bytes: u8x16<S> = low.relaxed_narrow(high);
         bytes.store_slice(out);
     }

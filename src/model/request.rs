@@ -28,6 +28,9 @@ pub struct StreamRequest {
     pub passive: bool,
     /// A channel that no receiver can serve now is opened paused, rather than refused.
     pub wait: bool,
+    /// A channel that no receiver can serve whole gets the part that overlaps its receiver's band, in place. Its
+    /// rate may then be above the receiver's, up to 12 MS/s.
+    pub partial: bool,
     /// A label for people, of up to 64 characters. Named channels get metrics of their own.
     pub name: String,
     /// As `wait`, but for the opening alone. The client sets it when a restarted daemon has refused.
@@ -95,6 +98,11 @@ impl StreamRequest {
     /// Opened paused, rather than refused, if no receiver can serve it now.
     pub fn wait(self, wait: bool) -> Self {
         Self { wait, ..self }
+    }
+
+    /// Taking the part that overlaps a receiver's band, while none can serve it whole.
+    pub fn partial(self, partial: bool) -> Self {
+        Self { partial, ..self }
     }
 
     /// With this label.

@@ -48,13 +48,24 @@ pub enum StreamKind {
     /// in the past, or has a digital gain for which no shared ring is left.
     CopiedWholeBand,
     Channel(ChannelParams),
+    /// A channel while it does not fit its receiver's band, and gets its [overlap](ChannelParams::overlap).
+    Partial(ChannelParams),
 }
 
 impl StreamKind {
     pub fn channel(self) -> Option<ChannelParams> {
         match self {
-            Self::Channel(params) => Some(params),
+            Self::Channel(params) | Self::Partial(params) => Some(params),
             Self::WholeBand | Self::CopiedWholeBand => None,
+        }
+    }
+
+    /// Whether a receiver at this centre and rate has anything for the stream.
+    pub fn fits(self, centre: Frequency, rate: SampleRate) -> bool {
+        match self {
+            Self::WholeBand | Self::CopiedWholeBand => true,
+            Self::Channel(params) => params.fits(centre, rate),
+            Self::Partial(params) => params.overlap(centre, rate).is_some(),
         }
     }
 }
@@ -87,7 +98,23 @@ impl ChannelParams {
 
     /// Whether a receiver at this centre and rate can serve the channel.
     pub fn fits(self, centre: Frequency, rate: SampleRate) -> bool {
-        let concentric = self.centre.is_none_or(|own| own == centre);
-        self.rate <= rate && (concentric || Self::served(centre, rate).covers(self.span(centre)))
+        self.rate <= rate
+            && (self.is_centred_on(centre) || Self::served(centre, rate).covers(self.span(centre)))
+    }
+
+    pub fn is_centred_on(self, centre: Frequency) -> bool {
+        self.centre.is_none_or(|own| own == centre)
+    }
+
+    /// What a partial window can hold. It is no wider than the default, which leaves room for its filter's skirts.
+    pub fn partial_span(self, centre: Frequency) -> Band {
+        let width = self.width().min(Self { bandwidth: None, ..self }.width());
+        Self { bandwidth: Some(width), ..self }.span(centre)
+    }
+
+    /// What the channel gets as a partial window from a receiver at this centre and rate.
+    pub fn overlap(self, centre: Frequency, rate: SampleRate) -> Option<Band> {
+        let overlap = self.partial_span(centre).intersection(Self::served(centre, rate));
+        overlap.filter(|overlap| overlap.low < overlap.high && CHANNEL_RATES.contains(&self.rate.get()))
     }
 }

@@ -38,12 +38,14 @@ pub fn as_text(change: &Change) -> String {
 
 fn describe_stream(old: Option<&StreamInfo>, new: &StreamInfo) -> String {
     let what = match (old, new.paused) {
+        _ if new.received_part.is_some() && !new.reader_stopped => "gets a part of its window".to_owned(),
         (None, None) if !new.reader_stopped => "is open".to_owned(),
         (None, Some(cause)) => format!("is open, but gets nothing ({cause})"),
         (_, Some(cause)) => format!("gets nothing ({cause})"),
         _ if new.reader_stopped => "is no longer being read".to_owned(),
         (Some(old), _) if old.paused.is_some() => "gets samples again".to_owned(),
         (Some(old), _) if old.reader_stopped => "is being read again".to_owned(),
+        (Some(old), _) if old.received_part.is_some() => "gets all of its window".to_owned(),
         (Some(old), _) if old.device != new.device => format!("has moved from {}", old.device),
         _ => "changed".to_owned(),
     };

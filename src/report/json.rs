@@ -96,6 +96,7 @@ pub fn stream(stream: &StreamInfo) -> Json {
         "name": stream.name,
         "placed": stream.placed,
         "reader-stopped": stream.reader_stopped,
+        "received-part": stream.received_part.map(|part| [part.low, part.high]),
     })
 }
 

@@ -271,9 +271,13 @@ pub struct Scenario {
 
 impl Scenario {
     pub fn start(bus: &PrivateBus, name: &str) -> Self {
+        Self::of_script(bus, "soapy.py", name)
+    }
+
+    pub fn of_script(bus: &PrivateBus, script: &str, name: &str) -> Self {
         let mut python = Library::StandIn(bus).program("/usr/bin/python3");
         let (process, requests) =
-            Process::talking(python.arg(source("soapy.py")).arg(name).stdin(Stdio::piped()));
+            Process::talking(python.arg("-B").arg(source(script)).arg(name).stdin(Stdio::piped()));
         Self { process, requests }
     }
 

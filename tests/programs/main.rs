@@ -14,6 +14,7 @@ mod launcher;
 mod never_deaf;
 mod outages;
 mod panics;
+mod replays;
 mod sandboxes;
 mod sharing;
 mod soapy;

@@ -4,6 +4,7 @@ A scenario prints a word when it wants the test to do something, and waits for a
 """
 
 import os
+import resource
 import select
 import sys
 import time
@@ -252,10 +253,12 @@ def bad_input() -> None:
         "rewind-ms=501",
         "latency-ms=-1",
         "device=",
+        "pool=perhaps",
     ]:
         make = lambda wrong=wrong: SoapySDR.Device(f"driver=airspyd,{wrong}")  # noqa: E731
         raises(make, wrong.split("=")[0], "device, name, bandwidth, rewind-ms and latency-ms")
     raises(lambda: SoapySDR.Device("driver=airspyd,device=cellar"), "cellar", "A1")
+    raises(lambda: SoapySDR.Device("driver=airspyd,pool=true,device=A1"), "exclude each other")
     radio = Radio("", 433.29e6)
     raises(lambda: radio.device.setSampleRate(*RX, 7999), "8000")
     raises(lambda: radio.device.setFrequency(*RX, float("nan")), "frequency")
@@ -263,6 +266,34 @@ def bad_input() -> None:
     raises(lambda: radio.device.setupStream(SOAPY_SDR_RX, "CF32", [1]), "one receive channel")
     radio.start().hears(10e3)
     raises(lambda: radio.device.setupStream(SOAPY_SDR_RX, "CS16"), "active")
+
+
+def sensors() -> None:
+    radio = Radio(",bandwidth=12500", 433.299e6)
+    assert radio.device.listSensors(*RX) == ("state", "level_dbfs", "snr_db", "offset_hz")
+
+    def read() -> list[str]:
+        return [radio.device.readSensor(*RX, key) for key in radio.device.listSensors(*RX)]
+
+    assert read() == ["inactive", "nan", "nan", "nan"]
+    raises(lambda: radio.device.readSensor(*RX, "rssi"), "rssi", "snr_db")
+    radio.start().take(24_000)
+    state, level, snr, offset = read()
+    assert state == "streaming" and abs(float(level) + 26) < 0.5, read()
+    assert float(snr) > 30 and abs(float(offset) - 1000) < 5, read()
+    for outage, state in [("unplug", "unplug"), ("stop", "restart")]:
+        ask(outage)
+        radio.until(state, lambda _, state=state: read() == [state, "nan", "nan", "nan"])
+
+
+def many() -> None:
+    """Under the usual limit on descriptors. More than 256 need a second connection."""
+    resource.setrlimit(resource.RLIMIT_NOFILE, (1024, 1024))
+    radios = [Radio(",bandwidth=5k,latency-ms=250", 433.299e6, 8e3).start() for _ in range(270)]
+    assert len(os.listdir("/proc/self/fd")) < 2 * len(radios)
+    assert len(os.listdir("/proc/self/task")) < len(radios) + 20
+    for radio in radios[::90] + radios[-1:]:
+        radio.hears(1000)
 
 
 def rewind() -> None:

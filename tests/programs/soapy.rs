@@ -144,3 +144,17 @@ fn stamps_only_rise_however_short_the_reads_are() {
     }
     scenario.finish();
 }
+
+#[test]
+fn the_sensors_tell_the_state_and_what_the_channel_carries() {
+    let mut station = attic("");
+    let mut scenario = Scenario::start(&station, "sensors");
+    scenario.on("unplug", || station.ctl("sim unplug").ok());
+    scenario.on("stop", || station.stop(Signal::KILL));
+    scenario.finish();
+}
+
+#[test]
+fn hundreds_of_devices_share_their_connections() {
+    Scenario::start(&attic(""), "many").finish();
+}

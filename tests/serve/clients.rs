@@ -142,6 +142,11 @@ impl Message {
                     .iter()
                     .map(|&[i, q]| Complex32::new(i.into(), q.into()) / 32768.0),
             ),
+            102 => {
+                let part = |[a, b, c]: [u8; 3]| i32::from_le_bytes([0, a, b, c]) as f32 / 2f32.powi(31);
+                let parts = Vec::from_iter(self.body.as_chunks().0.iter().copied().map(part));
+                bytemuck::pod_collect_to_vec(&parts)
+            }
             _ => bytemuck::pod_collect_to_vec(&self.body),
         };
         samples.iter().map(|sample| sample / 10f32.powf(self.gain_db as f32 / 20.0)).collect()

@@ -8,6 +8,7 @@ mod clients;
 mod faults;
 mod outages;
 mod page;
+mod replays;
 mod rtl_tcp;
 mod spyserver;
 mod web;

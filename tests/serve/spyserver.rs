@@ -8,15 +8,15 @@ use crate::{
     support::{Run, Tone, eventually},
 };
 
-const CLIENT_SYNC: u32 = 1;
-const FFT: u32 = 301;
-const MODE: u32 = 0;
-const STREAMING: u32 = 1;
-const GAIN: u32 = 2;
-const IQ_FORMAT: u32 = 100;
-const IQ_CENTRE: u32 = 101;
-const IQ_STAGE: u32 = 102;
-const DIGITAL_GAIN: u32 = 103;
+pub const CLIENT_SYNC: u32 = 1;
+pub const FFT: u32 = 301;
+pub const MODE: u32 = 0;
+pub const STREAMING: u32 = 1;
+pub const GAIN: u32 = 2;
+pub const IQ_FORMAT: u32 = 100;
+pub const IQ_CENTRE: u32 = 101;
+pub const IQ_STAGE: u32 = 102;
+pub const DIGITAL_GAIN: u32 = 103;
 
 /// Waits for a tone in messages of this kind, at stage 3.
 #[track_caller]
@@ -42,10 +42,12 @@ fn a_tone_has_its_frequency_and_level_in_every_format_even_a_weak_one_in_8_bits(
     strong.set(&[(IQ_STAGE, 3), (IQ_CENTRE, 433_250_000), (STREAMING, 1)]);
     assert_eq!([(); 3].map(|()| strong.next_of(101).sequence), [0, 1, 2]);
     // So much digital gain would clip.
-    for (format, kind, digital_gain) in [(4, 103, 9), (1, 100, 9), (2, 101, 60), (2, 101, u32::MAX)] {
+    for (format, kind, digital_gain) in
+        [(4, 103, 9), (1, 100, 9), (3, 102, 0), (2, 101, 60), (2, 101, u32::MAX)]
+    {
         hears(strong.set(&[(IQ_FORMAT, format), (DIGITAL_GAIN, digital_gain)]), kind, 50e3, -26.0);
     }
-    weak.set(&[(IQ_FORMAT, 1), (IQ_STAGE, 3), (IQ_CENTRE, 433_920_000), (STREAMING, 1)]);
+    weak.set(&[(IQ_FORMAT, 1), (IQ_STAGE, 3), (IQ_CENTRE, 433_920_000), (DIGITAL_GAIN, 9), (STREAMING, 1)]);
     hears(&mut weak, 100, -20e3, -76.0);
 
     station.ctl("sim unplug").ok();
@@ -88,9 +90,9 @@ fn with_control_radio_the_first_client_tunes_and_the_second_is_told_that_it_cann
     };
     station.await_device("attic", |device| is_set(&device["settings"]));
     let mut second = Spy::connect(&server);
+    let sync = second.next_of(CLIENT_SYNC).words();
     second.set(&[(IQ_STAGE, 3), (IQ_CENTRE, 100_000_000), (GAIN, 9), (STREAMING, 1)]).next_of(101);
-    let sync = second.set(&[(IQ_STAGE, 3)]).next_of(CLIENT_SYNC).words();
-    assert_eq!([sync[0], sync[1], sync[2], sync[5], sync[6]], [0, 4, 868_000_000, 867_000_000, 869_000_000]);
+    assert_eq!([sync[0], sync[1], sync[2], sync[5], sync[6]], [0, 4, 868_000_000, 866_875_000, 869_125_000]);
     assert!(is_set(&station.status("attic")["settings"]));
 }
 

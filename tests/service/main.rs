@@ -25,6 +25,7 @@ mod log;
 mod membership;
 mod p25;
 mod panics;
+mod partial;
 mod placement;
 mod prelude;
 mod quirks;

@@ -10,6 +10,8 @@ use airspyd_model::{
 /// For this long after a retune, samples from the old centre may still be on their way.
 const RETUNE_LAG: Duration = Duration::from_secs(1);
 const RETUNES_REMEMBERED: usize = 64;
+/// A smaller step is a program correcting its tuning, and stays on the same station.
+const SMALLEST_JUMP_HZ: u64 = 500;
 
 /// Which receivers may serve a tuner.
 #[derive(Clone, Copy, Debug, Default)]
@@ -34,6 +36,9 @@ pub struct Options {
     pub latency: Duration,
     /// How often zeros come during an outage. By default that follows the latency, from 10 to 50 ms.
     pub zero_interval: Option<Duration>,
+    /// A jump to another station or rate throws away all that is from before it, and what lies between gives no
+    /// zeros. Otherwise the samples run on through a retune, as they do from a receiver.
+    pub flushes: bool,
 }
 
 /// Counts the program's calls, to tell which of them the daemon has yet to hear of.
@@ -69,6 +74,8 @@ pub struct Desired {
     pub tuned_at: Revision,
     /// In the order in which they were made, which matters among the gains.
     pub settings: Vec<Setting>,
+    /// How often what was on its way has been thrown away.
+    pub flushes: u64,
     former_centres: VecDeque<FormerCentre>,
 }
 
@@ -85,6 +92,7 @@ impl Desired {
             revision: 1,
             tuned_at: 1,
             settings,
+            flushes: 0,
             former_centres,
         }
     }
@@ -95,6 +103,16 @@ impl Desired {
             self.former_centres.push_front(FormerCentre { centre: former, left_at: now });
         }
         self.tuned_at = self.revision;
+    }
+
+    /// Whether tuning to `centre` would leave the present station.
+    pub fn is_jump(&self, centre: Frequency) -> bool {
+        self.centre.is_some_and(|present| present.hz().abs_diff(centre.hz()) >= SMALLEST_JUMP_HZ)
+    }
+
+    pub fn flush(&mut self) {
+        self.flushes += 1;
+        self.former_centres.clear();
     }
 
     pub fn set_rate(&mut self, rate: SampleRate) {

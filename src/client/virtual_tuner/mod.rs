@@ -25,7 +25,7 @@ pub use reader::{Chunk, Content, Reader};
 use airspyd_model::{BootTime, ErrorKind, Format, Frequency, Key, SampleRate, StreamRequest, Value};
 
 use self::{desired::Desired, notices::Notify, shared::SharedState};
-use super::{Error, blocking::Client};
+use super::{Error, StreamInfo, blocking::Client};
 
 /// Making one changes nothing in the daemon: what it is told takes effect while it runs.
 ///
@@ -84,7 +84,13 @@ impl VirtualTuner {
 
     /// Tunes the receiver if it controls that, or else moves its channel.
     pub fn tune(&self, centre: Frequency) -> Result<(), Error> {
-        self.change(|desired| desired.tune(centre, BootTime::now()))
+        self.change(|desired| {
+            let is_jump = desired.is_jump(centre);
+            desired.tune(centre, BootTime::now());
+            if is_jump && self.options.flushes {
+                desired.flush();
+            }
+        })
     }
 
     /// The IQ rate.
@@ -94,7 +100,12 @@ impl VirtualTuner {
 
     /// A rate that the receiver does not have is resampled from a higher one.
     pub fn set_rate(&self, rate: SampleRate) -> Result<(), Error> {
-        self.change(|desired| desired.set_rate(rate))
+        self.change(|desired| {
+            if rate != desired.rate && self.options.flushes {
+                desired.flush();
+            }
+            desired.set_rate(rate);
+        })
     }
 
     /// The width that is kept, if one has been chosen.
@@ -128,6 +139,11 @@ impl VirtualTuner {
     /// Whether its settings have an effect now.
     pub fn controls_receiver(&self) -> bool {
         self.shared.state().controls_receiver
+    }
+
+    /// Its stream, as the daemon last described it. It has none while it is stopped, or the daemon is away.
+    pub fn stream(&self) -> Option<StreamInfo> {
+        self.shared.state().stream.clone()
     }
 
     /// True from a start to a stop, through any outage.

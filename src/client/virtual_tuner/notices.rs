@@ -32,6 +32,8 @@ pub struct Notices {
     has_explained_sharing: bool,
     /// What it said of the outage that is under way.
     outage: Option<String>,
+    /// Whether it has said that a part of the window is missing.
+    is_partial: bool,
 }
 
 impl Notices {
@@ -50,11 +52,13 @@ impl Notices {
             refused_settings: Vec::new(),
             has_explained_sharing: false,
             outage: None,
+            is_partial: false,
         }
     }
 
     pub fn follow_run(&mut self, run: Option<Revision>) {
         (self.run, self.connection, self.role, self.outage) = (run, Connection::None, None, None);
+        self.is_partial = false;
     }
 
     /// Says the lines that the tuner's state calls for, and that have not been said yet.
@@ -71,6 +75,18 @@ impl Notices {
             if let Some(line) = self.note_outage(silence) {
                 (self.notify)(&line);
             }
+            self.announce_part();
+        }
+    }
+
+    /// A program that turns its dial changes the missing part all the time, so only its coming and going is said.
+    fn announce_part(&mut self) {
+        let Connection::Open(Status { stream, .. }) = &self.connection else { return };
+        let is_partial = stream.received_part.is_some();
+        match (std::mem::replace(&mut self.is_partial, is_partial), is_partial) {
+            (false, true) => (self.notify)(&stream.state_reason),
+            (true, false) if stream.paused.is_none() => (self.notify)("the whole window is received again"),
+            _ => {}
         }
     }
 

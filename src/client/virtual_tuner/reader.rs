@@ -36,8 +36,10 @@ const LATE_AT_FIRST: Duration = Duration::from_millis(1500);
 const FIRST_TUNING: Duration = Duration::from_millis(100);
 /// The most zeros that come at once. More are owed only after a blocked caller or a suspend.
 const LONGEST_BURST: Duration = Duration::from_secs(1);
+/// No channel's filters remember their input for longer than this over its width.
+const FILTER_LENGTH_BY_WIDTH: f64 = 128.0;
 
-/// The next stretch of a run. Chunks follow one another without a hole.
+/// The next stretch of a run. Chunks follow one another without a hole, except at a flush.
 #[derive(Clone, Copy, Debug)]
 pub struct Chunk<'a> {
     /// When its first sample was taken, or would have been.
@@ -48,6 +50,8 @@ pub struct Chunk<'a> {
     pub format: Format,
     /// Samples a second; for `raw`, twice the IQ rate.
     pub rate: SampleRate,
+    /// How many [flushes](Options::flushes) came before it.
+    pub flushes: u64,
     /// What it holds.
     pub content: Content<'a>,
 }
@@ -108,13 +112,18 @@ pub struct Reader {
     /// Makes `raw` from a `cf32` channel.
     synthesizer: AdcSynthesizer,
     codes: Vec<u16>,
+    /// The flushes that have been carried out.
+    flushes: u64,
+    /// Whether there has been a flush since the last block that was passed on.
+    is_flushed: bool,
 }
 
 impl Reader {
     pub(super) fn new(shared: Arc<SharedState>, run: Revision, options: Options, was_tuned: bool) -> Self {
         let Options { latency, zero_interval, .. } = options;
         let (state, now) = (shared.state(), BootTime::now());
-        let (format, rate) = (state.desired.format, state.desired.output_rate());
+        let (format, rate, flushes) =
+            (state.desired.format, state.desired.output_rate(), state.desired.flushes);
         drop(state);
         Self {
             shared,
@@ -135,6 +144,8 @@ impl Reader {
             silence: None,
             synthesizer: AdcSynthesizer::new(),
             codes: Vec::new(),
+            flushes,
+            is_flushed: false,
         }
     }
 
@@ -142,24 +153,46 @@ impl Reader {
     /// [`ErrorKind::Closed`] once the tuner has been stopped, or an administrator has closed its stream.
     pub fn read(&mut self, timeout: Duration) -> Result<Option<Chunk<'_>>, Error> {
         let began = Instant::now();
+        self.follow_flushes();
         while self.queue.is_empty() {
             let left = timeout.saturating_sub(began.elapsed());
-            self.advance(left)?;
-            if left.is_zero() {
+            let has_passed_over = self.advance(left)?;
+            if left.is_zero() && !has_passed_over {
                 break;
             }
         }
         Ok(self.queue.pop_front().map(|queued| self.chunk(queued)))
     }
 
-    /// Waits for one thing to happen, for no longer than `timeout`.
-    fn advance(&mut self, timeout: Duration) -> Result<(), Error> {
+    /// How many flushes the program has asked for. Whatever it has kept of chunks with fewer is stale.
+    pub fn flushes(&self) -> u64 {
+        self.shared.state().desired.flushes
+    }
+
+    /// Begins afresh if the program has jumped, as at the start of a run.
+    fn follow_flushes(&mut self) {
+        let flushes = self.flushes();
+        if std::mem::replace(&mut self.flushes, flushes) != flushes {
+            self.queue.clear();
+            self.restart(self.timeline.rate());
+            self.is_flushed = true;
+        }
+    }
+
+    fn restart(&mut self, rate: SampleRate) {
+        self.waiting_since = BootTime::now();
+        self.timeline = Timeline::new(rate, self.waiting_since);
+        (self.has_had_signal, self.settled_centre) = (false, None);
+    }
+
+    /// Waits for one thing to happen, for no longer than `timeout`. Returns whether that was a block of no use.
+    fn advance(&mut self, timeout: Duration) -> Result<bool, Error> {
         if let Some(until) = self.first_tuning_until {
             let (run, wait) = (self.run, until.since(BootTime::now()).min(timeout));
             let is_tuned =
                 self.shared.wait_until(wait, |state| state.desired.tuned_at > run).desired.tuned_at > run;
             self.first_tuning_until.take_if(|until| is_tuned || BootTime::now() >= *until);
-            return Ok(());
+            return Ok(false);
         }
         self.follow_worker()?;
         let interval = if self.silence.is_some() { self.zero_interval } else { INPUT_CHECK };
@@ -167,19 +200,20 @@ impl Reader {
             self.shared.tell_worker(|state| state.read_error = Some(error.clone()));
             self.shared.end_run(self.run);
         })?;
+        self.follow_flushes();
         match polled {
             Polled::Block { block, lapped } => {
                 [lapped, block.gap].into_iter().flatten().for_each(|gap| self.note_gap(gap));
                 if self.is_wanted(&block) {
                     self.pass_on(block);
-                    return Ok(());
+                    return Ok(false);
                 }
                 (self.pending_break, self.settled_centre) = (Break::Uncounted, None);
                 // The rest of an old ring is of no more use than this block.
                 self.next_ring.iter_mut().for_each(|(_, end)| *end = 0);
                 // A reader that is catching up has not seen yet what the ring holds for the present.
                 self.keep_time(looked_at.min(block.end_time() + self.latency));
-                return Ok(());
+                return Ok(true);
             }
             // A retune is over within moments, and the gap after it is filled like any other.
             Polled::Nothing(None | Some(GapCause::Retune)) => {}
@@ -190,7 +224,7 @@ impl Reader {
             }
         }
         self.keep_time(looked_at);
-        Ok(())
+        Ok(false)
     }
 
     /// What the ring has within `timeout`, and a time at which it had nothing newer.
@@ -230,9 +264,8 @@ impl Reader {
             (state.new_input.take(), state.desired.format, state.desired.output_rate());
         drop(state);
         if (format, rate) != (self.format, self.timeline.rate()) {
-            self.waiting_since = BootTime::now();
-            (self.format, self.timeline) = (format, Timeline::new(rate, self.waiting_since));
-            (self.has_had_signal, self.settled_centre) = (false, None);
+            self.format = format;
+            self.restart(rate);
         }
         match input {
             // What the old ring holds now comes first, or a reader that is behind would lose it in a move.
@@ -273,7 +306,8 @@ impl Reader {
         let (centre, rate) = (block.stamp.frequency, block.stamp.rate);
         let state = self.shared.state();
         let is_in_place = state.desired.centre == Some(centre)
-            || (self.has_had_signal && state.desired.had_just_left(centre, block.stamp.time));
+            || ((self.has_had_signal || self.is_flushed)
+                && state.desired.had_just_left(centre, block.stamp.time));
         drop(state);
         // Unsettled samples are from wherever the receiver was before. They go to the program only if it
         // was there itself and has tuned away, as they would from a receiver of its own.
@@ -317,6 +351,10 @@ impl Reader {
                 self.queue_zeros(rest);
             }
         }
+        // Without a gap the channel has glided to its new centre, and its filters still hold the old one.
+        if std::mem::take(&mut self.is_flushed) && block.gap.is_none() {
+            self.timeline.fill(self.filter_length());
+        }
         self.set_silence(None);
         (self.has_had_signal, self.waiting_since) = (true, BootTime::now());
         if block.stamp.unsettled == 0 {
@@ -327,6 +365,13 @@ impl Reader {
         if skipped < samples {
             self.queue.push_back(Queued::Signal(block, skipped));
         }
+    }
+
+    fn filter_length(&self) -> u64 {
+        let (rate, bandwidth) =
+            (f64::from(self.timeline.rate().get()), self.shared.state().desired.bandwidth);
+        let width = bandwidth.map_or(rate, |bandwidth| rate.min(bandwidth.hz() as f64));
+        (FILTER_LENGTH_BY_WIDTH * rate / width) as u64
     }
 
     /// Queues the zeros that are due, given that nothing had come by `now`.
@@ -367,7 +412,7 @@ impl Reader {
     }
 
     fn chunk(&mut self, queued: Queued) -> Chunk<'_> {
-        let (format, rate) = (self.format, self.timeline.rate());
+        let (format, rate, flushes) = (self.format, self.timeline.rate(), self.flushes);
         let (Span { time, samples }, content) = match queued {
             Queued::Zeros(span) => (span, Content::Zeros),
             Queued::Dropped(span, cause) => (span, Content::Dropped(cause)),
@@ -377,7 +422,7 @@ impl Reader {
                 (Span { time: block.stamp.time + rate.duration_of(skipped), samples }, Content::Signal(bytes))
             }
         };
-        Chunk { time, samples, format, rate, content }
+        Chunk { time, samples, format, rate, flushes, content }
     }
 
     /// The block in the buffer, in the program's format.

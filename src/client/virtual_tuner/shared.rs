@@ -10,7 +10,7 @@ use airspyd_ring::wake::Listener;
 use tokio::sync::watch;
 
 use super::desired::{Desired, Revision};
-use crate::{Error, ring_end::RingEnd};
+use crate::{Error, StreamInfo, ring_end::RingEnd};
 
 /// How long a call waits for the daemon. What it asked for is done later all the same.
 const CALL_TIMEOUT: Duration = Duration::from_millis(2500);
@@ -49,6 +49,7 @@ pub struct TunerState {
     /// The daemon is not running, or does not answer.
     pub is_daemon_away: bool,
     pub controls_receiver: bool,
+    pub stream: Option<StreamInfo>,
     /// The tuner has been dropped.
     pub is_closed: bool,
     /// Why the worker has ended before the tuner was dropped.
@@ -75,6 +76,7 @@ impl SharedState {
             refusal: None,
             is_daemon_away: false,
             controls_receiver: false,
+            stream: None,
             is_closed: false,
             failure: None,
         };

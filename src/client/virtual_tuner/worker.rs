@@ -187,7 +187,9 @@ impl Worker<'_> {
         }
         let is_final = |error: &&Error| matches!(error.kind(), AccessDenied | LimitsExceeded | Failed);
         self.notices.borrow_mut().announce(self.shared);
+        let status = self.open.as_ref().and_then(|(remote, _)| remote.status().ok());
         self.shared.update(|state| {
+            state.stream = status.map(|status| status.stream);
             state.answered = desired.revision;
             state.refusal = error.filter(is_final).cloned();
             state.is_daemon_away = error.is_some_and(|error| error.kind() == NotRunning);

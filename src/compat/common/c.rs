@@ -15,12 +15,7 @@ use std::{
 
 use airspyd_model::{Family, Serial};
 
-use crate::{
-    Failure, Layout, Receiver,
-    discovery::{self, Inventory},
-    framer::Delivery,
-    lock, notice,
-};
+use crate::{Failure, Layout, Receiver, ask_promptly, discovery::Inventory, framer::Delivery, lock, notice};
 
 /// A `T *` for a result: null, or room for one.
 pub type Out<'a, T> = Option<&'a mut MaybeUninit<T>>;
@@ -91,8 +86,7 @@ pub fn open(out: Out<'_, Handle>, family: Family, serial: u64, layout: Layout) -
 
 /// Says why on standard error, if it fails.
 fn inventory() -> Result<Inventory, Failure> {
-    let inventory =
-        discovery::ask_promptly(Inventory::read).map_err(notice::say_once).or(Err(Failure::NotFound))?;
+    let inventory = ask_promptly(Inventory::read).map_err(notice::say_once).or(Err(Failure::NotFound))?;
     match &inventory.complaints[..] {
         [] => notice::forget(),
         complaints => notice::say_once(complaints.join("; ")),

@@ -1,21 +1,19 @@
 //! Finding the receivers that a program may open. An [`Inventory`] is the daemon's list at one moment,
 //! narrowed and ordered by `AIRSPYD_DEVICES`.
 
-use std::{env, sync::mpsc, thread, time::Duration};
+use std::env;
 
-use airspyd_client::{Device, Error, LockHolder, Options, administration, blocking::Client};
-use airspyd_model::{Bus, ErrorKind, Family, SampleRate, Serial, State};
+use airspyd_client::{Device, Error, LockHolder, administration};
+use airspyd_model::{ErrorKind, Family, SampleRate, Serial, State};
 
-/// The limit on the whole of listing or opening, which must fail within a second.
-const DEADLINE: Duration = Duration::from_millis(800);
-/// The limit on each answer once a receiver is open. The daemon takes up to 2 s over a slow receiver.
-const ANSWER_TIMEOUT: Duration = Duration::from_secs(5);
+use crate::Connection;
+
 const DEVICES_VARIABLE: &str = "AIRSPYD_DEVICES";
 
 /// The receivers that this program sees.
 pub struct Inventory {
-    /// A new connection to the daemon.
-    pub client: Client,
+    /// The connection over which the daemon was asked.
+    pub client: Connection,
     /// In the order of `AIRSPYD_DEVICES`, or else of their serials.
     pub devices: Vec<Device>,
     /// Whether they were chosen by `AIRSPYD_DEVICES`.
@@ -27,33 +25,9 @@ pub struct Inventory {
     ranking: Vec<Serial>,
 }
 
-/// Runs `question` on a new connection, and gives up within a second. The error is a line for the user.
-pub fn ask_promptly<T: Send + 'static>(
-    question: impl FnOnce(Client) -> Result<T, Error> + Send + 'static,
-) -> Result<T, String> {
-    let (sender, answer) = mpsc::channel();
-    let ask = move || {
-        // Many programs look for every kind of radio as they start, which must not undo a `systemctl stop`.
-        let options = Options::new(Bus::from_env()).start_service(false).timeout(ANSWER_TIMEOUT);
-        drop(sender.send(Client::connect_with(options).and_then(question)));
-    };
-    let thread = thread::Builder::new().name("airspyd-list".to_owned()).spawn(ask);
-    thread.map_err(|error| format!("cannot start a thread: {error}"))?;
-    match answer.recv_timeout(DEADLINE) {
-        Ok(outcome) => outcome.map_err(|error| error.to_string()),
-        Err(mpsc::RecvTimeoutError::Disconnected) => {
-            Err("airspyd's library has a bug; please report the message on standard error".to_owned())
-        }
-        Err(mpsc::RecvTimeoutError::Timeout) => Err(format!(
-            "airspyd on {} did not answer within {DEADLINE:?}; see `systemctl status airspyd`",
-            Bus::from_env()
-        )),
-    }
-}
-
 impl Inventory {
     /// Asks the daemon.
-    pub fn read(client: Client) -> Result<Self, Error> {
+    pub fn read(client: Connection) -> Result<Self, Error> {
         let names = env::var_os(DEVICES_VARIABLE).unwrap_or_default().to_string_lossy().into_owned();
         let names = Vec::from_iter(names.split(',').map(str::trim).filter(|name| !name.is_empty()));
         let (mut devices, mut complaints) = (Vec::<Device>::new(), Vec::new());

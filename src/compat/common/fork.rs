@@ -9,13 +9,10 @@ use std::{
     },
 };
 
-use airspyd_client::{
-    blocking::Client,
-    virtual_tuner::{Options, VirtualTuner},
-};
+use airspyd_client::virtual_tuner::{Options, VirtualTuner};
 use airspyd_model::SampleRate;
 
-use crate::{discovery, lock};
+use crate::{Connection, ask_promptly, lock};
 
 /// Tells the user one line.
 pub type Notify = fn(&str);
@@ -24,6 +21,8 @@ struct Current {
     /// The process that the tuner's threads run in.
     pid: u32,
     tuner: Arc<VirtualTuner>,
+    /// Kept so that other tuners can share it.
+    _connection: Connection,
 }
 
 /// A virtual tuner that is made again in a forked process. Errors are lines for the user.
@@ -36,9 +35,15 @@ pub struct ForkSafeTuner {
 
 impl ForkSafeTuner {
     /// A stopped tuner.
-    pub fn new(client: Client, options: Options, rate: SampleRate, notify: Notify) -> Result<Self, String> {
-        let tuner = VirtualTuner::new(client, options, rate, notify).map_err(|error| error.to_string())?;
-        let current = Current { pid: process::id(), tuner: Arc::new(tuner) };
+    pub fn new(
+        connection: Connection,
+        options: Options,
+        rate: SampleRate,
+        notify: Notify,
+    ) -> Result<Self, String> {
+        let tuner = VirtualTuner::new((*connection).clone(), options, rate, notify)
+            .map_err(|error| error.to_string())?;
+        let current = Current { pid: process::id(), tuner: Arc::new(tuner), _connection: connection };
         Ok(Self { current: Mutex::new(current), is_started: AtomicBool::new(false), notify })
     }
 
@@ -52,9 +57,12 @@ impl ForkSafeTuner {
                             here; start the stream after the fork, or stop it before"
                     .to_owned());
             }
-            let client = discovery::ask_promptly(Ok)?;
-            let tuner = current.tuner.duplicate(client, self.notify).map_err(|error| error.to_string())?;
-            *current = Current { pid: process::id(), tuner: Arc::new(tuner) };
+            let connection = ask_promptly(Ok)?;
+            let tuner = current
+                .tuner
+                .duplicate((*connection).clone(), self.notify)
+                .map_err(|error| error.to_string())?;
+            *current = Current { pid: process::id(), tuner: Arc::new(tuner), _connection: connection };
         }
         Ok(current.tuner.clone())
     }

@@ -5,6 +5,7 @@
 //! may open, and [`c`] holds the handles and the pointer work.
 
 pub mod c;
+mod connection;
 pub mod discovery;
 mod fork;
 mod framer;
@@ -15,6 +16,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use airspyd_client::{Error, virtual_tuner::VirtualTuner};
 use airspyd_model::Frequency;
+pub use connection::{Connection, ask_promptly};
 pub use fork::{ForkSafeTuner, Notify};
 pub use framer::Layout;
 pub use notice::say;

@@ -11,7 +11,6 @@ use std::{
 
 use airspyd_client::{
     Device, Error,
-    blocking::Client,
     virtual_tuner::{Content, Options, Placement, Reader, VirtualTuner},
 };
 use airspyd_model::{Failover, Family, Key, SampleRate, Value};
@@ -45,7 +44,7 @@ pub struct Receiver {
 impl Receiver {
     /// Unless it `is_tied` to this receiver, the program may be served by another of the family.
     pub(crate) fn open(
-        client: Client,
+        client: crate::Connection,
         device: &Device,
         family: Family,
         is_tied: bool,

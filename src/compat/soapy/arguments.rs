@@ -4,14 +4,28 @@ use std::time::Duration;
 
 use airspyd_model::{Encoding, Frequency, StreamRequest};
 
-const VALID: &str = "the arguments are device, name, bandwidth, rewind-ms and latency-ms";
-/// What SoapySDR, gr-osmosdr, SoapyRemote and our own listing add.
-const IGNORED: [&str; 8] =
-    ["driver", "instance", "label", "soapy", "nchan", "numchan", "remote", "soapy_remote_no_deeper"];
+const VALID: &str = "the arguments are pool, device, name, bandwidth, rewind-ms and latency-ms";
+/// What SoapySDR, gr-osmosdr and our own listing add.
+const ADDED: [&str; 6] = ["driver", "instance", "label", "soapy", "nchan", "numchan"];
+/// SoapyRemote's own keys. It passes those that begin with `remote:` on without that.
+const REMOTE: [&str; 10] = [
+    "remote",
+    "soapy_remote_no_deeper",
+    "timeout",
+    "ipver",
+    "prot",
+    "mtu",
+    "window",
+    "format",
+    "scale",
+    "priority",
+];
 pub const NARROWEST: Frequency = Frequency::from_hz(200);
 
 #[derive(Default)]
 pub struct Arguments {
+    /// Whether only the pool's channel is listed.
+    pub is_pool: bool,
     pub device: Option<String>,
     pub name: String,
     pub bandwidth: Option<Frequency>,
@@ -27,7 +41,17 @@ impl Arguments {
         for (key, value) in pairs {
             arguments.add(&key, &value).map_err(|problem| format!("{problem}; {VALID}"))?;
         }
+        if arguments.is_pool && arguments.device.is_some() {
+            return Err("pool=true and device exclude each other; leave one out".to_owned());
+        }
         Ok(arguments)
+    }
+
+    /// Only those that say what is listed. What is wrong with any is left for `make` to say.
+    pub fn for_listing(pairs: impl IntoIterator<Item = (String, String)>) -> Self {
+        let mut arguments = Self::default();
+        pairs.into_iter().for_each(|(key, value)| drop(arguments.add(&key, &value)));
+        arguments
     }
 
     fn add(&mut self, key: &str, value: &str) -> Result<(), String> {
@@ -36,7 +60,13 @@ impl Arguments {
             let time = value.parse().ok().map(Duration::from_millis).filter(|&time| time <= longest);
             time.ok_or_else(|| wrong(&format!("use a whole number from 0 to {}", longest.as_millis())))
         };
+        let switch = || match value.to_ascii_lowercase().as_str() {
+            "true" | "1" => Ok(true),
+            "false" | "0" => Ok(false),
+            _ => Err(wrong("use true or false")),
+        };
         match key {
+            "pool" => self.is_pool = switch()?,
             "device" if value.is_empty() => return Err(wrong("give a serial or an alias")),
             "device" => self.device = Some(value.to_owned()),
             "name" => {
@@ -49,8 +79,8 @@ impl Arguments {
             }
             "rewind-ms" => self.rewind = milliseconds(Encoding::LONGEST_REWIND)?,
             "latency-ms" => self.latency = Some(milliseconds(StreamRequest::LONGEST_LATENCY)?),
-            "biastee" => self.bias_tee = Some(value.parse().map_err(|_| wrong("use true or false"))?),
-            _ if IGNORED.contains(&key) => {}
+            "biastee" => self.bias_tee = Some(switch()?),
+            _ if ADDED.contains(&key) || REMOTE.contains(&key) || key.starts_with("remote:") => {}
             _ => return Err(format!("there is no argument {key:?}")),
         }
         Ok(())

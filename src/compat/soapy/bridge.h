@@ -16,7 +16,7 @@ struct Argument {
     const char *value;
 };
 
-enum class Parameter : uint32_t { frequency, correction, rate, bandwidth, gain, automatic_gain, bias_tee };
+enum class Parameter : uint32_t { frequency, correction, rate, bandwidth, gain, automatic_gain, bias_tee, dc_removal };
 
 enum class Status : int32_t { samples, timeout, overflow, closed };
 
@@ -37,8 +37,8 @@ const char *airspyd_soapy_error();
 void airspyd_soapy_set_log(Log log);
 int64_t airspyd_soapy_now_ns();
 
-// `device` is empty for all. The pool's channel is reported with an empty device.
-bool airspyd_soapy_find(const char *device, OnDevice on_device, void *list);
+// The pool's channel is reported with an empty device.
+bool airspyd_soapy_find(const Argument *arguments, size_t count, OnDevice on_device, void *list);
 bool airspyd_soapy_make(const Argument *arguments, size_t count, Device **made);
 void airspyd_soapy_unmake(Device *device);
 
@@ -48,6 +48,7 @@ bool airspyd_soapy_get(const Device *device, Parameter parameter, const char *st
 bool airspyd_soapy_ranges(const Device *device, Parameter parameter, const char *stage, OnRange on_range, void *list);
 bool airspyd_soapy_gain_stages(const Device *device, OnName on_name, void *list);
 bool airspyd_soapy_model(const Device *device, OnName on_name, void *list);
+bool airspyd_soapy_sensor(const Device *device, const char *key, OnName on_reading, void *list);
 
 bool airspyd_soapy_setup(const Device *device, const char *format);
 bool airspyd_soapy_activate(const Device *device);

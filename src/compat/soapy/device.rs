@@ -1,22 +1,30 @@
 //! A [`Device`] is one SoapySDR device: a virtual tuner, and what SoapySDR asks about it. Errors are
 //! lines for the user.
 
-use std::{collections::BTreeMap, ops::RangeInclusive, sync::Mutex, time::Duration};
+use std::{
+    collections::BTreeMap,
+    ops::RangeInclusive,
+    sync::{
+        Mutex,
+        atomic::{AtomicBool, Ordering},
+    },
+    time::Duration,
+};
 
 use airspyd_client::{
     Error,
     virtual_tuner::{Options, Placement},
 };
-use airspyd_compat::{
-    Dial, ForkSafeTuner, Notify,
-    discovery::{self, Inventory},
-    lock,
+use airspyd_compat::{Dial, ForkSafeTuner, Notify, discovery, lock};
+use airspyd_model::{
+    Band, BootTime, CHANNEL_RATES, Failover, Family, Format, Frequency, Key, SampleRate, Value,
 };
-use airspyd_model::{Band, CHANNEL_RATES, Failover, Family, Format, Frequency, Key, SampleRate, Value};
 
 use crate::{
     arguments::{Arguments, NARROWEST},
     gains::{self, Range, Stage},
+    listing::look_up,
+    sensors,
     stream::Stream,
 };
 
@@ -39,12 +47,7 @@ pub enum Parameter {
     Gain,
     AutomaticGain,
     BiasTee,
-}
-
-/// One line of the listing. `device` is empty for the pool's channel.
-pub struct Listing {
-    pub device: String,
-    pub label: String,
+    DcRemoval,
 }
 
 pub struct Device {
@@ -59,37 +62,10 @@ pub struct Device {
     dial: Mutex<Dial>,
     /// Gains that have no effect, for programs that read them back.
     idle_gains: Mutex<BTreeMap<String, f64>>,
-}
-
-/// The receivers that this program sees, and the one of this name among them.
-fn look_up(name: Option<String>) -> Result<(Inventory, Option<airspyd_client::Device>), String> {
-    let (inventory, named) = discovery::ask_promptly(move |client| {
-        let named = name.map(|name| client.device(&name)).transpose()?;
-        Ok((Inventory::read(client)?, named))
-    })?;
-    match named {
-        Some(named) if inventory.devices.iter().all(|device| device.serial != named.serial) => {
-            Err(format!("{} is not in AIRSPYD_DEVICES; add it there, or name one that is", named.serial))
-        }
-        _ => Ok((inventory, named)),
-    }
-}
-
-/// The pool's channel and then each receiver, or only the receiver of this name.
-pub fn list(name: &str) -> Result<Vec<Listing>, String> {
-    let listing = |device: &airspyd_client::Device| {
-        let model = if device.model.is_empty() { "Airspy" } else { &device.model };
-        let name = if device.alias.is_empty() { device.serial.to_string() } else { device.alias.clone() };
-        Listing { device: device.serial.unambiguous(), label: format!("{model} {name} through airspyd") }
-    };
-    Ok(match look_up(Some(name.to_owned()).filter(|name| !name.is_empty()))? {
-        (_, Some(named)) => vec![listing(&named)],
-        (inventory, None) => {
-            let channel = Listing { device: String::new(), label: "A channel from airspyd".to_owned() };
-            let receivers = inventory.devices.iter().filter(|device| inventory.is_listed(device));
-            [channel].into_iter().chain(receivers.map(listing)).collect()
-        }
-    })
+    removes_dc: AtomicBool,
+    /// The argument `bandwidth`, which holds whenever the program has no wish of its own.
+    usual_bandwidth: Option<Frequency>,
+    options: Options,
 }
 
 impl Device {
@@ -104,7 +80,8 @@ impl Device {
             None => (Placement::Channel, CHANNEL_LATENCY, &inventory.devices[..]),
         };
         let latency = arguments.latency.unwrap_or(usual_latency);
-        let options = Options { placement, rewind: arguments.rewind, latency, ..Options::default() };
+        let options =
+            Options { placement, rewind: arguments.rewind, latency, flushes: true, ..Options::default() };
         let rate = receiver.as_ref().and_then(discovery::first_rate).unwrap_or(CHANNEL_RATE);
         let rates = candidates.iter().flat_map(|device| &device.sample_rates);
         let made = Self {
@@ -116,6 +93,9 @@ impl Device {
             receiver,
             dial: Mutex::default(),
             idle_gains: Mutex::default(),
+            removes_dc: AtomicBool::new(true),
+            usual_bandwidth: arguments.bandwidth,
+            options,
         };
         made.tuner.get()?.set_name(&arguments.name).map_err(message)?;
         made.tuner.get()?.set_bandwidth(arguments.bandwidth).map_err(message)?;
@@ -129,15 +109,20 @@ impl Device {
         self.receiver.as_ref().map_or("channel", |receiver| &receiver.model)
     }
 
-    /// A channel has none, so that programs show no sliders that do nothing.
     pub fn gain_stages(&self) -> impl Iterator<Item = &'static str> {
         let stages = self.receiver.iter().flat_map(|receiver| gains::stages(receiver.expected_family));
-        stages.map(|stage| stage.name).filter(|name| !name.is_empty())
+        let idle = self.receiver.is_none().then_some(gains::IDLE_STAGE);
+        stages.map(|stage| stage.name).filter(|name| !name.is_empty()).chain(idle)
     }
 
     fn stage(&self, name: &str) -> Option<(Stage, &airspyd_client::Device)> {
         let receiver = self.receiver.as_ref()?;
         Some((Stage::named(receiver.expected_family, name)?, receiver))
+    }
+
+    /// A channel's overall gain is that of its one stage.
+    fn idle_stage<'a>(&self, name: &'a str) -> &'a str {
+        if name.is_empty() && self.receiver.is_none() { gains::IDLE_STAGE } else { name }
     }
 
     fn agc_keys(&self) -> &'static [Key] {
@@ -165,17 +150,18 @@ impl Device {
                 let rate = SampleRate::new(within("the sample rate", RATES)?.round() as u32);
                 tuner.set_rate(rate.unwrap_or(CHANNEL_RATE))
             }
-            // Zero asks for the default.
+            // Zero is how programs say that they have no wish.
             Parameter::Bandwidth => {
                 let hertz = within("the bandwidth", 0.0..=1e12)?.round() as u64;
-                tuner.set_bandwidth((hertz > 0).then(|| Frequency::from_hz(hertz).max(NARROWEST)))
+                let wish = (hertz > 0).then(|| Frequency::from_hz(hertz).max(NARROWEST));
+                tuner.set_bandwidth(wish.or(self.usual_bandwidth))
             }
             Parameter::Gain if value.is_nan() => return Err("a gain cannot be NaN".to_owned()),
             Parameter::Gain => match self.stage(stage) {
                 Some((stage, device)) => tuner.set(stage.key, stage.value(device, value)),
                 // Trunking programs set gains on every source, whichever stages it has.
                 None => {
-                    lock(&self.idle_gains).insert(stage.to_owned(), value);
+                    lock(&self.idle_gains).insert(self.idle_stage(stage).to_owned(), value);
                     Ok(())
                 }
             },
@@ -183,6 +169,10 @@ impl Device {
                 self.agc_keys().iter().try_for_each(|key| tuner.set(*key, value != 0.0))
             }
             Parameter::BiasTee => tuner.set(Key::BiasTee, value != 0.0),
+            Parameter::DcRemoval => {
+                self.removes_dc.store(value != 0.0, Ordering::Relaxed);
+                Ok(())
+            }
         }
         .map_err(message)
     }
@@ -202,10 +192,11 @@ impl Device {
             Parameter::Bandwidth => tuner.bandwidth().map_or(0.8 * rate, |width| rate.min(width.hz() as f64)),
             Parameter::Gain => match self.stage(stage) {
                 Some((stage, _)) => setting(stage.key).map_or(0.0, |value| stage.gain(&value)),
-                None => lock(&self.idle_gains).get(stage).copied().unwrap_or_default(),
+                None => lock(&self.idle_gains).get(self.idle_stage(stage)).copied().unwrap_or_default(),
             },
             Parameter::AutomaticGain => is_on(self.agc_keys()[0]),
             Parameter::BiasTee => is_on(Key::BiasTee),
+            Parameter::DcRemoval => self.removes_dc.load(Ordering::Relaxed).into(),
         })
     }
 
@@ -215,13 +206,20 @@ impl Device {
         vec![match parameter {
             Parameter::Frequency => return self.tuning_ranges.iter().map(of_band).collect(),
             Parameter::Correction => between(*CORRECTIONS_PPM.start(), *CORRECTIONS_PPM.end()),
-            Parameter::Rate => between(*RATES.start(), self.highest_rate),
+            // Without a step, some programs take the two ends for the only rates.
+            Parameter::Rate => Range { step: 1.0, ..between(*RATES.start(), self.highest_rate) },
             Parameter::Bandwidth => between(NARROWEST.hz() as f64, self.highest_rate),
             Parameter::Gain => {
-                self.stage(stage).map(|(stage, device)| stage.range(device)).unwrap_or_default()
+                self.stage(stage).map_or(gains::IDLE_RANGE, |(stage, device)| stage.range(device))
             }
-            Parameter::AutomaticGain | Parameter::BiasTee => Range { low: 0.0, high: 1.0, step: 1.0 },
+            Parameter::AutomaticGain | Parameter::BiasTee | Parameter::DcRemoval => {
+                Range { low: 0.0, high: 1.0, step: 1.0 }
+            }
         }]
+    }
+
+    pub fn read_sensor(&self, key: &str) -> Result<String, String> {
+        sensors::read(&*self.tuner.get()?, key)
     }
 
     /// `format` is SoapySDR's name for it.
@@ -244,8 +242,9 @@ impl Device {
     pub fn activate(&self) -> Result<(), String> {
         let tuner = self.tuner.get()?;
         if !tuner.is_running() {
+            let earliest = BootTime::now().earlier_by(self.options.rewind);
             let reader = tuner.start().map_err(message)?;
-            lock(&self.stream).activate(reader);
+            lock(&self.stream).activate(reader, self.options.latency, earliest);
             self.tuner.set_started(true);
         }
         Ok(())

@@ -25,6 +25,17 @@ const size_t MTU = 65536;
 const double USUAL_RATES[] = {8e3,   24e3,    48e3, 96e3,    192e3, 250e3, 384e3, 768e3,
                               1e6,   1.024e6, 2e6,  2.048e6, 2.5e6, 3e6,   6e6,   10e6};
 
+struct Sensor {
+    const char *key, *name, *units, *description;
+};
+
+const Sensor SENSORS[] = {
+    {"state", "State", "", "streaming, inactive, or the cause for which nothing is received"},
+    {"level_dbfs", "Level", "dBFS", "The power in the channel"},
+    {"snr_db", "SNR", "dB", "The signal over the noise in the channel"},
+    {"offset_hz", "Offset", "Hz", "How far the signal lies above the centre"},
+};
+
 void log_warning(const char *line) noexcept
 {
     SoapySDR::logf(SOAPY_SDR_WARNING, "%s: %s", DRIVER, line);
@@ -49,13 +60,20 @@ void append_name(void *names, const char *name) noexcept
     static_cast<Names *>(names)->push_back(name);
 }
 
+// They borrow from `args`.
+std::vector<Argument> arguments_of(const Kwargs &args)
+{
+    std::vector<Argument> arguments;
+    for (const auto &[key, value] : args)
+        arguments.push_back({key.c_str(), value.c_str()});
+    return arguments;
+}
+
 class AirspydDevice final : public SoapySDR::Device {
 public:
     explicit AirspydDevice(const Kwargs &args)
     {
-        std::vector<Argument> arguments;
-        for (const auto &[key, value] : args)
-            arguments.push_back({key.c_str(), value.c_str()});
+        const auto arguments = arguments_of(args);
         check(airspyd_soapy_make(arguments.data(), arguments.size(), &device));
     }
 
@@ -163,6 +181,48 @@ public:
     double getBandwidth(int, size_t) const override { return get(Parameter::bandwidth); }
     SoapySDR::RangeList getBandwidthRange(int, size_t) const override { return ranges(Parameter::bandwidth); }
 
+    // The daemon removes the receiver's DC offset whatever a program asks, so the mode is only remembered.
+
+    bool hasDCOffsetMode(int, size_t) const override { return true; }
+    void setDCOffsetMode(int, size_t, bool automatic) override { set(Parameter::dc_removal, automatic); }
+    bool getDCOffsetMode(int, size_t) const override { return get(Parameter::dc_removal) != 0; }
+
+    // Sensors. A device is one channel, so it has the channel's too.
+
+    Names listSensors(int, size_t) const override { return listSensors(); }
+    std::string readSensor(int, size_t, const std::string &key) const override { return readSensor(key); }
+    SoapySDR::ArgInfo getSensorInfo(int, size_t, const std::string &key) const override { return getSensorInfo(key); }
+
+    Names listSensors() const override
+    {
+        Names keys;
+        for (const auto &sensor : SENSORS)
+            keys.push_back(sensor.key);
+        return keys;
+    }
+
+    SoapySDR::ArgInfo getSensorInfo(const std::string &key) const override
+    {
+        SoapySDR::ArgInfo info;
+        for (const auto &sensor : SENSORS) {
+            if (key != sensor.key)
+                continue;
+            info.key = sensor.key;
+            info.name = sensor.name;
+            info.units = sensor.units;
+            info.description = sensor.description;
+            info.type = info.units.empty() ? SoapySDR::ArgInfo::STRING : SoapySDR::ArgInfo::FLOAT;
+        }
+        return info;
+    }
+
+    std::string readSensor(const std::string &key) const override
+    {
+        Names readings;
+        check(airspyd_soapy_sensor(device, key.c_str(), append_name, &readings));
+        return readings.at(0);
+    }
+
     // Gains and bias
 
     Names listGains(int, size_t) const override { return names(airspyd_soapy_gain_stages); }
@@ -259,8 +319,8 @@ SoapySDR::KwargsList find_devices(const Kwargs &args)
             entry["device"] = device;
         static_cast<SoapySDR::KwargsList *>(list)->push_back(entry);
     };
-    const auto device = args.find("device");
-    if (!airspyd_soapy_find(device == args.end() ? "" : device->second.c_str(), append, &found))
+    const auto arguments = arguments_of(args);
+    if (!airspyd_soapy_find(arguments.data(), arguments.size(), append, &found))
         log_warning(airspyd_soapy_error());
 
     // SoapySDR hands out the same object again whenever discovery returns the same arguments. A number

@@ -22,12 +22,17 @@ pub struct Stage {
     control: Control,
 }
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub struct Range {
     pub low: f64,
     pub high: f64,
     pub step: f64,
 }
+
+/// The stage of a channel from the pool. It has no effect, but programs crash on a radio that has none.
+pub const IDLE_STAGE: &str = "RF";
+/// The range of any stage that has no effect. It holds the gains that programs bring from an RTL-SDR.
+pub const IDLE_RANGE: Range = Range { low: 0.0, high: 50.0, step: 1.0 };
 
 const R2_MINI: [Stage; 4] = [
     Stage { name: "", key: Key::LinearityGain, control: Control::Steps },

@@ -9,6 +9,8 @@
 mod arguments;
 mod device;
 mod gains;
+mod listing;
+mod sensors;
 mod stream;
 
 use std::{
@@ -48,6 +50,12 @@ impl Text {
 struct Argument {
     key: Text,
     value: Text,
+}
+
+impl Argument {
+    fn read(&self) -> (String, String) {
+        (self.key.read(), self.value.read())
+    }
 }
 
 type List = *mut c_void;
@@ -95,10 +103,19 @@ extern "C" fn airspyd_soapy_now_ns() -> i64 {
     BootTime::now().as_nanos() as i64
 }
 
+/// # Safety
+/// `arguments` points to `count` of them, and is not null.
 #[unsafe(no_mangle)]
-extern "C" fn airspyd_soapy_find(name: Text, on_device: OnDevice, list: List) -> bool {
+unsafe extern "C" fn airspyd_soapy_find(
+    arguments: *const Argument,
+    count: usize,
+    on_device: OnDevice,
+    list: List,
+) -> bool {
+    // SAFETY: the caller promises them. Its vector is never empty, since it holds `driver`.
+    let arguments = unsafe { slice::from_raw_parts(arguments, count) };
     guard(|| {
-        for listing in device::list(&name.read())? {
+        for listing in listing::list(Arguments::for_listing(arguments.iter().map(Argument::read)))? {
             on_device(list, c_string(&listing.device).as_ptr(), c_string(&listing.label).as_ptr());
         }
         Ok(())
@@ -116,7 +133,7 @@ unsafe extern "C" fn airspyd_soapy_make(
     // SAFETY: the caller promises them. Its vector is never empty, since it holds `driver`.
     let arguments = unsafe { slice::from_raw_parts(arguments, count) };
     guard(|| {
-        let arguments = Arguments::parse(arguments.iter().map(|pair| (pair.key.read(), pair.value.read())))?;
+        let arguments = Arguments::parse(arguments.iter().map(Argument::read))?;
         made.write(Box::new(Device::make(arguments, log)?));
         Ok(())
     })
@@ -174,6 +191,14 @@ extern "C" fn airspyd_soapy_gain_stages(device: &Device, on_name: OnName, list: 
 extern "C" fn airspyd_soapy_model(device: &Device, on_name: OnName, list: List) -> bool {
     guard(|| {
         on_name(list, c_string(device.model()).as_ptr());
+        Ok(())
+    })
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn airspyd_soapy_sensor(device: &Device, key: Text, on_reading: OnName, list: List) -> bool {
+    guard(|| {
+        on_reading(list, c_string(&device.read_sensor(&key.read())?).as_ptr());
         Ok(())
     })
 }

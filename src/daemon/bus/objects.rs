@@ -162,6 +162,7 @@ pub fn of_stream(view: &StreamView) -> Interfaces {
         ("Passive", view.is_passive.into()),
         ("Placed", view.is_placed.into()),
         ("ReaderStopped", view.is_unread.into()),
+        ("ReceivedPart", view.part.map_or((0, 0), |part| (part.low.hz(), part.high.hz())).into()),
         ("Role", view.role.map_or("", Role::name).into()),
         ("Ring", view.ring.into()),
         ("RefusedSettings", view.refused_settings.clone().into()),

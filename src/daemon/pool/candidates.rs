@@ -1,6 +1,6 @@
 //! Describes the receivers and their streams to [`placement`](super::placement), as a [`Candidate`] each.
 
-use airspyd_model::{BootTime, ChannelParams, Key, Layer, Mode};
+use airspyd_model::{BootTime, Key, Layer, Mode};
 
 use super::{
     Pool, Receiver, Stream,
@@ -8,15 +8,34 @@ use super::{
     placement::{Availability, Candidate, PlacedChannel, Window},
 };
 
+impl Receiver {
+    /// Whether the stream's window lies in the band. A placed partial window that is too fast for the receiver
+    /// counts too, once the receiver is centred on it at its highest rate.
+    pub(super) fn serves(&self, stream: &Stream) -> bool {
+        let Some(Window { tuning, .. }) = self.window else { return false };
+        let is_at_fastest = || self.permitted_modes().all(|mode| mode.rate <= tuning.rate);
+        stream.window().is_none_or(|params| {
+            params.fits(tuning.centre, tuning.rate)
+                || (stream.is_placed
+                    && stream.may_exceed_rate()
+                    && params.is_centred_on(tuning.centre)
+                    && is_at_fastest())
+        })
+    }
+
+    /// The listed modes that are no faster than the receiver's owner allows.
+    fn permitted_modes(&self) -> impl Iterator<Item = &Mode> {
+        let listed = self.capabilities().into_iter().flat_map(|known| &known.modes);
+        listed.filter(|mode| self.owner_rate.is_none_or(|most| mode.rate <= most))
+    }
+}
+
 impl Pool {
     /// Whether the stream's window lies in its receiver's band. Any window counts as in band until the
     /// receiver has been seen.
     pub(super) fn is_in_band(&self, stream: &Stream) -> bool {
         let Some(receiver) = self.receiver_of(stream) else { return false };
-        let fits = |(Window { tuning, .. }, params): (Window, ChannelParams)| {
-            params.fits(tuning.centre, tuning.rate)
-        };
-        receiver.window.zip(stream.window()).is_none_or(fits)
+        receiver.window.is_none() || receiver.serves(stream)
     }
 
     /// Whether retuning the stream's receiver could take away samples that the stream has a claim to.
@@ -59,9 +78,7 @@ impl Pool {
     pub(super) fn candidate(&self, receiver: &Receiver) -> Candidate {
         let now = self.now;
         let (settings, known) = (receiver.settings(), receiver.capabilities());
-        let owner_rate = receiver.owner_rate;
-        let listed = known.into_iter().flat_map(|known| &known.modes);
-        let mut modes = Vec::from_iter(listed.filter(|mode| owner_rate.is_none_or(|most| mode.rate <= most)));
+        let mut modes = Vec::from_iter(receiver.permitted_modes());
         // An unlisted rate may be kept, but is never chosen.
         modes.extend(receiver.mode().filter(|present| modes.iter().all(|mode| mode.rate != present.rate)));
         modes.sort_by_key(|mode| mode.rate);
@@ -94,7 +111,7 @@ impl Pool {
             window: receiver.window_under(settings),
             home: receiver.home,
             modes,
-            owner_rate,
+            owner_rate: receiver.owner_rate,
             bands,
             // The pool may retune a spare that only inherits its lock, so a program's lock goes first here.
             lock: receiver.persistent.lock.clone().map(Lock::Program).or_else(|| self.lock_on(receiver)),

@@ -186,14 +186,7 @@ impl Pool {
         let stream = &self.streams[&id];
         let (from, origin) = (stream.device, self.origin_of(stream));
         let witness = self.receiver_of(stream).and_then(Receiver::witness);
-        Demand {
-            stream: Some(id),
-            from,
-            origin,
-            witness,
-            is_stranded: true,
-            ..Demand::new(params, stream.is_passive)
-        }
+        Demand { stream: Some(id), from, origin, witness, is_stranded: true, ..stream.demand(params) }
     }
 
     fn log_moves(&mut self, moves: &[Move]) {

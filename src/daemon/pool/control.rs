@@ -14,6 +14,7 @@ use super::{
     Action, Authority, Lifetime, Pool, Receiver, Stream,
     health::Grade,
     placement::{self, Assignment, Candidate, Claim, TunerDemand, Tuning},
+    stream::HIGHEST_RATE,
     tuner::Tuner,
 };
 
@@ -77,7 +78,13 @@ impl Pool {
             ..self.tuner_demand(id, tuner, receiver)
         };
         let candidates = candidates.get_or_insert_with(|| self.candidates());
-        let can_tune = |serial| check_tuning(&self.receivers[&serial], tuner).is_ok();
+        // A receiver that is too slow gives a part of the window, which is no reason to leave one that works.
+        let can_tune = |serial| {
+            let other = &self.receivers[&serial];
+            let will_do =
+                serial == receiver.serial || receiver.is_lost(self.now) || is_fast_enough(other, tuner);
+            will_do && check_tuning(other, tuner).is_ok()
+        };
         let assignment = placement::assign(candidates, &demand, can_tune);
         self.edit_tuner(id, |tuner| tuner.is_starting = false);
         let Some(assignment @ Assignment { receiver: serial, takes_control, original, needs_tuning }) =
@@ -122,7 +129,8 @@ impl Pool {
         let tuner = stream.tuner.as_ref()?;
         let demand = TunerDemand { worst, ..self.tuner_demand(id, tuner, self.receiver_of(stream)?) };
         placement::alternative(candidates, &demand, |serial| {
-            check_tuning(&self.receivers[&serial], tuner).is_ok()
+            let other = &self.receivers[&serial];
+            is_fast_enough(other, tuner) && check_tuning(other, tuner).is_ok()
         })
     }
 
@@ -327,11 +335,18 @@ impl Pool {
     }
 }
 
-/// The change that tunes a receiver to a tuner's window. A rate that is too high is kept, so that the
-/// refusal lists the receiver's rates.
+/// The change that tunes a receiver to a tuner's window, or to as much of it as its highest rate holds. A rate that
+/// no partial window can have is kept, so that the refusal lists the receiver's rates.
 fn tuning(receiver: &Receiver, tuner: &Tuner) -> Change {
-    let rate = receiver.capabilities().map(|known| known.rate_for(tuner.rate).unwrap_or(tuner.rate));
+    let rate = receiver.capabilities().map(|known| {
+        let highest = known.rates().max().filter(|_| tuner.rate <= HIGHEST_RATE);
+        known.rate_for(tuner.rate).or(highest).unwrap_or(tuner.rate)
+    });
     Choices::tuning(tuner.centre, rate).into()
+}
+
+pub(super) fn is_fast_enough(receiver: &Receiver, tuner: &Tuner) -> bool {
+    receiver.capabilities().is_none_or(|known| known.rate_for(tuner.rate).is_some())
 }
 
 /// Says why a receiver cannot be tuned to a tuner's window, if it cannot.

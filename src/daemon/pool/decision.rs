@@ -122,6 +122,11 @@ impl Pool {
         Decision { receiver: to, importance, origin, text: format!("{owner} moves here from {lost}") }
     }
 
+    pub(super) fn describe_move_for_part(&self, id: StreamId, from: Serial, to: Serial) -> Decision {
+        let moved = self.describe_tuner_move(id, from, to);
+        Decision { text: format!("{}, for a part of its window", moved.text), ..moved }
+    }
+
     pub(super) fn describe_homecoming(
         &self,
         spare: Serial,
@@ -189,7 +194,9 @@ impl Pool {
     pub(super) fn describe_unserved(&self, receiver: Serial, channels: &[StreamId]) -> Decision {
         let why =
             channels.iter().find_map(|id| self.streams.get(id)?.unserved.as_deref()).unwrap_or_default();
-        let text = format!("no samples for {}: {why}", self.name_channels(channels));
+        let has_part = |id| self.streams.get(id).is_some_and(|stream| self.pause_of(stream).is_none());
+        let what = if channels.iter().all(has_part) { "only a part" } else { "no samples" };
+        let text = format!("{what} for {}: {why}", self.name_channels(channels));
         Decision {
             receiver,
             importance: Importance::Warning,

@@ -15,6 +15,7 @@ mod holds;
 mod lifecycle;
 mod lock;
 mod membership;
+mod partial;
 mod persistent;
 mod placement;
 mod preview;
@@ -197,11 +198,16 @@ impl Pool {
                 self.serve_stranded_channels();
                 self.expire_pool_holds();
                 self.update_standbys();
-                if !(self.serve_tuners() || self.relocate() || self.check_health()) {
+                if !(self.serve_tuners()
+                    || self.relocate()
+                    || self.check_health()
+                    || self.seek_better_parts())
+                {
                     break;
                 }
             }
             self.remove_never_seen();
+            self.reroute_partial_streams();
         }
         let wanted = self.wanted_receivers();
         for (&serial, receiver) in &mut self.receivers {

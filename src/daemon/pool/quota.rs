@@ -35,7 +35,9 @@ impl Pool {
             let (own_bytes, source) = match stream.kind {
                 StreamKind::WholeBand => (0, Some(stream.encoding)),
                 StreamKind::CopiedWholeBand => (full_rate_bytes(stream.encoding), None),
-                StreamKind::Channel(params) => (stream.encoding.ring_bytes(params.rate), Some(history)),
+                StreamKind::Channel(params) | StreamKind::Partial(params) => {
+                    (stream.encoding.ring_bytes(params.rate), Some(history))
+                }
             };
             bytes += own_bytes;
             if let Some(source) = source.filter(|&source| !shared.contains(&(stream.device, source))) {

@@ -11,7 +11,7 @@ use airspyd_model::{BootTime, ChannelParams, Role, Serial, StreamId};
 use super::{
     Action, Pool, Receiver, Stream,
     health::Grade,
-    placement::{self, Assignment, Availability, Candidate, Demand, PlacedChannel, Rule},
+    placement::{self, Assignment, Availability, Candidate, Demand, PlacedChannel, Rule, Window},
 };
 
 /// A standby's streams go home once their receiver has been sound for so long.
@@ -151,13 +151,10 @@ impl Pool {
     pub(super) fn cancel_relocations(&mut self) {
         let stands = |stream: &Stream, Relocation { to, motive, .. }| {
             let is_suitable = |receiver: &Receiver| {
-                let fits = receiver.window.zip(stream.window()).is_some_and(|(window, params)| match stream
-                    .is_placed
-                {
-                    true => window.covers(params),
-                    false => params.fits(window.tuning.centre, window.tuning.rate),
-                });
-                fits && receiver.is_available(self.now)
+                let is_clean = |(window, params): (Window, _)| window.covers_or_is_centred_on(params);
+                receiver.serves(stream)
+                    && receiver.window.zip(stream.placed_channel()).is_none_or(is_clean)
+                    && receiver.is_available(self.now)
                     && !receiver.is_drained()
                     && receiver.grade() <= motive.worst()
             };

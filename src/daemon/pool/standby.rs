@@ -131,12 +131,15 @@ impl Pool {
                     is_stranded: true,
                     worst: Grade::Flaky,
                     companions: channels.clone(),
+                    may_exceed_rate: own.iter().all(|(_, stream)| stream.may_exceed_rate()),
                     ..Demand::new(first, false)
                 };
                 let plan = placement::plan(&pair, &demand).filter(|plan| plan.rule != Rule::Wait);
                 let tuned = plan.and_then(|plan| plan.tuned(&pair));
                 tuned.is_some_and(|tuned| {
-                    channels.iter().all(|&channel| tuned.allows(channel) && tuned.window.covers(channel))
+                    channels.iter().all(|&channel| {
+                        tuned.allows(channel) && tuned.window.covers_or_is_centred_on(channel)
+                    })
                 })
             });
             let mut tuners = own.iter().filter(|(_, stream)| !stream.is_placed);

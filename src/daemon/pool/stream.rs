@@ -7,10 +7,11 @@ use airspyd_model::{
     StreamKind, StreamRequest,
 };
 
-use super::{lock::Caller, relocation::Relocation, tuner::Tuner};
+use super::{lock::Caller, placement::Demand, relocation::Relocation, tuner::Tuner};
 
 pub const DEFAULT_CHANNEL_RATE: SampleRate = SampleRate::literal(48_000);
 pub const LOWEST_RATE: SampleRate = SampleRate::literal(*CHANNEL_RATES.start());
+pub const HIGHEST_RATE: SampleRate = SampleRate::literal(*CHANNEL_RATES.end());
 const NARROWEST: Frequency = Frequency::from_hz(200);
 const MOST_GAIN_DB: f64 = 120.0;
 
@@ -23,6 +24,7 @@ pub struct Stream {
     /// `None` only for a channel that waits while no receiver is known at all.
     pub device: Option<Serial>,
     pub encoding: Encoding,
+    /// Never `Partial`, which is only how a channel is [served](super::Pool::served_kind) for a time.
     pub kind: StreamKind,
     /// How often a tuner's ring has been replaced.
     pub ring: u32,
@@ -33,6 +35,10 @@ pub struct Stream {
     pub(super) is_passive: bool,
     /// Whether tuning to a frequency that cannot be served pauses the stream, instead of being refused.
     pub(super) waits: bool,
+    /// Whether the stream takes a part of its window, while it cannot have all.
+    pub(super) takes_part: bool,
+    /// Whether the stream's route is that of a partial window.
+    pub(super) is_routed_partially: bool,
     /// Why no receiver serves this placed channel, and what would help.
     pub(super) unserved: Option<String>,
     /// Whether the stream is paused for want of CPU time.
@@ -61,7 +67,8 @@ impl Stream {
         owner: Caller,
     ) -> Self {
         let plain = Self::with_route(request, tuner.as_channel(), owner);
-        Self { device, tuner: Some(Box::new(tuner)), is_placed: device.is_none(), waits: true, ..plain }
+        let tuner = Some(Box::new(tuner));
+        Self { device, tuner, is_placed: device.is_none(), waits: true, takes_part: true, ..plain }
     }
 
     fn with_route(request: &StreamRequest, (kind, encoding): (StreamKind, Encoding), owner: Caller) -> Self {
@@ -76,6 +83,8 @@ impl Stream {
             is_placed: request.device.is_none() && request.channel.is_some(),
             is_passive: request.passive,
             waits: request.wait,
+            takes_part: request.partial,
+            is_routed_partially: false,
             unserved: None,
             is_overloaded: false,
             is_unread: false,
@@ -88,6 +97,16 @@ impl Stream {
     /// Whether the stream is a placed channel or an untied tuner.
     pub(super) fn can_move(&self) -> bool {
         self.is_placed || self.tuner.as_ref().is_some_and(|tuner| tuner.failover != Failover::Tied)
+    }
+
+    /// Whether the stream can be served at its rate by a slower receiver.
+    pub(super) fn may_exceed_rate(&self) -> bool {
+        self.takes_part && self.window().is_some_and(|params| params.rate <= HIGHEST_RATE)
+    }
+
+    /// What placement has to know of a new channel with this window.
+    pub(super) fn demand(&self, params: ChannelParams) -> Demand {
+        Demand { may_exceed_rate: self.may_exceed_rate(), ..Demand::new(params, self.is_passive) }
     }
 
     /// The receiver that is being prepared for the stream.
@@ -144,6 +163,9 @@ fn kind(request: &StreamRequest) -> Result<StreamKind, Refusal> {
     // The default bandwidth is 0.8 of the rate, so a bandwidth alone asks for 1.25 times itself.
     let roomy = bandwidth.and_then(|width| SampleRate::new(u32::try_from(width.hz().div_ceil(4) * 5).ok()?));
     let rate = rate.unwrap_or(roomy.map_or(DEFAULT_CHANNEL_RATE, |roomy| roomy.max(DEFAULT_CHANNEL_RATE)));
+    if request.partial && rate > HIGHEST_RATE {
+        return Err(Refusal::invalid(format!("a rate of {rate} is too high; use up to {HIGHEST_RATE}")));
+    }
     let params = ChannelParams { centre: channel, rate, bandwidth };
     check_channel(params).map(|()| StreamKind::Channel(params))
 }

@@ -7,7 +7,7 @@ use airspyd_model::{
 
 use super::{
     Action, Caller, Lifetime, Pool, Receiver, Stream,
-    placement::Demand,
+    placement::{Demand, Tuning, Window},
     stream::{LOWEST_RATE, check_channel},
 };
 
@@ -36,22 +36,31 @@ impl Pool {
             return Err(receiver.released_refusal());
         }
         check_format(receiver, stream.encoding.format)?;
-        if let Some(params) = stream.kind.channel().filter(|_| !opens_paused) {
-            check_served(receiver, params)?;
-        }
         stream.device = Some(serial);
+        if !opens_paused {
+            self.check_named(&stream)?;
+        }
         if stream.kind == StreamKind::WholeBand && !self.has_shared_ring(serial, stream.encoding) {
             stream.kind = StreamKind::CopiedWholeBand;
         }
         self.add_stream(stream, opens_paused).inspect(|&id| self.log_if_outside_usable(id))
     }
 
+    /// Refuses a channel that would get nothing from the receiver that it names.
+    fn check_named(&self, stream: &Stream) -> Result<(), Refusal> {
+        match self.receiver_of(stream).zip(stream.kind.channel()) {
+            Some(_) if self.received_part(stream).is_some() => Ok(()),
+            Some((receiver, params)) => check_served(receiver, params, stream.takes_part),
+            None => Ok(()),
+        }
+    }
+
     /// Adds a stream if its user's quota allows, and chooses the receiver of a placed one.
     pub(super) fn add_stream(&mut self, mut stream: Stream, opens_paused: bool) -> Result<StreamId, Refusal> {
         let (id, mut plan) = (StreamId(self.last_stream + 1), None);
         if let Some(params) = stream.placed_channel() {
-            let demand = Demand::new(params, stream.is_passive);
-            plan = self.plan_or_refuse(&demand, opens_paused)?;
+            let demand = stream.demand(params);
+            plan = self.plan_or_refuse(&demand, opens_paused || self.has_part_for(&stream))?;
             stream.device = plan.as_ref().map(|plan| plan.receiver).or_else(|| self.waiting_place(&demand));
         }
         self.check_quota(id, &stream)?;
@@ -68,8 +77,8 @@ impl Pool {
         let (from, mut plan) = (changed.device, None);
         if let Some(params) = changed.placed_channel() {
             let origin = changed.displaced_from;
-            let demand = Demand { stream: Some(id), from, origin, ..Demand::new(params, changed.is_passive) };
-            plan = self.plan_or_refuse(&demand, changed.waits)?;
+            let demand = Demand { stream: Some(id), from, origin, ..changed.demand(params) };
+            plan = self.plan_or_refuse(&demand, changed.waits || self.has_part_for(&changed))?;
         }
         changed.relocation = None;
         self.streams.insert(id, changed);
@@ -111,12 +120,12 @@ impl Pool {
 
     /// Gives a channel another centre or width, on another receiver if need be.
     fn change_channel(&mut self, id: StreamId, params: ChannelParams) -> Result<(), Refusal> {
-        let stream = self.stream(id)?;
-        let from = stream.device;
-        if let Some(serial) = from.filter(|_| !stream.is_placed && !stream.waits) {
-            check_served(self.receiver(serial)?, params)?;
+        let changed = Stream { kind: StreamKind::Channel(params), ..self.stream(id)?.clone() };
+        let from = changed.device;
+        if !(changed.is_placed || changed.waits) {
+            self.check_named(&changed)?;
         }
-        self.replace_stream(id, Stream { kind: StreamKind::Channel(params), ..stream.clone() })?;
+        self.replace_stream(id, changed)?;
         if self.stream(id)?.device == from {
             self.actions.push(Action::Reroute(id));
         }
@@ -208,20 +217,25 @@ fn check_format(receiver: &Receiver, format: Format) -> Result<(), Refusal> {
 }
 
 /// Checks a channel against the receiver that it names, if that has been seen.
-pub(super) fn check_served(receiver: &Receiver, params: ChannelParams) -> Result<(), Refusal> {
-    let centre = receiver.settings().frequency();
-    match receiver.mode().map(|mode| mode.rate) {
-        Some(rate) if params.rate > rate => Err(Refusal::invalid(format!(
-            "{} runs at {rate}, too slowly for {}; use {LOWEST_RATE} to {rate}",
-            receiver.name(),
-            params.rate
-        ))),
-        Some(rate) if !params.fits(centre, rate) => {
-            let (name, served, span) =
-                (receiver.name(), ChannelParams::served(centre, rate), params.span(centre));
-            let remedy = "retune it, or name no receiver and let the pool tune an idle one";
-            Err(Refusal::new(ErrorKind::NotCovered, format!("{name} covers {served}, not {span}; {remedy}")))
-        }
-        _ => Ok(()),
+pub(super) fn check_served(
+    receiver: &Receiver,
+    params: ChannelParams,
+    takes_part: bool,
+) -> Result<(), Refusal> {
+    let Some(window @ Window { tuning: Tuning { centre, rate }, .. }) = receiver.window else {
+        return Ok(());
+    };
+    let (name, span) = (receiver.name(), params.span(centre));
+    if params.rate > rate && !(takes_part && params.overlap(centre, rate).is_none()) {
+        let remedy = format!("use {LOWEST_RATE} to {rate}");
+        Err(Refusal::invalid(format!("{name} runs at {rate}, too slowly for {}; {remedy}", params.rate)))
+    } else if !params.fits(centre, rate) {
+        let remedy = "retune it, or name no receiver and let the pool tune an idle one";
+        Err(Refusal::new(
+            ErrorKind::NotCovered,
+            format!("{name} covers {}, not {span}; {remedy}", window.band()),
+        ))
+    } else {
+        Ok(())
     }
 }

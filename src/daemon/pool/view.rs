@@ -8,8 +8,11 @@ use airspyd_model::{
 };
 
 use super::{
-    Caller, Pool, Problem, Receiver, Stream, control::check_tuning, lock::Lock,
-    stream_requests::check_served, tuner::Tuner,
+    Caller, Pool, Problem, Receiver, Stream,
+    control::{check_tuning, is_fast_enough},
+    lock::Lock,
+    stream_requests::check_served,
+    tuner::Tuner,
 };
 
 #[derive(Clone, Debug, PartialEq)]
@@ -67,6 +70,8 @@ pub struct StreamView {
     pub refused_settings: Vec<String>,
     /// Why nothing is coming.
     pub pause: Option<GapCause>,
+    /// What a partial window receives, if anything of it is missing.
+    pub part: Option<Band>,
     /// What is amiss and how to mend it, or empty.
     pub reason: String,
 }
@@ -136,6 +141,7 @@ impl Pool {
         let reason = match pause {
             Some(GapCause::Overload) => Some(OVERLOADED.to_owned()),
             Some(_) => self.why_paused(stream, role),
+            None if self.received_part(stream).is_some() => self.why_partial(stream, role),
             None => self.outside_usable(stream),
         };
         StreamView {
@@ -157,14 +163,16 @@ impl Pool {
             ring: stream.ring,
             refused_settings: refused.into_iter().flatten().map(|(_, refusal)| refusal.to_string()).collect(),
             pause,
+            part: self.received_part(stream).filter(|_| pause.is_none() && reason.is_some()),
             reason: reason.unwrap_or_default(),
         }
     }
 
-    fn pause_of(&self, stream: &Stream) -> Option<GapCause> {
+    pub(super) fn pause_of(&self, stream: &Stream) -> Option<GapCause> {
         let Some(receiver) = self.receiver_of(stream) else { return Some(GapCause::Unplug) };
         let is_over_quota = stream.tuner.as_ref().is_some_and(|tuner| tuner.over_quota.is_some());
-        let is_out_of_band = is_over_quota || !self.is_in_band(stream);
+        let is_out_of_band =
+            is_over_quota || !(self.is_in_band(stream) || self.received_part(stream).is_some());
         let own = is_out_of_band
             .then_some(GapCause::OutOfBand)
             .or(stream.is_overloaded.then_some(GapCause::Overload));
@@ -202,9 +210,21 @@ impl Pool {
     /// What a stream that has a level to measure occupies: a channel, or the window of a tuner.
     pub fn measured_band(&self, stream: &Stream) -> Option<Band> {
         let (window, params) = (self.receiver_of(stream)?.window?, stream.window()?);
-        let span = params.span(window.tuning.centre);
+        let span = self.received_part(stream).unwrap_or(params.span(window.tuning.centre));
         Some(if stream.kind.channel().is_some() { span } else { window.band() })
             .filter(|_| self.pause_of(stream).is_none())
+    }
+
+    fn why_partial(&self, stream: &Stream, role: Option<Role>) -> Option<String> {
+        let (missing, receiver) = (self.missing_part(stream)?, self.receiver_of(stream)?);
+        let why = match self.is_in_band(stream) {
+            true => {
+                let (name, rate) = (receiver.name(), receiver.window?.tuning.rate);
+                Some(format!("{name} runs at up to {rate}; ask for a lower rate"))
+            }
+            false => self.why_paused(stream, role),
+        };
+        Some(why.map_or(missing.clone(), |why| format!("{missing}: {why}")))
     }
 
     fn why_paused(&self, stream: &Stream, role: Option<Role>) -> Option<String> {
@@ -227,7 +247,9 @@ impl Pool {
             }
             (None, _) => match &stream.tuner {
                 Some(tuner) => self.why_out_of_band(tuner, receiver, role),
-                None => check_served(receiver, stream.window()?).err().map(|refusal| refusal.message),
+                None => {
+                    check_served(receiver, stream.window()?, stream.takes_part).err().map(|it| it.message)
+                }
             },
         }
     }
@@ -245,28 +267,35 @@ impl Pool {
                 }
                 None => match check_tuning(receiver, tuner) {
                     Err(refusal) => return Some(refusal.message),
+                    Ok(()) if is_controller && !is_fast_enough(receiver, tuner) => {
+                        "it runs no faster, so ask for a lower rate".to_owned()
+                    }
                     Ok(()) if is_controller => "an administrator has retuned it, so tune again".to_owned(),
                     Ok(()) => "it is kept for another program for a moment".to_owned(),
                 },
             },
         };
-        let (held, name) = (receiver.window?.tuning, receiver.name());
+        let (held, covered, name) = (receiver.window?.tuning, receiver.window?.band(), receiver.name());
         Some(format!(
-            "{} at {} does not fit {name}, which is held on {} at {}; {remedy}",
+            "{} at {} does not fit {name}, which is held on {} at {} and covers {covered}; {remedy}",
             tuner.centre, tuner.rate, held.centre, held.rate
         ))
     }
 
-    /// A warning for a channel off the centre that is served, but not from the clean part of the band.
+    /// A warning for a channel that is served, but not from the clean part of the band. One that names its receiver
+    /// and has its centre needs none, as it gets what the receiver gives.
     pub(super) fn outside_usable(&self, stream: &Stream) -> Option<String> {
         let (receiver, params) = (self.receiver_of(stream)?, stream.kind.channel()?);
         let (centre, usable) = (receiver.window?.tuning.centre, receiver.window?.band());
         let span = params.span(centre);
-        let is_off_centre = params.centre.is_some_and(|own| own != centre);
-        (is_off_centre && !usable.covers(span) && self.is_in_band(stream)).then(|| {
+        let remedy = match params.is_centred_on(centre) {
+            true => stream.is_placed.then_some("ask for less bandwidth")?,
+            false => "tune the receiver closer",
+        };
+        (!usable.covers(span) && self.is_in_band(stream)).then(|| {
             format!(
-                "{span} reaches outside the usable bandwidth of {}, {usable}, so it is weaker and may carry \
-                 aliases; tune the receiver closer, or raise its rate",
+                "{span} reaches outside the usable band: {} covers {usable}, so it is weaker and may carry \
+                 aliases; {remedy}, or raise the receiver's rate",
                 receiver.name()
             )
         })

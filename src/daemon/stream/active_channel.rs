@@ -75,14 +75,17 @@ pub fn spec(kind: StreamKind, encoding: Encoding, input_rate: Option<SampleRate>
     let (params, input_rate) = (kind.channel()?, input_rate?);
     let (input, output) = (input_rate.get(), params.rate.get());
     let halves = input % output == 0 && (input / output).is_power_of_two();
+    let is_partial = matches!(kind, StreamKind::Partial(_));
     let kind = match params {
+        _ if is_partial => ChannelKind::Partial,
         ChannelParams { bandwidth: None, .. } if input == output => ChannelKind::Whole,
         ChannelParams { bandwidth: None, centre: None, .. } if halves && encoding.format == Format::Cs16 => {
             ChannelKind::Halved { gain_db: encoding.gain_db }
         }
         _ => ChannelKind::Filtered,
     };
-    (output <= input).then(|| ChannelSpec { input_rate, rate: params.rate, bandwidth: params.width(), kind })
+    let spec = ChannelSpec { input_rate, rate: params.rate, bandwidth: params.width(), kind };
+    (is_partial || output <= input).then_some(spec)
 }
 
 pub struct ActiveChannel {
@@ -152,11 +155,7 @@ impl ActiveChannel {
     pub fn resume(&mut self, history: &Reader, now: BootTime) {
         self.must_resume = false;
         self.resumes_at = self.ring.continuity.end_time().filter(|&end| now.since(end) <= LONGEST_RESUME);
-        let (Some(end), Some(filters), Some(params)) =
-            (self.resumes_at, &self.design.filters, self.kind.channel())
-        else {
-            return;
-        };
+        let (Some(end), Some(filters)) = (self.resumes_at, &self.design.filters) else { return };
         let rate = filters.spec.input_rate;
         let first = end.earlier_by(self.design.settling() + rate.duration_of(2 * CONVERTER_LENGTH));
         let is_needed = |block: BlockInfo| {
@@ -164,7 +163,7 @@ impl ActiveChannel {
             block.end_time() > first.max(now.earlier_by(Encoding::LONGEST_REWIND))
                 && unsettled == 0
                 && block.stamp.rate == rate
-                && params.fits(frequency, rate)
+                && self.kind.fits(frequency, rate)
         };
         let needed = (0..self.cursor)
             .rev()
@@ -185,7 +184,7 @@ impl ActiveChannel {
 
     /// The forms in which the channel needs block `number`: none if it is out of band.
     pub fn needs(&self, number: u64, Stamp { frequency, rate, .. }: Stamp) -> Needs {
-        let fits = || self.kind.channel().is_none_or(|params| params.fits(frequency, rate));
+        let fits = || self.kind.fits(frequency, rate);
         let runs = self.cursor == number && !self.is_paused && self.design.cost > 0.0 && fits();
         Needs { narrow: runs && self.is_narrow(), wide: runs && !self.is_narrow() }
     }
@@ -236,7 +235,8 @@ impl ActiveChannel {
         if unsettled >= block.samples as u64 {
             return false;
         }
-        let fits = |filters: &&mut Filters| filters.spec.input_rate == rate && params.fits(frequency, rate);
+        let fits =
+            |filters: &&mut Filters| filters.spec.input_rate == rate && self.kind.fits(frequency, rate);
         let Some(filters) = self.design.filters.as_mut().filter(fits) else {
             self.blocks_out_of_band = self.blocks_out_of_band.saturating_add(1);
             let lasts = self.blocks_out_of_band >= RETUNE_BLOCKS;

@@ -75,7 +75,7 @@ impl OpenStream {
         let Route { device, encoding, kind, .. } = self.route;
         let mut outputs = device.map(|serial| receivers.outputs(serial)).transpose()?;
         let rate = match (kind, outputs.as_deref_mut()) {
-            (StreamKind::Channel(params), _) => params.rate,
+            (StreamKind::Channel(params) | StreamKind::Partial(params), _) => params.rate,
             (_, None) => return Err(io::ErrorKind::NotFound.into()),
             (StreamKind::CopiedWholeBand, Some(outputs)) => outputs.rings.highest_rate,
             (StreamKind::WholeBand, Some(outputs)) => {
@@ -192,7 +192,7 @@ impl StreamRouter {
             return stream.replace_ring(receivers, route);
         }
         let old = std::mem::replace(&mut stream.route, route);
-        let (StreamKind::Channel(_), Some(device)) = (route.kind, route.device) else { return Ok(()) };
+        let (Some(_), Some(device)) = (route.kind.channel(), route.device) else { return Ok(()) };
         if old.device == route.device {
             receivers.outputs(device)?.tune_channel(id, route.kind);
             return Ok(());

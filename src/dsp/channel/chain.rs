@@ -18,19 +18,19 @@ use super::{
     queue::{MAX_HISTORY, PIECE, Queue},
     resampler::{GROUP, Progress, Resampler, resample},
 };
-use crate::{equiripple, quads::Buffer};
+use crate::{equiripple, lowpass::LowPass, quads::Buffer};
 
 /// The share of the input rate that channels are served in.
-const SERVED: f64 = 0.9;
+pub const SERVED: f64 = 0.9;
 /// The share of the sharp filter's transition band that the other filters must keep free of aliases. Beyond
 /// it, the attenuation of both filters together is enough.
 const GUARDED: f64 = 0.72;
 /// Roughly what it costs a desktop processor to mix a sample, and to store one.
-const MIXER_NANOSECONDS: f64 = 0.4;
+pub const MIXER_NANOSECONDS: f64 = 0.4;
 const OUTPUT_NANOSECONDS: f64 = 0.7;
 
 /// The coefficients, which equal channels share.
-struct Plan {
+pub struct Plan {
     filters: Vec<Fir>,
     resampler: Option<Resampler>,
     max_output: usize,
@@ -50,14 +50,13 @@ impl Plan {
         let stop = (0.75 * bandwidth).min(wrapped).min((rate - pass).max(0.55 * bandwidth));
         let guarded = pass + GUARDED * (stop - pass);
 
-        let (mut filters, mut decimation) = (Vec::new(), hop);
-        let mut now = input_rate / hop as f64;
+        let (mut filters, mut now) = (Vec::new(), input_rate / hop as f64);
         let (steps, rest) =
             (spec.input_rate.get() / spec.rate.get(), spec.input_rate.get() % spec.rate.get());
         let lowest = if rest == 0 && steps.is_power_of_two() { rate.min(2.0 * stop) } else { 2.0 * stop };
         while now >= 4.0 * lowest {
             filters.push(Fir::new(&equiripple::half_band(guarded / now), 2));
-            (now, decimation) = (now / 2.0, decimation * 2);
+            now /= 2.0;
         }
         let last = if now >= 2.0 * lowest { 2 } else { 1 };
         // A half-band filter is cheaper, as half its taps are zero, and it fits the usual bandwidth of 80% of
@@ -69,13 +68,26 @@ impl Plan {
             equiripple::low_pass(pass / now, stop / now)
         };
         filters.push(Fir::new(&taps, last));
-        (now, decimation) = (now / last as f64, decimation * last);
+        Self::of_filters(spec, hop, filters, [pass, guarded], MAX_INPUT)
+    }
 
+    /// Adds the resampler, if the filters need one. It keeps the band up to `pass`, and removes the images of all up
+    /// to `guarded`. The output has room for what `max_input` of the receiver's samples yield.
+    pub fn of_filters(
+        spec: ChannelSpec,
+        hop: usize,
+        filters: Vec<Fir>,
+        [pass, guarded]: [f64; 2],
+        max_input: usize,
+    ) -> Self {
+        let (input_rate, rate) = (f64::from(spec.input_rate.get()), f64::from(spec.rate.get()));
+        let decimation = hop * filters.iter().map(Fir::decimation).product::<usize>();
+        let now = input_rate / decimation as f64;
         let outputs = u64::from(spec.rate.get()) * decimation as u64;
         let inputs = u64::from(spec.input_rate.get());
         let resampler =
             (inputs != outputs).then(|| Resampler::new(inputs, outputs, pass / now, 1.0 - guarded / now));
-        let max_output = ((MAX_INPUT / decimation + 1) as f64 * rate / now).ceil() as usize + GROUP;
+        let max_output = ((max_input / decimation + 1) as f64 * rate / now).ceil() as usize + GROUP;
 
         let (mut spacing, mut reach, mut nanoseconds_per_input) = (hop, 0, MIXER_NANOSECONDS / hop as f64);
         for filter in &filters {
@@ -126,10 +138,13 @@ pub struct Chain {
 impl Chain {
     /// The chain for a channel whose mixer gets every `hop`th sample. It must be reset before use.
     pub fn new(spec: ChannelSpec, hop: usize) -> Self {
-        let plan = Plan::shared(spec, hop);
+        Self::of(Plan::shared(spec, hop))
+    }
+
+    pub fn of(plan: Arc<Plan>) -> Self {
         let lengths =
             plan.filters.iter().map(Fir::history).chain(plan.resampler.iter().map(Resampler::history));
-        assert!(lengths.clone().all(|length| length <= MAX_HISTORY), "a filter is too long for {spec:?}");
+        assert!(lengths.clone().all(|length| length <= MAX_HISTORY), "a filter is too long");
         Self {
             histories: lengths.map(Vec::with_capacity).collect(),
             progress: Progress::default(),
@@ -150,6 +165,13 @@ impl Chain {
             history.resize(zeros, Complex32::ZERO);
         }
         self.progress = Progress::default();
+    }
+
+    /// Reshapes the sharp filter of a chain that has its plan to itself. Real-time safe.
+    pub fn reshape(&mut self, shape: LowPass) {
+        if let Some(sharp) = Arc::get_mut(&mut self.plan).and_then(|plan| plan.filters.last_mut()) {
+            sharp.reshape(shape);
+        }
     }
 
     pub fn max_output(&self) -> usize {

@@ -8,7 +8,10 @@ use fearless_simd_macros::simd;
 use num_complex::Complex32;
 
 use super::queue::{MAX_HISTORY, PIECE, Queue, SLACK};
-use crate::quads::{LANES, load, store};
+use crate::{
+    lowpass::LowPass,
+    quads::{LANES, load, store},
+};
 
 /// Where the odd samples begin in the scratch space.
 const ODD: usize = (MAX_HISTORY + PIECE + SLACK) / 2;
@@ -51,6 +54,21 @@ impl Fir {
             centre: place(reach).into(),
             centre_tap: taps[reach] as f32,
             pairs: pairs.collect(),
+        }
+    }
+
+    /// A filter that keeps even the taps that are zero, so that it can be [reshaped](Self::reshape).
+    pub fn reshapable(shape: LowPass, decimation: usize) -> Self {
+        let mut fir = Self::new(&vec![1.0; shape.length()], decimation);
+        fir.reshape(shape);
+        fir
+    }
+
+    /// Takes the taps of another low-pass of the same length. Real-time safe.
+    pub fn reshape(&mut self, shape: LowPass) {
+        self.centre_tap = shape.at(0.0) as f32;
+        for (pair, distance) in self.pairs.iter_mut().rev().zip(1..) {
+            pair.tap = shape.at(distance.into()) as f32;
         }
     }
 

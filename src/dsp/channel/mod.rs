@@ -17,6 +17,7 @@ mod filter_bank;
 mod filtered;
 mod fir;
 mod mixer;
+mod partial;
 mod plain;
 mod queue;
 mod resampler;
@@ -34,6 +35,7 @@ use self::{
     bank::Bank,
     chain::Workspace,
     filtered::Filtered,
+    partial::Partial,
     plain::{Halved, Whole},
 };
 use super::InstructionSet;
@@ -46,7 +48,7 @@ pub const MAX_INPUT: usize = 65_536;
 pub struct ChannelSpec {
     /// The receiver's rate.
     pub input_rate: SampleRate,
-    /// The channel's rate, from 8 kS/s up to the receiver's.
+    /// The channel's rate, from 8 kS/s up to the receiver's. A partial channel's may be higher.
     pub rate: SampleRate,
     /// The width that is flat, from 200 Hz up to the channel's rate.
     pub bandwidth: Frequency,
@@ -66,12 +68,15 @@ pub enum ChannelKind {
     },
     /// At the input rate: a plain copy at offset 0, and only mixed otherwise.
     Whole,
+    /// Only the part within ±0.45 of the input rate, in place, and nothing in the rest. Its width counts up to 0.8
+    /// of its rate.
+    Partial,
 }
 
 /// A channel's latest samples.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum ChannelOutput<'a> {
-    /// The samples of a filtered or whole channel.
+    /// The samples of any channel but a halved one.
     Float(&'a [Complex32]),
     /// The samples of a halved channel.
     Q15(&'a [Complex<i16>]),
@@ -104,6 +109,7 @@ enum Path {
     Filtered(Box<Filtered>),
     Halved(Box<Halved>),
     Whole(Box<Whole>),
+    Partial(Box<Partial>),
 }
 
 /// One channel's oscillator, filters and latest output. A [`Splitter`] feeds it.
@@ -124,6 +130,7 @@ impl Channel {
             ChannelKind::Filtered => Path::Filtered(Box::new(Filtered::new(spec))),
             ChannelKind::Halved { gain_db } => Path::Halved(Box::new(Halved::new(spec, gain_db))),
             ChannelKind::Whole => Path::Whole(Box::new(Whole::new(spec))),
+            ChannelKind::Partial => Path::Partial(Box::new(Partial::new(spec))),
         };
         Self { spec, path, last_input: None, output_offset: 0 }
     }
@@ -134,6 +141,7 @@ impl Channel {
             Path::Filtered(filtered) => filtered.tune(self.spec.input_rate, offset_hz),
             Path::Halved(_) => {}
             Path::Whole(whole) => whole.tune(offset_hz),
+            Path::Partial(partial) => partial.tune(offset_hz),
         }
     }
 
@@ -148,6 +156,7 @@ impl Channel {
             Path::Filtered(filtered) => ChannelOutput::Float(filtered.chain.output.samples()),
             Path::Halved(halved) => ChannelOutput::Q15(halved.output()),
             Path::Whole(whole) => ChannelOutput::Float(whole.output.samples()),
+            Path::Partial(partial) => ChannelOutput::Float(partial.output.samples()),
         }
     }
 
@@ -168,16 +177,21 @@ impl Channel {
             Path::Filtered(filtered) => filtered.reach(),
             Path::Halved(halved) => halved.reach(),
             Path::Whole(_) => 0,
+            Path::Partial(partial) => partial.chain.reach() as u64,
         }
     }
 
     /// Roughly the share of a desktop processor's core that it takes, without the banks.
     pub fn cost(&self) -> f64 {
+        let [input_rate, rate] = [self.spec.input_rate, self.spec.rate].map(|rate| f64::from(rate.get()));
         let nanoseconds_per_input = match &self.path {
             Path::Filtered(filtered) => filtered.chain.nanoseconds_per_input(),
             Path::Halved(_) | Path::Whole(_) => 1.5,
+            Path::Partial(partial) => {
+                partial.chain.nanoseconds_per_input() + chain::MIXER_NANOSECONDS * rate / input_rate
+            }
         };
-        1e-9 * nanoseconds_per_input * f64::from(self.spec.input_rate.get())
+        1e-9 * nanoseconds_per_input * input_rate
     }
 
     /// The most samples that one input can yield.
@@ -186,6 +200,7 @@ impl Channel {
             Path::Filtered(filtered) => filtered.chain.max_output(),
             Path::Halved(halved) => halved.max_output(),
             Path::Whole(_) => MAX_INPUT,
+            Path::Partial(partial) => partial.output.capacity(),
         }
     }
 
@@ -195,6 +210,7 @@ impl Channel {
             Path::Filtered(filtered) => size_of::<Filtered>() + filtered.chain.memory(),
             Path::Halved(halved) => halved.memory(),
             Path::Whole(whole) => size_of::<Whole>() + whole.output.memory(),
+            Path::Partial(partial) => size_of::<Partial>() + partial.chain.memory() + partial.output.memory(),
         }
     }
 
@@ -215,6 +231,7 @@ impl Channel {
             Path::Filtered(filtered) => filtered.begin(isa, input, workspace),
             Path::Halved(halved) => halved.process(input),
             Path::Whole(whole) => whole.process(isa, input),
+            Path::Partial(partial) => partial.process(isa, input, workspace),
         }
     }
 
@@ -225,6 +242,10 @@ impl Channel {
             Path::Halved(halved) => halved.start(),
             Path::Whole(whole) => {
                 whole.mixer.restart();
+                0
+            }
+            Path::Partial(partial) => {
+                partial.start();
                 0
             }
         }

@@ -21,6 +21,7 @@ const OPTIONS: &[&str] = &[
     "latency-ms",
     "passive",
     "wait",
+    "partial",
     "name",
     "reopen",
 ];
@@ -43,6 +44,7 @@ impl StreamRequest {
             ("latency-ms", (latency_ms > 0).then_some(latency_ms.into())),
             ("passive", self.passive.then_some(true.into())),
             ("wait", self.wait.then_some(true.into())),
+            ("partial", self.partial.then_some(true.into())),
             ("name", (!self.name.is_empty()).then(|| self.name.clone().into())),
             ("reopen", self.reopen.then_some(true.into())),
         ])
@@ -75,6 +77,7 @@ impl StreamRequest {
                 "latency-ms" => request.latency = check_latency(milliseconds()?)?,
                 "passive" => request.passive = switch(name, variant)?,
                 "wait" => request.wait = switch(name, variant)?,
+                "partial" => request.partial = switch(name, variant)?,
                 "name" => request.name = Self::check_name(&text).map(|()| text)?,
                 "reopen" => request.reopen = switch(name, variant)?,
                 _ => {}

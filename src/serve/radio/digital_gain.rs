@@ -3,6 +3,7 @@
 //! A channel's noise is often below one step of 8 bits, so the gain begins by putting the signal at
 //! -18 dBFS. It falls at once for a block that would clip. It rises only slowly, and not for a while after
 //! a strong block, since a decoder of bursts measures each against the noise before it.
+//! It begins afresh whenever the client tunes, or changes its receiver's gain.
 
 use std::time::Duration;
 
@@ -32,7 +33,8 @@ pub struct DigitalGain {
 impl DigitalGain {
     /// The gain in dB for this block; never below zero.
     pub fn adapt(&mut self, block: &Block<'_>) -> f64 {
-        if self.tuning.replace((block.centre, block.rate)) != Some((block.centre, block.rate)) {
+        let tuning = (block.centre, block.rate);
+        if self.tuning.replace(tuning) != Some(tuning) || block.is_gain_changing {
             (self.gain, self.hold_left) = (None, Duration::ZERO);
         }
         let Level { peak, rms } = Level::of(block.samples);
@@ -97,6 +99,7 @@ mod tests {
         let block = Block {
             samples: &samples,
             is_silence: false,
+            is_gain_changing: false,
             rate: SampleRate::literal(1000),
             centre: Some(Frequency::from_hz(hertz)),
         };

@@ -19,6 +19,7 @@ use std::{
 use airspyd_client::blocking::Client;
 use airspyd_log::{Line, Throttle};
 use airspyd_model::{BootTime, Serial};
+use airspyd_report::readers;
 use parking_lot::Mutex;
 use tokio::sync::Semaphore;
 
@@ -44,8 +45,8 @@ pub enum Protocol {
 impl Protocol {
     pub fn name(self) -> &'static str {
         match self {
-            Self::RtlTcp => "rtl_tcp",
-            Self::SpyServer => "SpyServer",
+            Self::RtlTcp => readers::RTL_TCP,
+            Self::SpyServer => readers::SPYSERVER,
         }
     }
 }

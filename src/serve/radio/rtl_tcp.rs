@@ -3,7 +3,7 @@
 
 use airspyd_client::virtual_tuner::VirtualTuner;
 use airspyd_dsp::Quantiser;
-use airspyd_model::{CHANNEL_RATES, Failover, Family, Format, Frequency, Key, SampleRate};
+use airspyd_model::{CHANNEL_RATES, Family, Format, Frequency, Key, SampleRate};
 
 use super::{Session, digital_gain::DigitalGain};
 
@@ -52,7 +52,7 @@ pub fn serve(mut session: Session) -> anyhow::Result<()> {
     let rate =
         first.as_ref().and_then(|device| device.sample_rate).map_or(FIRST_RATE, |own| own.min(FIRST_RATE));
     let family = first.as_ref().map_or(Family::R2Mini, |device| device.expected_family);
-    let tuner = session.tuner(first.map(|device| device.serial), Failover::Any, true, rate)?;
+    let tuner = session.tuner(first.map(|device| device.serial), true, rate)?;
 
     let (output, mut gain, mut bytes) = (session.output.clone(), DigitalGain::default(), Vec::new());
     let sender = session.start_sender(tuner, move |block| {
@@ -91,16 +91,17 @@ fn obey_commands(session: &mut Session, tuner: &VirtualTuner, family: Family) ->
             Command::Rate(wanted) => {
                 match SampleRate::new(wanted).filter(|_| CHANNEL_RATES.contains(&wanted)) {
                     Some(rate) => tuner.set_rate(rate)?,
-                    None => session
-                        .notify(&format!("a rate of {wanted} is ignored; use 8 kS/s up to the receiver's")),
+                    None => session.notify(&format!("a rate of {wanted} is ignored; use 8 kS/s to 12 MS/s")),
                 }
             }
             Command::AutomaticGain(is_on) => {
                 family.facts().agc_keys.iter().try_for_each(|&key| tuner.set(key, is_on))?;
+                session.note_gain_change();
             }
             Command::Gain(share) => {
                 if let Some(key) = family.facts().stepped_gain {
                     tuner.set(key, (share * key.highest_step() as f64).round() as i32)?;
+                    session.note_gain_change();
                 }
             }
             Command::BiasTee(is_on) => tuner.set(Key::BiasTee, is_on)?,

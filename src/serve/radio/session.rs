@@ -13,7 +13,10 @@ use airspyd_client::{
     Device, Error, administration,
     virtual_tuner::{Content, Options, Placement, Reader, VirtualTuner},
 };
-use airspyd_model::{Failover, Frequency, SampleRate, Serial, StreamRequest};
+use airspyd_model::{
+    Band, BootTime, ChannelParams, Failover, Frequency, Key, SampleRate, Serial, State, StreamRequest,
+};
+use airspyd_report::{readers, settings::is_on};
 use num_complex::Complex32;
 use parking_lot::Mutex;
 use rustix::{
@@ -38,6 +41,8 @@ const LATENCY: Duration = Duration::from_millis(40);
 const ZERO_INTERVAL: Duration = Duration::from_millis(100);
 /// No message holds more samples: as floats they are half of SpyServer's limit.
 const LONGEST_BLOCK: usize = 65_536;
+/// A new gain has reached the samples after so long, even that of a receiver's AGC.
+const GAIN_SETTLING: Duration = Duration::from_millis(250);
 /// A client that keeps asking for what cannot be served must not fill the log.
 const MOST_NOTICES_A_MINUTE: u32 = 10;
 
@@ -60,6 +65,8 @@ pub struct Session {
     stream_name: String,
     /// When the commands so far would have ended, had they come at the steady rate.
     commands_paid_until: Instant,
+    /// When the client's last change of gain has taken effect.
+    gain_settles_at: Arc<Mutex<BootTime>>,
 }
 
 impl Session {
@@ -79,6 +86,7 @@ impl Session {
             socket,
             notices: Arc::new(Mutex::new(notices)),
             commands_paid_until: Instant::now(),
+            gain_settles_at: Arc::default(),
         })
     }
 
@@ -120,6 +128,11 @@ impl Session {
         self.notices.lock().say(line);
     }
 
+    /// Notes that the client has just changed its receiver's gain.
+    pub fn note_gain_change(&self) {
+        *self.gain_settles_at.lock() = BootTime::now() + GAIN_SETTLING;
+    }
+
     /// The port's receiver, or else the pool's choice. None if the daemon has none, or is away.
     pub fn first_receiver(&self) -> Option<Device> {
         let RadioServer { client, receiver, may_control, .. } = &self.server;
@@ -131,22 +144,49 @@ impl Session {
         self.server.client.device(&serial.unambiguous()).ok()
     }
 
-    /// A stopped tuner. Unless the port names its receiver, `failover` says where it may move from `first`.
+    /// Whether the pool would let this client control the receiver, if it started now.
+    pub fn would_control(&self, device: &Device) -> bool {
+        let RadioServer { client, may_control, .. } = &self.server;
+        *may_control && client.streams().is_ok_and(|streams| readers::is_free(device, &streams))
+    }
+
+    /// From the lowest frequency that a guest on `own` can get to the highest, on any receiver that it may move to.
+    pub fn served_span(&self, own: &Device) -> Band {
+        let served = |device: &Device| {
+            let rate = device.sample_rate.unwrap_or(device.expected_family.facts().usual_rate);
+            ChannelParams::served(device.frequency, rate)
+        };
+        let takes_guests = |device: &&Device| {
+            let is_reserved = is_on(device, Key::Standby) || is_on(device, Key::Drain);
+            // An idle spare is on no frequency that anybody has chosen.
+            let is_tuned =
+                device.state == State::Streaming || (device.state == State::Idle && device.home.is_some());
+            is_tuned && !is_reserved
+        };
+        let others = self.server.receiver.is_none().then(|| self.server.client.devices().ok()).flatten();
+        let bands = others.iter().flatten().filter(takes_guests).map(served);
+        bands.fold(served(own), |span, band| Band {
+            low: span.low.min(band.low),
+            high: span.high.max(band.high),
+        })
+    }
+
+    /// A stopped tuner. Unless the port names its receiver, it may move from `first` to any other.
     pub fn tuner(
         &self,
         first: Option<Serial>,
-        failover: Failover,
         may_control: bool,
         rate: SampleRate,
     ) -> Result<VirtualTuner, Error> {
         let placement = match (self.server.receiver, first) {
             (Some(serial), _) => Placement::Receiver(serial, Failover::Tied),
-            (None, Some(serial)) => Placement::Receiver(serial, failover),
+            (None, Some(serial)) => Placement::Receiver(serial, Failover::Any),
             (None, None) => Placement::Channel,
         };
         let passive = !(may_control && self.server.may_control);
         let (latency, zero_interval) = (LATENCY, Some(ZERO_INTERVAL));
-        let options = Options { placement, passive, rewind: Duration::ZERO, latency, zero_interval };
+        let options =
+            Options { placement, passive, rewind: Duration::ZERO, latency, zero_interval, flushes: false };
         let notices = self.notices.clone();
         let tuner = VirtualTuner::new(self.server.client.clone(), options, rate, move |line| {
             notices.lock().say(line)
@@ -163,9 +203,9 @@ impl Session {
         let (tuner, socket) = (Arc::new(tuner), self.socket.try_clone()?);
         let (reader, own_tuner) = (tuner.start()?, tuner.clone());
         let is_stopping = Arc::new(Mutex::new(false));
-        let was_asked_to_stop = is_stopping.clone();
+        let (was_asked_to_stop, gain_settles_at) = (is_stopping.clone(), self.gain_settles_at.clone());
         let thread = thread::Builder::new().name("samples".to_owned()).spawn(move || {
-            send_blocks(reader, &own_tuner, &mut send);
+            send_blocks(reader, &own_tuner, &gain_settles_at, &mut send);
             // The client has gone, or an administrator has closed its stream. This ends the session.
             if !*was_asked_to_stop.lock() {
                 let _ = socket.shutdown(Shutdown::Both);
@@ -202,6 +242,8 @@ impl Notices {
 pub struct Block<'a> {
     pub samples: &'a [Complex32],
     pub is_silence: bool,
+    /// Whether the client's last change of gain may still be changing the level.
+    pub is_gain_changing: bool,
     pub rate: SampleRate,
     /// The centre that the client last asked for.
     pub centre: Option<Frequency>,
@@ -225,7 +267,12 @@ impl Drop for Sender {
 }
 
 /// Returns when the tuner has stopped, or `send` fails.
-fn send_blocks(mut reader: Reader, tuner: &VirtualTuner, send: &mut impl FnMut(Block<'_>) -> io::Result<()>) {
+fn send_blocks(
+    mut reader: Reader,
+    tuner: &VirtualTuner,
+    gain_settles_at: &Mutex<BootTime>,
+    send: &mut impl FnMut(Block<'_>) -> io::Result<()>,
+) {
     static ZEROS: [Complex32; LONGEST_BLOCK] = [Complex32::ZERO; LONGEST_BLOCK];
     while let Ok(chunk) = reader.read(Duration::from_secs(1)) {
         let Some(chunk) = chunk else { continue };
@@ -238,7 +285,8 @@ fn send_blocks(mut reader: Reader, tuner: &VirtualTuner, send: &mut impl FnMut(B
                 Content::Dropped(_) => break,
             };
             let is_silence = matches!(chunk.content, Content::Zeros);
-            if send(Block { samples, is_silence, rate: chunk.rate, centre }).is_err() {
+            let is_gain_changing = chunk.time < *gain_settles_at.lock();
+            if send(Block { samples, is_silence, is_gain_changing, rate: chunk.rate, centre }).is_err() {
                 return;
             }
         }

@@ -142,7 +142,7 @@ impl Overview {
             let stream = |stream: &StreamInfo| {
                 let mut entry = json::stream(stream);
                 entry["program"] = terminal::program(stream.client_pid).into();
-                entry["remedy"] = Trouble::of(stream, Some(device)).map(|trouble| trouble.remedy).into();
+                entry["remedy"] = Trouble::of(stream, [device], streams).map(|trouble| trouble.remedy).into();
                 entry
             };
             let mut entry = json::device(device);

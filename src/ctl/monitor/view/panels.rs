@@ -39,6 +39,7 @@ fn readers(state: &State, room: usize, width: u16) -> Vec<Line<'static>> {
         let reception = match stream.paused {
             Some(cause) => cause.to_string(),
             None if stream.reader_stopped => "not read".to_owned(),
+            None if stream.received_part.is_some() => "partial".to_owned(),
             None => snr.map(|snr| format!("{snr:.0} dB")).unwrap_or_default(),
         };
         let label = if stream.name.is_empty() { reader } else { &stream.name };

@@ -33,6 +33,11 @@ impl Window {
     pub fn covers(self, channel: ChannelParams) -> bool {
         channel.rate <= self.tuning.rate && self.band().covers(channel.span(self.tuning.centre))
     }
+
+    /// Whether the channel is covered, or else has as much as a channel of its width can.
+    pub fn covers_or_is_centred_on(self, channel: ChannelParams) -> bool {
+        self.covers(channel) || channel.is_centred_on(self.tuning.centre)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -151,6 +156,8 @@ impl Candidate {
 pub struct Demand {
     pub params: ChannelParams,
     pub is_passive: bool,
+    /// Whether a receiver that is slower than the channel will do, if no other can serve it.
+    pub may_exceed_rate: bool,
     /// The stream, if it is open already.
     pub stream: Option<StreamId>,
     /// The receiver that the stream is on.
@@ -175,6 +182,7 @@ impl Demand {
         Self {
             params,
             is_passive,
+            may_exceed_rate: false,
             stream,
             from,
             origin,
@@ -184,6 +192,16 @@ impl Demand {
             worst: Grade::Deaf,
             companions,
         }
+    }
+
+    /// The most of the channel that a receiver in this mode covers, unless the mode is too slow.
+    pub fn narrowed_to(&self, mode: &Mode) -> Option<ChannelParams> {
+        let (rate, width) = (self.params.rate.min(mode.rate), self.params.width().min(mode.usable));
+        (self.may_exceed_rate || rate == self.params.rate).then_some(ChannelParams {
+            rate,
+            bandwidth: Some(width),
+            ..self.params
+        })
     }
 
     pub fn frequency(&self) -> Frequency {

@@ -14,7 +14,9 @@ pub use candidate::{Availability, Candidate, Demand, PlacedChannel, Tuning, Wind
 pub use refusal::explain;
 pub use tuning::for_unused as tuning_for_unused;
 
-use airspyd_model::{Band, Serial, StreamId};
+use std::cmp::Reverse;
+
+use airspyd_model::{Band, ChannelParams, Mode, Serial, StreamId};
 
 use super::health::Grade;
 
@@ -73,11 +75,43 @@ impl Plan {
 pub fn plan(candidates: &[Candidate], demand: &Demand) -> Option<Plan> {
     let serve = |worst| {
         let demand = Demand { worst, ..demand.clone() };
-        [covered, spare, freed_spare, recentred, away_from_home]
-            .into_iter()
-            .find_map(|rule| rule(candidates, &demand))
+        first_rule(candidates, &demand).or_else(|| centred(candidates, &demand, first_rule))
     };
-    tiers(candidates, demand.worst).find_map(serve).or_else(|| wait(candidates, demand))
+    let plan = tiers(candidates, demand.worst).find_map(serve);
+    plan.or_else(|| wait(candidates, demand)).or_else(|| centred(candidates, demand, wait))
+}
+
+fn first_rule(candidates: &[Candidate], demand: &Demand) -> Option<Plan> {
+    [covered, spare, freed_spare, recentred, away_from_home]
+        .into_iter()
+        .find_map(|rule| rule(candidates, demand))
+}
+
+/// Tries `rules` on the receivers that are too narrow for the channel, the fastest first, with as much of the
+/// channel as each covers. So the channel comes to lie on the receiver's centre.
+fn centred(
+    candidates: &[Candidate],
+    demand: &Demand,
+    rules: fn(&[Candidate], &Demand) -> Option<Plan>,
+) -> Option<Plan> {
+    let is_too_narrow = |mode: &&Mode| mode.usable < demand.params.width() || mode.rate < demand.params.rate;
+    let mut modes =
+        Vec::from_iter(candidates.iter().filter_map(|one| one.modes.last()).filter(is_too_narrow));
+    modes.sort_by_key(|mode| Reverse((mode.rate, mode.usable)));
+    modes.dedup_by_key(|mode| (mode.rate, mode.usable));
+    modes.into_iter().find_map(|mode| {
+        let params = ChannelParams { bandwidth: Some(mode.usable), ..demand.narrowed_to(mode)? };
+        let mut offered = candidates.to_vec();
+        let is_alike = |one: &Mode| (one.rate, one.usable) == (mode.rate, mode.usable);
+        offered
+            .iter_mut()
+            .filter(|one| !one.modes.last().is_some_and(is_alike))
+            .for_each(|one| one.bands.clear());
+        let plan = rules(&offered, &Demand { params, companions: Vec::new(), ..demand.clone() })?;
+        // Next to 0 Hz a window is cut off, and so may be covered from another centre.
+        let is_centred = params.is_centred_on(plan.tuned(candidates)?.window.tuning.centre);
+        (is_centred || plan.rule == Rule::Wait).then_some(plan)
+    })
 }
 
 /// The grades up to which receivers are tried, in turn. Streams would only leave a flaky or deaf receiver again,

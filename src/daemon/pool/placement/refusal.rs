@@ -84,18 +84,16 @@ fn obstacle(candidate: &Candidate, demand: &Demand) -> String {
 /// Why the receiver could not serve the channel even if it were available and unused.
 fn limit(candidate: &Candidate, demand: &Demand) -> Option<String> {
     let fastest = candidate.modes.last()?;
-    let (rate, usable) = (fastest.rate, fastest.usable);
     let ranges = || list(&fastest.ranges, "and");
     let raise = if candidate.owner_rate.is_some() {
         ", or raise its `sample-rate` if it has a higher one"
     } else {
         ""
     };
-    if demand.params.rate > rate {
-        Some(format!("runs at up to {rate}; ask for a lower rate{raise}"))
-    } else if demand.params.width() > usable {
-        Some(format!("covers {usable} at a time; ask for less bandwidth{raise}"))
-    } else if candidate.modes.iter().all(|mode| tuning::centres(mode, [demand.params]).next().is_none()) {
+    let Some(params) = demand.narrowed_to(fastest) else {
+        return Some(format!("runs at up to {}; ask for a lower rate{raise}", fastest.rate));
+    };
+    if candidate.modes.iter().all(|mode| tuning::centres(mode, [params]).next().is_none()) {
         Some(format!("tunes only {}", ranges()))
     } else if candidate.allows(demand.params) {
         None

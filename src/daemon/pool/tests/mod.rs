@@ -2,6 +2,7 @@
 
 mod air;
 mod health;
+mod partial;
 mod promises;
 mod random;
 mod random_air;

@@ -48,8 +48,11 @@ fn random_file(random: &mut Rng) -> BTreeMap<Serial, Profile> {
 
 fn random_channel(random: &mut Rng) -> StreamRequest {
     let request = StreamRequest::new().channel(Frequency::from_hz(1000 * pick(random, &KILOHERTZ)));
-    let rate = SampleRate::literal(pick(random, &[125_000, 125_000, 125_000, 2_500_000]));
-    request.rate(rate).passive(random.u8(..8) == 0).wait(random.u8(..4) == 0)
+    let rate = SampleRate::literal(pick(
+        random,
+        &[125_000, 125_000, 125_000, 125_000, 2_500_000, 2_500_000, 12_000_000],
+    ));
+    request.rate(rate).passive(random.u8(..8) == 0).wait(random.u8(..4) == 0).partial(random.u8(..3) == 0)
 }
 
 /// What an owner chose for each receiver, kept apart from the pool.
@@ -395,7 +398,13 @@ impl World {
                 let possible = search(Grade::Deaf);
                 assert!(possible.is_none() || waits_for_start, "{possible:?} could serve {stream:?}");
                 let view = self.pool.stream_view(id);
-                assert!(view.pause.is_some() && !view.reason.is_empty(), "nobody is told of {view:?}");
+                let is_told = view.pause.is_some() != view.part.is_some() && !view.reason.is_empty();
+                assert!(is_told, "nobody is told of {view:?}");
+                let is_lost = self.pool.receiver_of(stream).is_none_or(|own| own.is_lost(self.now));
+                let part = self.pool.received_part(stream).filter(|_| !is_lost);
+                let hears_centre = part.is_some_and(|part| part.contains(view.frequency));
+                let could_hear = stream.takes_part && stream.device.is_some() && self.could_hear_centre(id);
+                assert!(hears_centre || !could_hear, "another receiver has the centre of {view:?}");
             } else if self.pool.receivers[&self.device(id)].grade() == Grade::Deaf {
                 let is_leaving = stream.relocation.is_some() || !self.pool.recalled_for_moves.is_empty();
                 let possible = search(Grade::Sound);

@@ -31,12 +31,22 @@ fn is_in_bands(channel: ChannelParams, receiver: &Receiver) -> bool {
     receiver.settings().bands().iter().any(|band: &Band| band.contains(channel.centre.unwrap()))
 }
 
-/// Whether any centre, at any rate that the pool may use, covers all of `channels`.
-fn can_be_tuned_for(channels: &[ChannelParams], receiver: &Receiver) -> bool {
+fn allowed_modes(receiver: &Receiver) -> impl Iterator<Item = &Mode> {
     let most = receiver.layers().chosen_by_owner().integer(Key::SampleRate).unwrap_or(i64::MAX);
+    let modes = receiver.capabilities().into_iter().flat_map(|known| &known.modes);
+    modes.filter(move |mode| i64::from(mode.rate.get()) <= most)
+}
+
+/// Whether any centre, at any rate that the pool may use, covers all of `channels`. A single one needs only the rate.
+fn can_be_tuned_for(channels: &[ChannelParams], receiver: &Receiver) -> bool {
     let first = channels[0].centre.unwrap().hz() / GRID_HZ;
-    let modes = &receiver.capabilities().unwrap().modes;
-    modes.iter().filter(|mode| i64::from(mode.rate.get()) <= most).any(|mode| {
+    allowed_modes(receiver).any(|mode| {
+        if let [alone] = channels
+            && alone.rate <= mode.rate
+            && is_tunable(alone.centre.unwrap().hz(), mode, receiver.settings())
+        {
+            return true;
+        }
         let mut centres = (first.saturating_sub(100)..=first + 100).map(|step| step * GRID_HZ);
         centres.any(|centre| {
             channels.iter().all(|&channel| is_covered(channel, centre, mode))
@@ -51,9 +61,30 @@ impl World {
         let Some(settings) = stream.device.map(|serial| self.pool.receivers[&serial].settings()) else {
             return false;
         };
-        settings
-            .rate()
-            .is_none_or(|rate| stream.window().is_none_or(|window| window.fits(settings.frequency(), rate)))
+        let Some((rate, window)) = settings.rate().zip(stream.window()) else { return true };
+        // A placed partial window can have no more than its receiver's centre at the highest rate.
+        let has_all_there_is = stream.is_placed
+            && stream.takes_part
+            && window.centre == Some(settings.frequency())
+            && allowed_modes(&self.pool.receivers[&stream.device.unwrap()]).all(|mode| mode.rate <= rate);
+        window.fits(settings.frequency(), rate) || has_all_there_is
+    }
+
+    /// Whether a receiver that is not a standby has the centre of a stream's window, and would let the stream come.
+    pub fn could_hear_centre(&self, id: StreamId) -> bool {
+        let (stream, own) = (&self.pool.streams[&id], &self.pool.receivers[&self.device(id)]);
+        let is_settled = !(own.is_tuned_for_probe || own.is_kept_for_controller(self.now))
+            && own.retune_stands_until.is_none_or(|until| until <= self.now);
+        let (window, failover) =
+            (stream.window().unwrap(), stream.tuner.as_ref().map(|tuner| tuner.failover));
+        let has_centre = |other: &Receiver| {
+            let (centre, rate) = (other.settings().frequency(), other.settings().rate().unwrap());
+            (stream.is_placed || failover.is_some_and(|failover| failover.allows(other.expected_family())))
+                && !(other.is_standby() || other.is_drained() || other.is_tuned_for_probe)
+                && is_in_bands(window, other)
+                && 20 * window.centre.unwrap().hz().abs_diff(centre.hz()) <= 9 * u64::from(rate.get())
+        };
+        is_settled && self.pool.controlled_by(id).is_none() && self.usable(None, Grade::Deaf).any(has_centre)
     }
 
     /// The receiver on which rules 1 to 5 could serve a channel at once, if there is one.

@@ -2,6 +2,7 @@
 
 mod codes;
 mod continuity;
+mod partial;
 mod response;
 
 use super::*;

@@ -6,7 +6,7 @@ use serde_json::json;
 
 use crate::{
     doctor::{counted, facts::Facts, finding::Finding},
-    readers::Trouble,
+    readers::{Trouble, misses_centre},
     terminal,
 };
 
@@ -19,7 +19,7 @@ pub fn check(facts: &Facts) -> Vec<Finding> {
     // `overloads` reports the streams that are paused for want of CPU time.
     for stream in streams.iter().filter(|stream| stream.paused != Some(GapCause::Overload)) {
         let device = facts.devices().find(|device| device.serial == stream.device);
-        if let Some(Trouble { message, remedy }) = Trouble::of(stream, device) {
+        if let Some(Trouble { message, remedy }) = Trouble::of(stream, facts.devices(), streams) {
             let finding = if is_failing(stream) { Finding::problem } else { Finding::warning };
             findings.push(
                 finding("readers", message, remedy)
@@ -36,7 +36,7 @@ pub fn check(facts: &Facts) -> Vec<Finding> {
 }
 
 fn is_failing(stream: &StreamInfo) -> bool {
-    stream.paused.is_some() || stream.reader_stopped
+    stream.paused.is_some() || stream.reader_stopped || misses_centre(stream)
 }
 
 /// Channels that are paused because the machine lacks the CPU time for all of them.

@@ -10,7 +10,7 @@ use std::{
 };
 
 use airspyd_client::{Device, Error, virtual_tuner::VirtualTuner};
-use airspyd_model::{CHANNEL_RATES, ChannelParams, Failover, Family, Frequency, Key, SampleRate, Value};
+use airspyd_model::{Band, CHANNEL_RATES, Family, Frequency, Key, SampleRate, Value};
 use anyhow::{Context as _, ensure};
 use parking_lot::Mutex;
 
@@ -27,7 +27,8 @@ const MOST_LINEARITY_GAIN: u32 = Key::HIGHEST_PRESET as u32;
 struct View {
     is_wanted: bool,
     centre: u32,
-    stage: u32,
+    /// None until the client sets one, which counts as 0.
+    stage: Option<u32>,
     sender: Option<Sender>,
 }
 
@@ -44,6 +45,7 @@ struct Client {
     encoding: Arc<Mutex<Encoding>>,
     /// It outlives a stop, since clients expect the sequence numbers to go on.
     iq_encoder: Arc<Mutex<IqEncoder>>,
+    last_sync: Option<ClientSync>,
 }
 
 pub fn serve(mut session: Session) -> anyhow::Result<()> {
@@ -74,9 +76,8 @@ fn hertz(frequency: Frequency) -> u32 {
 impl Client {
     fn new(session: Session, device: Device) -> Self {
         let highest = device.sample_rates.iter().copied().max();
-        let is_free = session.server.may_control && device.lock_holder().is_none();
-        let full_rate = highest.filter(|_| is_free).or(device.sample_rate);
-        let view = |is_wanted| View { is_wanted, centre: hertz(device.frequency), stage: 0, sender: None };
+        let full_rate = highest.filter(|_| session.would_control(&device)).or(device.sample_rate);
+        let view = |is_wanted| View { is_wanted, centre: hertz(device.frequency), stage: None, sender: None };
         Self {
             full_rate: full_rate.unwrap_or(device.expected_family.facts().usual_rate),
             iq: view(true),
@@ -87,6 +88,7 @@ impl Client {
             gain: None,
             encoding: Arc::default(),
             iq_encoder: Arc::default(),
+            last_sync: None,
         }
     }
 
@@ -118,8 +120,8 @@ impl Client {
             }
             Setting::IqCentre(centre) => self.iq.centre = centre,
             Setting::FftCentre(centre) => self.fft.centre = centre,
-            Setting::IqStage(stage) => self.iq.stage = stage.min(last_stage),
-            Setting::FftStage(stage) => self.fft.stage = stage.min(last_stage),
+            Setting::IqStage(stage) => self.iq.stage = Some(stage.min(last_stage)),
+            Setting::FftStage(stage) => self.fft.stage = Some(stage.min(last_stage)),
             Setting::IqFormat(format) => return self.encode(|encoding| encoding.format = format),
             Setting::DigitalGain(gain) => return self.encode(|encoding| encoding.digital_gain_db = gain),
             Setting::FftOffsetDb(offset) => return self.encode(|encoding| encoding.fft_offset_db = offset),
@@ -127,6 +129,9 @@ impl Client {
             Setting::FftBins(bins) => return self.encode(|encoding| encoding.fft_bins = bins),
         }
         self.update_senders()?;
+        if matches!(setting, Setting::Gain(_)) {
+            self.session.note_gain_change();
+        }
         self.send_sync()
     }
 
@@ -137,10 +142,13 @@ impl Client {
 
     /// With both streams the receiver follows the spectrum, and the IQ is cut from within that.
     fn update_senders(&mut self) -> anyhow::Result<()> {
-        for view in [&mut self.iq, &mut self.fft] {
-            view.sender.take_if(|_| !(self.is_streaming && view.is_wanted));
-        }
-        if let Some(tuner) = self.update_or_make_tuner(&self.fft, true)? {
+        // Scanners ask for both streams only because some servers send no spectrum alone. They set no IQ stage.
+        let is_scanning = self.fft.is_wanted && self.iq.stage.is_none();
+        let sends_iq = self.is_streaming && self.iq.is_wanted && !is_scanning;
+        let sends_fft = self.is_streaming && self.fft.is_wanted;
+        self.iq.sender.take_if(|_| !sends_iq);
+        self.fft.sender.take_if(|_| !sends_fft);
+        if sends_fft && let Some(tuner) = self.update_or_make_tuner(&self.fft, true)? {
             let (output, encoding) = (self.session.output.clone(), self.encoding.clone());
             let mut encoder = FftEncoder::default();
             self.fft.sender = Some(self.session.start_sender(tuner, move |block| {
@@ -148,7 +156,7 @@ impl Client {
                 encoder.encode(&block, encoding).map_or(Ok(()), |message| output.send(message))
             })?);
         }
-        if let Some(tuner) = self.update_or_make_tuner(&self.iq, !self.fft.is_wanted)? {
+        if sends_iq && let Some(tuner) = self.update_or_make_tuner(&self.iq, !self.fft.is_wanted)? {
             let (output, encoding) = (self.session.output.clone(), self.encoding.clone());
             let encoder = self.iq_encoder.clone();
             self.iq.sender = Some(self.session.start_sender(tuner, move |block| {
@@ -159,9 +167,9 @@ impl Client {
         Ok(())
     }
 
-    /// Brings the view's tuner up to date. Returns a new one, if it should have one and has not.
+    /// Brings the view's tuner up to date. Returns a new one, if it has none.
     fn update_or_make_tuner(&self, view: &View, may_control: bool) -> Result<Option<VirtualTuner>, Error> {
-        let (centre, rate) = (Frequency::from_hz(view.centre.into()), self.rate_at(view.stage));
+        let (centre, rate) = (Frequency::from_hz(view.centre.into()), self.rate_at(view.stage.unwrap_or(0)));
         let update = |tuner: &VirtualTuner| {
             if tuner.rate() != rate {
                 tuner.set_rate(rate)?;
@@ -175,12 +183,10 @@ impl Client {
         };
         match &view.sender {
             Some(sender) => update(&sender.tuner).map(|()| None),
-            None if self.is_streaming && view.is_wanted => {
-                let (serial, family) = (self.device.serial, self.device.expected_family);
-                let tuner = self.session.tuner(Some(serial), Failover::Family(family), may_control, rate)?;
+            None => {
+                let tuner = self.session.tuner(Some(self.device.serial), may_control, rate)?;
                 update(&tuner).map(|()| Some(tuner))
             }
-            None => Ok(None),
         }
     }
 
@@ -218,6 +224,7 @@ impl Client {
         }
     }
 
+    /// Tells the client how things stand, unless it knows.
     fn send_sync(&mut self) -> anyhow::Result<()> {
         if let Some(device) = self.session.device(self.device.serial) {
             self.device = device;
@@ -226,18 +233,15 @@ impl Client {
             [&self.iq, &self.fft].into_iter().filter_map(|view| view.sender.as_ref()).peekable();
         let can_control = match senders.peek() {
             Some(_) => senders.any(|sender| sender.tuner.controls_receiver()),
-            None => self.session.server.may_control && self.device.lock_holder().is_none(),
+            None => self.session.would_control(&self.device),
         };
-        let centre = hertz(self.device.frequency);
-        let range = |view: &View| {
-            let served = ChannelParams::served(
-                self.device.frequency,
-                self.device.sample_rate.unwrap_or(self.full_rate),
-            );
-            let half_width = self.rate_at(view.stage).get() / 5 * 2;
-            let (low, high) =
-                (hertz(served.low).saturating_add(half_width), hertz(served.high).saturating_sub(half_width));
-            if can_control { self.tuning_range() } else { [low.min(centre), high.max(centre)] }
+        // A guest is told of all that can be served at any stage, since clients check before they set theirs.
+        let range = match can_control {
+            true => self.tuning_range(),
+            false => {
+                let Band { low, high } = self.session.served_span(&self.device);
+                [low, high].map(hertz)
+            }
         };
         // Never 0, on which spyserver_client gives up if it may not change the gain.
         let present_gain = match self.device.setting(Key::LinearityGain.name()) {
@@ -247,12 +251,14 @@ impl Client {
         let sync = ClientSync {
             can_control,
             gain: self.gain.filter(|_| can_control).unwrap_or(present_gain),
-            device_centre: centre,
+            device_centre: hertz(self.device.frequency),
             iq_centre: self.iq.centre,
             fft_centre: self.fft.centre,
-            iq_range: range(&self.iq),
-            fft_range: range(&self.fft),
+            range,
         };
-        Ok(self.session.output.send(&sync.message())?)
+        if self.last_sync.replace(sync).is_none_or(|last| sync.is_news_after(&last)) {
+            self.session.output.send(&sync.message())?;
+        }
+        Ok(())
     }
 }

@@ -1,8 +1,6 @@
 //! SpyServer's protocol on the wire: a client's [`Command`]s, and the server's [`Message`]s. Every field
 //! is a little-endian `u32`. No I/O.
 
-use airspyd_model::Format;
-
 /// 2.0.1700. Clients give up unless the first two numbers are these.
 const VERSION: u32 = 0x0200_06A4;
 pub const COMMAND_HEADER: usize = 8;
@@ -21,6 +19,25 @@ pub enum ProtocolError {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
+pub enum IqFormat {
+    U8,
+    I16,
+    I24,
+    F32,
+}
+
+impl IqFormat {
+    pub fn bytes_per_sample(self) -> usize {
+        match self {
+            Self::U8 => 2,
+            Self::I16 => 4,
+            Self::I24 => 6,
+            Self::F32 => 8,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Setting {
     Mode {
         iq: bool,
@@ -28,8 +45,7 @@ pub enum Setting {
     },
     Streaming(bool),
     Gain(u32),
-    /// `cu8`, `cs16` or `cf32`.
-    IqFormat(Format),
+    IqFormat(IqFormat),
     IqCentre(u32),
     IqStage(u32),
     /// In dB; none for automatic.
@@ -87,10 +103,10 @@ fn setting(number: u32, value: u32) -> Option<Setting> {
         1 => Setting::Streaming(value != 0),
         2 => Setting::Gain(value),
         100 => Setting::IqFormat(match value {
-            1 => Format::Cu8,
-            // No client can decode the 24 bits of format 3, and they all go by the message's type.
-            2 | 3 => Format::Cs16,
-            4 => Format::Cf32,
+            1 => IqFormat::U8,
+            2 => IqFormat::I16,
+            3 => IqFormat::I24,
+            4 => IqFormat::F32,
             _ => return None,
         }),
         101 => Setting::IqCentre(value),
@@ -117,14 +133,15 @@ pub struct DeviceInfo {
     pub adc_bits: u32,
 }
 
+#[derive(Clone, Copy)]
 pub struct ClientSync {
     pub can_control: bool,
     pub gain: u32,
     pub device_centre: u32,
     pub iq_centre: u32,
     pub fft_centre: u32,
-    pub iq_range: [u32; 2],
-    pub fft_range: [u32; 2],
+    /// The lowest and highest centre, for both streams.
+    pub range: [u32; 2],
 }
 
 #[derive(Clone, Copy)]
@@ -132,7 +149,7 @@ pub enum Message {
     DeviceInfo,
     ClientSync,
     Pong,
-    Iq { format: Format, gain_db: u16, sequence: u32 },
+    Iq { format: IqFormat, gain_db: u16, sequence: u32 },
     Fft { sequence: u32 },
 }
 
@@ -145,9 +162,10 @@ impl Message {
             Self::Pong => (2, 0, 0),
             Self::Iq { format, gain_db, sequence } => {
                 let kind = match format {
-                    Format::Cu8 => 100,
-                    Format::Cs16 => 101,
-                    _ => 103,
+                    IqFormat::U8 => 100,
+                    IqFormat::I16 => 101,
+                    IqFormat::I24 => 102,
+                    IqFormat::F32 => 103,
                 };
                 (kind | u32::from(gain_db) << 16, 1, sequence)
             }
@@ -183,10 +201,17 @@ impl DeviceInfo {
 }
 
 impl ClientSync {
+    /// Whether it says more than `earlier` and the client's own settings. Some clients adopt each sync late and
+    /// send its values back, so an echo would undo what their user has set meanwhile.
+    pub fn is_news_after(&self, earlier: &Self) -> bool {
+        let receiver = |sync: &Self| (!sync.can_control).then_some((sync.gain, sync.device_centre));
+        (self.range, receiver(self)) != (earlier.range, receiver(earlier))
+    }
+
     pub fn message(&self) -> Vec<u8> {
         let centres =
             [self.can_control.into(), self.gain, self.device_centre, self.iq_centre, self.fft_centre];
-        Message::ClientSync.with_words(&[&centres[..], &self.iq_range, &self.fft_range].concat())
+        Message::ClientSync.with_words(&[&centres[..], &self.range, &self.range].concat())
     }
 }
 

@@ -4,7 +4,7 @@
 use airspyd_dsp::{PartialSpectrum, Quantiser};
 use airspyd_model::{Format, SampleRate};
 
-use super::protocol::Message;
+use super::protocol::{IqFormat, Message};
 use crate::radio::{
     digital_gain::{DigitalGain, headroom_db},
     session::Block,
@@ -17,7 +17,7 @@ const TRANSFORMS_A_FRAME: usize = 12;
 /// The settings that change how samples are sent, but not which.
 #[derive(Clone, Copy)]
 pub struct Encoding {
-    pub format: Format,
+    pub format: IqFormat,
     /// None is automatic.
     pub digital_gain_db: Option<u32>,
     pub fft_bins: usize,
@@ -28,7 +28,7 @@ pub struct Encoding {
 impl Default for Encoding {
     fn default() -> Self {
         Self {
-            format: Format::Cs16,
+            format: IqFormat::I16,
             digital_gain_db: Some(0),
             fft_bins: 1024,
             fft_offset_db: 0,
@@ -50,16 +50,36 @@ impl IqEncoder {
         // The header has room for whole dB only. Clients divide that gain out again.
         let gain_db = match (format, encoding.digital_gain_db) {
             // SDR++ would multiply floats by the gain.
-            (Format::Cf32, _) | (Format::Cs16, Some(0)) => 0.0,
-            (Format::Cs16, Some(wanted)) => headroom_db(block.samples).min(wanted.into()).floor(),
+            (IqFormat::F32, _) | (IqFormat::I16 | IqFormat::I24, Some(0)) => 0.0,
+            (IqFormat::I16 | IqFormat::I24, Some(wanted)) => {
+                headroom_db(block.samples).min(wanted.into()).floor()
+            }
             // 8 bits always get automatic gain: what clients ask for leaves a weak signal below one step.
             _ => self.gain.adapt(block).floor(),
         };
-        let header = Message::Iq { format, gain_db: gain_db as u16, sequence: self.sequence };
+        // A client that has not asked for a gain may compare the whole type word, and so is not told of any.
+        let stated_db = if encoding.digital_gain_db == Some(0) { 0 } else { gain_db as u16 };
+        let header = Message::Iq { format, gain_db: stated_db, sequence: self.sequence };
         self.sequence = self.sequence.wrapping_add(1);
         let body = header.begin(&mut self.message, block.samples.len() * format.bytes_per_sample());
-        Quantiser::new(format, gain_db).encode(block.samples, body);
+        match format {
+            IqFormat::U8 => {
+                Quantiser::new(Format::Cu8, gain_db).with_zero_at_128().encode(block.samples, body)
+            }
+            IqFormat::I16 => Quantiser::new(Format::Cs16, gain_db).encode(block.samples, body),
+            IqFormat::I24 => encode_24_bits(bytemuck::cast_slice(block.samples), gain_db, body),
+            IqFormat::F32 => Quantiser::new(Format::Cf32, gain_db).encode(block.samples, body),
+        }
         &self.message
+    }
+}
+
+fn encode_24_bits(parts: &[f32], gain_db: f64, body: &mut [u8]) {
+    const FULL_SCALE: f32 = (1 << 23) as f32;
+    let scale = FULL_SCALE * 10f32.powf(gain_db as f32 / 20.0);
+    for (bytes, part) in body.as_chunks_mut::<3>().0.iter_mut().zip(parts) {
+        let value = (part * scale + 0.5f32.copysign(*part)).clamp(-FULL_SCALE, FULL_SCALE - 1.0) as i32;
+        bytes.copy_from_slice(&value.to_le_bytes()[..3]);
     }
 }
 

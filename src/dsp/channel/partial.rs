@@ -1,0 +1,97 @@
+//! A [`Partial`] channel is a window that reaches beyond its receiver's band. It gets the overlap, in place.
+//!
+//! ```text
+//! input ─▶ mixer ─▶ half-bands ─▶ sharp filter ─▶ resampler ─▶ mixer ─▶ output
+//! ```
+//!
+//! The first mixer centres the overlap, the sharp filter is as wide as the overlap, and the second mixer puts it
+//! where it belongs in the window. Only the sharp filter's taps depend on the tuning, so tuning allocates nothing.
+
+use fearless_simd::dispatch;
+use num_complex::Complex32;
+
+use super::{
+    ChannelSpec, MAX_INPUT,
+    chain::{self, Chain, Plan, SERVED, Workspace},
+    fir::Fir,
+    mixer::{Mixer, mix},
+    queue::{PIECE, Queue},
+};
+use crate::{InstructionSet, equiripple, lowpass::LowPass};
+
+pub struct Partial {
+    /// Half the width of the window, and of the receiver's band, in hertz.
+    half_window: i64,
+    half_band: i64,
+    /// The sharp filter for the widest overlap, that overlap's width, and the rate at which the filter runs.
+    widest: (LowPass, f64, f64),
+    offset_hz: Option<i64>,
+    down: Mixer,
+    pub chain: Chain,
+    up: Mixer,
+    pub output: Queue,
+}
+
+impl Partial {
+    pub fn new(spec: ChannelSpec) -> Self {
+        let (input_rate, rate) = (f64::from(spec.input_rate.get()), f64::from(spec.rate.get()));
+        let (window, band) = ((spec.bandwidth.hz() as f64).min(0.8 * rate), SERVED * input_rate);
+        let width = window.min(band);
+        // Beyond the band's margin lies its far end, wrapped round. A resampler that runs at the receiver's rate
+        // needs part of that margin for its own transition.
+        let margin = if rate > input_rate / 2.0 && rate != input_rate { 0.03 } else { 0.05 };
+        let transition = (margin * input_rate).min(0.1 * rate).min(0.25 * width);
+        let (pass, stop) = (width / 2.0, width / 2.0 + transition);
+
+        let (mut filters, mut now) = (Vec::new(), input_rate);
+        while now >= 5.0 * stop {
+            filters.push(Fir::new(&equiripple::half_band(stop / now), 2));
+            now /= 2.0;
+        }
+        let sharp = LowPass::between(pass / now, stop / now);
+        filters.push(Fir::reshapable(sharp, if now >= 4.0 * stop { 2 } else { 1 }));
+        let chain = Chain::of(Plan::of_filters(spec, 1, filters, [pass, stop], PIECE).into());
+
+        let mut partial = Self {
+            half_window: (window / 2.0) as i64,
+            half_band: (band / 2.0) as i64,
+            widest: (sharp, width, now),
+            offset_hz: None,
+            down: Mixer::new(spec.input_rate, 1),
+            up: Mixer::new(spec.rate, 1),
+            output: Queue::new((MAX_INPUT as f64 * rate / input_rate) as usize + chain.max_output()),
+            chain,
+        };
+        partial.tune(0);
+        partial
+    }
+
+    pub fn tune(&mut self, offset_hz: i64) {
+        if self.offset_hz.replace(offset_hz) == Some(offset_hz) {
+            return;
+        }
+        let [low, high] = [offset_hz - self.half_window, offset_hz + self.half_window]
+            .map(|edge| edge.clamp(-self.half_band, self.half_band));
+        let (middle, (sharp, width, rate)) = (low.midpoint(high), self.widest);
+        self.down.tune(middle);
+        self.chain.reshape(sharp.narrowed((width - (high - low) as f64) / 2.0 / rate));
+        self.up.tune(offset_hz - middle);
+    }
+
+    pub fn start(&mut self) {
+        self.down.restart();
+        self.chain.reset();
+        self.up.restart();
+    }
+
+    pub fn process(&mut self, isa: InstructionSet, input: &[Complex32], workspace: &mut Workspace) {
+        self.output.clear();
+        for piece in input.chunks(PIECE) {
+            self.chain.output.clear();
+            dispatch!(isa.level(), simd => {
+                chain::run(simd, piece, &mut self.down, &mut self.chain, workspace);
+                mix(simd, &mut self.up, self.chain.output.samples(), &mut self.output);
+            });
+        }
+    }
+}
