@@ -26,7 +26,8 @@
 
     <!--
       RankDevices:
-      @options: "passive" (b): rank them for a program that will not tune.
+      @options: "passive" (b): rank them for a program that will not tune. "free" (b): only those that a tuner of the
+        caller would control, if it were opened on them now.
       @devices: Every receiver that is not released, best first.
 
       For a program that has to show a receiver to its user before it opens a stream. Working receivers come

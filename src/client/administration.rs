@@ -45,7 +45,16 @@ fn ask<T>(client: &Client, call: impl AsyncFnOnce(&Daemon) -> Result<T, Error>) 
 
 /// The receivers in the order in which the pool offers them to a program that names none.
 pub fn rank_devices(client: &Client, passive: bool) -> Result<Vec<Serial>, Error> {
-    let options = Dictionary::from([("passive".to_owned(), passive.into())]);
+    rank(client, "passive", passive)
+}
+
+/// The receivers that a tuner of this client would control, if it started on them now.
+pub fn free_devices(client: &Client) -> Result<Vec<Serial>, Error> {
+    rank(client, "free", true)
+}
+
+fn rank(client: &Client, option: &str, is_on: bool) -> Result<Vec<Serial>, Error> {
+    let options = Dictionary::from([(option.to_owned(), is_on.into())]);
     let paths =
         ask(client, async |daemon| daemon.call(daemon.manager().await?.rank_devices(&options)).await)?;
     Ok(paths.iter().filter_map(|path| dbus::device_at(path)).collect())

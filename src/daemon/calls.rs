@@ -22,6 +22,9 @@ pub fn carry_out(station: &mut Station, request: StationRequest, caller: Caller)
         StationRequest::GetCover(serial) => {
             Answer::Devices(pool.cover_for(serial)?.into_iter().map(Some).collect()).into()
         }
+        StationRequest::RankFreeDevices(permission) => {
+            Answer::Devices(pool.rank_free_receivers(permission).into_iter().map(Some).collect()).into()
+        }
         StationRequest::RankDevices { is_passive } => {
             Answer::Devices(pool.rank_receivers(is_passive).into_iter().map(Some).collect()).into()
         }

@@ -148,6 +148,12 @@ impl Band {
         self.contains(other.low) && self.contains(other.high)
     }
 
+    /// The narrowest band that holds both.
+    #[doc(hidden)]
+    pub fn hull(self, other: Self) -> Self {
+        Self { low: self.low.min(other.low), high: self.high.max(other.high) }
+    }
+
     /// The frequencies that lie in both bands, if there are any.
     #[doc(hidden)]
     pub fn intersection(self, other: Self) -> Option<Self> {

@@ -76,7 +76,7 @@ pub fn misses_centre(stream: &StreamInfo) -> bool {
 }
 
 /// Whether the pool would give a program the control of this receiver: nobody has locked it, or listens to it.
-pub fn is_free(device: &Device, streams: &[StreamInfo]) -> bool {
+fn is_free(device: &Device, streams: &[StreamInfo]) -> bool {
     let listens = |stream: &StreamInfo| {
         let is_in_band = stream.paused != Some(GapCause::OutOfBand) && stream.received_part.is_none();
         stream.device == device.serial && !stream.passive && is_in_band

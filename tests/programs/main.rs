@@ -16,6 +16,7 @@ mod outages;
 mod panics;
 mod replays;
 mod sandboxes;
+mod screen;
 mod sharing;
 mod soapy;
 mod standby;

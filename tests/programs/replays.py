@@ -155,7 +155,7 @@ def soapy_remote():
     arguments = "driver=airspyd,remote=tcp://[::1]:55132,timeout=1000000,ipver=4,soapy_remote_no_deeper=1"
     device = SoapySDR.Device(arguments)
     device.setFrequency(*RX, 433.29e6)
-    Stream(device, "CS16", 357).hears(10e3)
+    Stream(device, "CF32", 714).hears(10e3)
 
 
 def scanner():

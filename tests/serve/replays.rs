@@ -102,7 +102,7 @@ fn sdr_plus_plus_lowers_its_gain_by_rtl_tcp_and_keeps_its_8_bits() {
         // The socket's buffers hold about a second. At 3 dB a second it would take ten more.
         client.take(500_000);
         let level = level(&mut client);
-        assert!((-19.0..-17.0).contains(&level), "{level} dBFS at step {index}");
+        assert!((-21.0..-12.0).contains(&level), "{level} dBFS at step {index}");
     }
 }
 

@@ -139,7 +139,7 @@ fn an_impossible_channel_is_refused_with_the_reason() {
     let station = one_r2();
     for (options, code, parts) in [
         ("--channel 7.1M", 1, &["no receiver can cover 7.1 MHz", "1750 MHz"][..]),
-        ("A1 --channel 145M", 1, &["covers 98.875 MHz", "101.125 MHz"]),
+        ("A1 --channel 145M", 1, &["covers 99.25 MHz to 100.75 MHz"]),
         ("--channel 100M --bandwidth 60k --rate 48k", 1, &["60 kHz", "48 kHz"]),
         ("A1 --rate 3M", 1, &["2.5 MS/s"]),
         ("--channel 100M --rewind 600ms", 1, &["500ms"]),

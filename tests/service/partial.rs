@@ -42,7 +42,7 @@ fn a_window_goes_between_whole_partial_and_nothing_and_doctor_says_which() {
         checks.find(|check| check["check"] == "readers").unwrap()["verdict"].clone()
     };
     reading.tone(0.02).is_at(100e3, 1.0);
-    for (centre, offset, expected) in [("100.9M", -200e3, "warning"), ("100.6M", 100e3, "ok")] {
+    for (centre, offset, expected) in [("100.9M", -200e3, "warning"), ("100.35M", 350e3, "ok")] {
         reading.stream.tuner().tune(hz(centre)).unwrap();
         reading.arrive_at(hz(centre)).tone(0.02).is_at(offset, 1.0).has_level(-26.02, 0.15);
         assert_eq!(verdict(), expected);
@@ -50,22 +50,23 @@ fn a_window_goes_between_whole_partial_and_nothing_and_doctor_says_which() {
     // Now the receiver moves, and leaves the window's centre outside.
     station.ctl("set --force frequency=101.8M").ok();
     reading.cross(GapCause::Retune);
-    eventually("the tone is back", || (reading.tone(0.02).offset - 100e3).abs() < 1.0);
+    eventually("the tone is back", || (reading.tone(0.02).offset - 350e3).abs() < 1.0);
     assert_eq!(verdict(), "problem");
     station.ctl("set --force frequency=200M").ok();
     reading.pause(GapCause::OutOfBand);
     station.stage("sim unplug, set --force frequency=101.4M, sim plug");
-    reading.tone(0.02).is_at(100e3, 1.0).has_level(-26.02, 0.15);
+    reading.tone(0.02).is_at(350e3, 1.0).has_level(-26.02, 0.15);
 }
 
 #[test]
 fn a_free_receiver_is_tuned_for_a_channel_that_fills_its_rate() {
     let file = "[device.attic]\nserial = \"A1\"\nfrequency = \"100M\"\nsample-rate = \"2.5M\"";
-    let station = Station::prepare(&["r2,serial=A1,tone=1090.2M"]).configured(file).started();
+    let mut station = Station::prepare(&["r2,serial=A1,tone=1090.2M"]).configured(file).started();
     let mut reading = station.read(channel("1090M").rate(rate("2.4M")));
     reading.tone(0.02).is_at(200e3, 1.0).has_level(-26.02, 0.1);
     let covered = "covers 1089.25 MHz to 1090.75 MHz";
     assert!(reading.stream.tuner().info().unwrap().state_reason.contains(covered));
+    station.log.expect(covered);
     let status = station.ctl("status").ok();
     assert!(Vec::from_iter(status.split_whitespace()).join(" ").matches(covered).count() == 2, "{status}");
 }

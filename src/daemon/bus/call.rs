@@ -50,14 +50,26 @@ pub enum Request {
 #[derive(Debug)]
 pub enum StationRequest {
     FindDevice(String),
-    RankDevices { is_passive: bool },
+    RankDevices {
+        is_passive: bool,
+    },
+    /// Only the receivers that a tuner of this caller would control.
+    RankFreeDevices(Permission),
     OpenStream(StreamRequest),
     OpenTuner(TunerRequest, Permission),
     PreviewChannels(Vec<ChannelParams>),
     ForgetDevice(String),
     Simulate(SimulatedEvent, String),
-    SetTransmitter { frequency: Frequency, decibels: f64 },
-    Configure { serial: Serial, settings: Vec<(String, Value)>, authority: Authority, lifetime: Lifetime },
+    SetTransmitter {
+        frequency: Frequency,
+        decibels: f64,
+    },
+    Configure {
+        serial: Serial,
+        settings: Vec<(String, Value)>,
+        authority: Authority,
+        lifetime: Lifetime,
+    },
     Lock(Serial),
     Unlock(Serial),
     Release(Serial, bool),

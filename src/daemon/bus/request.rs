@@ -142,9 +142,12 @@ pub(super) fn decode(message: &Message, objects: &Objects) -> Result<Decoded, Re
         }
         Method::RankDevices => {
             let options: Received = body.deserialize()?;
-            dbus::check_names(&options, "RankDevices", &["passive"])?;
-            let passive = options.get("passive").map(|variant| dbus::switch("passive", variant));
-            StationRequest::RankDevices { is_passive: passive.transpose()?.unwrap_or_default() }
+            dbus::check_names(&options, "RankDevices", &["passive", "free"])?;
+            let is_on = |name| options.get(name).map_or(Ok(false), |variant| dbus::switch(name, variant));
+            match (is_on("free")?, is_on("passive")?) {
+                (true, _) => StationRequest::RankFreeDevices(Permission::Receive),
+                (false, is_passive) => StationRequest::RankDevices { is_passive },
+            }
         }
         Method::PreviewChannels => StationRequest::PreviewChannels(channels(body.deserialize()?)?),
         Method::Reload => return Ok(Decoded::Request(method, Request::Reload)),

@@ -47,15 +47,19 @@ pub async fn grant_tuning(
     name: &str,
     request: &mut Request,
 ) -> Result<(), Denial> {
-    if let Request::Station(StationRequest::OpenTuner(tuner, permission)) = request
-        && !tuner.stream.passive
-        && tuner.stream.device.is_some()
-    {
-        match check(shared, call, name, Right::Tune).await {
-            Ok(_) => *permission = Permission::Tune,
-            Err(Denial::Refused(refusal)) if refusal.kind == ErrorKind::AccessDenied => {}
-            Err(denial) => return Err(denial),
+    let permission = match request {
+        Request::Station(StationRequest::OpenTuner(tuner, permission))
+            if !tuner.stream.passive && tuner.stream.device.is_some() =>
+        {
+            permission
         }
+        Request::Station(StationRequest::RankFreeDevices(permission)) => permission,
+        _ => return Ok(()),
+    };
+    match check(shared, call, name, Right::Tune).await {
+        Ok(_) => *permission = Permission::Tune,
+        Err(Denial::Refused(refusal)) if refusal.kind == ErrorKind::AccessDenied => {}
+        Err(denial) => return Err(denial),
     }
     Ok(())
 }

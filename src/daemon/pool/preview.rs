@@ -3,7 +3,7 @@
 use airspyd_model::{Band, ChannelParams, Key, Layer, Mode, Refusal, Serial, StreamId};
 
 use super::{
-    Pool, Receiver,
+    Permission, Pool, Receiver,
     health::Grade,
     placement::{self, Availability, Candidate, Demand, PlacedChannel},
 };
@@ -33,6 +33,18 @@ impl Pool {
             (tier, is_shunned, if is_passive { is_resting } else { is_used })
         });
         candidates.into_iter().map(|candidate| candidate.serial).collect()
+    }
+
+    /// Those of the ranked receivers that a tuner would control, if it started on them now.
+    pub fn rank_free_receivers(&self, permission: Permission) -> Vec<Serial> {
+        let candidates = self.candidates();
+        let is_free = |serial: &Serial| {
+            candidates
+                .iter()
+                .any(|one| one.serial == *serial && one.lock.is_none() && one.listeners.is_empty())
+        };
+        let ranked = self.rank_receivers(false).into_iter();
+        ranked.filter(|serial| permission == Permission::Tune && is_free(serial)).collect()
     }
 
     /// The receiver that would serve each of `channels`, if they were all that is open and every configured

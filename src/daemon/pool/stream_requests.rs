@@ -68,6 +68,7 @@ impl Pool {
         self.streams.insert(id, stream);
         if let Some(plan) = plan {
             self.carry_out_for_request(id, &plan, None);
+            self.log_if_outside_usable(id);
         }
         Ok(id)
     }

@@ -294,7 +294,7 @@ impl Pool {
         };
         (!usable.covers(span) && self.is_in_band(stream)).then(|| {
             format!(
-                "{span} reaches outside the usable band: {} covers {usable}, so it is weaker and may carry \
+                "{span} reaches outside the usable bandwidth: {} covers {usable}, so it is weaker and may carry \
                  aliases; {remedy}, or raise the receiver's rate",
                 receiver.name()
             )

@@ -13,10 +13,8 @@ use airspyd_client::{
     Device, Error, administration,
     virtual_tuner::{Content, Options, Placement, Reader, VirtualTuner},
 };
-use airspyd_model::{
-    Band, BootTime, ChannelParams, Failover, Frequency, Key, SampleRate, Serial, State, StreamRequest,
-};
-use airspyd_report::{readers, settings::is_on};
+use airspyd_model::{BootTime, Failover, Frequency, Key, SampleRate, Serial, State, StreamRequest};
+use airspyd_report::settings::is_on;
 use num_complex::Complex32;
 use parking_lot::Mutex;
 use rustix::{
@@ -147,28 +145,22 @@ impl Session {
     /// Whether the pool would let this client control the receiver, if it started now.
     pub fn would_control(&self, device: &Device) -> bool {
         let RadioServer { client, may_control, .. } = &self.server;
-        *may_control && client.streams().is_ok_and(|streams| readers::is_free(device, &streams))
+        *may_control && administration::free_devices(client).is_ok_and(|free| free.contains(&device.serial))
     }
 
-    /// From the lowest frequency that a guest on `own` can get to the highest, on any receiver that it may move to.
-    pub fn served_span(&self, own: &Device) -> Band {
-        let served = |device: &Device| {
-            let rate = device.sample_rate.unwrap_or(device.expected_family.facts().usual_rate);
-            ChannelParams::served(device.frequency, rate)
-        };
-        let takes_guests = |device: &&Device| {
+    /// The receivers that a guest on `own` may move to.
+    pub fn other_receivers(&self, own: Serial) -> Vec<Device> {
+        let takes_guests = |device: &Device| {
             let is_reserved = is_on(device, Key::Standby) || is_on(device, Key::Drain);
             // An idle spare is on no frequency that anybody has chosen.
             let is_tuned =
                 device.state == State::Streaming || (device.state == State::Idle && device.home.is_some());
             is_tuned && !is_reserved
         };
-        let others = self.server.receiver.is_none().then(|| self.server.client.devices().ok()).flatten();
-        let bands = others.iter().flatten().filter(takes_guests).map(served);
-        bands.fold(served(own), |span, band| Band {
-            low: span.low.min(band.low),
-            high: span.high.max(band.high),
-        })
+        let RadioServer { client, receiver, .. } = &self.server;
+        let serials = receiver.is_none().then(|| administration::rank_devices(client, true).ok()).flatten();
+        let others = serials.into_iter().flatten().filter(|&serial| serial != own);
+        others.filter_map(|serial| self.device(serial)).filter(takes_guests).collect()
     }
 
     /// A stopped tuner. Unless the port names its receiver, it may move from `first` to any other.

@@ -68,7 +68,7 @@ fn obstacle(candidate: &Candidate, demand: &Demand) -> String {
         (None, None) => {
             let spans =
                 candidate.other_channels(demand).map(|channel| channel.params.span(demand.frequency()));
-            let hull = spans.reduce(|a, b| Band { low: a.low.min(b.low), high: a.high.max(b.high) });
+            let hull = spans.reduce(Band::hull);
             let widest = candidate.modes.iter().map(|mode| mode.usable).max().unwrap_or_default();
             match hull {
                 Some(hull) => format!(

@@ -10,7 +10,7 @@ use std::{
 };
 
 use airspyd_client::{Device, Error, virtual_tuner::VirtualTuner};
-use airspyd_model::{Band, CHANNEL_RATES, Family, Frequency, Key, SampleRate, Value};
+use airspyd_model::{Band, CHANNEL_RATES, ChannelParams, Family, Frequency, Key, SampleRate, Value};
 use anyhow::{Context as _, ensure};
 use parking_lot::Mutex;
 
@@ -36,6 +36,8 @@ struct Client {
     session: Session,
     /// The receiver, as last seen.
     device: Device,
+    /// The receivers that it may move to, as they were when it came.
+    others: Vec<Device>,
     /// The rate of stage 0, which cannot change once the client has been told.
     full_rate: SampleRate,
     is_streaming: bool,
@@ -82,6 +84,7 @@ impl Client {
             full_rate: full_rate.unwrap_or(device.expected_family.facts().usual_rate),
             iq: view(true),
             fft: view(false),
+            others: session.other_receivers(device.serial),
             session,
             device,
             is_streaming: false,
@@ -210,6 +213,15 @@ impl Client {
         }
     }
 
+    /// All that a guest can be served, at any stage, since clients check their centre before they set one.
+    fn served_range(&self) -> [u32; 2] {
+        let served = |device: &Device| {
+            ChannelParams::served(device.frequency, device.sample_rate.unwrap_or(self.full_rate))
+        };
+        let span = self.others.iter().map(served).fold(served(&self.device), Band::hull);
+        [span.low, span.high].map(hertz)
+    }
+
     fn device_info(&self) -> DeviceInfo {
         let is_hf = self.device.expected_family == Family::HfPlus;
         DeviceInfo {
@@ -235,14 +247,7 @@ impl Client {
             Some(_) => senders.any(|sender| sender.tuner.controls_receiver()),
             None => self.session.would_control(&self.device),
         };
-        // A guest is told of all that can be served at any stage, since clients check before they set theirs.
-        let range = match can_control {
-            true => self.tuning_range(),
-            false => {
-                let Band { low, high } = self.session.served_span(&self.device);
-                [low, high].map(hertz)
-            }
-        };
+        let range = if can_control { self.tuning_range() } else { self.served_range() };
         // Never 0, on which spyserver_client gives up if it may not change the gain.
         let present_gain = match self.device.setting(Key::LinearityGain.name()) {
             Some(&Value::Integer(index)) => index.max(1) as u32,
