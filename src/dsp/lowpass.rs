@@ -2,29 +2,44 @@
 
 use std::f64::consts::PI;
 
-/// Shapes the window for side lobes about 86 dB down, which leaves room for two to add up.
-const BETA: f64 = 8.5;
-/// Length times transition width, for the window that [`BETA`] gives.
-const LENGTH_BY_TRANSITION: f64 = 5.45;
+/// A Kaiser window's parameter, and the length times transition width that it needs.
+#[derive(Clone, Copy, Debug)]
+pub struct Rejection {
+    beta: f64,
+    length_by_transition: f64,
+}
+
+impl Rejection {
+    /// Leaves room for two side lobes to add up, and still be 80 dB down.
+    pub const DB_86: Self = Self { beta: 8.5, length_by_transition: 5.45 };
+    /// Likewise for 70 dB.
+    pub const DB_77: Self = Self { beta: 7.5, length_by_transition: 4.8 };
+}
 
 /// A sinc under a Kaiser window, with unity gain. Time is in samples, frequency in cycles a sample.
 #[derive(Clone, Copy, Debug)]
 pub struct LowPass {
     cutoff: f64,
     length: usize,
+    beta: f64,
 }
 
 impl LowPass {
     /// The filter that is 6 dB down at `cutoff` and zero outside `length` sample periods.
     pub fn new(cutoff: f64, length: usize) -> Self {
-        Self { cutoff, length }
+        Self { cutoff, length, beta: Rejection::DB_86.beta }
     }
 
     /// The shortest filter of even length with this transition band.
     pub fn between(pass: f64, stop: f64) -> Self {
+        Self::rejecting(Rejection::DB_86, pass, stop)
+    }
+
+    pub fn rejecting(Rejection { beta, length_by_transition }: Rejection, pass: f64, stop: f64) -> Self {
         // The pass band may droop by 0.02 dB, which the last twelfth of the transition does not reach.
         let pass = pass - (stop - pass) / 11.0;
-        Self::new((pass + stop) / 2.0, 2 * (LENGTH_BY_TRANSITION / (stop - pass) / 2.0).ceil() as usize)
+        let length = 2 * (length_by_transition / (stop - pass) / 2.0).ceil() as usize;
+        Self { cutoff: (pass + stop) / 2.0, length, beta }
     }
 
     /// The same filter, with its transition band lower by `frequency`.
@@ -46,7 +61,7 @@ impl LowPass {
         let sinc =
             if time == 0.0 { 2.0 * self.cutoff } else { (2.0 * PI * self.cutoff * time).sin() / (PI * time) };
         // Without its pedestal the window ends at zero, and the side lobes keep falling.
-        sinc * (bessel_i0(BETA * (1.0 - reach * reach).sqrt()) - 1.0) / (bessel_i0(BETA) - 1.0)
+        sinc * (bessel_i0(self.beta * (1.0 - reach * reach).sqrt()) - 1.0) / (bessel_i0(self.beta) - 1.0)
     }
 
     /// One tap for each sample period: a zero, then a symmetric filter that peaks at `length / 2`.
@@ -55,7 +70,7 @@ impl LowPass {
     }
 }
 
-/// The power series, which 20 terms bring within 1e-11 for arguments up to `BETA`.
+/// The power series, which 20 terms bring within 1e-11 for arguments up to 8.5.
 fn bessel_i0(x: f64) -> f64 {
     (1..=20).rev().fold(1.0, |sum, k| 1.0 + sum * (x * x / f64::from(4 * k * k)))
 }

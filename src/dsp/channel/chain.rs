@@ -82,12 +82,14 @@ impl Plan {
     ) -> Self {
         let (input_rate, rate) = (f64::from(spec.input_rate.get()), f64::from(spec.rate.get()));
         let decimation = hop * filters.iter().map(Fir::decimation).product::<usize>();
-        let now = input_rate / decimation as f64;
+        let interpolation = filters.iter().map(Fir::interpolation).product::<usize>();
+        let now = input_rate * interpolation as f64 / decimation as f64;
         let outputs = u64::from(spec.rate.get()) * decimation as u64;
-        let inputs = u64::from(spec.input_rate.get());
+        let inputs = u64::from(spec.input_rate.get()) * interpolation as u64;
         let resampler =
             (inputs != outputs).then(|| Resampler::new(inputs, outputs, pass / now, 1.0 - guarded / now));
-        let max_output = ((max_input / decimation + 1) as f64 * rate / now).ceil() as usize + GROUP;
+        let max_output =
+            (((max_input / decimation + 1) * interpolation) as f64 * rate / now).ceil() as usize + GROUP;
 
         let (mut spacing, mut reach, mut nanoseconds_per_input) = (hop, 0, MIXER_NANOSECONDS / hop as f64);
         for filter in &filters {
@@ -123,7 +125,11 @@ pub struct Workspace {
 
 impl Default for Workspace {
     fn default() -> Self {
-        Self { queues: [(); 2].map(|()| Queue::new(MAX_HISTORY + PIECE)), scratch: Buffer::zeroed(SCRATCH) }
+        // A filter may double the rate.
+        Self {
+            queues: [(); 2].map(|()| Queue::new(MAX_HISTORY + 2 * PIECE)),
+            scratch: Buffer::zeroed(SCRATCH),
+        }
     }
 }
 

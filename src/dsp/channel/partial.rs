@@ -17,7 +17,10 @@ use super::{
     mixer::{Mixer, mix},
     queue::{PIECE, Queue},
 };
-use crate::{InstructionSet, equiripple, lowpass::LowPass};
+use crate::{
+    InstructionSet, equiripple,
+    lowpass::{LowPass, Rejection},
+};
 
 pub struct Partial {
     /// Half the width of the window, and of the receiver's band, in hertz.
@@ -37,10 +40,8 @@ impl Partial {
         let (input_rate, rate) = (f64::from(spec.input_rate.get()), f64::from(spec.rate.get()));
         let (window, band) = ((spec.bandwidth.hz() as f64).min(0.8 * rate), SERVED * input_rate);
         let width = window.min(band);
-        // Beyond the band's margin lies its far end, wrapped round. A resampler that runs at the receiver's rate
-        // needs part of that margin for its own transition.
-        let margin = if rate > input_rate / 2.0 && rate != input_rate { 0.03 } else { 0.05 };
-        let transition = (margin * input_rate).min(0.1 * rate).min(0.25 * width);
+        // Beyond the band's margin lies its far end, wrapped round, and beyond the window's margin its own.
+        let transition = ((input_rate - band) / 2.0).min(0.1 * rate).min(0.25 * width);
         let (pass, stop) = (width / 2.0, width / 2.0 + transition);
 
         let (mut filters, mut now) = (Vec::new(), input_rate);
@@ -48,8 +49,13 @@ impl Partial {
             filters.push(Fir::new(&equiripple::half_band(stop / now), 2));
             now /= 2.0;
         }
-        let sharp = LowPass::between(pass / now, stop / now);
-        filters.push(Fir::reshapable(sharp, if now >= 4.0 * stop { 2 } else { 1 }));
+        let sharp = LowPass::rejecting(Rejection::DB_77, pass / now, stop / now);
+        filters.push(match stop / now {
+            ..=0.25 => Fir::reshapable(sharp, 2),
+            // Next to its images, the band would need a resampler as sharp as this filter, for each output.
+            0.4.. if rate != now => Fir::doubling(sharp),
+            _ => Fir::reshapable(sharp, 1),
+        });
         let chain = Chain::of(Plan::of_filters(spec, 1, filters, [pass, stop], PIECE).into());
 
         let mut partial = Self {

@@ -58,12 +58,12 @@ fn check(spec: ChannelSpec, isa: InstructionSet, offsets: impl IntoIterator<Item
             let (gain, rest) = measure(&mut splitter, &mut channel, offset, hertz);
             let found =
                 format!("{spec:?} at {offset}, tone at {hertz}: gain {gain}, rest {:.1} dB", decibels(rest));
-            assert!(decibels(rest) < -76.0, "{found}");
+            assert!(decibels(rest) < -72.0, "{found}");
             if (low..=high).contains(&hertz) {
                 // The phase shows that the time stamps are right.
                 assert!(decibels(gain.norm()).abs() < 0.1 && gain.arg().abs() < 1e-3, "{found}");
             } else if hertz <= low - skirt || hertz >= high + skirt {
-                assert!(decibels(gain.norm()) < -76.0, "{found}");
+                assert!(decibels(gain.norm()) < -72.0, "{found}");
             }
         }
     }
@@ -78,6 +78,8 @@ fn the_overlap_is_in_place_and_nothing_else_comes_through() {
     let isa = InstructionSet::best();
     check(partial(10_000_000, 10_000_000, 8_000_000), isa, [-3_900_000, 600_000, 8_400_000]);
     check(partial(2_500_000, 2_400_000, 1_920_000), isa, [400_000, -2_000_000]);
+    check(partial(3_000_000, 6_000_000, 4_800_000), isa, [0, 3_000_000]);
+    check(partial(10_000_000, 6_000_000, 4_800_000), isa, [3_000_000]);
     check(partial(2_500_000, 48_000, 12_500), isa, [1_125_000, -1_120_000]);
     check(partial(192_000, 12_000_000, 9_600_000), isa, [0, 4_800_000]);
     check(partial(192_000, 8_000, 200), isa, [86_400]);
