@@ -173,10 +173,10 @@ impl Chain {
         self.progress = Progress::default();
     }
 
-    /// Reshapes the sharp filter of a chain that has its plan to itself. Real-time safe.
-    pub fn reshape(&mut self, shape: LowPass) {
-        if let Some(sharp) = Arc::get_mut(&mut self.plan).and_then(|plan| plan.filters.last_mut()) {
-            sharp.reshape(shape);
+    /// Reshapes a filter of a chain that has its plan to itself. Real-time safe.
+    pub fn reshape(&mut self, stage: usize, shape: LowPass) {
+        if let Some(filter) = Arc::get_mut(&mut self.plan).and_then(|plan| plan.filters.get_mut(stage)) {
+            filter.reshape(shape);
         }
     }
 

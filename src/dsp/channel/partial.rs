@@ -22,12 +22,21 @@ use crate::{
     lowpass::{LowPass, Rejection},
 };
 
+/// The sharp filter as it is for an overlap of this `width`.
+#[derive(Clone, Copy)]
+struct SharpFilter {
+    shape: LowPass,
+    width: f64,
+    /// Its place in the chain, and the rate of its input.
+    stage: usize,
+    rate: f64,
+}
+
 pub struct Partial {
     /// Half the width of the window, and of the receiver's band, in hertz.
     half_window: i64,
     half_band: i64,
-    /// The sharp filter for the widest overlap, that overlap's width, and the rate at which the filter runs.
-    widest: (LowPass, f64, f64),
+    widest: SharpFilter,
     offset_hz: Option<i64>,
     down: Mixer,
     pub chain: Chain,
@@ -49,6 +58,7 @@ impl Partial {
             filters.push(Fir::new(&equiripple::half_band(stop / now), 2));
             now /= 2.0;
         }
+        let stage = filters.len();
         let sharp = LowPass::rejecting(Rejection::DB_77, pass / now, stop / now);
         filters.push(match stop / now {
             ..=0.25 => Fir::reshapable(sharp, 2),
@@ -56,12 +66,16 @@ impl Partial {
             0.4.. if rate != now => Fir::doubling(sharp),
             _ => Fir::reshapable(sharp, 1),
         });
+        // A second doubling costs half as much as the resampler that it replaces.
+        if filters[stage].interpolation() == 2 && rate == 4.0 * now {
+            filters.push(Fir::doubling(LowPass::between(pass / (2.0 * now), 1.0 - stop / (2.0 * now))));
+        }
         let chain = Chain::of(Plan::of_filters(spec, 1, filters, [pass, stop], PIECE).into());
 
         let mut partial = Self {
             half_window: (window / 2.0) as i64,
             half_band: (band / 2.0) as i64,
-            widest: (sharp, width, now),
+            widest: SharpFilter { shape: sharp, width, stage, rate: now },
             offset_hz: None,
             down: Mixer::new(spec.input_rate, 1),
             up: Mixer::new(spec.rate, 1),
@@ -78,9 +92,9 @@ impl Partial {
         }
         let [low, high] = [offset_hz - self.half_window, offset_hz + self.half_window]
             .map(|edge| edge.clamp(-self.half_band, self.half_band));
-        let (middle, (sharp, width, rate)) = (low.midpoint(high), self.widest);
+        let (middle, SharpFilter { shape, width, stage, rate }) = (low.midpoint(high), self.widest);
         self.down.tune(middle);
-        self.chain.reshape(sharp.narrowed((width - (high - low) as f64) / 2.0 / rate));
+        self.chain.reshape(stage, shape.narrowed((width - (high - low) as f64) / 2.0 / rate));
         self.up.tune(offset_hz - middle);
     }
 

@@ -100,7 +100,11 @@ fn windows_of_odd_rates_and_widths_keep_their_mask() {
 
 #[test]
 fn the_longest_input_fits_and_its_division_changes_nothing() {
-    for spec in [partial(768_000, 12_000_000, 9_600_000), partial(10_000_000, 2_048_000, 1_600_000)] {
+    for spec in [
+        partial(768_000, 12_000_000, 9_600_000),
+        partial(768_000, 3_072_000, 2_400_000),
+        partial(10_000_000, 2_048_000, 1_600_000),
+    ] {
         let input = tone(spec, 300_000, 2 * MAX_INPUT);
         let [whole, divided] = [MAX_INPUT, 777].map(|length| {
             collect(&mut Splitter::new(spec.input_rate), FAR, input.chunks(length), &mut tuned(spec, 350_000))
