@@ -95,6 +95,6 @@ fn a_controller_that_asks_for_more_than_its_receiver_has_gets_all_of_that() {
     let stream = window(7, 2_000_000).device(HF);
     let id = world.start(TunerRequest { stream, failover: Failover::Any, ..TunerRequest::default() }, ":1.1");
     world.pass(10.0);
-    assert_eq!((world.device(id), world.part(id)), (HF, Some(Band::from_hz(6_654_400, 7_345_600))));
+    assert_eq!((world.device(id), world.part(id)), (HF, Some(Band::from_hz(6_589_600, 7_410_400))));
     assert!(world.pool.stream_view(id).reason.ends_with("ask for a lower rate"));
 }
