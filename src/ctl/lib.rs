@@ -124,7 +124,7 @@ enum Command {
     /// Watch and tune the receivers, with a live spectrum and waterfall
     #[command(after_help = "DEV is the receiver to show first. Press ? in the monitor for its keys.")]
     Monitor(Target),
-    /// Run a program that uses libairspy, libairspyhf or SoapySDR through airspyd
+    /// Run a program that uses libairspy, libairspyhf, SoapySDR or libusb through airspyd
     Run(run::Arguments),
     /// Serve a live page, metrics, rtl_tcp and SpyServer's protocol
     Serve(airspyd_serve::Arguments),

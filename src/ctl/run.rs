@@ -1,5 +1,5 @@
-//! `airspyctl run`: starts a program on the stand-ins for libairspy and libairspyhf, and where SoapySDR
-//! finds our driver.
+//! `airspyctl run`: starts a program on the stand-ins for libairspy, libairspyhf and libusb, and where
+//! SoapySDR finds our driver.
 
 use std::{
     env,
@@ -22,6 +22,9 @@ const LIBRARIES: [(&str, &[&str]); 2] = [
     ("libairspyhf.so", &["libairspyhf.so.1", "libairspyhf.so.0", "libairspyhf.so"]),
 ];
 
+/// The stand-in for libusb, which is preloaded, and so keeps the name that cargo gives it.
+const USB_LIBRARY: &str = "libairspyd_usb.so";
+
 /// The SoapySDR driver, as cargo names it.
 const SOAPY_MODULE: &str = "libsoapy_airspyd.so";
 /// Its directory among the stand-ins. It is there only if SoapySDR would not find it by itself.
@@ -33,6 +36,10 @@ pub struct Arguments {
     #[arg(long, value_name = "DEV[,DEV]...", value_delimiter = ',')]
     #[arg(value_parser = clap::builder::NonEmptyStringValueParser::new())]
     device: Vec<String>,
+
+    /// Also show the receivers as USB devices, to a program that opens USB itself, such as SDRTrunk or airspy_adsb
+    #[arg(long)]
+    usb: bool,
 
     /// The program, and its arguments
     #[arg(value_name = "PROGRAM", required = true, trailing_var_arg = true)]
@@ -58,6 +65,18 @@ pub fn run(context: &Context, arguments: &Arguments) -> anyhow::Result<()> {
     if directory.join(SOAPY_DIRECTORY).is_dir() {
         put_first(&mut command, "SOAPY_SDR_PLUGIN_PATH", &directory.join(SOAPY_DIRECTORY));
     }
+    if arguments.usb {
+        let library = directory.join(USB_LIBRARY);
+        ensure!(
+            library.is_file(),
+            "the stand-in for libusb, {library:?}, is missing; use the package, `make install` or `cargo build --workspace`"
+        );
+        ensure!(
+            !library.as_os_str().as_bytes().contains(&b' '),
+            "the stand-ins are in {directory:?}, and LD_PRELOAD cannot hold a space; move them"
+        );
+        put_first(&mut command, "LD_PRELOAD", &library);
+    }
     if !arguments.device.is_empty() {
         check_names(context, &arguments.device)?;
         command.env("AIRSPYD_DEVICES", arguments.device.join(","));
@@ -65,9 +84,9 @@ pub fn run(context: &Context, arguments: &Arguments) -> anyhow::Result<()> {
     bail!("cannot run {program:?}: {}", command.exec())
 }
 
-/// Puts `directory` before what the search path `variable` holds already.
-fn put_first(command: &mut Command, variable: &str, directory: &Path) {
-    let mut search_path = directory.as_os_str().to_owned();
+/// Puts `path` before what the list in `variable` holds already.
+fn put_first(command: &mut Command, variable: &str, path: &Path) {
+    let mut search_path = path.as_os_str().to_owned();
     // An empty entry would stand for the working directory.
     if let Some(inherited) = env::var_os(variable).filter(|path| !path.is_empty()) {
         search_path.extend([":".into(), inherited]);
@@ -115,6 +134,7 @@ fn link_build_tree(links: &Path) -> io::Result<()> {
             link(Path::new("..").join(built), links.join(name))?;
         }
     }
+    link(Path::new("..").join(USB_LIBRARY), links.join(USB_LIBRARY))?;
     if links.with_file_name(SOAPY_MODULE).is_file() {
         let modules = links.join(SOAPY_DIRECTORY);
         fs::create_dir_all(&modules)?;

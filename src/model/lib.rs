@@ -23,6 +23,7 @@ mod gap;
 mod impairment;
 mod plug;
 mod profile;
+pub mod protocol;
 mod quantity;
 mod refusal;
 #[warn(missing_docs)]

@@ -44,7 +44,7 @@ pub fn compiled(name: &str, flags: &[&str]) -> PathBuf {
     if !built.contains(&program) {
         let mut cc = Command::new("cc");
         cc.args(["-Wall", "-Wextra", "-Werror", "-pthread", "-o"]).arg(&program).args(flags);
-        cc.arg(source(&format!("{name}.c"))).args(["-lairspy", "-lairspyhf", "-lm"]).ok();
+        cc.arg(source(&format!("{name}.c"))).args(["-lairspy", "-lairspyhf", "-lusb-1.0", "-lm"]).ok();
         built.push(program.clone());
     }
     program
@@ -58,6 +58,8 @@ pub enum Library<'a> {
     StandIn(&'a PrivateBus),
     /// With `run --device`.
     StandInOn(&'a PrivateBus, &'a str),
+    /// Debian's, on the stand-in for libusb.
+    Usb(&'a PrivateBus),
     /// A stand-in whose threads can be made to panic.
     Panicking(&'a PrivateBus, &'a Panics),
 }
@@ -68,12 +70,13 @@ impl Library<'_> {
         let mut command = match self {
             Self::Vendor(_, bus) => bus.command("env"),
             Self::StandIn(bus) | Self::Panicking(bus, _) => bus.ctl("run --"),
+            Self::Usb(bus) => bus.ctl("run --usb -- env -u LD_LIBRARY_PATH"),
             Self::StandInOn(bus, devices) => bus.ctl(&format!("run --device {devices} --")),
         };
         match self {
             Self::Vendor(environment, _) => _ = command.envs(environment.iter().copied()),
             Self::Panicking(_, panics) => _ = panics.load_into(&mut command),
-            Self::StandIn(_) | Self::StandInOn(..) => {}
+            Self::StandIn(_) | Self::StandInOn(..) | Self::Usb(_) => {}
         }
         command.arg(program.as_ref());
         command
@@ -98,11 +101,21 @@ impl Library<'_> {
     }
 }
 
-/// A program that writes `cf32` at 2.5 MS/s, and the last block that it wrote.
-pub struct Recorder(Process, Arc<Mutex<Vec<Complex32>>>);
+/// A program that writes `cf32`.
+pub struct Recorder {
+    process: Process,
+    last_block: Arc<Mutex<Vec<Complex32>>>,
+    rate: f64,
+    dbfs: f64,
+}
 
 impl Recorder {
-    pub fn start(mut command: Command) -> Self {
+    /// For the simulator's usual tone from an R2 at 2.5 MS/s.
+    pub fn start(command: Command) -> Self {
+        Self::expecting(command, 2.5e6, -26.0)
+    }
+
+    pub fn expecting(mut command: Command, rate: f64, dbfs: f64) -> Self {
         let mut process = Process::spawn(command.stdout(Stdio::piped()).stderr(Stdio::null()));
         let mut output = process.0.stdout.take().unwrap();
         let mut block = vec![Complex32::ONE; 65_536];
@@ -113,18 +126,19 @@ impl Recorder {
                 std::mem::swap(&mut block, &mut shared.lock().unwrap());
             }
         });
-        Self(process, latest)
+        Self { process, last_block: latest, rate, dbfs }
     }
 
     /// Waits for the tone at this offset, or for zeros.
     #[track_caller]
     pub fn hears(&mut self, offset: Option<f64>) {
         eventually(&format!("it hears {offset:?}"), || {
-            assert_eq!(self.0.0.try_wait().unwrap(), None);
-            let block = self.1.lock().unwrap()[..4096].to_vec();
+            assert_eq!(self.process.0.try_wait().unwrap(), None);
+            let block = self.last_block.lock().unwrap()[..4096].to_vec();
             match offset {
-                Some(offset) => (Tone::at(&block, 2.5e6, offset).dbfs + 26.0).abs() < 0.2,
-                None => block.iter().all(|&sample| sample == Complex32::ZERO),
+                Some(offset) => (Tone::at(&block, self.rate, offset).dbfs - self.dbfs).abs() < 0.2,
+                // What is left of the vendor's DC filters never quite reaches zero.
+                None => block.iter().all(|sample| sample.norm() < 1e-9),
             }
         });
     }
@@ -187,6 +201,7 @@ impl Scripted {
         static STARTED: AtomicUsize = AtomicUsize::new(0);
         let (Library::StandIn(bus)
         | Library::StandInOn(bus, _)
+        | Library::Usb(bus)
         | Library::Vendor(_, bus)
         | Library::Panicking(bus, _)) = library;
         let kept = bus.path(&format!("kept-{}", STARTED.fetch_add(1, Ordering::Relaxed)));
@@ -263,7 +278,7 @@ impl Scripted {
     }
 }
 
-/// A running scenario of `soapy.py`.
+/// A running scenario, such as one of `soapy.py`.
 pub struct Scenario {
     process: Process,
     requests: Lines,
@@ -276,9 +291,17 @@ impl Scenario {
 
     pub fn of_script(bus: &PrivateBus, script: &str, name: &str) -> Self {
         let mut python = Library::StandIn(bus).program("/usr/bin/python3");
-        let (process, requests) =
-            Process::talking(python.arg("-B").arg(source(script)).arg(name).stdin(Stdio::piped()));
+        Self::of_command(python.arg("-B").arg(source(script)).arg(name))
+    }
+
+    pub fn of_command(command: &mut Command) -> Self {
+        let (process, requests) = Process::talking(command.stdin(Stdio::piped()));
         Self { process, requests }
+    }
+
+    /// Its standard error, if the command had that piped.
+    pub fn stderr(&mut self) -> Lines {
+        Lines::of(self.process.0.stderr.take().unwrap())
     }
 
     /// Waits for the scenario to ask for this, does it, and lets the scenario go on.

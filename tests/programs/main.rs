@@ -1,4 +1,4 @@
-//! Unmodified programs on the stand-ins for libairspy and libairspyhf, and beside the real libraries.
+//! Unmodified programs on the stand-ins for libairspy, libairspyhf and libusb, and beside the real libraries.
 //!
 //! `cargo build --workspace` must have run: `cargo test` does not build C libraries.
 #![cfg(feature = "service")]
@@ -22,3 +22,4 @@ mod soapy;
 mod standby;
 mod station;
 mod tools;
+mod usb;

@@ -64,7 +64,7 @@ fn the_info_tools_and_soapysdr_print_the_same() {
     }
 }
 
-fn decode(sample_type: usize, packed: bool, bytes: &[u8]) -> Vec<Complex32> {
+pub fn decode(sample_type: usize, packed: bool, bytes: &[u8]) -> Vec<Complex32> {
     let of_code = |code: u16| f32::from(code) / 2048.0 - 1.0;
     let values: Vec<f32> = match sample_type {
         0 | 1 => bytemuck::pod_collect_to_vec(bytes),

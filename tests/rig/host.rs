@@ -25,12 +25,14 @@ use tokio::{
 
 use crate::{
     answer_lines,
+    gadget::Gadget,
     preload::Caller,
     testbed::{PORTS, Place, Testbed},
-    usbfs::Node,
+    usbfs::{Node, Urb},
 };
 
 const PRELOAD: &str = "libumockdev-preload.so.0";
+const RTL_SDR: (u16, u16) = (0x0bda, 0x2838);
 
 #[derive(Default)]
 struct Port {
@@ -48,10 +50,10 @@ struct Bus {
 }
 
 impl Bus {
-    fn plug(&self, number: usize, port: &mut Port, spec: Spec) -> Result<()> {
+    fn plug(&self, number: usize, port: &mut Port, gadget: Gadget<Urb>) -> Result<()> {
         ensure!(port.device.is_none(), "port {number} is taken; unplug it first");
         let place = Place::new(number, port.arrivals);
-        let node = Node::start(spec, number, self.testbed.make_fifo(place)?)?;
+        let node = Node::start(gadget, self.testbed.make_fifo(place)?);
         self.testbed.set_access(place, !port.denied)?;
         node.with(|kernel| self.testbed.add(place, &kernel.gadget))?;
         port.arrivals += 1;
@@ -70,7 +72,13 @@ impl Bus {
         let port = &mut self.ports.lock()[number];
         let device = port.device.clone().with_context(|| format!("port {number} is empty"));
         match verb {
-            "plug" => self.plug(number, port, rest.parse()?)?,
+            "plug" | "plug-other" => {
+                let mut gadget = Gadget::new(rest.parse()?, number)?;
+                if verb == "plug-other" {
+                    gadget.identity.usb_id = RTL_SDR;
+                }
+                self.plug(number, port, gadget)?;
+            }
             "unplug" => {
                 let (place, node) = device?;
                 port.device = None;
@@ -99,7 +107,9 @@ impl Bus {
                     Ok(Some(state))
                 });
             }
-            _ => bail!("{verb:?} is no command; use plug, unplug, fault, deny, allow, mute, unmute or state"),
+            _ => bail!(
+                "{verb:?} is no command; use plug, plug-other, unplug, fault, deny, allow, mute, unmute or state"
+            ),
         }
         Ok(None)
     }
@@ -146,7 +156,7 @@ pub fn run(devices: Vec<Spec>, command: &[OsString]) -> Result<ExitCode> {
     let watcher = bus.clone();
     thread::spawn(move || watcher.testbed.watch_listeners());
     for (number, spec) in devices.into_iter().enumerate() {
-        bus.plug(number, &mut bus.ports.lock()[number], spec)?;
+        bus.plug(number, &mut bus.ports.lock()[number], Gadget::new(spec, number)?)?;
     }
 
     let preload = format!("{PRELOAD} {}", env::var("LD_PRELOAD").unwrap_or_default());

@@ -24,8 +24,8 @@ enum Mode {
     /// Serve programs on this machine, through umockdev's preload library.
     ///
     /// The socket named by USB_RIG_CONTROL takes lines, and answers each with "ok", JSON or
-    /// "error: ...": plug PORT SPEC, unplug PORT, fault PORT KIND, deny PORT, allow PORT,
-    /// mute PORT, unmute PORT, state PORT.
+    /// "error: ...": plug PORT SPEC, plug-other PORT SPEC, unplug PORT, fault PORT KIND, deny PORT,
+    /// allow PORT, mute PORT, unmute PORT, state PORT.
     Host {
         /// A receiver to begin with; they take ports 0, 1 and so on
         #[arg(short, long = "device", value_name = "SPEC")]

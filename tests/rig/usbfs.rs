@@ -12,7 +12,7 @@ use std::{
     thread,
 };
 
-use airspyd_daemon::sim::{Setup, Spec};
+use airspyd_daemon::sim::Setup;
 use parking_lot::{Condvar, Mutex, MutexGuard};
 use rustix::io::Errno;
 
@@ -163,15 +163,14 @@ pub struct Node {
 
 impl Node {
     /// `fifo` is the node itself, open for reading and writing without blocking.
-    pub fn start(spec: Spec, ordinal: usize, fifo: File) -> anyhow::Result<Arc<Self>> {
-        let gadget = Gadget::new(spec, ordinal)?;
+    pub fn start(gadget: Gadget<Urb>, fifo: File) -> Arc<Self> {
         let mut poll_state = PollState { fifo, open: true };
         poll_state.set(false);
         let kernel = Kernel { gadget, owner: None, present: true, finished: VecDeque::new(), poll_state };
         let node = Arc::new(Self { kernel: Mutex::new(kernel), changed: Condvar::new() });
         let clock = node.clone();
         thread::spawn(move || clock.keep_time());
-        Ok(node)
+        node
     }
 
     pub fn with<T>(&self, change: impl FnOnce(&mut Kernel) -> T) -> T {

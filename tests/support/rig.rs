@@ -85,6 +85,11 @@ impl Rig {
         self.ask(&format!("plug {port} {spec}"));
     }
 
+    /// Plugs in a device that is no Airspy by its USB id, though it answers and streams as `spec` would.
+    pub fn plug_other(&self, port: usize, spec: &str) {
+        self.ask(&format!("plug-other {port} {spec}"));
+    }
+
     /// Pulls the cable.
     pub fn unplug(&self, port: usize) {
         self.ask(&format!("unplug {port}"));

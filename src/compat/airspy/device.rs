@@ -6,12 +6,12 @@ use airspyd_compat::{
     Failure,
     c::{self, Handle, Out},
 };
-use airspyd_model::Family;
+use airspyd_model::{
+    Family,
+    protocol::r2_mini::{PART_ID, serial_words},
+};
 
 use crate::{code, samples::SampleType, status, with};
-
-/// The part ID of the microcontroller in the R2 and the Mini. The daemon does not read it.
-const PART_ID: [u32; 2] = [0x6906_002B, 0x30];
 
 #[repr(C)]
 struct Identity {
@@ -63,7 +63,6 @@ unsafe extern "C" fn airspy_version_string_read(device: Handle, text: *mut c_cha
 #[unsafe(no_mangle)]
 extern "C" fn airspy_board_partid_serialno_read(device: Handle, identity: Out<'_, Identity>) -> c_int {
     with(device, |receiver| {
-        let serial = receiver.device().serial.get();
-        c::put(identity, Identity { part_id: PART_ID, serial: [0, 0, (serial >> 32) as u32, serial as u32] })
+        c::put(identity, Identity { part_id: PART_ID, serial: serial_words(receiver.device().serial) })
     })
 }

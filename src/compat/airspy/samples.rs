@@ -5,6 +5,7 @@ use std::ffi::{c_int, c_void};
 use airspyd_compat::{
     Failure, Layout,
     c::{self, Callback, Handle},
+    pack,
 };
 use airspyd_model::Format;
 
@@ -63,18 +64,16 @@ fn convert(bytes: &mut [u8], layout: Layout, floats: &mut Vec<f32>) -> *mut c_vo
             return floats.as_mut_ptr().cast();
         }
         SampleType::Int16Real => codes.iter_mut().for_each(|code| *code = code.wrapping_sub(MID_CODE) << 4),
-        SampleType::Raw if is_packed(layout) => pack(codes),
+        SampleType::Raw if is_packed(layout) => pack_in_place(bytes),
         _ => {}
     }
     bytes.as_mut_ptr().cast()
 }
 
-/// As on the wire: eight codes in three little-endian words, from the top of the first word down.
-fn pack(codes: &mut [u16]) {
-    for group in 0..codes.len() / 8 {
-        let bits = codes[8 * group..][..8].iter().fold(0, |bits, &code| bits << 12 | u128::from(code));
-        let words = [64, 32, 0].map(|shift| ((bits >> shift) as u32).to_le_bytes());
-        bytemuck::cast_slice_mut(&mut codes[6 * group..][..6]).copy_from_slice(words.as_flattened());
+fn pack_in_place(bytes: &mut [u8]) {
+    for group in 0..bytes.len() / 16 {
+        let packed = pack(&bytes.as_chunks().0[group]);
+        bytes.as_chunks_mut().0[group] = packed;
     }
 }
 

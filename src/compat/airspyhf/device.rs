@@ -3,14 +3,15 @@
 use std::ffi::{c_char, c_int};
 
 use airspyd_compat::c::{self, Handle, Out};
-use airspyd_model::Family;
+use airspyd_model::{
+    Family,
+    protocol::hf_plus::{model_number, serial_words},
+};
 
 use crate::{ERROR, samples::LAYOUT, status, with};
 
 /// The code that came with `airspyhf_open_fd`.
 const UNSUPPORTED: c_int = -2;
-/// The daemon's names for the part IDs from 1 up. 0 stands for any other.
-const MODELS: [&str; 3] = ["Airspy HF+ Dual Port", "Airspy HF+ Discovery", "Airspy HF+ Ranger"];
 
 #[repr(C)]
 struct Identity {
@@ -53,8 +54,10 @@ unsafe extern "C" fn airspyhf_version_string_read(device: Handle, text: *mut c_c
 #[unsafe(no_mangle)]
 extern "C" fn airspyhf_board_partid_serialno_read(device: Handle, identity: Out<'_, Identity>) -> c_int {
     with(device, |receiver| {
-        let (model, serial) = (&receiver.device().model, receiver.device().serial.get());
-        let part_id = MODELS.iter().position(|name| name == model).map_or(0, |index| index as u32 + 1);
-        c::put(identity, Identity { part_id, serial: [(serial >> 32) as u32, serial as u32, 0, 0] })
+        let device = receiver.device();
+        c::put(
+            identity,
+            Identity { part_id: model_number(&device.model), serial: serial_words(device.serial) },
+        )
     })
 }

@@ -6,14 +6,12 @@ use airspyd_compat::{
     Failure, Receiver,
     c::{self, Handle, Out},
 };
-use airspyd_model::Key;
+use airspyd_model::{Key, protocol::hf_plus::is_usually_low_if};
 
 use crate::{ERROR, ask, with};
 
 /// A "rate" up to this is a place in the list.
 const LAST_INDEX: u32 = 100;
-/// In every firmware whose architectures are known, the lower rates are the low-IF ones.
-const LOWEST_ZERO_IF_RATE: u32 = 768_000;
 
 #[unsafe(no_mangle)]
 unsafe extern "C" fn airspyhf_get_samplerates(device: Handle, rates: *mut u32, count: u32) -> c_int {
@@ -38,7 +36,7 @@ extern "C" fn airspyhf_set_samplerate(device: Handle, wanted: u32) -> c_int {
 
 #[unsafe(no_mangle)]
 extern "C" fn airspyhf_is_low_if(device: Handle) -> c_int {
-    ask(device, |receiver| receiver.rate().map_or(ERROR, |rate| (rate.get() < LOWEST_ZERO_IF_RATE).into()))
+    ask(device, |receiver| receiver.rate().map_or(ERROR, |rate| is_usually_low_if(rate).into()))
         .unwrap_or(ERROR)
 }
 

@@ -15,7 +15,7 @@ use std::{
 
 use airspyd_model::{Family, Serial};
 
-use crate::{Failure, Layout, Receiver, ask_promptly, discovery::Inventory, framer::Delivery, lock, notice};
+use crate::{Failure, Layout, Receiver, discovery::Inventory, framer::Delivery, lock, notice};
 
 /// A `T *` for a result: null, or room for one.
 pub type Out<'a, T> = Option<&'a mut MaybeUninit<T>>;
@@ -68,7 +68,7 @@ pub fn put<T>(out: Out<'_, T>, value: T) -> Result<(), Failure> {
 pub fn open(out: Out<'_, Handle>, family: Family, serial: u64, layout: Layout) -> Result<(), Failure> {
     static OPENED: AtomicUsize = AtomicUsize::new(0);
     let out = out.ok_or(Failure::Invalid)?.write(Handle(0));
-    let inventory = inventory()?;
+    let inventory = Inventory::ask().ok_or(Failure::NotFound)?;
     let mut open = lock(&OPEN);
     let device = match serial {
         0 => {
@@ -82,16 +82,6 @@ pub fn open(out: Out<'_, Handle>, family: Family, serial: u64, layout: Layout) -
     *out = Handle((OPENED.fetch_add(1, Ordering::Relaxed) + 1) * 16);
     open.push((*out, Arc::new(receiver)));
     Ok(())
-}
-
-/// Says why on standard error, if it fails.
-fn inventory() -> Result<Inventory, Failure> {
-    let inventory = ask_promptly(Inventory::read).map_err(notice::say_once).or(Err(Failure::NotFound))?;
-    match &inventory.complaints[..] {
-        [] => notice::forget(),
-        complaints => notice::say_once(complaints.join("; ")),
-    }
-    Ok(inventory)
 }
 
 /// Starts the stream. For each block, `convert` returns the program's samples and the transfer's last field.
@@ -163,9 +153,9 @@ macro_rules! refused {
 /// `serials` is null or has room for `room` values.
 pub unsafe fn list_devices(family: Family, serials: *mut u64, room: c_int) -> Result<c_int, Failure> {
     let room = if serials.is_null() { None } else { Some(usize::try_from(room).or(Err(Failure::Invalid))?) };
-    let mut found = match inventory() {
-        Ok(inventory) => inventory.listed(family).map(|device| device.serial.get()).collect(),
-        Err(_) => Vec::new(),
+    let mut found = match Inventory::ask() {
+        Some(inventory) => inventory.listed(family).map(|device| device.serial.get()).collect(),
+        None => Vec::new(),
     };
     let count = found.len().min(room.unwrap_or(usize::MAX));
     if let Some(room) = room {

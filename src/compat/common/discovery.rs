@@ -6,7 +6,7 @@ use std::env;
 use airspyd_client::{Device, Error, LockHolder, administration};
 use airspyd_model::{ErrorKind, Family, SampleRate, Serial, State};
 
-use crate::Connection;
+use crate::{Connection, ask_promptly, notice};
 
 const DEVICES_VARIABLE: &str = "AIRSPYD_DEVICES";
 
@@ -26,6 +26,16 @@ pub struct Inventory {
 }
 
 impl Inventory {
+    /// Asks the daemon, for less than a second. What is amiss goes to standard error, once.
+    pub fn ask() -> Option<Self> {
+        let inventory = ask_promptly(Self::read).map_err(notice::say_once).ok()?;
+        match &inventory.complaints[..] {
+            [] => notice::forget(),
+            complaints => notice::say_once(complaints.join("; ")),
+        }
+        Some(inventory)
+    }
+
     /// Asks the daemon.
     pub fn read(client: Connection) -> Result<Self, Error> {
         let names = env::var_os(DEVICES_VARIABLE).unwrap_or_default().to_string_lossy().into_owned();
@@ -73,12 +83,17 @@ impl Inventory {
     /// The pool's choice among the receivers that are not `taken`. Programs count receivers by opening
     /// them until none is left.
     pub fn any(&self, family: Family, taken: &[Serial]) -> Option<&Device> {
-        let mut candidates = self.listed(family).filter(|device| !taken.contains(&device.serial));
-        if self.is_restricted {
-            return candidates.next();
-        }
-        let rank = |device: &&Device| self.ranking.iter().position(|&serial| serial == device.serial);
-        candidates.min_by_key(|device| rank(device).unwrap_or(usize::MAX))
+        let candidates = self.listed(family).filter(|device| !taken.contains(&device.serial));
+        candidates.min_by_key(|device| self.rank(device))
+    }
+
+    /// The lower, the sooner a program that takes any receiver should have this one.
+    pub fn rank(&self, device: &Device) -> usize {
+        let place = match self.is_restricted {
+            true => self.devices.iter().position(|other| other.serial == device.serial),
+            false => self.ranking.iter().position(|&serial| serial == device.serial),
+        };
+        place.unwrap_or(usize::MAX)
     }
 
     /// The receiver with this serial, or a line that says why it cannot be had.

@@ -1,4 +1,4 @@
-//! What the stand-ins for libairspy and libairspyhf and the SoapySDR driver share.
+//! What the stand-ins for libairspy, libairspyhf and libusb, and the SoapySDR driver share.
 //!
 //! A [`Receiver`] is what a program has opened: airspyd's virtual tuner, and a thread that cuts its
 //! samples into the blocks that a C callback expects. [`discovery`] finds the receivers that a program
@@ -10,6 +10,7 @@ pub mod discovery;
 mod fork;
 mod framer;
 mod notice;
+mod packing;
 mod receiver;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -19,7 +20,8 @@ use airspyd_model::Frequency;
 pub use connection::{Connection, ask_promptly};
 pub use fork::{ForkSafeTuner, Notify};
 pub use framer::Layout;
-pub use notice::say;
+pub use notice::{say, say_once};
+pub use packing::pack;
 pub use receiver::Receiver;
 
 /// Why a call failed. Each library has its own codes for these.

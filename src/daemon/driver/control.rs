@@ -1,6 +1,6 @@
 //! [`Control`] sends vendor requests, each named by a [`Request`] so that errors can say what failed.
 
-use airspyd_model::printable;
+use airspyd_model::{printable, protocol};
 
 use super::error::DriverError;
 use crate::usb::{BulkQueue, Setup, Transport, UsbError};
@@ -13,7 +13,7 @@ pub struct Request {
 }
 
 /// The one request that every family has.
-const RECEIVER_MODE: Request = Request::new(1, "switch the stream");
+const RECEIVER_MODE: Request = Request::new(protocol::RECEIVER_MODE, "switch the stream");
 /// A longer list is taken for garbage, since no firmware has nearly this many rates or steps.
 const LONGEST_LIST: u32 = 32;
 

@@ -6,6 +6,7 @@ use std::{collections::BTreeMap, time::Duration};
 use airspyd_dsp::{IqCorrector, Levels};
 use airspyd_model::{
     Band, Board, Capabilities, Family, FamilyFacts, Frequency, Key, Mode, SampleRate, Settings, list,
+    protocol::hf_plus::{self as protocol, CONFIGURATION_BYTES, MODELS},
 };
 use num_complex::Complex32;
 
@@ -14,24 +15,24 @@ use super::{
 };
 use crate::usb::UsbError;
 
-const SET_LO: Request = Request::new(2, "tune");
-const RATES: Request = Request::new(3, "read the sample rates");
-const SET_RATE: Request = Request::new(4, "set the sample rate");
-const CONFIGURATION: Request = Request::new(5, "read the calibration");
-const IDENTITY: Request = Request::new(7, "read the model");
-const VERSION: Request = Request::new(9, "read the firmware version");
-const SET_AGC: Request = Request::new(10, "switch the AGC");
-const SET_THRESHOLD: Request = Request::new(11, "set the AGC threshold");
-const SET_ATTENUATOR: Request = Request::new(12, "set the attenuator");
-const SET_PREAMP: Request = Request::new(13, "switch the preamplifier");
-const ARCHITECTURES: Request = Request::new(14, "read the rates' architectures");
-const FILTER_GAIN: Request = Request::new(15, "read the filter gain");
-const LO_DELTA: Request = Request::new(16, "read the tuning error");
-const SET_TRIM: Request = Request::new(17, "trim the oscillator");
-const SET_OPTIONS: Request = Request::new(18, "set the front-end options");
-const ATTENUATIONS: Request = Request::new(19, "read the attenuator's steps");
-const BIAS_TEES: Request = Request::new(20, "ask for a bias tee");
-const SET_BIAS_TEE: Request = Request::new(22, "switch the bias tee");
+const SET_LO: Request = Request::new(protocol::SET_LO, "tune");
+const RATES: Request = Request::new(protocol::RATES, "read the sample rates");
+const SET_RATE: Request = Request::new(protocol::SET_RATE, "set the sample rate");
+const CONFIGURATION: Request = Request::new(protocol::READ_CONFIGURATION, "read the calibration");
+const IDENTITY: Request = Request::new(protocol::IDENTITY, "read the model");
+const VERSION: Request = Request::new(protocol::VERSION, "read the firmware version");
+const SET_AGC: Request = Request::new(protocol::SET_AGC, "switch the AGC");
+const SET_THRESHOLD: Request = Request::new(protocol::SET_THRESHOLD, "set the AGC threshold");
+const SET_ATTENUATOR: Request = Request::new(protocol::SET_ATTENUATOR, "set the attenuator");
+const SET_PREAMP: Request = Request::new(protocol::SET_PREAMP, "switch the preamplifier");
+const ARCHITECTURES: Request = Request::new(protocol::ARCHITECTURES, "read the rates' architectures");
+const FILTER_GAIN: Request = Request::new(protocol::FILTER_GAIN, "read the filter gain");
+const LO_DELTA: Request = Request::new(protocol::LO_DELTA, "read the tuning error");
+const SET_TRIM: Request = Request::new(protocol::SET_TRIM, "trim the oscillator");
+const SET_OPTIONS: Request = Request::new(protocol::SET_OPTIONS, "set the front-end options");
+const ATTENUATIONS: Request = Request::new(protocol::ATTENUATIONS, "read the attenuator's steps");
+const BIAS_TEES: Request = Request::new(protocol::BIAS_TEES, "ask for a bias tee");
+const SET_BIAS_TEE: Request = Request::new(protocol::SET_BIAS_TEE, "switch the bias tee");
 
 /// The gain controls in the order of writing, each with the value that it is probed with. Firmware may lack
 /// any of them.
@@ -230,9 +231,7 @@ impl HfPlus {
 fn model(identity: Option<&[u8]>, product: &str) -> &'static str {
     let product = product.to_ascii_lowercase();
     match identity.and_then(|reply| reply.first_chunk()).map(|&word| u32::from_le_bytes(word)) {
-        Some(1) => "Airspy HF+ Dual Port",
-        Some(2) => "Airspy HF+ Discovery",
-        Some(3) => "Airspy HF+ Ranger",
+        Some(number @ 1..=3) => MODELS[number as usize - 1],
         _ if product.contains("discovery") => "Airspy HF+ Discovery",
         _ if product.contains("ranger") => "Airspy HF+ Ranger",
         _ => Board::HF_PLUS.model,
@@ -313,8 +312,9 @@ impl<'a> Extras<'a> {
 
     /// Hands the stored trim and options back to the firmware, and returns the stored ppb.
     fn restore_calibration(&mut self) -> Result<i32, DriverError> {
-        let page =
-            self.read("calibration", |control| control.read::<256>(CONFIGURATION))?.unwrap_or([0; 256]);
+        let page = self
+            .read("calibration", |control| control.read(CONFIGURATION))?
+            .unwrap_or([0; CONFIGURATION_BYTES]);
         let [magic, ppb, trim, options] =
             std::array::from_fn(|word| u32::from_le_bytes(page.as_chunks().0[word]));
         if magic != CALIBRATION_MAGIC {

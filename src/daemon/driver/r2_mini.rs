@@ -2,7 +2,8 @@
 
 use airspyd_dsp::{AlignmentCheck, Converter, Levels, Packing};
 use airspyd_model::{
-    AdcRate, Band, Board, Capabilities, Family, FamilyFacts, Frequency, Key, Mode, Plug, SampleRate, Settings,
+    Band, Board, Capabilities, Family, FamilyFacts, Frequency, Key, Mode, Plug, SampleRate, Settings,
+    protocol::r2_mini::{self as protocol, BIAS_TEE_PIN, rate_by_value},
 };
 use num_complex::Complex32;
 
@@ -10,25 +11,23 @@ use super::{
     Control, Decoder, Driver, DriverError, PauseAllowance, Tuned, Wire, control::Request, error::optional,
 };
 
-const VERSION: Request = Request::new(10, "read the firmware version");
-const SET_RATE: Request = Request::new(12, "set the sample rate");
-const SET_FREQUENCY: Request = Request::new(13, "tune");
-const GPIO_WRITE: Request = Request::new(21, "switch the bias tee");
-const RATES: Request = Request::new(25, "read the sample rates");
-const SET_PACKING: Request = Request::new(26, "switch packing");
+const VERSION: Request = Request::new(protocol::VERSION, "read the firmware version");
+const SET_RATE: Request = Request::new(protocol::SET_RATE, "set the sample rate");
+const SET_FREQUENCY: Request = Request::new(protocol::SET_FREQUENCY, "tune");
+const GPIO_WRITE: Request = Request::new(protocol::WRITE_PIN, "switch the bias tee");
+const RATES: Request = Request::new(protocol::RATES, "read the sample rates");
+const SET_PACKING: Request = Request::new(protocol::SET_PACKING, "switch packing");
 
 /// The gain controls in the order of writing. A stage's gain is written again after its AGC, because the AGC
 /// leaves the gain at an unknown step.
 const GAINS: [(Key, Option<Key>, Request); 5] = [
-    (Key::MixerAgc, None, Request::new(18, "switch the mixer AGC")),
-    (Key::LnaAgc, None, Request::new(17, "switch the LNA AGC")),
-    (Key::VgaGain, None, Request::new(16, "set the VGA gain")),
-    (Key::MixerGain, Some(Key::MixerAgc), Request::new(15, "set the mixer gain")),
-    (Key::LnaGain, Some(Key::LnaAgc), Request::new(14, "set the LNA gain")),
+    (Key::MixerAgc, None, Request::new(protocol::SET_MIXER_AGC, "switch the mixer AGC")),
+    (Key::LnaAgc, None, Request::new(protocol::SET_LNA_AGC, "switch the LNA AGC")),
+    (Key::VgaGain, None, Request::new(protocol::SET_VGA_GAIN, "set the VGA gain")),
+    (Key::MixerGain, Some(Key::MixerAgc), Request::new(protocol::SET_MIXER_GAIN, "set the mixer gain")),
+    (Key::LnaGain, Some(Key::LnaAgc), Request::new(protocol::SET_LNA_GAIN, "set the LNA gain")),
 ];
 
-/// Port 1, pin 13. No other pin may be written: one of them powers the tuner.
-const BIAS_TEE_PIN: u16 = 0x2D;
 const PLAUSIBLE_RATES: std::ops::RangeInclusive<u32> = 500_000..=20_000_000;
 const FACTS: &FamilyFacts = Family::R2Mini.facts();
 /// The range of the tuner's PLL. The firmware silently ignores a request below it.
@@ -61,7 +60,7 @@ impl R2Mini {
             let is_taken = match release_candidate(&firmware) {
                 Some(number) => number >= FIRST_RC_WITH_RATES_BY_VALUE,
                 // Home-built firmware has to be asked.
-                None => optional(control.ask(SET_RATE, by_value(mode.rate), 1))?.is_some(),
+                None => optional(control.ask(SET_RATE, rate_by_value(mode.rate), 1))?.is_some(),
             };
             if is_taken {
                 unlisted_modes.push(mode);
@@ -111,11 +110,6 @@ fn release_candidate(firmware: &str) -> Option<u32> {
     rest.split(|c: char| !c.is_ascii_digit()).next()?.parse().ok()
 }
 
-/// How a rate is selected by value: the ADC's rate in kHz.
-fn by_value(rate: SampleRate) -> u16 {
-    (AdcRate::of(rate).get() / 1000) as u16
-}
-
 fn mode(rate: u32) -> Option<Mode> {
     let rate = SampleRate::new(rate).filter(|_| PLAUSIBLE_RATES.contains(&rate))?;
     // The oscillator runs half the IQ rate above the centre.
@@ -145,7 +139,10 @@ impl Driver for R2Mini {
     fn prepare(&mut self, settings: &Settings) -> Result<Wire, DriverError> {
         let mode = settings.rate().and_then(|rate| self.capabilities.mode(rate));
         let rate = mode.ok_or(DriverError::NoSuchRate)?.rate;
-        self.set(SET_RATE, self.capabilities.rate_index(rate).map_or(by_value(rate), |index| index as u16))?;
+        self.set(
+            SET_RATE,
+            self.capabilities.rate_index(rate).map_or(rate_by_value(rate), |index| index as u16),
+        )?;
         let packed = settings.is_on(Key::Packing);
         if !self.capabilities.lacks.contains(&Key::Packing) {
             self.set(SET_PACKING, packed.into())?;
