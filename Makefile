@@ -55,6 +55,7 @@ bench:
 	@.ci/need $(BUILD_PACKAGES) $(TEST_PACKAGES)
 	benches/run
 	benches/stand-ins
+	tests/arm/run benches/arm/count
 
 soak:
 	@.ci/need $(BUILD_PACKAGES) $(TEST_PACKAGES)

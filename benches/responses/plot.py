@@ -1,6 +1,6 @@
-"""Draw the pictures of docs/dsp.md.
+"""Draw the pictures of docs/dsp.md and docs/performance.md.
 
-Arguments: the curves that the responses benchmark saved, and the docs directory.
+Arguments: the directory in which the benchmarks saved their curves, and the docs directory.
 """
 
 import io
@@ -90,6 +90,16 @@ def draw_responses(panels: list[Panel], curves: dict[str, Points]) -> Figure:
     return figure
 
 
+def draw_costs(points: Points) -> Figure:
+    """Plot what a channel costs against its bandwidth."""
+    figure = Figure(figsize=(9, 3.2), layout="constrained")
+    axes = figure.add_subplot()
+    axes.loglog(*zip(*points, strict=True), marker=".", linewidth=1)
+    axes.set(title="One more channel from 10 MS/s", xlabel="bandwidth, Hz", ylabel="percent of a core")
+    axes.grid(alpha=0.3, which="both")
+    return figure
+
+
 def save(figure: Figure, path: Path) -> None:
     """Write a PNG with a palette, which is a third of the size."""
     rendered = io.BytesIO()
@@ -99,10 +109,12 @@ def save(figure: Figure, path: Path) -> None:
 
 def main() -> None:
     """Write every picture."""
-    curves, images = read_curves(Path(sys.argv[1])), Path(sys.argv[2]) / "images"
+    saved, images = Path(sys.argv[1]), Path(sys.argv[2]) / "images"
+    curves = read_curves(saved / "responses.tsv")
     images.mkdir(exist_ok=True)
     for name, panels in PICTURES.items():
         save(draw_responses(panels, curves), images / f"{name}.png")
+    save(draw_costs(read_curves(saved / "costs.tsv")["cost"]), images / "costs.png")
 
 
 if __name__ == "__main__":

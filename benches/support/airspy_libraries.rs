@@ -3,8 +3,8 @@
 
 use std::ffi::{c_int, c_void};
 
-use airspyd::Complex32;
 use libloading::{Error, Library};
+use num_complex::Complex32;
 
 /// The even taps of libairspy's 47, up to the centre.
 const EVEN_TAPS: [f32; 12] = [

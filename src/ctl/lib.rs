@@ -3,6 +3,7 @@
 
 mod administration;
 mod assignments;
+mod benchmark;
 mod calibrate;
 mod capture;
 mod config;
@@ -132,6 +133,8 @@ enum Command {
     Station(station::Arguments),
     /// Measure a signal of known frequency, and print the ppm to set
     Calibrate(calibrate::Arguments),
+    /// Measure how many channels this machine can carry, on a simulated receiver
+    Benchmark(benchmark::Arguments),
     /// Check the installation, and say how to fix what is wrong
     Doctor(doctor::Arguments),
     /// Print what was set and what the file says, as a configuration file
@@ -174,6 +177,7 @@ pub fn main() -> ExitCode {
         Command::Serve(arguments) => serve(&context, &arguments),
         Command::Station(arguments) => station::run(&context, &arguments),
         Command::Calibrate(arguments) => calibrate::run(&context, &arguments),
+        Command::Benchmark(arguments) => benchmark::run(&context, &arguments),
         Command::Doctor(arguments) => doctor::run(&context, &arguments),
         Command::Config => config::run(&context),
         Command::Reload => administration::reload(&context),

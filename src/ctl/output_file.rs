@@ -101,6 +101,12 @@ impl OutputFile {
         &self.path
     }
 
+    /// Whether it is or will be an ordinary file, rather than a pipe or a device.
+    pub fn is_regular(&self) -> bool {
+        let metadata = self.file.as_ref().map_or_else(|| self.path.metadata(), File::metadata);
+        metadata.ok().is_none_or(|metadata| metadata.is_file())
+    }
+
     /// Puts this header before the samples.
     pub fn set_wav_format(&mut self, format: WavFormat) {
         self.wav = Some(format);

@@ -36,6 +36,7 @@ pub fn run(context: &Context, Arguments { target, capture, output }: &Arguments)
     let to_stdout = output == "-";
     let stop = Stop::on_signals(Duration::from_secs(1))?;
     let stop = if to_stdout { stop.or_closed_output()? } else { stop };
+    let capture = &capture.for_output(file.is_regular());
     // The stream comes first, so that a refusal creates no file.
     let Some(capture) = Capture::open(context, target.device.clone(), capture, format, stop)? else {
         return Ok(());

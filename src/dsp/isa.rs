@@ -1,6 +1,12 @@
 //! [`InstructionSet`]: the choice of vector instructions, made once at run time.
 
+use std::sync::{Arc, LazyLock};
+
 use fearless_simd::Level;
+use rustfft::{Fft, FftDirection, FftPlanner, FftPlannerSse};
+
+/// If this is set, a PC keeps to vectors of 128 bits, as a small board has. It is for measurements.
+const NO_AVX2_VARIABLE: &str = "AIRSPYD_NO_AVX2";
 
 /// A set of vector instructions that this processor has.
 ///
@@ -15,7 +21,11 @@ pub struct InstructionSet {
 impl InstructionSet {
     /// The fastest set.
     pub fn best() -> Self {
-        Self::avx2().unwrap_or_else(Self::baseline)
+        static BEST: LazyLock<InstructionSet> = LazyLock::new(|| {
+            let is_allowed = std::env::var_os(NO_AVX2_VARIABLE).is_none();
+            InstructionSet::avx2().filter(|_| is_allowed).unwrap_or_else(InstructionSet::baseline)
+        });
+        *BEST
     }
 
     /// Every set that runs here, the fastest first.
@@ -31,6 +41,14 @@ impl InstructionSet {
     /// What `fearless_simd::dispatch!` takes.
     pub const fn level(self) -> Level {
         self.level
+    }
+
+    /// A Fourier transform whose vectors are as wide as this set's.
+    pub(crate) fn plan_fft(self, length: usize, direction: FftDirection) -> Arc<dyn Fft<f32>> {
+        match FftPlannerSse::new() {
+            Ok(mut planner) if self.name == Self::baseline().name => planner.plan_fft(length, direction),
+            _ => FftPlanner::new().plan_fft(length, direction),
+        }
     }
 
     fn avx2() -> Option<Self> {

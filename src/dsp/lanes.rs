@@ -60,23 +60,6 @@ pub fn paired_products<S: Simd>(a: i16x16<S>, b: i16x16<S>) -> i32x8<S> {
     (a >> 16) * (b >> 16) + (a << 16 >> 16) * (b << 16 >> 16)
 }
 
-/// The sum of each vector's lanes.
-#[inline(always)]
-pub fn sums<S: Simd>([a, b, c, d, e, f, g, h]: [f32x8<S>; 8]) -> f32x8<S> {
-    let (first, second) =
-        (sums_within_halves([a, b, c, d]).split(), sums_within_halves([e, f, g, h]).split());
-    first.0.combine(second.0) + first.1.combine(second.1)
-}
-
-#[inline(always)]
-fn sums_within_halves<S: Simd>([a, b, c, d]: [f32x8<S>; 4]) -> f32x8<S> {
-    let (first, second) = (zip32::<S>(a.bitcast(), b.bitcast()), zip32::<S>(c.bitcast(), d.bitcast()));
-    let first = first.0.bitcast::<f32x8<S>>() + first.1.bitcast::<f32x8<S>>();
-    let second = second.0.bitcast::<f32x8<S>>() + second.1.bitcast::<f32x8<S>>();
-    let (low, high) = zip64::<S>(first.bitcast(), second.bitcast());
-    low.bitcast::<f32x8<S>>() + high.bitcast::<f32x8<S>>()
-}
-
 /// Exchanges I and Q in each of four complex samples.
 #[inline(always)]
 pub fn swap_parts<S: Simd>(samples: f32x8<S>) -> f32x8<S> {

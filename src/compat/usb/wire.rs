@@ -57,8 +57,11 @@ impl Wire {
             Encoding::Packed => {
                 self.loose_codes.extend_from_slice(samples);
                 let groups = self.loose_codes.as_chunks().0;
-                let whole = size_of_val(groups);
-                self.bytes.extend(groups.iter().flat_map(pack));
+                let (whole, start) = (size_of_val(groups), self.bytes.len());
+                self.bytes.resize(start + whole / 4 * 3, 0);
+                for (place, group) in self.bytes[start..].as_chunks_mut().0.iter_mut().zip(groups) {
+                    *place = pack(group);
+                }
                 self.loose_codes.drain(..whole);
             }
         }

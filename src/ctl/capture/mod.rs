@@ -26,6 +26,9 @@ use super::{
 
 /// How soon a request to stop is noticed while nothing comes.
 pub const POLL: Duration = Duration::from_millis(100);
+/// Being woken is most of what a narrow channel costs. Nobody waits for a file, but a decoder behind a pipe may.
+const FILE_LATENCY: Duration = Duration::from_millis(100);
+const PIPE_LATENCY: Duration = Duration::from_millis(20);
 /// How far silence stays behind the clock during an outage: longer than a block takes to arrive.
 const FILL_LAG: Duration = Duration::from_millis(250);
 /// The lag if no outage was announced, as when the daemon is frozen. It allows a receiver a second to start.
@@ -33,7 +36,7 @@ const UNANNOUNCED_FILL_LAG: Duration = Duration::from_secs(2);
 /// The most samples of silence that are written at once.
 const SILENCE_CHUNK: u64 = 16_384;
 
-#[derive(Default, clap::Args)]
+#[derive(Clone, Default, clap::Args)]
 pub struct Options {
     /// Take a channel centred here; without DEV, from any receiver that can cover it
     #[arg(long, value_name = "F")]
@@ -51,7 +54,7 @@ pub struct Options {
     #[arg(long, value_name = "T", value_parser = parse_duration)]
     pub rewind: Option<Duration>,
 
-    /// Take samples only this often, up to 250ms; 40ms saves most of a channel's CPU time
+    /// Take samples only this often, up to 250ms [default: 100ms into a file; into a pipe, 20ms for a channel and else 0ms]
     #[arg(long, value_name = "T", value_parser = parse_duration)]
     pub latency: Option<Duration>,
 
@@ -88,6 +91,13 @@ impl Options {
     /// Whether the limit is zero.
     pub fn asks_for_nothing(&self) -> bool {
         self.samples == Some(0) || self.duration == Some(Duration::ZERO)
+    }
+
+    /// With the latency that suits the output, unless one was given.
+    pub fn for_output(&self, is_file: bool) -> Self {
+        let is_channel = self.channel.is_some() || self.rate.is_some() || self.bandwidth.is_some();
+        let default = if is_file { Some(FILE_LATENCY) } else { is_channel.then_some(PIPE_LATENCY) };
+        Self { latency: self.latency.or(default), ..self.clone() }
     }
 
     fn request(&self, device: Option<String>, format: Format) -> StreamRequest {
@@ -217,9 +227,11 @@ impl<'a> Capture<'a> {
 
     /// Reads until enough is written or the user stops it.
     pub fn run(mut self, sink: &mut impl Sink) -> anyhow::Result<Tally> {
+        // While samples come, the wait never times out, which would double the wake-ups.
+        let timeout = POLL + self.state.options.latency.unwrap_or_default();
         while !self.state.is_done() {
             let before_read = BootTime::now();
-            match self.stream.read_timeout(POLL)? {
+            match self.stream.read_timeout(if self.state.pause.is_some() { POLL } else { timeout })? {
                 Some(Event::Samples(block)) => self.state.take_block(&block, sink)?,
                 Some(Event::Gap(gap)) => {
                     if let Some(rate) = self.stream.sample_rate() {

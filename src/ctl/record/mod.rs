@@ -60,7 +60,8 @@ pub fn run(context: &Context, arguments: &Arguments) -> anyhow::Result<()> {
     let pair = destination(name, arguments.force)?;
     let stop = Stop::on_signals(Duration::from_secs(5))?;
     let format = arguments.capture.format.unwrap_or_default();
-    let Some(capture) = Capture::open(context, device, &arguments.capture, format, stop)? else {
+    let options = arguments.capture.for_output(true);
+    let Some(capture) = Capture::open(context, device, &options, format, stop)? else {
         return Ok(());
     };
     let watcher = OriginWatcher::start(&capture.client, capture.stream.tuner())?;

@@ -186,11 +186,11 @@ impl ActiveChannel {
     pub fn needs(&self, number: u64, Stamp { frequency, rate, .. }: Stamp) -> Needs {
         let fits = || self.kind.fits(frequency, rate);
         let runs = self.cursor == number && !self.is_paused && self.design.cost > 0.0 && fits();
-        Needs { narrow: runs && self.is_narrow(), wide: runs && !self.is_narrow() }
+        Needs { spectra: runs && self.reads_spectra(), iq: runs && !self.reads_spectra() }
     }
 
-    fn is_narrow(&self) -> bool {
-        self.design.filters.as_ref().is_some_and(|filters| filters.channel.is_narrow())
+    fn reads_spectra(&self) -> bool {
+        self.design.filters.as_ref().is_some_and(|filters| filters.channel.reads_spectra())
     }
 
     /// Prepares the channel for block `number`, if that is its next block. The channel's filters cannot run
@@ -276,7 +276,7 @@ impl ActiveChannel {
         if !self.is_selected {
             return;
         }
-        let delay = if self.is_narrow() { 0.0 } else { input.iq_delay };
+        let delay = if self.reads_spectra() { 0.0 } else { input.iq_delay };
         let time = block.stamp.time.shifted((-1e9 * delay / f64::from(block.stamp.rate.get())) as i64);
         let Some(Filters { spec, channel, centre }) = &self.design.filters else {
             return self.ring.append(ChannelOutput::Float(input.iq), Stamp { time, ..block.stamp }, counts);

@@ -19,7 +19,7 @@ const LONGEST_SLEEP: Duration = Duration::from_millis(40);
 pub struct ChannelSet {
     #[allow(clippy::vec_box, reason = "channels move between lists without being copied")]
     pub channels: Vec<Box<ActiveChannel>>,
-    /// The filter banks for the receiver's rate, once that rate is known.
+    /// The shared spectra for the receiver's rate, once that rate is known.
     pub splitter: Option<Splitter>,
     /// The conversion to IQ samples, if the history holds ADC codes.
     pub conversion: Option<Conversion>,
@@ -54,11 +54,11 @@ impl Work {
 }
 
 impl ChannelSet {
-    /// Makes an empty set for a history in this format, with filter banks if the `input` is known.
+    /// Makes an empty set for a history in this format, with a splitter if the `input` is known.
     pub fn new(history: Format, input: Option<Input>) -> Self {
         let filter = input.map(|input| input.filter).unwrap_or_default();
         let conversion = (history == Format::Raw).then(|| Conversion::new(filter));
-        Self { splitter: input.map(|input| input.splitter(history)), conversion, ..Self::default() }
+        Self { splitter: input.map(|input| Splitter::new(input.rate)), conversion, ..Self::default() }
     }
 
     fn costs(&self) -> impl Iterator<Item = Cost> {
@@ -69,7 +69,7 @@ impl ChannelSet {
         self.splitter.as_ref().map_or(0.0, Splitter::cost)
     }
 
-    /// The cost of the running channels and of the filter banks that they share, in cores.
+    /// The cost of the running channels and of the spectra that they share, in cores.
     pub fn cost(&self) -> f64 {
         self.shared_cost() + Cost::of_running(self.costs())
     }

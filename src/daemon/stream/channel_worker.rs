@@ -57,7 +57,7 @@ impl ChannelWorker {
         self.channels.iter().map(ChannelHandle::cost)
     }
 
-    /// The cost of the worker's running channels and of the filter banks that they share, in cores.
+    /// The cost of the worker's running channels and of the spectra that they share, in cores.
     pub fn cost(&self) -> f64 {
         let shared = self.mailbox.mail.lock().shared_cost;
         shared + Cost::of_running(self.costs())

@@ -1,10 +1,10 @@
 //! A worker's view of the ring that channels are extracted from.
 //!
 //! An HF+'s history is its `cf32` ring. An R2's or Mini's is its `raw` ring, which is half the size and holds
-//! the ADC's codes that narrow channels take directly. [`History`] converts a block to IQ samples only if a
-//! wide channel needs it, and copies them from the `cf32` ring instead if that ring exists.
+//! the ADC's codes that filtered channels take directly. [`History`] converts a block to IQ samples only if a
+//! whole or halved channel needs it, and copies them from the `cf32` ring instead if that ring exists.
 
-use airspyd_dsp::{Buffer, Converter, MAX_INPUT, Packing, Splitter};
+use airspyd_dsp::{Buffer, Converter, MAX_INPUT, Packing};
 use airspyd_model::{Filter, Format, SampleRate};
 use airspyd_ring::{BlockInfo, Reader, Stamp};
 use num_complex::Complex32;
@@ -17,13 +17,6 @@ pub struct Input {
     pub rate: SampleRate,
     /// The converter's filter, if the receiver sends ADC codes.
     pub filter: Filter,
-}
-
-impl Input {
-    /// Builds the splitter for a history in this format.
-    pub fn splitter(self, history: Format) -> Splitter {
-        if history == Format::Raw { Splitter::for_codes(self.rate) } else { Splitter::new(self.rate) }
-    }
 }
 
 /// Describes a block of a history in terms of IQ samples, unless it has been overwritten.
@@ -47,16 +40,16 @@ pub struct IqRing {
     pub shift: i64,
 }
 
-/// Whether any narrow channel, and any wide channel, needs a block.
+/// Whether any channel needs the spectra of a block, and whether any needs its IQ samples.
 #[derive(Clone, Copy, Default)]
 pub struct Needs {
-    pub narrow: bool,
-    pub wide: bool,
+    pub spectra: bool,
+    pub iq: bool,
 }
 
 /// A block's samples. A form that was not needed is empty.
 pub struct Samples<'a> {
-    /// `None` if the receiver sends IQ samples, which narrow channels then take too.
+    /// `None` if the receiver sends IQ samples, which the spectra are then made of.
     pub codes: Option<&'a [u16]>,
     pub iq: &'a [Complex32],
     /// By how many samples `iq` lags the block's time stamp.
@@ -110,8 +103,7 @@ impl History {
         conversion: Option<&mut Conversion>,
     ) -> Option<Samples<'_>> {
         let Some(conversion) = conversion else {
-            let count =
-                if needs.narrow || needs.wide { copy(&self.reader, number, &mut self.iq)? } else { 0 };
+            let count = if needs.spectra || needs.iq { copy(&self.reader, number, &mut self.iq)? } else { 0 };
             return Some(Samples { codes: None, iq: &self.iq[..count], iq_delay: 0.0 });
         };
         let epoch = describe(&self.reader, number)?.stamp.epoch;
@@ -122,21 +114,20 @@ impl History {
             conversion.last = None;
         }
         // The first block of a new `cf32` ring is not used, because the DSP thread's converter had not settled yet.
-        let shared =
-            conversion.iq_ring.as_ref().filter(|_| needs.wide).and_then(|IqRing { reader, shift }| {
-                copy(reader, number.checked_add_signed(*shift).filter(|&there| there > 0)?, &mut self.iq)
-            });
-        let converts = needs.wide && shared.is_none();
+        let shared = conversion.iq_ring.as_ref().filter(|_| needs.iq).and_then(|IqRing { reader, shift }| {
+            copy(reader, number.checked_add_signed(*shift).filter(|&there| there > 0)?, &mut self.iq)
+        });
+        let converts = needs.iq && shared.is_none();
         if converts {
             self.prepare(conversion, number);
         }
-        let count = if needs.narrow || converts { copy(&self.reader, number, &mut self.codes)? } else { 0 };
+        let count = if needs.spectra || converts { copy(&self.reader, number, &mut self.codes)? } else { 0 };
         let (codes, mut samples) = (&self.codes[..count], shared.unwrap_or(0));
         if converts {
             samples = conversion.converter.process(bytemuck::cast_slice(codes), &mut self.iq);
             conversion.last = Some(number);
         }
-        let codes = Some(if needs.narrow { codes } else { &[] });
+        let codes = Some(if needs.spectra { codes } else { &[] });
         Some(Samples { codes, iq: &self.iq[..samples], iq_delay: conversion.converter.delay() })
     }
 

@@ -186,7 +186,7 @@ pub struct WorkerMail {
     pub iq_ring: Replacement<Option<IqRing>>,
     /// What the worker has done since the control loop's last measurement.
     pub work: Work,
-    /// The cost of the filter banks that the worker's channels share.
+    /// The cost of the spectra that the worker's channels share.
     pub shared_cost: f64,
 }
 

@@ -45,7 +45,7 @@ pub struct WorkerThread<T> {
     history: History,
     /// The number of the first block that no channel has had yet.
     live: u64,
-    /// The number of the last block that went through the filter banks.
+    /// The number of the last block that went through the splitter.
     last_split: Option<u64>,
     lag: LagWatch,
     /// When readers were last woken, or when the present pass began if that is later.
@@ -198,15 +198,15 @@ impl<T: Time> WorkerThread<T> {
         let ChannelSet { channels, splitter, conversion, .. } = &mut self.set;
         let block = history::describe(&self.history.reader, number)?;
         let mut splitter = splitter.as_mut().filter(|splitter| splitter.input_rate() == block.stamp.rate);
-        let either = |a: Needs, b: Needs| Needs { narrow: a.narrow || b.narrow, wide: a.wide || b.wide };
+        let either = |a: Needs, b: Needs| Needs { spectra: a.spectra || b.spectra, iq: a.iq || b.iq };
         let needs =
             channels.iter().map(|channel| channel.needs(number, block.stamp)).fold(Needs::default(), either);
-        // The banks' history is shorter than one block, so replaying the previous block restores their state.
+        // The splitter's history is shorter than one block, so replaying the previous block restores its state.
         if let Some(previous) = number.checked_sub(1).filter(|&previous| self.last_split != Some(previous))
-            && let Some(splitter) = splitter.as_deref_mut().filter(|_| needs.narrow)
+            && let Some(splitter) = splitter.as_deref_mut().filter(|_| needs.spectra)
             && let Some(earlier) = history::describe(&self.history.reader, previous)
             && let Some(samples) =
-                self.history.load(previous, Needs { wide: false, ..needs }, conversion.as_mut())
+                self.history.load(previous, Needs { iq: false, ..needs }, conversion.as_mut())
         {
             split(splitter, earlier.index, &samples, &mut []);
         }
@@ -218,7 +218,7 @@ impl<T: Time> WorkerThread<T> {
             .for_each(|channel| channel.select(number, &block, has_splitter, &self.shared.gaps));
         if let Some(splitter) = splitter {
             split(splitter, block.index, &samples, channels);
-            self.last_split = needs.narrow.then_some(number);
+            self.last_split = needs.spectra.then_some(number);
         }
         channels.iter_mut().for_each(|channel| channel.publish(&block, &samples, &self.shared.gaps));
         Some(block)

@@ -1,4 +1,4 @@
-//! A [`Fir`] is a symmetric filter that may halve the rate, or double it.
+//! A [`Fir`] is a symmetric filter that may halve the rate.
 //!
 //! Vectors run along time, so no sum crosses lanes. To halve, the even and odd samples are first
 //! deinterleaved; after that a half-band filter, a sharp one and one that keeps its rate are the same loop.
@@ -8,10 +8,7 @@ use fearless_simd_macros::simd;
 use num_complex::Complex32;
 
 use super::queue::{MAX_HISTORY, PIECE, Queue, SLACK};
-use crate::{
-    lowpass::LowPass,
-    quads::{LANES, load, store},
-};
+use crate::quads::{LANES, load, store};
 
 /// Where the odd samples begin in the scratch space.
 const ODD: usize = (MAX_HISTORY + PIECE + SLACK) / 2;
@@ -35,8 +32,6 @@ pub struct Fir {
     centre: usize,
     centre_tap: f32,
     pairs: Box<[Pair]>,
-    /// The taps for the outputs midway between two inputs. Empty unless the filter doubles the rate.
-    midway_pairs: Box<[Pair]>,
 }
 
 impl Fir {
@@ -56,34 +51,6 @@ impl Fir {
             centre: place(reach).into(),
             centre_tap: taps[reach] as f32,
             pairs: pairs.collect(),
-            midway_pairs: Box::default(),
-        }
-    }
-
-    /// A filter that keeps even the taps that are zero, so that it can be [reshaped](Self::reshape).
-    pub fn reshapable(shape: LowPass, decimation: usize) -> Self {
-        let mut fir = Self::new(&vec![1.0; shape.length()], decimation);
-        fir.reshape(shape);
-        fir
-    }
-
-    /// A reshapable filter that doubles the rate. `shape` is in terms of its input.
-    pub fn doubling(shape: LowPass) -> Self {
-        let mut fir = Self::new(&vec![1.0; shape.length() + 2], 1);
-        let midway = |pair: &Pair| Pair { early: pair.early + 1, ..*pair };
-        fir.midway_pairs = fir.pairs.iter().map(midway).collect();
-        fir.reshape(shape);
-        fir
-    }
-
-    /// Takes the taps of another low-pass of the same length. Real-time safe.
-    pub fn reshape(&mut self, shape: LowPass) {
-        self.centre_tap = shape.at(0.0) as f32;
-        for (pair, distance) in self.pairs.iter_mut().rev().zip(1..) {
-            pair.tap = shape.at(distance.into()) as f32;
-        }
-        for (pair, distance) in self.midway_pairs.iter_mut().rev().zip(1..) {
-            pair.tap = shape.at(f64::from(distance) - 0.5) as f32;
         }
     }
 
@@ -96,13 +63,9 @@ impl Fir {
         self.decimation
     }
 
-    pub fn interpolation(&self) -> usize {
-        if self.midway_pairs.is_empty() { 1 } else { 2 }
-    }
-
     /// Roughly what an input sample costs a desktop processor.
     pub fn nanoseconds_per_input(&self) -> f64 {
-        (0.4 + 0.07 * (self.pairs.len() + self.midway_pairs.len()) as f64) / self.decimation as f64
+        (0.4 + 0.07 * self.pairs.len() as f64) / self.decimation as f64
     }
 
     /// The most samples that stay in the filter's queue between two runs.
@@ -127,27 +90,16 @@ pub fn filter<S: Simd>(
     } else {
         input.padded()
     };
-    let block_length = OUTPUTS * fir.interpolation();
-    let room = &mut output.grow(count * fir.interpolation())[..count.div_ceil(OUTPUTS) * block_length];
-    for (index, block) in room.chunks_exact_mut(block_length).enumerate() {
+    let room = &mut output.grow(count)[..count.next_multiple_of(OUTPUTS)];
+    for (index, block) in room.chunks_exact_mut(OUTPUTS).enumerate() {
         let samples = &samples[index * OUTPUTS..];
         let centre = &samples[fir.centre..][..OUTPUTS];
         let mut sums = [f32x8::splat(simd, 0.0); VECTORS];
         for (vector, sum) in sums.iter_mut().enumerate() {
             *sum = load(simd, &centre[vector * LANES..]) * fir.centre_tap;
         }
-        let sums = add_pairs(simd, sums, &fir.pairs, samples);
-        if fir.midway_pairs.is_empty() {
-            for (vector, sum) in sums.into_iter().enumerate() {
-                store(sum, &mut block[vector * LANES..]);
-            }
-            continue;
-        }
-        let midway = add_pairs(simd, [f32x8::splat(simd, 0.0); VECTORS], &fir.midway_pairs, samples);
-        for (vector, (on, midway)) in sums.into_iter().zip(midway).enumerate() {
-            let (first, second) = on.bitcast::<f64x4<S>>().interleave(midway.bitcast::<f64x4<S>>());
-            store(first.bitcast::<f32x8<S>>(), &mut block[2 * vector * LANES..]);
-            store(second.bitcast::<f32x8<S>>(), &mut block[(2 * vector + 1) * LANES..]);
+        for (vector, sum) in add_pairs(simd, sums, &fir.pairs, samples).into_iter().enumerate() {
+            store(sum, &mut block[vector * LANES..]);
         }
     }
     count * fir.decimation

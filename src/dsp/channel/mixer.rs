@@ -3,7 +3,6 @@
 //! The oscillator steps once for each run of samples, and a table holds the turns within a run. Runs
 //! are counted from the last tuning, so a sample's factor does not depend on how the input was split.
 
-use airspyd_model::SampleRate;
 use fearless_simd::prelude::*;
 use fearless_simd_macros::simd;
 use num_complex::Complex32;
@@ -17,9 +16,9 @@ use crate::{
 const RUN: usize = 64;
 
 pub struct Mixer {
-    /// The receiver's rate, which makes a sample's turn a whole number of units.
+    /// The rate is `full_turn / divisor`, which makes a sample's turn a whole number of units.
     full_turn: u64,
-    hop: usize,
+    divisor: usize,
     step: i128,
     run: Oscillator,
     done_of_run: usize,
@@ -28,12 +27,12 @@ pub struct Mixer {
 }
 
 impl Mixer {
-    /// A mixer at offset 0 for every `hop`th sample of a stream at `input_rate`.
-    pub fn new(input_rate: SampleRate, hop: usize) -> Self {
-        let (full_turn, (straight, crossed)) = (input_rate.get().into(), split(1.0.into()));
+    /// A mixer at offset 0 for a stream of `full_turn / divisor` samples a second.
+    pub fn new(full_turn: u64, divisor: usize) -> Self {
+        let (straight, crossed) = split(1.0.into());
         Self {
             full_turn,
-            hop,
+            divisor,
             step: 0,
             run: Oscillator::new(0, 0, full_turn),
             done_of_run: 0,
@@ -44,7 +43,7 @@ impl Mixer {
 
     /// From now on brings `offset_hz` down to zero. The phase runs on.
     pub fn tune(&mut self, offset_hz: i64) {
-        let step = -i128::from(offset_hz) * self.hop as i128;
+        let step = -i128::from(offset_hz) * self.divisor as i128;
         if step == self.step {
             return;
         }

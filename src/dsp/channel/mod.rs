@@ -1,30 +1,28 @@
 //! Channels on demand: any frequency, bandwidth and rate out of one receiver's stream.
 //!
 //! ```text
-//! input ─┬─▶ bank ─▶ one bin ─┬─▶ mixer ─▶ half-bands ─▶ sharp filter ─▶ resampler ─▶ output
-//!        └─ a wide channel ───┘
+//! input ─▶ FFT ─▶ passband ─▶ inverse FFT ─▶ mixer ─▶ filters, if it is narrow ─▶ resampler ─▶ output
+//!          shared │ each channel's own
 //! ```
 //!
-//! For an R2 or Mini the banks take the ADC's codes, and only wide channels need the converter.
+//! For an R2 or Mini the FFT takes the ADC's codes, so no filtered channel needs the converter.
 //!
-//! A [`Splitter`] holds the filter banks that a receiver's channels share, and its state depends on no
+//! A [`Splitter`] holds the spectra that a receiver's channels share, and its state depends on no
 //! channel. So opening, moving or closing one [`Channel`] cannot change another.
 
-mod bank;
-mod bins;
 mod chain;
-mod filter_bank;
 mod filtered;
 mod fir;
 mod mixer;
-mod partial;
+mod passband;
 mod plain;
+mod plan;
 mod queue;
 mod resampler;
+mod spectra;
 mod splitter;
 #[cfg(test)]
 mod tests;
-mod transform;
 
 use num_complex::{Complex, Complex32};
 
@@ -32,16 +30,15 @@ pub use self::splitter::Splitter;
 use airspyd_model::{Frequency, SampleRate};
 
 use self::{
-    bank::Bank,
-    chain::Workspace,
     filtered::Filtered,
-    partial::Partial,
     plain::{Halved, Whole},
 };
 use super::InstructionSet;
 
 /// The most samples that one call of [`Splitter::process`] takes.
 pub const MAX_INPUT: usize = 65_536;
+/// The share of the input rate that channels are served in.
+const SERVED: f64 = 0.9;
 
 /// What a channel is made from and into.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -109,7 +106,6 @@ enum Path {
     Filtered(Box<Filtered>),
     Halved(Box<Halved>),
     Whole(Box<Whole>),
-    Partial(Box<Partial>),
 }
 
 /// One channel's oscillator, filters and latest output. A [`Splitter`] feeds it.
@@ -127,10 +123,9 @@ impl Channel {
     /// A channel at offset 0. It allocates, and designs filters unless an equal channel exists.
     pub fn new(spec: ChannelSpec) -> Self {
         let path = match spec.kind {
-            ChannelKind::Filtered => Path::Filtered(Box::new(Filtered::new(spec))),
+            ChannelKind::Filtered | ChannelKind::Partial => Path::Filtered(Box::new(Filtered::new(spec))),
             ChannelKind::Halved { gain_db } => Path::Halved(Box::new(Halved::new(spec, gain_db))),
             ChannelKind::Whole => Path::Whole(Box::new(Whole::new(spec))),
-            ChannelKind::Partial => Path::Partial(Box::new(Partial::new(spec))),
         };
         Self { spec, path, last_input: None, output_offset: 0 }
     }
@@ -138,10 +133,9 @@ impl Channel {
     /// Moves the channel to `offset_hz` from the receiver's centre, with no break in its samples. Real-time safe.
     pub fn tune(&mut self, offset_hz: i64) {
         match &mut self.path {
-            Path::Filtered(filtered) => filtered.tune(self.spec.input_rate, offset_hz),
+            Path::Filtered(filtered) => filtered.tune(offset_hz),
             Path::Halved(_) => {}
             Path::Whole(whole) => whole.tune(offset_hz),
-            Path::Partial(partial) => partial.tune(offset_hz),
         }
     }
 
@@ -156,7 +150,6 @@ impl Channel {
             Path::Filtered(filtered) => ChannelOutput::Float(filtered.chain.output.samples()),
             Path::Halved(halved) => ChannelOutput::Q15(halved.output()),
             Path::Whole(whole) => ChannelOutput::Float(whole.output.samples()),
-            Path::Partial(partial) => ChannelOutput::Float(partial.output.samples()),
         }
     }
 
@@ -166,51 +159,48 @@ impl Channel {
         self.output_offset as f64 / f64::from(self.spec.rate.get())
     }
 
-    /// Whether it reads from a bank, rather than from the input itself.
+    /// Whether it reads the splitter's spectra, rather than IQ samples. Every filtered or partial channel does.
+    pub fn reads_spectra(&self) -> bool {
+        matches!(self.path, Path::Filtered(_))
+    }
+
+    /// The released name of [`reads_spectra`](Self::reads_spectra).
     pub fn is_narrow(&self) -> bool {
-        matches!(&self.path, Path::Filtered(filtered) if filtered.bank.is_some())
+        self.reads_spectra()
     }
 
     /// How many input samples on either side of its instant an output depends on.
     pub fn reach(&self) -> u64 {
         match &self.path {
-            Path::Filtered(filtered) => filtered.reach(),
+            Path::Filtered(filtered) => filtered.chain.plan.reach as u64,
             Path::Halved(halved) => halved.reach(),
             Path::Whole(_) => 0,
-            Path::Partial(partial) => partial.chain.reach() as u64,
         }
     }
 
-    /// Roughly the share of a desktop processor's core that it takes, without the banks.
+    /// Roughly the share of a desktop processor's core that it takes, without the spectra.
     pub fn cost(&self) -> f64 {
-        let [input_rate, rate] = [self.spec.input_rate, self.spec.rate].map(|rate| f64::from(rate.get()));
-        let nanoseconds_per_input = match &self.path {
-            Path::Filtered(filtered) => filtered.chain.nanoseconds_per_input(),
-            Path::Halved(_) | Path::Whole(_) => 1.5,
-            Path::Partial(partial) => {
-                partial.chain.nanoseconds_per_input() + chain::MIXER_NANOSECONDS * rate / input_rate
-            }
-        };
-        1e-9 * nanoseconds_per_input * input_rate
+        match &self.path {
+            Path::Filtered(filtered) => filtered.chain.plan.cost,
+            Path::Halved(_) | Path::Whole(_) => 1.5e-9 * f64::from(self.spec.input_rate.get()),
+        }
     }
 
     /// The most samples that one input can yield.
     pub fn max_output(&self) -> usize {
         match &self.path {
-            Path::Filtered(filtered) => filtered.chain.max_output(),
+            Path::Filtered(filtered) => filtered.chain.plan.max_output,
             Path::Halved(halved) => halved.max_output(),
             Path::Whole(_) => MAX_INPUT,
-            Path::Partial(partial) => partial.output.capacity(),
         }
     }
 
     /// The bytes that it holds, the tables that it shares with equal channels included.
     pub fn memory(&self) -> usize {
         match &self.path {
-            Path::Filtered(filtered) => size_of::<Filtered>() + filtered.chain.memory(),
+            Path::Filtered(filtered) => filtered.memory(),
             Path::Halved(halved) => halved.memory(),
             Path::Whole(whole) => size_of::<Whole>() + whole.output.memory(),
-            Path::Partial(partial) => size_of::<Partial>() + partial.chain.memory() + partial.output.memory(),
         }
     }
 
@@ -225,13 +215,12 @@ impl Channel {
         };
     }
 
-    /// Clears the output, and processes `input` unless the channel reads from a bank.
-    fn run_wide(&mut self, isa: InstructionSet, input: &[Complex32], workspace: &mut Workspace) {
+    /// Clears the output, and processes `input` unless the channel reads the spectra.
+    fn take_iq(&mut self, isa: InstructionSet, input: &[Complex32]) {
         match &mut self.path {
-            Path::Filtered(filtered) => filtered.begin(isa, input, workspace),
+            Path::Filtered(filtered) => filtered.chain.output.clear(),
             Path::Halved(halved) => halved.process(input),
             Path::Whole(whole) => whole.process(isa, input),
-            Path::Partial(partial) => partial.process(isa, input, workspace),
         }
     }
 
@@ -244,19 +233,11 @@ impl Channel {
                 whole.mixer.restart();
                 0
             }
-            Path::Partial(partial) => {
-                partial.start();
-                0
-            }
         }
     }
 
-    /// Its filters, if it reads from `bank`.
     #[inline(always)]
-    fn reading(&mut self, bank: Bank) -> Option<&mut Filtered> {
-        match &mut self.path {
-            Path::Filtered(filtered) if filtered.bank == Some(bank) => Some(filtered),
-            _ => None,
-        }
+    fn filtered(&mut self) -> Option<&mut Filtered> {
+        if let Path::Filtered(filtered) = &mut self.path { Some(filtered) } else { None }
     }
 }

@@ -22,7 +22,7 @@ pub struct Whole {
 
 impl Whole {
     pub fn new(spec: ChannelSpec) -> Self {
-        Self { mixer: Mixer::new(spec.input_rate, 1), output: Queue::new(MAX_INPUT) }
+        Self { mixer: Mixer::new(spec.input_rate.get().into(), 1), output: Queue::new(MAX_INPUT) }
     }
 
     pub fn tune(&mut self, offset_hz: i64) {

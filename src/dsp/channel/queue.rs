@@ -41,10 +41,6 @@ impl Queue {
         self.len
     }
 
-    pub fn capacity(&self) -> usize {
-        self.samples.len() - SLACK
-    }
-
     pub fn samples(&self) -> &[Complex32] {
         &self.samples[..self.len]
     }

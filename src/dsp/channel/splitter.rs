@@ -5,14 +5,12 @@ use num_complex::Complex32;
 
 use super::{
     Channel, MAX_INPUT,
-    bank::Bank,
-    bins::{ActiveBank, Bins},
-    chain::Workspace,
-    filter_bank::Sample,
+    filtered::Workspace,
+    spectra::{Grid, Sample, Spectra},
 };
 use crate::InstructionSet;
 
-/// The filter banks that a receiver's narrow channels share, and scratch space for all of them.
+/// The spectra that a receiver's filtered channels share, and scratch space for all of them.
 ///
 /// Frames lie on a grid that the position alone fixes, and the only state is the last
 /// [`history`](Self::history) samples. So a channel can move to another splitter that has seen those samples,
@@ -20,39 +18,29 @@ use crate::InstructionSet;
 pub struct Splitter {
     isa: InstructionSet,
     input_rate: SampleRate,
-    banks: Vec<ActiveBank>,
-    bins: Bins,
+    spectra: Spectra,
     workspace: Workspace,
-    /// The position after the last sample that the banks saw.
+    /// The position after the last sample that the spectra saw.
     next_position: u64,
 }
 
 impl Splitter {
-    /// A splitter for a receiver that sends IQ samples at this rate. Feed it with [`process`](Self::process).
+    /// A splitter for a receiver at this IQ rate. Feed it with [`process`](Self::process), or for an R2 or Mini
+    /// with [`process_codes`](Self::process_codes).
     pub fn new(input_rate: SampleRate) -> Self {
-        Self::with_banks(input_rate, ActiveBank::for_iq)
+        let isa = InstructionSet::best();
+        let spectra = Spectra::new(Grid::of(input_rate), isa);
+        Self { isa, input_rate, spectra, workspace: Workspace::default(), next_position: 0 }
     }
 
-    /// A splitter for an R2 or Mini at this IQ rate, whose banks take the ADC's codes with no converter
-    /// between. Feed it with [`process_codes`](Self::process_codes).
+    /// The same as [`new`](Self::new).
     pub fn for_codes(input_rate: SampleRate) -> Self {
-        Self::with_banks(input_rate, ActiveBank::for_codes)
-    }
-
-    fn with_banks(input_rate: SampleRate, build: fn(Bank) -> ActiveBank) -> Self {
-        Self {
-            isa: InstructionSet::best(),
-            input_rate,
-            banks: Bank::all(input_rate).map(build).collect(),
-            bins: Bins::new(Bank::all(input_rate).map(Bank::bins).max().unwrap_or(0)),
-            workspace: Workspace::default(),
-            next_position: 0,
-        }
+        Self::new(input_rate)
     }
 
     /// Uses `isa` in place of the best, for tests and benchmarks.
     pub fn on(self, isa: InstructionSet) -> Self {
-        Self { isa, ..self }
+        Self { isa, spectra: Spectra::new(self.spectra.grid, isa), next_position: 0, ..self }
     }
 
     /// The receiver's IQ rate.
@@ -60,14 +48,14 @@ impl Splitter {
         self.input_rate
     }
 
-    /// How many of the latest samples the splitter remembers. They last under 0.25 ms.
+    /// How many of the latest samples the splitter remembers. At any receiver's rate they last under 3 ms.
     pub fn history(&self) -> usize {
-        self.banks.first().map_or(0, |bank| bank.filter.length())
+        self.spectra.grid.bins()
     }
 
-    /// The approximate cost of the filter banks, in the unit of [`Channel::cost`].
+    /// The approximate cost of the spectra, in the unit of [`Channel::cost`].
     pub fn cost(&self) -> f64 {
-        3e-9 * f64::from(self.input_rate.get())
+        2.5e-9 * f64::from(self.input_rate.get())
     }
 
     /// Runs `input` through the channel of each entry for which `select` gives one. Real-time safe.
@@ -85,8 +73,8 @@ impl Splitter {
         self.split(position, input, input, entries, select);
     }
 
-    /// Like [`process`](Self::process), for ADC `codes`, two for each position, which
-    /// [narrow](Channel::is_narrow) channels take. The other channels take `iq`, the converter's output for
+    /// Like [`process`](Self::process), for ADC `codes`, two for each position, which the
+    /// channels take that [read the spectra](Channel::reads_spectra). The other channels take `iq`, the converter's output for
     /// those codes, and share its delay. Either slice may be empty if no channel takes it.
     pub fn process_codes<T>(
         &mut self,
@@ -102,37 +90,29 @@ impl Splitter {
     fn split<T>(
         &mut self,
         position: u64,
-        narrow: &[impl Sample],
-        wide: &[Complex32],
+        framed: &[impl Sample],
+        iq: &[Complex32],
         entries: &mut [T],
         select: impl Fn(&mut T) -> Option<&mut Channel>,
     ) {
-        let (narrow, wide) = (&narrow[..narrow.len().min(MAX_INPUT)], &wide[..wide.len().min(MAX_INPUT)]);
-        for channel in entries.iter_mut().filter_map(&select) {
-            channel.begin(position, if channel.is_narrow() { narrow.len() } else { wide.len() });
-            channel.run_wide(self.isa, wide, &mut self.workspace);
-        }
-        if narrow.is_empty() {
+        let (framed, iq) = (&framed[..framed.len().min(MAX_INPUT)], &iq[..iq.len().min(MAX_INPUT)]);
+        let is_read = self.spectra.choose(entries.iter_mut().filter_map(&select).filter_map(|channel| {
+            channel.begin(position, if channel.reads_spectra() { framed.len() } else { iq.len() });
+            channel.take_iq(self.isa, iq);
+            Some(channel.filtered()?.bins())
+        }));
+        if framed.is_empty() {
             return;
         }
         if position != self.next_position {
-            self.banks.iter_mut().for_each(|bank| bank.filter.reset(position));
+            self.spectra.reset(position);
         }
-        self.next_position = position.wrapping_add(narrow.len() as u64);
-        for active in &mut self.banks {
-            let bank = active.bank;
-            let readers = entries.iter_mut().filter_map(|entry| select(entry)?.reading(bank));
-            if !self.bins.choose(readers.map(|reader| reader.bin)) {
-                active.filter.skip(narrow);
-                continue;
-            }
-            let mut rest = narrow;
-            while !rest.is_empty() {
-                self.bins.gather(self.isa, active, &mut rest);
-                for reader in entries.iter_mut().filter_map(|entry| select(entry)?.reading(bank)) {
-                    reader.run(self.isa, self.bins.stream(reader.bin), &mut self.workspace);
-                }
+        self.next_position = position.wrapping_add(framed.len() as u64);
+        while is_read && self.spectra.advance(framed) {
+            for channel in entries.iter_mut().filter_map(|entry| select(entry)?.filtered()) {
+                channel.run(self.isa, &self.spectra, &mut self.workspace);
             }
         }
+        self.spectra.finish(framed);
     }
 }

@@ -7,6 +7,7 @@ mod balance;
 
 use std::{io, sync::atomic::Ordering, time::Duration};
 
+use airspyd_dsp::Splitter;
 use airspyd_model::{
     BootTime, Encoding, Family, Format, GapCause, SampleRate, Serial, Statistics, StreamId, StreamKind,
 };
@@ -94,7 +95,7 @@ impl ReceiverOutputs {
                 worker.mailbox.mail.lock().converter.send(Some(converter));
             }
             if changes_rate {
-                let splitter = input.splitter(history);
+                let splitter = Splitter::new(input.rate);
                 worker.mailbox.mail.lock().splitter.send(Some(splitter));
                 for channel in &mut worker.channels {
                     let design = Some(Design::new(channel.kind, channel.encoding, Some(input.rate)));
@@ -106,7 +107,7 @@ impl ReceiverOutputs {
         }
     }
 
-    /// Tells the workers of a `raw` history whether there is a `cf32` ring that wide channels can use.
+    /// Tells the workers of a `raw` history whether there is a `cf32` ring that whole and halved channels can use.
     pub(super) fn share_iq(&mut self) {
         if self.rings.history_encoding().format != Format::Raw {
             return;

@@ -118,7 +118,7 @@ impl Pipeline {
         self.exchange();
     }
 
-    /// Hands every channel to a new worker, whose filter banks have seen nothing yet.
+    /// Hands every channel to a new worker, whose splitter has seen nothing yet.
     fn move_channels(&mut self) {
         let worker = new_worker(&self.worker_time, &mut self.rings);
         self.handles.iter().for_each(|channel| worker.mailbox.assign(channel, self.handles.len()));

@@ -220,7 +220,7 @@ fn a_worker_is_never_left_to_free_a_closed_channel() {
 }
 
 #[test]
-fn a_new_worker_reports_the_cost_of_its_filter_banks_before_it_first_runs() {
+fn a_new_worker_reports_the_cost_of_its_spectra_before_it_first_runs() {
     let worker = new_worker(&TestTime::default(), &mut FullRateRings::new(RATE));
     let reported = worker.mailbox.mail.lock().shared_cost;
     assert!(reported > 0.0 && reported == worker.set.shared_cost(), "{reported}");
@@ -238,5 +238,5 @@ fn nothing_is_loaded_or_converted_for_a_channel_that_is_out_of_band() {
     let history = pipeline.rings.history().unwrap();
     let stamp = history.describe(history.head() - 1).unwrap().unwrap().stamp;
     let needs = pipeline.worker.set.channels.iter().map(|channel| channel.needs(history.head(), stamp));
-    assert_eq!(Vec::from_iter(needs.map(|needs| needs.narrow || needs.wide)), [true, true, false, false]);
+    assert_eq!(Vec::from_iter(needs.map(|needs| needs.spectra || needs.iq)), [true, true, false, false]);
 }

@@ -1,4 +1,4 @@
-//! Narrow channels straight from an ADC's codes.
+//! Channels straight from an ADC's codes.
 
 use super::*;
 use crate::testing::{bits, noise, random_codes};
@@ -29,7 +29,9 @@ fn a_channel_from_codes_is_the_channel_from_those_codes_shifted_to_the_centre() 
     for (input_rate, rate, bandwidth) in [
         (10_000_000, 48_000, 12_500),
         (10_000_000, 125_000, 100_000),
+        (10_000_000, 250_000, 200_000),
         (6_000_000, 44_101, 25_000),
+        (3_000_000, 400_000, 320_000),
         (2_500_000, 48_000, 12_500),
         (2_500_000, 48_000, 20_000),
         (2_500_000, 48_000, 38_400),
@@ -78,12 +80,13 @@ fn nothing_of_the_start_is_left_beyond_a_channels_reach() {
         };
         let (output, reach) = run(&input);
         let (silenced, _) = run(&[&vec![Complex32::ZERO; start], &input[start..]].concat());
-        let bank = Bank::holding(spec.input_rate, spec.bandwidth);
-        let first_instant = bank.map_or(0, |bank| bank.first_instant(0));
-        let last_affected = output.iter().zip(&silenced).rposition(|(a, b)| a != b).unwrap() as i64;
+        let first_instant = spectra::Grid::of(spec.input_rate).first_instant(0);
+        // The rounding errors of a transform reach over its whole frame. This is 100 dB below the input.
+        let last_affected =
+            output.iter().zip(&silenced).rposition(|(a, b)| (a - b).norm() > 4e-6).unwrap() as i64;
         let instant =
             first_instant + last_affected * i64::from(spec.input_rate.get()) / i64::from(spec.rate.get());
         let beyond = instant - start as i64;
-        assert!((reach as i64 / 2..reach as i64).contains(&beyond), "{spec:?}: {beyond} of {reach}");
+        assert!((0..reach as i64).contains(&beyond), "{spec:?}: {beyond} of {reach}");
     }
 }

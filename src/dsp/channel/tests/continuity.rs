@@ -6,7 +6,7 @@ use crate::testing::{noise, random_pieces};
 const INPUT_RATE: u32 = 10_000_000;
 const BLOCK: usize = 20_001;
 
-/// One channel for each way through: both banks, wide, interpolated and whole.
+/// One channel for each way through: filters, none, no resampler, interpolated and whole.
 fn specs() -> [ChannelSpec; 6] {
     [
         spec(INPUT_RATE, 48_000, 12_500),

@@ -7,7 +7,7 @@ mod response;
 
 use super::*;
 
-/// Not on any bank's grid, and more than a year's worth at 10 MS/s.
+/// Not on any grid of frames, and more than a year's worth at 10 MS/s.
 const FAR: u64 = 400_000_000_000_077;
 
 fn spec(input_rate: u32, rate: u32, bandwidth: u64) -> ChannelSpec {

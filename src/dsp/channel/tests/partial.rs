@@ -27,15 +27,16 @@ fn measure(splitter: &mut Splitter, channel: &mut Channel, offset: i64, hertz: i
     let spec = channel.spec;
     let (input_rate, rate) = (f64::from(spec.input_rate.get()), f64::from(spec.rate.get()));
     let reach = channel.reach() as usize;
-    let input = tone(spec, hertz, 4 * reach + (300.0 * input_rate / rate) as usize);
+    let input = tone(spec, hertz, 4 * reach + 3 * splitter.history() + (300.0 * input_rate / rate) as usize);
+    let first = spectra::Grid::of(spec.input_rate).first_instant(FAR) as f64;
     channel.tune(offset);
     channel.restart();
     let output = collect(splitter, FAR, input.chunks(1031), channel);
-    let settled = output.iter().zip(0..).skip((reach as f64 * rate / input_rate) as usize + 1);
-    let gains =
-        Vec::from_iter(settled.map(|(&sample, index)| {
-            widened(sample) / turned((hertz - offset) as f64 * f64::from(index) / rate)
-        }));
+    let settled = output.iter().zip(0..).skip(((reach as f64 - first) * rate / input_rate) as usize + 1);
+    let gains = Vec::from_iter(settled.map(|(&sample, index)| {
+        widened(sample)
+            / turned((hertz - offset) as f64 * f64::from(index) / rate + hertz as f64 * first / input_rate)
+    }));
     assert!(gains.len() > 200, "{spec:?}");
     let gain = gains.iter().sum::<Complex64>() / gains.len() as f64;
     (gain, (gains.iter().map(|each| (each - gain).norm_sqr()).sum::<f64>() / gains.len() as f64).sqrt())
@@ -47,6 +48,9 @@ fn check(spec: ChannelSpec, isa: InstructionSet, offsets: impl IntoIterator<Item
     let (input_rate, rate) = (i64::from(spec.input_rate.get()), i64::from(spec.rate.get()));
     let (half, band) = (spec.bandwidth.hz() as i64 / 2, input_rate * 9 / 20);
     let skirt = (input_rate / 20).min(rate / 10).min(half / 2) + 1;
+    // A narrow window's own filters do not know where the band ends.
+    let steepest = passband::STEEPEST_BINS * input_rate as f64 / splitter.history() as f64;
+    let band_skirt = skirt.max(steepest as i64 + 1);
     for offset in offsets {
         let (low, high) = ((offset - half).max(-band), (offset + half).min(band));
         let sweep = |from: i64, to: i64| (0..=12).map(move |step| from + (to - from) * step / 12);
@@ -58,12 +62,12 @@ fn check(spec: ChannelSpec, isa: InstructionSet, offsets: impl IntoIterator<Item
             let (gain, rest) = measure(&mut splitter, &mut channel, offset, hertz);
             let found =
                 format!("{spec:?} at {offset}, tone at {hertz}: gain {gain}, rest {:.1} dB", decibels(rest));
-            assert!(decibels(rest) < -72.0, "{found}");
+            assert!(decibels(rest) < -80.0, "{found}");
             if (low..=high).contains(&hertz) {
                 // The phase shows that the time stamps are right.
                 assert!(decibels(gain.norm()).abs() < 0.1 && gain.arg().abs() < 1e-3, "{found}");
-            } else if hertz <= low - skirt || hertz >= high + skirt {
-                assert!(decibels(gain.norm()) < -72.0, "{found}");
+            } else if (hertz - offset).abs() >= half + skirt || hertz.abs() >= band + band_skirt {
+                assert!(decibels(gain.norm()) < -80.0, "{found}");
             }
         }
     }

@@ -108,10 +108,11 @@ fn outermost(spec: ChannelSpec) -> i64 {
     i64::from(spec.input_rate.get()) * 9 / 20 - spec.bandwidth.hz().div_ceil(2) as i64
 }
 
-/// An offset midway between two bins, if the channel comes off a bank.
+/// An offset midway between two bins, about a third of the way out.
 fn midway(spec: ChannelSpec) -> i64 {
-    let bank = Bank::holding(spec.input_rate, spec.bandwidth);
-    bank.map_or(outermost(spec) / 3, |bank| i64::from(spec.input_rate.get()) * 3 / 2 / bank.bins() as i64)
+    let spacing = f64::from(spec.input_rate.get()) / spectra::Grid::of(spec.input_rate).bins() as f64;
+    let offset = ((outermost(spec) as f64 / 3.0 / spacing).floor() + 0.5) * spacing;
+    (offset as i64).min(outermost(spec))
 }
 
 #[test]
