@@ -20,7 +20,9 @@ use tokio::{
     sync::{oneshot, watch},
 };
 
-use super::{Change, Device, Error, Event, Options, SettingDescription, StreamInfo, stream::Ready};
+use super::{
+    Change, Device, Error, Event, Options, SettingDescription, StreamInfo, ring_end::RingEnd, stream::Ready,
+};
 
 struct Runtime {
     handle: Handle,
@@ -210,13 +212,15 @@ impl Stream {
     fn next_within(&mut self, timeout: Duration) -> Result<Option<Ready>, Error> {
         let began = Instant::now();
         loop {
-            if let Some(ready) = self.inner.step()? {
+            let left = timeout.saturating_sub(began.elapsed());
+            if let Some(ready) =
+                self.inner.step(if left.is_zero() { RingEnd::poll } else { RingEnd::look })?
+            {
                 return Ok(Some(ready));
             }
-            let left = timeout.saturating_sub(began.elapsed());
-            match self.inner.listener() {
+            match self.inner.ring() {
                 Some(_) if left.is_zero() => return Ok(None),
-                Some(listener) => listener.wait(Some(left)),
+                Some(ring) => ring.wait(left),
                 None => {
                     let wait = async { tokio::time::timeout(left, self.inner.wait()).await.ok().transpose() };
                     if self.tuner.runtime.wait_for(wait)?.is_none() {

@@ -23,6 +23,7 @@ pub struct RingEnd {
     pub listener: Arc<Listener>,
     /// The time stamp from which a block calls for draining the socket, unless that has just been done.
     next_drain: Option<BootTime>,
+    has_hung_up: bool,
 }
 
 /// What [`RingEnd::poll`] found.
@@ -47,29 +48,48 @@ impl RingEnd {
             cursor: Cursor::new(Reader::attach(ring.as_fd()).map_err(Error::of_ring)?, start),
             listener,
             next_drain: Some(BootTime::default()),
+            has_hung_up: false,
         })
     }
 
     /// Never waits. After [`Polled::Nothing`], the wake socket becomes readable when there is news.
     pub fn poll(&mut self, buffer: &mut Vec<u64>) -> Result<Polled, Error> {
-        let mut has_hung_up = false;
         loop {
-            match self.cursor.next(buffer).map_err(Error::of_ring)? {
-                Next::Block { block, lapped } => {
-                    let due = *self.next_drain.get_or_insert(block.stamp.time + DRAIN_INTERVAL);
-                    if block.stamp.time >= due && self.listener.drain() == Heard::Wake {
-                        self.next_drain = None;
-                    }
-                    return Ok(Polled::Block { block, lapped });
-                }
-                Next::Nothing(_) if has_hung_up => return Ok(Polled::HungUp),
-                // Whatever was heard, the ring is looked at once more.
-                Next::Nothing(pause) => match self.listener.drain() {
-                    Heard::Wake => self.next_drain = None,
-                    Heard::HangUp => has_hung_up = true,
-                    Heard::Nothing => return Ok(Polled::Nothing(pause)),
-                },
+            let polled = self.look(buffer)?;
+            // Whatever was heard, the ring is looked at once more.
+            if !matches!(polled, Polled::Nothing(_)) || !self.note(self.listener.drain()) {
+                return Ok(polled);
             }
         }
+    }
+
+    /// As [`poll`](Self::poll), for a caller that follows [`Polled::Nothing`] with [`wait`](Self::wait). Together
+    /// they take one system call for each wake-up, and not three.
+    pub fn look(&mut self, buffer: &mut Vec<u64>) -> Result<Polled, Error> {
+        Ok(match self.cursor.next(buffer).map_err(Error::of_ring)? {
+            Next::Block { block, lapped } => {
+                if block.stamp.time >= *self.next_drain.get_or_insert(block.stamp.time + DRAIN_INTERVAL) {
+                    self.note(self.listener.drain());
+                }
+                Polled::Block { block, lapped }
+            }
+            Next::Nothing(_) if self.has_hung_up => Polled::HungUp,
+            Next::Nothing(pause) => Polled::Nothing(pause),
+        })
+    }
+
+    /// Returns when there may be news, and no later than after `timeout`.
+    pub fn wait(&mut self, timeout: Duration) {
+        self.note(self.listener.wait_and_drain(timeout));
+    }
+
+    /// Returns whether anything was heard.
+    fn note(&mut self, heard: Heard) -> bool {
+        match heard {
+            Heard::Wake => self.next_drain = None,
+            Heard::HangUp => self.has_hung_up = true,
+            Heard::Nothing => return false,
+        }
+        true
     }
 }

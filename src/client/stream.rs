@@ -69,7 +69,7 @@ impl Stream {
     pub async fn read(&mut self) -> Result<Event<'_>, Error> {
         tokio::task::coop::consume_budget().await;
         loop {
-            match self.step()? {
+            match self.step(RingEnd::poll)? {
                 Some(ready) => return Ok(self.event(ready)),
                 None => self.wait().await?,
             }
@@ -92,15 +92,18 @@ impl Stream {
         &self.tuner
     }
 
-    /// The next event, if there is one without waiting.
-    pub(super) fn step(&mut self) -> Result<Option<Ready>, Error> {
+    /// The next event, if there is one without waiting. `poll` is the way to ask the ring.
+    pub(super) fn step(
+        &mut self,
+        poll: fn(&mut RingEnd, &mut Vec<u64>) -> Result<Polled, Error>,
+    ) -> Result<Option<Ready>, Error> {
         if self.ready.is_empty() {
             let ring = match &mut self.state {
                 State::Live(ring, _) => ring,
                 State::Recovering(_) => return Ok(None),
                 State::Ended(error) => return Err(error.clone()),
             };
-            match ring.poll(&mut self.buffer)? {
+            match poll(ring, &mut self.buffer)? {
                 Polled::Block { block, lapped } => self.accept(block, lapped),
                 Polled::Nothing(pause) => self.note_pause(pause),
                 Polled::HungUp => self.recover(|tuner| async move {
@@ -128,8 +131,8 @@ impl Stream {
     }
 
     /// What to wait on, unless the stream is being reopened.
-    pub(super) fn listener(&self) -> Option<&Listener> {
-        if let State::Live(ring, _) = &self.state { Some(&ring.listener) } else { None }
+    pub(super) fn ring(&mut self) -> Option<&mut RingEnd> {
+        if let State::Live(ring, _) = &mut self.state { Some(ring) } else { None }
     }
 
     /// Returns when [`step`](Self::step) is worth calling again. Cancel safe.

@@ -6,17 +6,21 @@ use std::{
     io,
     os::fd::{AsFd, BorrowedFd, OwnedFd},
     sync::atomic::{AtomicU64, Ordering},
+    time::Duration,
 };
 
 use rustix::{
     event::{PollFd, PollFlags, Timespec},
     io::Errno,
-    net::{self, AddressFamily, RecvFlags, SendFlags, SocketFlags, SocketType},
+    net::{self, AddressFamily, RecvFlags, SendFlags, SocketFlags, SocketType, sockopt::Timeout},
 };
 
 use super::Start;
 
 const QUIETLY: SendFlags = SendFlags::DONTWAIT.union(SendFlags::NOSIGNAL);
+/// A receive timeout is a whole number of these, so that it seldom has to be set again.
+const TIMEOUT_STEP: Duration = Duration::from_millis(10);
+const LONGEST_TIMEOUT: Duration = Duration::from_secs(60);
 
 /// The writer's end.
 pub struct WakeSender {
@@ -33,7 +37,11 @@ pub struct WakeCounts {
 }
 
 /// The reader's end.
-pub struct Listener(OwnedFd);
+pub struct Listener {
+    socket: OwnedFd,
+    /// The socket's receive timeout, in [`TIMEOUT_STEP`]s.
+    timeout_steps: AtomicU64,
+}
 
 /// Makes a connected pair.
 pub fn pair() -> io::Result<(WakeSender, Listener)> {
@@ -42,7 +50,7 @@ pub fn pair() -> io::Result<(WakeSender, Listener)> {
     // The smallest buffer there is: one pending byte wakes as well as a thousand.
     net::sockopt::set_socket_send_buffer_size(&sender, 0)?;
     let (accepted, refused) = Default::default();
-    Ok((WakeSender { socket: sender, accepted, refused }, Listener(listener)))
+    Ok((WakeSender { socket: sender, accepted, refused }, Listener::from(listener)))
 }
 
 /// How many wake-ups a socket takes while nobody reads it.
@@ -85,7 +93,7 @@ impl Listener {
     /// Takes what [`WakeSender::greet`] sent.
     pub fn greeting(&self) -> io::Result<Start> {
         let mut words = [[0; 8]; 2];
-        match net::recv(&self.0, words.as_flattened_mut(), RecvFlags::DONTWAIT)? {
+        match net::recv(&self.socket, words.as_flattened_mut(), RecvFlags::DONTWAIT)? {
             (16, _) => Ok(Start { block: u64::from_le_bytes(words[0]), index: u64::from_le_bytes(words[1]) }),
             _ => Err(io::ErrorKind::UnexpectedEof.into()),
         }
@@ -93,7 +101,26 @@ impl Listener {
 
     /// Takes the pending wake-ups, without waiting. Look at the ring after this, not before.
     pub fn drain(&self) -> Heard {
-        match net::recv(&self.0, &mut [0; 256], RecvFlags::DONTWAIT) {
+        self.receive(RecvFlags::DONTWAIT)
+    }
+
+    /// Waits and drains, in one system call as a rule. It may give up before `timeout`.
+    pub fn wait_and_drain(&self, timeout: Duration) -> Heard {
+        // The kernel times a socket coarsely, and may be an eighth late. So the last stretch is left to `poll`.
+        let steps = (timeout.min(LONGEST_TIMEOUT) * 3 / 4).div_duration_f64(TIMEOUT_STEP) as u32;
+        let set_timeout = || {
+            net::sockopt::set_socket_timeout(&self.socket, Timeout::Recv, Some(TIMEOUT_STEP * steps)).is_ok()
+        };
+        if steps >= 2 && (self.timeout_steps.load(Ordering::Relaxed) == u64::from(steps) || set_timeout()) {
+            self.timeout_steps.store(steps.into(), Ordering::Relaxed);
+            return self.receive(RecvFlags::empty());
+        }
+        self.wait(Some(timeout));
+        self.drain()
+    }
+
+    fn receive(&self, flags: RecvFlags) -> Heard {
+        match net::recv(&self.socket, &mut [0; 256], flags) {
             Ok((1.., _)) | Err(Errno::INTR) => Heard::Wake,
             Err(Errno::AGAIN) => Heard::Nothing,
             Ok(_) | Err(_) => Heard::HangUp,
@@ -101,9 +128,9 @@ impl Listener {
     }
 
     /// Blocks until there is something to drain, a signal comes, or the time is up.
-    pub fn wait(&self, timeout: Option<std::time::Duration>) {
+    pub fn wait(&self, timeout: Option<Duration>) {
         let timeout = timeout.and_then(|timeout| Timespec::try_from(timeout).ok());
-        let _ = rustix::event::poll(&mut [PollFd::new(&self.0, PollFlags::IN)], timeout.as_ref());
+        let _ = rustix::event::poll(&mut [PollFd::new(&self.socket, PollFlags::IN)], timeout.as_ref());
     }
 }
 
@@ -123,18 +150,18 @@ impl AsFd for WakeSender {
 
 impl AsFd for Listener {
     fn as_fd(&self) -> BorrowedFd<'_> {
-        self.0.as_fd()
+        self.socket.as_fd()
     }
 }
 
 impl From<OwnedFd> for Listener {
     fn from(socket: OwnedFd) -> Self {
-        Self(socket)
+        Self { socket, timeout_steps: AtomicU64::new(0) }
     }
 }
 
 impl From<Listener> for OwnedFd {
     fn from(listener: Listener) -> Self {
-        listener.0
+        listener.socket
     }
 }

@@ -69,13 +69,17 @@ impl Writer {
             self.position = self.position.next_multiple_of(data_size as u64);
         }
         let overwritten = (self.position + bytes as u64).saturating_sub(data_size as u64);
+        let earlier_tail = self.tail;
         while self.tail < self.head
             && (self.starts[(self.tail % slot_count) as usize] < overwritten
                 || self.head - self.tail >= slot_count)
         {
             self.tail += 1;
         }
-        ordering::retire(self.word(TAIL), self.tail);
+        // An open block is reserved again for each addition, and every store to the header is a cache miss.
+        if self.tail != earlier_tail {
+            ordering::retire(self.word(TAIL), self.tail);
+        }
         let offset = self.offset();
         self.mapping.data_mut(offset..offset + bytes)
     }

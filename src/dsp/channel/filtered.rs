@@ -44,7 +44,7 @@ impl Default for Workspace {
 }
 
 pub struct Filtered {
-    hertz_per_bin: f64,
+    input_rate: u32,
     offset_hz: Option<i64>,
     passband: Passband,
     /// Its own, if the workspace's are too small.
@@ -60,11 +60,11 @@ impl Filtered {
         let (length, scratch) = (plan.inverse.len(), plan.inverse.get_inplace_scratch_len());
         let hertz_per_bin = f64::from(spec.input_rate.get()) / grid.bins() as f64;
         let mut filtered = Self {
-            hertz_per_bin,
+            input_rate: spec.input_rate.get(),
             offset_hz: None,
             passband: Passband::new(grid, pass / hertz_per_bin, (stop - pass) / hertz_per_bin),
             frames: (length.max(scratch) > SHARED_LENGTH).then(|| Frames::new(length, scratch)),
-            mixer: Mixer::new(u64::from(spec.input_rate.get()) * length as u64, grid.bins()),
+            mixer: Mixer::new(u64::from(spec.input_rate.get()) * length as u64),
             chain: Chain::new(plan),
         };
         filtered.tune(0);
@@ -73,8 +73,10 @@ impl Filtered {
 
     pub fn tune(&mut self, offset_hz: i64) {
         if self.offset_hz.replace(offset_hz) != Some(offset_hz) {
-            self.passband.tune(offset_hz as f64 / self.hertz_per_bin);
-            self.mixer.tune(offset_hz);
+            // In hertz divided by the number of bins, both the offset and the passband's shift are whole numbers.
+            let offset = i128::from(offset_hz) * self.chain.plan.grid.bins() as i128;
+            self.passband.tune(offset as f64 / f64::from(self.input_rate));
+            self.mixer.tune(offset - i128::from(self.passband.shift()) * i128::from(self.input_rate));
         }
     }
 

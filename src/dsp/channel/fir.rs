@@ -1,4 +1,4 @@
-//! A [`Fir`] is a symmetric filter that may halve the rate.
+//! A [`Fir`] is a filter that may halve the rate.
 //!
 //! Vectors run along time, so no sum crosses lanes. To halve, the even and odd samples are first
 //! deinterleaved; after that a half-band filter, a sharp one and one that keeps its rate are the same loop.
@@ -11,47 +11,40 @@ use super::queue::{MAX_HISTORY, PIECE, Queue, SLACK};
 use crate::quads::{LANES, load, store};
 
 /// Where the odd samples begin in the scratch space.
-const ODD: usize = (MAX_HISTORY + PIECE + SLACK) / 2;
+const ODD: usize = (MAX_HISTORY + PIECE) / 2 + SLACK;
 /// The scratch space that [`filter`] needs, in samples.
 pub const SCRATCH: usize = 2 * ODD;
 /// Sums that are kept in registers together: enough to cover a multiply-add's latency.
 const VECTORS: usize = 8;
 const OUTPUTS: usize = VECTORS * LANES;
+/// The taps in a [`TapGroup`]. With the sums, they fill the registers of a PC.
+const GROUPED: usize = 3;
 
-/// Two samples that share a tap.
-struct Pair {
-    early: u16,
-    late: u16,
-    tap: f32,
+/// Taps whose samples lie one vector apart, so that each vector which is loaded serves them all.
+struct TapGroup {
+    /// The place of the first tap's sample.
+    first: usize,
+    taps: [f32; GROUPED],
 }
 
 pub struct Fir {
     decimation: usize,
     /// The taps on either side of the centre.
     reach: usize,
-    centre: usize,
-    centre_tap: f32,
-    pairs: Box<[Pair]>,
+    groups: Box<[TapGroup]>,
 }
 
 impl Fir {
     /// Builds the filter from the taps of a low-pass of even length. `decimation` is 1 or 2.
     pub fn new(taps: &[f64], decimation: usize) -> Self {
-        let taps = &taps[1..];
-        let reach = taps.len() / 2;
-        let place = |index: usize| (index % decimation * ODD + index / decimation) as u16;
-        let pairs = (0..reach).filter(|&index| taps[index] != 0.0).map(|index| Pair {
-            early: place(index),
-            late: place(2 * reach - index),
-            tap: taps[index] as f32,
-        });
-        Self {
-            decimation,
-            reach,
-            centre: place(reach).into(),
-            centre_tap: taps[reach] as f32,
-            pairs: pairs.collect(),
+        let (mut left, mut groups) = (taps[1..].to_vec(), Vec::new());
+        while let Some(index) = left.iter().position(|&tap| tap != 0.0) {
+            let take =
+                |member| left.get_mut(index + member * LANES * decimation).map_or(0.0, std::mem::take) as f32;
+            let first = index % decimation * ODD + index / decimation;
+            groups.push(TapGroup { first, taps: std::array::from_fn(take) });
         }
+        Self { decimation, reach: left.len() / 2, groups: groups.into() }
     }
 
     /// The number of zeros before the first input that make its instant that of the first output.
@@ -65,7 +58,7 @@ impl Fir {
 
     /// Roughly what an input sample costs a desktop processor.
     pub fn nanoseconds_per_input(&self) -> f64 {
-        (0.4 + 0.07 * self.pairs.len() as f64) / self.decimation as f64
+        (0.4 + 0.12 * self.groups.len() as f64) / self.decimation as f64
     }
 
     /// The most samples that stay in the filter's queue between two runs.
@@ -92,13 +85,8 @@ pub fn filter<S: Simd>(
     };
     let room = &mut output.grow(count)[..count.next_multiple_of(OUTPUTS)];
     for (index, block) in room.chunks_exact_mut(OUTPUTS).enumerate() {
-        let samples = &samples[index * OUTPUTS..];
-        let centre = &samples[fir.centre..][..OUTPUTS];
-        let mut sums = [f32x8::splat(simd, 0.0); VECTORS];
-        for (vector, sum) in sums.iter_mut().enumerate() {
-            *sum = load(simd, &centre[vector * LANES..]) * fir.centre_tap;
-        }
-        for (vector, sum) in add_pairs(simd, sums, &fir.pairs, samples).into_iter().enumerate() {
+        for (vector, sum) in convolve(simd, &fir.groups, &samples[index * OUTPUTS..]).into_iter().enumerate()
+        {
             store(sum, &mut block[vector * LANES..]);
         }
     }
@@ -106,18 +94,14 @@ pub fn filter<S: Simd>(
 }
 
 #[inline(always)]
-fn add_pairs<S: Simd>(
-    simd: S,
-    mut sums: [f32x8<S>; VECTORS],
-    pairs: &[Pair],
-    samples: &[Complex32],
-) -> [f32x8<S>; VECTORS] {
-    for pair in pairs {
-        let (early, late) = (usize::from(pair.early), usize::from(pair.late));
-        let (early, late) = (&samples[early..early + OUTPUTS], &samples[late..late + OUTPUTS]);
+fn convolve<S: Simd>(simd: S, groups: &[TapGroup], samples: &[Complex32]) -> [f32x8<S>; VECTORS] {
+    let mut sums = [f32x8::splat(simd, 0.0); VECTORS];
+    for group in groups {
+        let window = &samples[group.first..][..OUTPUTS + (GROUPED - 1) * LANES];
         for (vector, sum) in sums.iter_mut().enumerate() {
-            let both = load(simd, &early[vector * LANES..]) + load(simd, &late[vector * LANES..]);
-            *sum = both.mul_add(pair.tap, *sum);
+            for (member, &tap) in group.taps.iter().enumerate() {
+                *sum = load(simd, &window[(vector + member) * LANES..]).mul_add(tap, *sum);
+            }
         }
     }
     sums

@@ -16,9 +16,8 @@ use crate::{
 const RUN: usize = 64;
 
 pub struct Mixer {
-    /// The rate is `full_turn / divisor`, which makes a sample's turn a whole number of units.
+    /// The stream's rate, in a unit that makes it and every offset a whole number.
     full_turn: u64,
-    divisor: usize,
     step: i128,
     run: Oscillator,
     done_of_run: usize,
@@ -27,12 +26,11 @@ pub struct Mixer {
 }
 
 impl Mixer {
-    /// A mixer at offset 0 for a stream of `full_turn / divisor` samples a second.
-    pub fn new(full_turn: u64, divisor: usize) -> Self {
+    /// A mixer at offset 0 for a stream at the rate `full_turn`.
+    pub fn new(full_turn: u64) -> Self {
         let (straight, crossed) = split(1.0.into());
         Self {
             full_turn,
-            divisor,
             step: 0,
             run: Oscillator::new(0, 0, full_turn),
             done_of_run: 0,
@@ -41,9 +39,9 @@ impl Mixer {
         }
     }
 
-    /// From now on brings `offset_hz` down to zero. The phase runs on.
-    pub fn tune(&mut self, offset_hz: i64) {
-        let step = -i128::from(offset_hz) * self.divisor as i128;
+    /// From now on brings `offset` down to zero. It has the rate's unit. The phase runs on.
+    pub fn tune(&mut self, offset: i128) {
+        let step = -offset;
         if step == self.step {
             return;
         }

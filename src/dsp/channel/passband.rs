@@ -6,7 +6,7 @@
 
 use std::{ops::Range, sync::LazyLock};
 
-use fearless_simd::{f32x8, prelude::*};
+use fearless_simd::prelude::*;
 use num_complex::Complex32;
 
 use super::{SERVED, spectra::Grid};
@@ -24,6 +24,10 @@ const FLAT: f64 = 0.085;
 const TRANSITION: f64 = 0.904;
 /// The fewest bins between a pass band and its stop band.
 pub const STEEPEST_BINS: f64 = TRANSITION * NARROWEST_EDGE_BINS;
+
+/// A shift by so many bins makes whole turns from a frame's start to its kept part, and to the next frame. So the
+/// frames join up with no correction of their phase, also when the channel is retuned between two.
+const SHIFT_STEP: usize = 8;
 
 const STEPS: usize = 1024;
 static EDGE: LazyLock<Vec<f64>> = LazyLock::new(|| {
@@ -56,7 +60,7 @@ impl Passband {
     pub fn new(grid: Grid, half_width: f64, transition: f64) -> Self {
         LazyLock::force(&EDGE);
         let edge_width = transition.max(STEEPEST_BINS) / TRANSITION;
-        let most = ((2.0 * (half_width + edge_width)) as usize + 2 * LANES).min(grid.bins());
+        let most = ((2.0 * (half_width + edge_width)) as usize + SHIFT_STEP + LANES).min(grid.bins());
         Self { grid, half_width, edge_width, bins: 0..0, weights: Buffer::zeroed(most) }
     }
 
@@ -67,7 +71,8 @@ impl Passband {
         let high = count / 2.0 + (offset + self.half_width).min(SERVED * count / 2.0);
         let (rises_from, falls_from) = (low - (1.0 - FLAT) * width, high - FLAT * width);
         let end = ((falls_from + width).min(count).ceil() as usize).next_multiple_of(LANES);
-        self.bins = if low <= high { rises_from.ceil() as usize / LANES * LANES..end } else { 0..0 };
+        self.bins =
+            if low <= high { rises_from.ceil() as usize / SHIFT_STEP * SHIFT_STEP..end } else { 0..0 };
         for (weight, bin) in self.weights.iter_mut().zip(self.bins.clone().map(|bin| bin as f64)) {
             // The inverse transform does not divide by the length.
             *weight =
@@ -83,24 +88,28 @@ impl Passband {
         self.weights.memory()
     }
 
-    /// Makes `folded` the spectrum of the filtered frame, sampled at that length's rate.
-    ///
-    /// The channel is not mixed down: each bin goes where sampling would fold it. So the frames join up with no
-    /// correction of their phase, also when the channel is retuned between two.
+    /// The signed number of the bin that [`apply`](Self::apply) moves to zero hertz.
+    pub fn shift(&self) -> i64 {
+        self.bins.start as i64 - self.grid.bins() as i64 / 2
+    }
+
+    /// Makes `folded` the spectrum of the filtered frame, shifted down and sampled at that length's rate.
     #[inline(always)]
     pub fn apply<S: Simd>(&self, simd: S, spectrum: &[Complex32], folded: &mut [Complex32]) {
-        let (folded, mut bins) =
-            (folded.as_chunks_mut::<LANES>().0, spectrum[self.bins()].as_chunks::<LANES>().0);
-        let mut weights = self.weights.as_chunks::<LANES>().0;
-        folded.iter_mut().for_each(|quad| store(f32x8::splat(simd, 0.0), quad));
-        let first = (self.bins.start as i32 - self.grid.bins() as i32 / 2) / LANES as i32;
-        let mut place = first.rem_euclid(folded.len() as i32) as usize;
-        while !bins.is_empty() {
-            let count = bins.len().min(folded.len() - place);
-            for ((sum, bin), weight) in folded[place..].iter_mut().zip(bins).zip(weights) {
+        let folded = folded.as_chunks_mut::<LANES>().0;
+        let (mut bins, mut weights) =
+            (spectrum[self.bins()].as_chunks::<LANES>().0, self.weights.as_chunks::<LANES>().0);
+        for ((product, bin), weight) in folded.iter_mut().zip(bins).zip(weights) {
+            store(load(simd, bin) * load(simd, weight), product);
+        }
+        if bins.len() < folded.len() {
+            folded[bins.len()..].as_flattened_mut().fill(Complex32::ZERO);
+        }
+        while bins.len() > folded.len() {
+            (bins, weights) = (&bins[folded.len()..], &weights[folded.len()..]);
+            for ((sum, bin), weight) in folded.iter_mut().zip(bins).zip(weights) {
                 store(load(simd, bin).mul_add(load(simd, weight), load(simd, sum)), sum);
             }
-            (bins, weights, place) = (&bins[count..], &weights[count..], 0);
         }
     }
 }

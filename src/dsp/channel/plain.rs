@@ -22,11 +22,11 @@ pub struct Whole {
 
 impl Whole {
     pub fn new(spec: ChannelSpec) -> Self {
-        Self { mixer: Mixer::new(spec.input_rate.get().into(), 1), output: Queue::new(MAX_INPUT) }
+        Self { mixer: Mixer::new(spec.input_rate.get().into()), output: Queue::new(MAX_INPUT) }
     }
 
     pub fn tune(&mut self, offset_hz: i64) {
-        self.mixer.tune(offset_hz);
+        self.mixer.tune(offset_hz.into());
         if offset_hz == 0 {
             self.mixer.restart();
         }

@@ -16,15 +16,14 @@ use std::{ops::Range, sync::Arc};
 use airspyd_model::SampleRate;
 use fearless_simd::{dispatch, f32x8, f64x4, prelude::*};
 use fearless_simd_macros::simd;
-use num_complex::Complex32;
+use num_complex::{Complex32, Complex64};
 use rustfft::{Fft, FftDirection};
 
 use crate::{
     InstructionSet,
-    lanes::swap_parts,
     oscillator::turned,
     packing::MID_CODE,
-    quads::{Buffer, LANES, Quad, load, store},
+    quads::{Buffer, Factors, LANES, Quad, load, split, store},
 };
 
 /// Closer bins would make a longer transform. Wider ones would leave a voice channel more to do by itself.
@@ -87,15 +86,16 @@ pub fn kept(length: usize) -> Range<usize> {
 pub trait Sample: Copy {
     const IS_CODES: bool;
 
-    fn to_complex(self) -> Complex32;
+    /// Converts as many as fit.
+    fn convert(samples: &[Self], output: &mut [Complex32]);
 }
 
 impl Sample for Complex32 {
     const IS_CODES: bool = false;
 
     #[inline(always)]
-    fn to_complex(self) -> Complex32 {
-        self
+    fn convert(samples: &[Self], output: &mut [Complex32]) {
+        output.iter_mut().zip(samples).for_each(|(place, sample)| *place = *sample);
     }
 }
 
@@ -104,11 +104,34 @@ impl Sample for [u16; 2] {
     const IS_CODES: bool = true;
 
     #[inline(always)]
-    fn to_complex(self) -> Complex32 {
+    fn convert(samples: &[Self], output: &mut [Complex32]) {
         // A frame has twice as many codes as bins, and each bin is a sum of two.
         const SCALE: f32 = 1.0 / 4.0 / MID_CODE as f32;
-        let [even, odd] = self.map(|code| (i32::from(code) - i32::from(MID_CODE)) as f32 * SCALE);
-        Complex32::new(even, odd)
+        for (place, &code) in
+            bytemuck::cast_slice_mut::<_, f32>(output).iter_mut().zip(samples.as_flattened())
+        {
+            *place = (f32::from(code) - f32::from(MID_CODE)) * SCALE;
+        }
+    }
+}
+
+/// The factors -j·e^(-jπs/N), as a product of two small tables.
+struct Twiddles {
+    of_segment: Box<[Complex64]>,
+    /// Within a segment, in the two halves of [`split`].
+    straight: [Complex32; SEGMENT],
+    crossed: [Complex32; SEGMENT],
+}
+
+impl Twiddles {
+    fn new(bins: usize) -> Self {
+        let turn = |bin: usize| turned(-(bin as f64) / (2 * bins) as f64);
+        let within: [_; SEGMENT] = std::array::from_fn(|bin| split(turn(bin)));
+        Self {
+            of_segment: (0..bins).step_by(SEGMENT).map(|first| -Complex64::I * turn(first)).collect(),
+            straight: within.map(|(straight, _)| straight),
+            crossed: within.map(|(_, crossed)| crossed),
+        }
     }
 }
 
@@ -123,8 +146,7 @@ pub struct Spectra {
     next_frame: isize,
     frame: Buffer,
     scratch: Buffer,
-    /// -j·e^(-jπs/N)
-    twiddles: Buffer,
+    twiddles: Twiddles,
     is_read: Box<[bool]>,
     spectra: Buffer,
     count: usize,
@@ -133,7 +155,6 @@ pub struct Spectra {
 impl Spectra {
     pub fn new(grid: Grid, isa: InstructionSet) -> Self {
         let (bins, transform) = (grid.bins, isa.plan_fft(grid.bins, FftDirection::Forward));
-        let twiddle = |bin: usize| turned(-0.25 - bin as f64 / (2 * bins) as f64);
         let mut spectra = Self {
             grid,
             isa,
@@ -143,7 +164,7 @@ impl Spectra {
             frame: Buffer::zeroed(bins + 1),
             scratch: Buffer::zeroed(transform.get_inplace_scratch_len()),
             transform,
-            twiddles: (0..bins).map(twiddle).map(|w| Complex32::new(w.re as f32, w.im as f32)).collect(),
+            twiddles: Twiddles::new(bins),
             is_read: vec![false; bins / SEGMENT].into(),
             spectra: Buffer::zeroed(FRAMES_AT_ONCE * (bins + PADDING)),
             count: 0,
@@ -226,10 +247,8 @@ impl Spectra {
 }
 
 #[simd]
-fn convert<S: Simd, T: Sample>(_simd: S, input: &[T], output: &mut [Complex32]) {
-    for (place, sample) in output.iter_mut().zip(input) {
-        *place = sample.to_complex();
-    }
+fn convert<S: Simd, T: Sample>(_simd: S, samples: &[T], output: &mut [Complex32]) {
+    T::convert(samples, output);
 }
 
 /// Makes the chosen bins of the band from the transform of pairs of codes, which has its first value again at its end.
@@ -237,7 +256,7 @@ fn convert<S: Simd, T: Sample>(_simd: S, input: &[T], output: &mut [Complex32]) 
 fn unpair<S: Simd>(
     simd: S,
     pairs: &[Complex32],
-    twiddles: &[Complex32],
+    twiddles: &Twiddles,
     is_read: &[bool],
     spectrum: &mut [Complex32],
 ) {
@@ -245,17 +264,16 @@ fn unpair<S: Simd>(
     let segments = spectrum.as_chunks_mut::<SEGMENT>().0.iter_mut().zip(is_read).enumerate();
     for (number, (segment, _)) in segments.filter(|(_, (_, is_read))| **is_read) {
         let first = number * SEGMENT;
-        let (direct, twiddles) = (quads(pairs, first), quads(twiddles, first));
-        let mirrored = quads(pairs, pairs.len() - first - SEGMENT);
+        let (direct, mirrored) = (quads(pairs, first), quads(pairs, pairs.len() - first - SEGMENT));
+        let of_segment = Factors::splat(simd, twiddles.of_segment[number]);
         for (index, bins) in segment.as_chunks_mut::<LANES>().0.iter_mut().enumerate() {
-            let (direct, w) = (load(simd, &direct[index]), load(simd, &twiddles[index]));
             // A sample moves as one 64-bit lane.
             let mirrored: f64x4<S> = load(simd, &mirrored[mirrored.len() - 1 - index]).bitcast();
-            let mirrored: f32x8<S> = mirrored.reverse().bitcast();
+            let (direct, mirrored) = (load(simd, &direct[index]), mirrored.reverse().bitcast::<f32x8<S>>());
             let (sum, difference) = (mirrored.mul_add(signs, direct), mirrored.mul_add(-signs, direct));
-            let re = f32x8::simd_from(simd, [w[0], w[0], w[2], w[2], w[4], w[4], w[6], w[6]]);
-            let im = f32x8::simd_from(simd, [w[1], w[1], w[3], w[3], w[5], w[5], w[7], w[7]]);
-            store(difference.mul_add(re, (swap_parts(difference) * im).mul_add(-signs, -sum)), bins);
+            let within =
+                Factors::load(simd, &twiddles.straight[index * LANES..], &twiddles.crossed[index * LANES..]);
+            store(of_segment.times(within.times(difference)) - sum, bins);
         }
     }
 }

@@ -203,3 +203,27 @@ fn a_halved_channel_shows_a_pulse_with_its_gain_at_the_instant_that_it_came() {
     }
     assert_eq!(count, 1250);
 }
+
+#[test]
+fn a_tone_keeps_its_level_and_phase_while_a_channel_glides_over_many_bins() {
+    const TONE: i64 = 1_234_567;
+    let input = Vec::from_iter((0..60 * BLOCK as i64).map(|index| {
+        Complex32::cis(
+            std::f32::consts::TAU * (TONE * index % i64::from(INPUT_RATE)) as f32 / INPUT_RATE as f32,
+        )
+    }));
+    for spec in [specs()[1], specs()[2], specs()[3]] {
+        let (mut splitter, mut channel, mut output) =
+            (splitter(), tuned(spec, TONE), Vec::<Complex32>::new());
+        for (block, number) in input.chunks(BLOCK).zip(0..) {
+            channel.tune(TONE - 15_000 + 500 * number);
+            feed(&mut splitter, FAR + number as u64 * BLOCK as u64, block, &mut channel);
+            output.extend(floats(&channel));
+        }
+        // From one sample to the next, the turn changes by no more than one step of the tuning.
+        let turns =
+            Vec::from_iter(output[output.len() / 10..].windows(2).map(|pair| pair[1] * pair[0].conj()));
+        let step = std::f32::consts::TAU * 500.0 / spec.rate.get() as f32;
+        assert!(turns.windows(2).all(|pair| (pair[1] - pair[0]).norm() < 1.2 * step + 1e-3), "{spec:?}");
+    }
+}
