@@ -96,7 +96,7 @@ fn channels_of_every_kind_allocate_nothing_as_they_run_move_and_restart() {
         channel(10_000_000, 8_000_000, ChannelKind::Whole),
     ];
     assert_no_allocation(|| {
-        // Each round begins with a break in the positions, and the last leaves the banks unread.
+        // Each round begins with a break in the positions, and the last leaves the spectra unread.
         for (round, first) in [(1, 0), (2, 0), (3, 3)] {
             let mut position = round << 32;
             for length in LENGTHS {

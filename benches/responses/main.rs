@@ -127,9 +127,9 @@ fn channel() -> Vec<Curve> {
     let spec =
         ChannelSpec { input_rate, rate, bandwidth: Frequency::from_hz(12_500), kind: ChannelKind::Filtered };
     let (mut splitter, mut channels) = (Splitter::new(input_rate), [Channel::new(spec)]);
-    // The bank has 256 bins of 39 062.5 Hz.
+    // The bins of the shared FFT are 1220.7 Hz apart.
     let curves =
-        [("channel, on a bin", 1_250_000), ("channel, between two bins", 1_269_531)].map(|(name, offset)| {
+        [("channel, on a bin", 1_250_000), ("channel, between two bins", 1_250_610)].map(|(name, offset)| {
             channels[0].tune(offset);
             Curve::sweep(name, -100.0, 100.0, 1600, |khz| {
                 let input = floats((offset as f64 + 1e3 * khz) / 1e7, 65_536);

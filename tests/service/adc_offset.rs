@@ -59,7 +59,7 @@ fn a_slip_is_noticed_and_the_offset_is_not_taken_for_one() {
 fn channels_at_either_edge_of_the_band_are_as_quiet_as_in_its_middle() {
     for rest in RESTS {
         let station = r2(rest, "noise=-70");
-        // One for each filter bank, and one that takes the converter's output.
+        // The first has filters of its own, and the others only their passband.
         for (width, rate) in [(12_500, "48k"), (100_000, "125k"), (200_000, "250k")] {
             let noise = |centre: i64| {
                 let request = channel(&centre.to_string()).device("A1").bandwidth(hz(&width.to_string()));

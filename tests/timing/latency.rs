@@ -2,6 +2,7 @@
 
 use std::{
     fs,
+    process::Stdio,
     time::{Duration, Instant},
 };
 
@@ -9,8 +10,12 @@ use crate::prelude::*;
 
 /// How often this thread has gone to sleep.
 fn sleeps() -> u128 {
-    let status = fs::read_to_string("/proc/thread-self/status").unwrap();
-    status
+    sleeps_in("/proc/thread-self/status")
+}
+
+fn sleeps_in(status: &str) -> u128 {
+    fs::read_to_string(status)
+        .unwrap()
         .lines()
         .find_map(|line| line.strip_prefix("voluntary_ctxt_switches:"))
         .unwrap()
@@ -70,5 +75,30 @@ fn the_longest_rewind_goes_with_the_longest_latency() {
             channel("100.2M").rewind(Duration::from_millis(500)).latency(StreamRequest::LONGEST_LATENCY);
         assert_eq!(station.read(request).skip_until(|reading| reading.delivered > 48_000).gaps, []);
         station.ctl("rx --latency 251ms -o out").fails(1, &["251ms", "250ms"]);
+    });
+}
+
+#[test]
+fn rx_and_record_are_woken_seldom_unless_a_pipe_takes_the_whole_band_or_they_are_told() {
+    alone(100, || {
+        let station = one_r2();
+        for (arguments, milliseconds) in [
+            ("rx --channel 100.2M -o -", 20),
+            ("rx --channel 100.2M -o out", 100),
+            ("rx -o out", 100),
+            ("record --channel 100.2M recording", 100),
+            ("rx -o -", 0),
+            ("rx --channel 100.2M --latency 0 -o out", 0),
+        ] {
+            let (reader, mut notes) = Process::complaining(station.ctl(arguments).stdout(Stdio::null()));
+            notes.expect("receiving");
+            let status = format!("/proc/{}/status", reader.id());
+            let (before, began) = (sleeps_in(&status), Instant::now());
+            station.read(channel("100.3M")).skip_until(|reading| reading.delivered > 24_000);
+            let (woken, elapsed) = (sleeps_in(&status) - before, began.elapsed().as_millis());
+            let expected =
+                if milliseconds == 0 { elapsed / 20 + 4..u128::MAX } else { 1..elapsed / milliseconds + 4 };
+            assert!(expected.contains(&woken), "{arguments}: {woken} times in {elapsed} ms");
+        }
     });
 }

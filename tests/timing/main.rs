@@ -10,6 +10,7 @@ mod prelude;
 #[path = "../support/mod.rs"]
 mod support;
 
+mod benchmark;
 mod continuity;
 mod isolation;
 mod latency;
