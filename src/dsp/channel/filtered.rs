@@ -116,8 +116,9 @@ fn run<S: Simd>(simd: S, channel: &mut Filtered, spectra: &Spectra, workspace: &
         let samples = &mut samples[..count * length];
         for (frame, spectrum) in samples.chunks_exact_mut(length).zip(&mut spectra) {
             passband.apply(simd, spectrum, frame);
+            // Given two frames at once, rustfft's 128-bit code rounds differently.
+            chain.plan.inverse.process_with_scratch(frame, scratch);
         }
-        chain.plan.inverse.process_with_scratch(samples, scratch);
         for frame in 1..count {
             let start = frame * length;
             samples.copy_within(start + kept.start..start + kept.end, kept.start + frame * kept.len());
