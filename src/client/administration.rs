@@ -60,8 +60,8 @@ fn rank(client: &Client, option: &str, is_on: bool) -> Result<Vec<Serial>, Error
     Ok(paths.iter().filter_map(|path| dbus::device_at(path)).collect())
 }
 
-/// Whether the pool could serve each of these channels, if they were all that is open.
-pub fn can_cover(client: &Client, channels: &[ChannelParams]) -> Result<Vec<bool>, Error> {
+/// The receiver that would serve each of these channels, if they were all that is open.
+pub fn preview_channels(client: &Client, channels: &[ChannelParams]) -> Result<Vec<Option<Serial>>, Error> {
     let triple = |channel: &ChannelParams| {
         let width = u32::try_from(channel.width().hz()).unwrap_or(u32::MAX);
         (channel.centre.unwrap_or_default().hz(), channel.rate.get(), width)
@@ -70,7 +70,7 @@ pub fn can_cover(client: &Client, channels: &[ChannelParams]) -> Result<Vec<bool
     let paths = ask(client, async |daemon| {
         daemon.call(daemon.manager().await?.preview_channels(&centres, &rates, &widths)).await
     })?;
-    Ok(paths.iter().map(|path| dbus::device_at(path).is_some()).collect())
+    Ok(paths.iter().map(|path| dbus::device_at(path)).collect())
 }
 
 /// Has the configuration file read again.

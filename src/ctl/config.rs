@@ -4,7 +4,7 @@ use airspyd_client::{
     Device,
     administration::{self, Configuration},
 };
-use airspyd_model::{Beacon, Key, Kind, Value};
+use airspyd_model::{Beacon, Key, Kind, Serial, Value};
 use airspyd_report::{json, terminal};
 use serde_json::Value as Json;
 use toml::Value as Toml;
@@ -44,7 +44,7 @@ fn heading(table: &str, name: &str) -> String {
     format!("[{table}.\"{}\"]", name.replace('\\', "\\\\").replace('"', "\\\""))
 }
 
-fn beacon_section(Beacon { name, frequencies, bandwidth, min_snr_db, .. }: &Beacon) -> String {
+pub fn beacon_section(Beacon { name, frequencies, bandwidth, min_snr_db, .. }: &Beacon) -> String {
     let frequency = match &frequencies[..] {
         [only] => Toml::from(only.to_string()),
         several => Vec::from_iter(several.iter().map(ToString::to_string)).into(),
@@ -55,12 +55,29 @@ fn beacon_section(Beacon { name, frequencies, bandwidth, min_snr_db, .. }: &Beac
     )
 }
 
-fn section(device: &Device, configuration: &Configuration) -> String {
-    let mut lines =
-        vec![heading("device", &terminal::short_name(device)), format!("serial = \"{}\"", device.serial)];
-    lines.extend(configuration.chosen.iter().map(|(key, value)| format!("{key} = {}", spell(*key, value))));
-    lines.extend(configuration.locked.then(|| "locked = true".to_owned()));
-    lines.extend(configuration.ignore.then(|| "ignore = true".to_owned()));
+fn section(device: &Device, Configuration { chosen, locked, ignore, .. }: &Configuration) -> String {
+    device_section(
+        &device.alias,
+        device.serial,
+        chosen.iter().map(|(key, value)| (*key, value)),
+        *locked,
+        *ignore,
+    )
+}
+
+/// A receiver without an alias is named by its serial.
+pub fn device_section<'a>(
+    alias: &str,
+    serial: Serial,
+    settings: impl Iterator<Item = (Key, &'a Value)>,
+    locked: bool,
+    ignore: bool,
+) -> String {
+    let name = if alias.is_empty() { &serial.to_string() } else { alias };
+    let mut lines = vec![heading("device", name), format!("serial = \"{serial}\"")];
+    lines.extend(settings.map(|(key, value)| format!("{key} = {}", spell(key, value))));
+    lines.extend(locked.then(|| "locked = true".to_owned()));
+    lines.extend(ignore.then(|| "ignore = true".to_owned()));
     lines.join("\n")
 }
 

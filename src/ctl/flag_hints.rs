@@ -69,23 +69,27 @@ const MEANINGS: &[Meaning] = &[
     Meaning { what: "the modulation", foreign: &["-M", "--modulation"], ours: &["mode"], setting: None },
 ];
 
-/// The same error, with better suggestions if it is about a flag whose meaning is known.
+/// The same error with the command's plain usage, and with better suggestions if it is about a flag whose meaning
+/// is known.
 pub fn improve(
     mut error: clap::Error,
-    program: &Command,
+    mut program: Command,
     words: impl Iterator<Item = OsString>,
 ) -> clap::Error {
+    program.build();
+    let command = words.fold(&program, |command, word| command.find_subcommand(word).unwrap_or(command));
+    // clap's own shows each option that was given as if it were required, even one from the environment.
+    if error.get(ContextKind::Usage).is_some() {
+        error.insert(ContextKind::Usage, ContextValue::StyledStr(command.clone().render_usage()));
+    }
     let (ErrorKind::UnknownArgument, Some(ContextValue::String(flag))) =
         (error.kind(), error.get(ContextKind::InvalidArg))
     else {
         return error;
     };
-    let command = words.fold(program, |command, word| command.find_subcommand(word).unwrap_or(command));
     let hints = hints(flag, command);
     if !hints.is_empty() {
-        // The usage line would show the flag that clap guessed.
         error.remove(ContextKind::SuggestedArg);
-        error.remove(ContextKind::Usage);
         error.insert(
             ContextKind::Suggested,
             ContextValue::StyledStrs(hints.into_iter().map(Into::into).collect()),

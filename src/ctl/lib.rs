@@ -9,13 +9,17 @@ mod capture;
 mod config;
 mod doctor;
 mod dsp;
+mod examples;
 mod flag_hints;
+mod get;
 mod list;
 mod listen;
+mod megahertz;
 mod monitor;
 mod output_file;
 mod progress;
 mod record;
+mod rounding;
 mod run;
 mod rx;
 mod set;
@@ -31,13 +35,13 @@ use std::{fmt::Display, io, process::ExitCode, time::Duration};
 use airspyd_client::{Options, blocking::Client};
 use airspyd_model::{Bus, printable};
 use airspyd_report::{json, terminal};
-use clap::{CommandFactory, Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 /// Lists, controls and reads the receivers that airspyd serves.
 #[derive(Parser)]
 #[command(name = "airspyctl", version)]
 #[command(after_help = "DEV is a receiver's serial or alias. It may be left out when there is one receiver.")]
-pub struct Arguments {
+struct Arguments {
     #[command(flatten)]
     context: Context,
     #[command(subcommand)]
@@ -102,6 +106,8 @@ enum Command {
     Status(Target),
     /// Print every change as it happens
     Watch,
+    /// Print one setting's bare value, for scripts
+    Get(get::Arguments),
     /// Change a receiver's settings, all or none
     Set(set::Arguments),
     /// Hand a receiver to a program that opens USB itself
@@ -129,7 +135,7 @@ enum Command {
     Run(run::Arguments),
     /// Serve a live page, metrics, rtl_tcp and SpyServer's protocol
     Serve(airspyd_serve::Arguments),
-    /// Print the sources for trunk-recorder or OP25, from a list of frequencies
+    /// Configure airspyd, trunk-recorder or OP25 for a site, from its frequencies or the files that list them
     Station(station::Arguments),
     /// Measure a signal of known frequency, and print the ppm to set
     Calibrate(calibrate::Arguments),
@@ -155,16 +161,22 @@ enum Command {
     Dsp(dsp::Command),
 }
 
+/// The command line and its help.
+pub fn command() -> clap::Command {
+    examples::add(Arguments::command(), &[])
+}
+
 /// The whole of the `airspyctl` program.
 pub fn main() -> ExitCode {
-    let Arguments { context, command } = Arguments::try_parse().unwrap_or_else(|error| {
-        flag_hints::improve(error, &Arguments::command(), std::env::args_os()).exit()
-    });
+    let parsed = command().try_get_matches().and_then(|matches| Arguments::from_arg_matches(&matches));
+    let Arguments { context, command } =
+        parsed.unwrap_or_else(|error| flag_hints::improve(error, command(), std::env::args_os()).exit());
     airspyd_log::abort_on_panic("airspyctl");
     let outcome = match command {
         Command::List => list::run(&context),
         Command::Status(target) => status::run(&context, &target),
         Command::Watch => watch::run(&context),
+        Command::Get(arguments) => get::run(&context, &arguments),
         Command::Set(arguments) => set::run(&context, &arguments),
         Command::Release { target, undo } => administration::release(&context, &target, undo),
         Command::Restart(target) => administration::restart(&context, &target),

@@ -94,6 +94,17 @@ impl Progress {
         self.note(json!({ "event": "paused", "cause": cause.name() }), format!("waiting: {explanation}"));
     }
 
+    pub fn warn(&self, warning: &str) {
+        self.note(json!({ "event": "warning", "text": warning }), format!("warning: {warning}"));
+    }
+
+    /// For what a program that reads JSON can work out itself.
+    pub fn remark(&self, text: &str) {
+        if !self.json {
+            self.line.suspend(|| terminal::note(text));
+        }
+    }
+
     fn note(&self, json: Json, text: String) {
         self.line.suspend(|| terminal::note(if self.json { json.to_string() } else { text }));
     }

@@ -49,7 +49,9 @@ use crate::sim::Spec;
 
 /// Serves every Airspy receiver on this machine to any number of programs.
 #[derive(Parser)]
-#[command(name = "airspyd", version)]
+#[command(name = "airspyd", version, override_usage = "airspyd [OPTIONS]")]
+#[command(after_help = "Examples:\n  airspyd --check-config --config station.toml\n  \
+    airspyd --bus session --simulate r2,tone=101M@-20")]
 pub struct Arguments {
     /// The message bus to serve on
     #[arg(long, env = "AIRSPYD_BUS", value_name = "system|session|ADDRESS", default_value = "system")]

@@ -54,8 +54,10 @@ impl Content {
             Some(Encoding::Cf32)
         } else if self.words().all(|word| word < 4096) && (mean(words()) - 2048.0).abs() < 256.0 {
             (count_distinct(self.words()) > 2).then_some(Encoding::Ru16)
+        } else if self.is_32_bit() {
+            None
         } else if is_16_bit {
-            (!self.is_32_bit()).then_some(Encoding::Cs16)
+            Some(Encoding::Cs16)
         } else if is_8_bit(128) {
             Some(Encoding::Cu8)
         } else {
@@ -146,6 +148,14 @@ mod tests {
         }
         let faint = content(2e-4, |x| ((x * 32768.0).round() as i16).to_le_bytes());
         assert_eq!(faint.plain_format(), Some(Encoding::Cs16));
+    }
+
+    #[test]
+    fn words_of_32_bits_are_taken_for_no_other_format_at_any_level() {
+        for bits in 4..31 {
+            let words = content(0.4, |x| ((x * f64::from(1 << bits)).round() as i32).to_le_bytes());
+            assert_eq!(words.plain_format(), None, "with {bits} bits");
+        }
     }
 
     #[test]

@@ -8,7 +8,7 @@ use std::{
 };
 
 use super::{
-    Content, Description, Encoding, Error, Named, Problem, archive, describe_path, has_extension,
+    Content, Description, Encoding, Error, Named, Problem, archive, describe_path, has_extension, sdriq,
     sigmf::{self, Metadata},
     wav,
 };
@@ -31,6 +31,8 @@ pub struct Dataset {
     pub(super) end_byte: Option<u64>,
     /// What has been read already from `first_byte` on.
     pub(super) start: Vec<u8>,
+    /// How many bits of each value the metadata or the header says are in use, or 0 for all.
+    used_bits: u64,
     /// What the caller says.
     pub given: Description,
     /// What the metadata or the header says.
@@ -51,7 +53,8 @@ impl Dataset {
         let header = metadata.description(given).map_err(|problem| Error::new(&meta, problem))?;
         let data = metadata.data_path(&meta);
         let dataset = Self::open_file(&data, given).map_err(|error| Error::new(&data, error))?;
-        Ok(Self { metadata_path: Some(meta), metadata: Some(metadata), header, ..dataset })
+        let used_bits = metadata.global.used_bits;
+        Ok(Self { metadata_path: Some(meta), metadata: Some(metadata), header, used_bits, ..dataset })
     }
 
     /// The files being read: the samples, and any metadata.
@@ -81,6 +84,11 @@ impl Dataset {
             }),
         ];
         notes.into_iter().flatten().reduce(|first, second| format!("{first}; {second}"))
+    }
+
+    /// What brings full scale to 1 after decoding. SDRangel keeps values of 24 bits in words of 32.
+    pub(super) fn scale(&self, encoding: Encoding) -> f32 {
+        if encoding == Encoding::Cs32 && self.used_bits == 24 { 256.0 } else { 1.0 }
     }
 
     /// Whether it has SigMF metadata, whose datatype can be trusted.
@@ -131,6 +139,7 @@ impl Dataset {
             end_byte: status.is_file().then_some(status.len()),
             file,
             start: Vec::new(),
+            used_bits: 0,
             given,
             header: Description::default(),
             named: describe_path(path),
@@ -142,7 +151,7 @@ impl Dataset {
         (&self.file).take(missing as u64).read_to_end(&mut self.start).map(drop)
     }
 
-    /// Moves past a WAV header or into an archive, if the file is either.
+    /// Moves past a header or into an archive, if the file has one or is one.
     fn read_container(mut self) -> Result<Self, Problem> {
         self.read_start(MAGIC_BYTES)?;
         let is_named = |extension| has_extension(&self.path, extension);
@@ -153,6 +162,16 @@ impl Dataset {
             self.enter_wav()?;
         } else if archive::has_magic(&self.start) {
             self.enter_archive()?;
+        } else if let Some(header) = sdriq::read_header(&self.start)? {
+            self.start.drain(..sdriq::HEADER_BYTES);
+            self.first_byte += sdriq::HEADER_BYTES as u64;
+            (self.header, self.used_bits) = (header.description, header.bits);
+        } else if is_named(sdriq::EXTENSION) && self.given.encoding.is_none() {
+            return Err(Problem::Malformed(
+                "its header fails its checksum, so it is damaged or from before SDRangel 4.2.1; mend it with \
+                 SDRangel's rescuesdriq"
+                    .to_owned(),
+            ));
         } else if is_named(sigmf::ARCHIVE) && self.given.encoding.is_none() {
             return Err(Problem::Malformed("it is not a SigMF archive, which is a tar file".to_owned()));
         }
@@ -187,6 +206,7 @@ impl Dataset {
         };
         let (metadata, data) = archive::find_recording(&self.file)?;
         self.header = metadata.description(self.given)?;
+        self.used_bits = metadata.global.used_bits;
         self.metadata = Some(metadata);
         (self.first_byte, self.end_byte) = (data.start, Some(data.end.min(size)));
         self.start.clear();

@@ -1,4 +1,4 @@
-//! Sample files as people save them: SigMF, WAV, or bare samples under a descriptive name.
+//! Sample files as people save them: SigMF, WAV, SDRangel's `.sdriq`, or bare samples under a descriptive name.
 //!
 //! A [`Dataset`] is an opened file with a [`Description`] from each source: flags override a header or
 //! metadata, and that overrides the name. A [`Reader`] streams its samples, so memory does not depend on
@@ -11,6 +11,7 @@ mod encoding;
 mod metadata_writer;
 mod name;
 mod reader;
+mod sdriq;
 pub mod sigmf;
 #[cfg(test)]
 mod tests;
@@ -26,7 +27,7 @@ pub use encoding::Encoding;
 pub use metadata_writer::CaptureEntry;
 pub use name::{Named, describe_path, file_name};
 pub use reader::Reader;
-pub use text::read_text;
+pub use text::{read_text, read_text_from};
 pub use wav::WavFormat;
 pub use writer::{Pair, Recording, Writer};
 

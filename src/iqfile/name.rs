@@ -1,6 +1,6 @@
 //! Names that say what a file holds, such as `meter_433.92M_250k.cu8`.
 //!
-//! [`describe_path`] knows the patterns of Gqrx and Universal Radio Hacker. In any other name it looks for
+//! [`describe_path`] knows the patterns of Gqrx, SDRTrunk and Universal Radio Hacker. In any other name it looks for
 //! quantities: `Hz` marks the centre and `sps` the rate, and those with a bare prefix are told apart by
 //! order and size. What could be read in two ways is left unknown. [`file_name`] makes such names.
 
@@ -129,7 +129,7 @@ fn describe(name: &str) -> Named {
     };
     let words = Vec::from_iter(stem.split(['_', '-', ' ', '(', ')', '[', ']', '@']));
     let from_gqrx = gqrx(&words);
-    let (tuning, is_ambiguous) = match from_gqrx.or_else(|| urh(stem, ending)) {
+    let (tuning, is_ambiguous) = match from_gqrx.or_else(|| sdrtrunk(&words)).or_else(|| urh(stem, ending)) {
         Some(tuning) => (tuning, false),
         None => {
             let quantities = Vec::from_iter(words.iter().filter_map(|word| Quantity::parse(word)));
@@ -152,6 +152,22 @@ fn gqrx(words: &[&str]) -> Option<CentreAndRate> {
     let fields = words[start..].windows(3).find(|fields| fields[2].eq_ignore_ascii_case("fc"))?;
     let whole = |digits: &str| digits.parse::<u64>().ok().map(|number| number as f64);
     Some(CentreAndRate { centre: whole(fields[0]), rate: whole(fields[1]) })
+}
+
+/// A channel's `DATE_TIME_HERTZ_system_site_name_baseband.wav`, whose labels may look like quantities, or a
+/// tuner's `TUNER_HERTZ_baseband_DATE_TIME.wav`.
+fn sdrtrunk(words: &[&str]) -> Option<CentreAndRate> {
+    let has_digits =
+        |word: &str, count: usize| word.len() == count && word.bytes().all(|byte| byte.is_ascii_digit());
+    let is_time = |date, time| has_digits(date, 8) && has_digits(time, 6);
+    let is_mark = |word: &str| word.eq_ignore_ascii_case("baseband");
+    let end = words.iter().rposition(|word| is_mark(word))?;
+    let of_channel =
+        words[..end].windows(3).find(|fields| is_time(fields[0], fields[1])).map(|fields| fields[2]);
+    let of_tuner = words.windows(4).find(|fields| is_mark(fields[1]) && is_time(fields[2], fields[3]));
+    let hertz = of_channel.or(of_tuner.map(|fields| fields[0]))?.parse::<u64>().ok()?;
+    // A channel that had no frequency yet has 0.
+    Some(CentreAndRate { centre: (hertz >= 9000).then_some(hertz as f64), rate: None })
 }
 
 /// `DEVICE-DATE_TIME-433_92MHz-2_5MSps-2_5MHz.complex`: centre, rate and bandwidth, with `_` as the point.
@@ -286,6 +302,10 @@ mod tests {
             ("gqrx_20240101_120000_145000000_1800000_fc.raw", 145_000.0, 1800.0),
             ("gqrx_20240101_120000_145000000_1800000_fc (1).raw", 145_000.0, 1800.0),
             ("Copy of gqrx_20240101_120000_145000000_1800000_fc_2m.raw", 145_000.0, 1800.0),
+            ("20240101_120000_851012500_County_Site-1_Control_0_baseband.wav", 851_012.5, 0.0),
+            ("20240101_120000_154430000_State_800M_12.5k_St. Paul_3_baseband (1).wav", 154_430.0, 0.0),
+            ("20240101_120000_0_State_800M_Control_0_baseband.wav", 0.0, 0.0),
+            ("Airspy_853000000_baseband_20240101_120000.wav", 853_000.0, 0.0),
             ("AirSpy-20240101_120000-433_92MHz-2_5MSps-2_5MHz.complex", 433_920.0, 2500.0),
             ("RTL-SDR-20240101_120000-1_09GHz-250KSps_door.complex16s", 1_090_000.0, 250.0),
             ("HackRF-868_300MHz-2MSps-2MHz (1).cs8", 868_300.0, 2000.0),

@@ -27,6 +27,7 @@ pub struct Reader {
     path: PathBuf,
     file: File,
     encoding: Encoding,
+    scale: f32,
     rate: Option<SampleRate>,
     /// Never empty, in order, and the first begins at sample 0.
     segments: Vec<Segment>,
@@ -44,6 +45,7 @@ impl Reader {
     /// Reads the dataset in this encoding, whatever it says of itself.
     pub fn new(dataset: Dataset, encoding: Encoding) -> Self {
         let Description { rate, centre, .. } = dataset.description();
+        let scale = dataset.scale(encoding);
         let Dataset { path, metadata, file, first_byte, end_byte, mut start, given, .. } = dataset;
         let unread = 0..start.len();
         start.resize(start.len().max(BUFFER_BYTES), 0);
@@ -51,6 +53,7 @@ impl Reader {
             path,
             file,
             encoding,
+            scale,
             rate,
             segments: vec![Segment { first_sample: 0, first_byte, centre }],
             end_byte,
@@ -129,7 +132,11 @@ impl Reader {
         let encoding = self.encoding;
         let bytes = self.read_bytes(samples.len())?;
         encoding.decode(bytes, bytemuck::cast_slice_mut(samples));
-        Ok(bytes.len() / encoding.bytes_per_sample())
+        let count = bytes.len() / encoding.bytes_per_sample();
+        if self.scale != 1.0 {
+            samples[..count].iter_mut().for_each(|sample| *sample *= self.scale);
+        }
+        Ok(count)
     }
 
     /// Reads up to so many whole samples as they are stored, all of one capture segment. Empty at the end.

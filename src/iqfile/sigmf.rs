@@ -54,6 +54,9 @@ pub(super) struct Global {
     /// How many bytes at the end are not samples.
     #[serde(rename = "core:trailing_bytes", default, deserialize_with = "count")]
     pub trailing_bytes: u64,
+    /// The width of the values, whatever that of the words.
+    #[serde(rename = "sdrangel:rx_bits", default, deserialize_with = "count")]
+    pub used_bits: u64,
 }
 
 /// One entry of `captures`.
@@ -178,10 +181,11 @@ fn partner(path: &Path, extension: &str) -> PathBuf {
 
 impl Metadata {
     pub fn read(input: impl Read) -> Result<Self, Problem> {
-        let mut metadata: Self = serde_json::from_str(&text::read(input, LARGEST_MIB)?).map_err(|error| {
-            let cause = error.to_string();
-            Problem::Malformed(format!("it is not SigMF metadata, which is JSON in UTF-8: {cause:.200}"))
-        })?;
+        let mut metadata: Self =
+            serde_json::from_str(&text::read_text_from(input, LARGEST_MIB)?).map_err(|error| {
+                let cause = error.to_string();
+                Problem::Malformed(format!("it is not SigMF metadata, which is JSON in UTF-8: {cause:.200}"))
+            })?;
         metadata.captures.sort_by_key(|capture| capture.sample_start);
         // Writers disagree on whether the starts include `core:offset`. If one is below it, they do not.
         let offset = metadata.global.offset;

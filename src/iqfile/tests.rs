@@ -372,3 +372,45 @@ fn sigmf_numbers_may_be_quoted_and_counts_may_have_a_point() {
     );
     assert_eq!(read_all(&mut reader).unwrap(), SAMPLES);
 }
+
+fn sdriq(rate: u32, bits: u32, samples: &[u8]) -> Vec<u8> {
+    let fields =
+        [&rate.to_le_bytes()[..], &10_489_500_000u64.to_le_bytes(), &[7; 8], &bits.to_le_bytes(), &[0; 4]];
+    [&fields.concat()[..], &crc32fast::hash(&fields.concat()).to_le_bytes(), samples].concat()
+}
+
+#[test]
+fn sdrangels_files_have_their_true_level_and_tuning() {
+    let in_24_bits = [1 << 22, -1 << 22, 1 << 21, 0].map(i32::to_le_bytes).concat();
+    for (name, file) in
+        [("x.sdriq", sdriq(48_000, 16, &CS16)), ("x_1M_2k.cs16", sdriq(48_000, 24, &in_24_bits))]
+    {
+        let mut reader = open(name, &file).unwrap();
+        assert_eq!((reader.rate().unwrap().get(), reader.centre().unwrap().hz()), (48_000, 10_489_500_000));
+        assert_eq!((reader.samples(), read_all(&mut reader).unwrap()), (Some(2), SAMPLES.to_vec()));
+    }
+    // With 16 bits in its words, SDRangel has scaled the values down to them.
+    for (datatype, data) in [("ci32_le", &in_24_bits[..]), ("ci16_le", &CS16)] {
+        let meta = json!({ "global": { "core:datatype": datatype, "sdrangel:rx_bits": 24 } }).to_string();
+        let directory = TempDir::new().unwrap();
+        save(&directory, "x.sigmf-data", data);
+        let pair = Reader::open(&save(&directory, "x.sigmf-meta", &meta), Description::default());
+        let packed = open("x.sigmf", &archive(&[("x.sigmf-meta", meta.as_bytes()), ("x.sigmf-data", data)]));
+        for reader in [pair, packed] {
+            assert_eq!(read_all(&mut reader.unwrap()).unwrap(), SAMPLES, "{datatype}");
+        }
+    }
+}
+
+#[test]
+fn damaged_sdriq_headers_are_refused() {
+    let whole = sdriq(48_000, 16, &CS16);
+    for bit in 0..32 * 8 {
+        let mut damaged = whole.clone();
+        damaged[bit / 8] ^= 1 << (bit % 8);
+        assert!(open("x.sdriq", &damaged).unwrap_err().to_string().contains("checksum"));
+        assert!(open("x.sdriq", &whole[..bit / 8]).is_err());
+    }
+    assert!(open("x.sdriq", &sdriq(48_000, 8, &CS16)).unwrap_err().to_string().contains("8 bits"));
+    assert!(open("x.sdriq", &sdriq(0, 16, &CS16)).unwrap().rate().is_err());
+}

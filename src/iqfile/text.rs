@@ -6,11 +6,12 @@ use super::{Error, Problem};
 
 /// Reads a file of at most `limit_mib`, as `decode` does.
 pub fn read_text(path: &Path, limit_mib: u64) -> Result<String, Error> {
-    let text = File::open(path).map_err(Problem::from).and_then(|file| read(file, limit_mib));
+    let text = File::open(path).map_err(Problem::from).and_then(|file| read_text_from(file, limit_mib));
     text.map_err(|problem| Error::new(path, problem))
 }
 
-pub(super) fn read(input: impl Read, limit_mib: u64) -> Result<String, Problem> {
+/// As [`read_text`], from a pipe or a part of a file.
+pub fn read_text_from(input: impl Read, limit_mib: u64) -> Result<String, Problem> {
     let limit = limit_mib << 20;
     let mut bytes = Vec::new();
     input.take(limit + 1).read_to_end(&mut bytes)?;

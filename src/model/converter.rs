@@ -53,6 +53,20 @@ impl ConverterOffset {
         ranges.iter().filter_map(band).collect()
     }
 
+    /// A remedy, if `frequency` lies outside the antenna's `ranges` and would not with the opposite sign.
+    /// SpyServer's file, for one, has that sign.
+    pub fn sign_hint(self, frequency: Frequency, ranges: &[Band]) -> Option<String> {
+        let is_tuned = |frequency| ranges.iter().any(|range| range.contains(frequency));
+        let mirrored = Frequency::from_hz(frequency.hz().checked_add_signed(-2 * self.0)?);
+        (!is_tuned(frequency) && is_tuned(mirrored)).then(|| {
+            let opposite = Self(-self.0);
+            format!(
+                "; the opposite sign would fit, so try a converter-offset of {opposite}, since that is what the \
+                 converter adds"
+            )
+        })
+    }
+
     pub fn parse(text: &str) -> Result<Self, ParseError> {
         const WHAT: &str = "a converter's offset";
         let negative = text.strip_prefix(['-', '−']);

@@ -1,7 +1,7 @@
 //! A receiver's settings, as people read them.
 
 use airspyd_client::Device;
-use airspyd_model::{Key, Value};
+use airspyd_model::{ConverterOffset, Frequency, Key, Value};
 
 use crate::terminal::cell;
 
@@ -17,6 +17,12 @@ pub fn has(device: &Device, key: Key) -> bool {
 
 pub fn is_on(device: &Device, switch: Key) -> bool {
     device.setting(switch.name()) == Some(&Value::Switch(true))
+}
+
+/// See [`ConverterOffset::sign_hint`].
+pub fn sign_hint(device: &Device, frequency: Frequency) -> Option<String> {
+    let &Value::Integer(hertz) = device.setting(Key::ConverterOffset.name())? else { return None };
+    ConverterOffset::from_hz(hertz).sign_hint(frequency, &device.frequency_ranges)
 }
 
 /// The command that makes these settings, in backquotes. On a locked receiver it overrules the lock.

@@ -157,3 +157,18 @@ fn huge_metadata_takes_only_a_few_times_its_size() {
         assert_eq!(shell.run("ulimit -d 24000; dsp decimate x out").status.code(), Some(code));
     }
 }
+
+#[test]
+fn sdrangels_weak_recording_keeps_its_level_and_what_rounds_to_zeros_is_not_passed_in_silence() {
+    let shell = Shell::new();
+    let tone = (0..4000).map(|n| airspyd::Complex32::from_polar(0.001 * (1 << 23) as f32, 0.1 * n as f32));
+    shell.save("x.sigmf-data", &Vec::from_iter(tone.map(|z| [z.re as i32, z.im as i32])));
+    let meta =
+        r#"{"global": {"core:datatype": "ci32_le", "core:sample_rate": 96000, "sdrangel:rx_bits": 24}}"#;
+    shell.save("x.sigmf-meta", meta.as_bytes());
+    shell.succeeds("dsp decimate x.sigmf-meta out.cf32");
+    assert!((shell.load::<airspyd::Complex32>("out.cf32")[1000].norm() / 0.001 - 1.0).abs() < 0.05);
+    shell.says("dsp decimate x.sigmf-meta out.cu8", 0, "rounding to cu8 left only zeros");
+    shell.says("cp x.sigmf-data bare.cs32; dsp decimate bare.cs32 out.cf32", 0, "rounding left only zeros");
+    shell.succeeds("head -c 4000 /dev/zero | dsp decimate - out.cu8");
+}

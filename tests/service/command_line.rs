@@ -162,3 +162,47 @@ fn the_example_describes_settings_and_follows_them_through_a_restart_until_the_r
     station.ctl("forget A1").ok();
     assert!(program.wait().success());
 }
+
+#[test]
+fn get_prints_a_bare_value_that_set_takes_back() {
+    let station = one_r2();
+    station.ctl("set frequency=433.92M ppm=-1.5 bands=430-440M,850-860M").ok();
+    for (arguments, value) in
+        [("freq", "433920000"), ("rA1 ppm", "-1.5"), ("bias-tee", "off"), ("filter", "sharp")]
+    {
+        assert_eq!(station.ctl(&format!("get {arguments}")).ok(), format!("{value}\n"));
+    }
+    assert_eq!(station.ctl("--json get bias-tee").ok(), "false\n");
+    let before = station.status("A1")["settings"].clone();
+    for key in before
+        .as_object()
+        .unwrap()
+        .keys()
+        .filter(|key| !["lna-gain", "mixer-gain", "vga-gain"].contains(&key.as_str()))
+    {
+        let value = station.ctl(&format!("get {key}")).ok();
+        station.ctl("set").arg(format!("{key}={}", value.trim_end())).ok();
+    }
+    assert_eq!(station.status("A1")["settings"], before);
+    station.ctl("get preamp").fails(1, &["no setting \"preamp\""]);
+}
+
+#[test]
+fn a_usage_error_shows_no_option_as_required_that_is_not() {
+    let bus = PrivateBus::start();
+    for arguments in ["rx --rate 1M", "listen", "list --colour", "dsp decimate", "sim drift"] {
+        let (code, _, complaint) = bus.ctl(arguments).env("AIRSPYD_BUS", "session").run();
+        let usage = complaint.lines().find(|line| line.starts_with("Usage: airspyctl ")).unwrap();
+        assert!(code == 2 && !usage.contains("--bus") && !usage.contains("--rate"), "{complaint}");
+    }
+}
+
+#[test]
+fn rx_warns_when_rounding_leaves_only_zeros() {
+    let station = Station::simulating(&["r2,serial=A1,tone=100.2M@-60"]);
+    for (gain, warns) in [(0, true), (40, false)] {
+        let (code, _, notes) =
+            station.ctl(&format!("rx --channel 100.2M --gain-db {gain} --duration 100ms -o x.cu8")).run();
+        assert_eq!((code, notes.contains("only zeros; give --gain-db")), (0, warns), "{notes}");
+    }
+}

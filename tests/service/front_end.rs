@@ -165,3 +165,15 @@ fn the_short_key_gain_means_the_right_setting_for_each_family() {
     assert_eq!(station.status("b")["settings"]["agc"], true);
     station.ctl("set b gain=14").fails(1, &["attenuation"]);
 }
+
+#[test]
+fn a_refusal_says_when_the_offset_has_the_wrong_sign() {
+    let station = one_r2();
+    station.ctl("set converter_offset=-120000000").ok();
+    for command in ["set frequency=7.1M", "listen 7.1M -o x.wav", "spectrum --from 7M --to 14M -o x.csv"] {
+        station.ctl(command).fails(1, &["opposite sign", "converter-offset of 120 MHz"]);
+    }
+    assert!(!station.ctl("set frequency=3G").run().2.contains("opposite sign"));
+    station.write_config("[device.a]\nserial = A1\nfrequency = 7.1M\nconverter_offset = -120000000\n");
+    station.ctl("reload").fails(1, &["opposite sign"]);
+}

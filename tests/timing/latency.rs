@@ -96,8 +96,9 @@ fn rx_and_record_are_woken_seldom_unless_a_pipe_takes_the_whole_band_or_they_are
             let (before, began) = (sleeps_in(&status), Instant::now());
             station.read(channel("100.3M")).skip_until(|reading| reading.delivered > 24_000);
             let (woken, elapsed) = (sleeps_in(&status) - before, began.elapsed().as_millis());
+            // `record` also waits for a few answers about its receiver.
             let expected =
-                if milliseconds == 0 { elapsed / 20 + 4..u128::MAX } else { 1..elapsed / milliseconds + 4 };
+                if milliseconds == 0 { elapsed / 20 + 4..u128::MAX } else { 1..elapsed / milliseconds + 9 };
             assert!(expected.contains(&woken), "{arguments}: {woken} times in {elapsed} ms");
         }
     });

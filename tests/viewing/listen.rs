@@ -209,13 +209,43 @@ fn what_is_impossible_is_refused_before_the_daemon_is_asked() {
         ("145M --mode dmr", &["nfm, wfm, am, usb, lsb, cw"]),
         ("145M --audio-rate 1M", &["8k to 96k"]),
         ("145M --squelch 30", &["dBFS"]),
-        ("145", &["did you mean 145M"]),
+        ("7074", &["did you mean 7074M or 7074k"]),
+        ("145M --align", &["--split"]),
+        ("145M --split 1MB --align", &["needs a time"]),
         ("145M --deemphasis 50", &["50us"]),
         ("145M --duration 0", &["nothing"]),
         ("-f 145M", &["give FREQUENCY, without a flag"]),
     ] {
         bus.ctl(&format!("listen {arguments} -o a.wav")).fails(2, parts);
     }
+    bus.ctl("listen 145M --split 1s -o -").fails(2, &["needs files"]);
+    bus.ctl("listen 145M --split 1s -o %E.wav").fails(2, &["%y%m%d"]);
     bus.ctl("listen 145M -o a.mp3").fails(2, &[".wav"]);
     assert!(!bus.path("a.wav").exists());
+}
+
+#[test]
+fn split_audio_has_no_seam_and_aligned_parts_are_named_after_their_time() {
+    let station = hf();
+    fs::write(station.path("part-2.wav"), "precious").unwrap();
+    let listen = "listen 10.019 --mode usb --audio-rate 12k";
+    let (code, names, notes) =
+        station.ctl(&format!("{listen} --split 200ms --duration 500ms -o part.wav")).run();
+    assert!(code == 0 && notes.contains("taken as MHz, so this is 10.019 MHz"), "{notes}");
+    assert_eq!(names, b"part.wav\npart-3.wav\npart-4.wav\n");
+    let parts = ["part.wav", "part-3.wav", "part-4.wav"].map(|name| fs::read(station.path(name)).unwrap());
+    let data =
+        parts.each_ref().map(|part| &part[part.windows(4).position(|id| id == b"data").unwrap() + 8..]);
+    assert_eq!(data.map(<[_]>::len), [4800, 4800, 2400]);
+    // The tone has twelve samples in a cycle.
+    let joined = samples(&data.concat());
+    assert!(
+        amplitude(&joined, 4000.0) > 0.1
+            && (2000..5900).all(|at| (joined[at] - joined[at + 12]).norm() < 0.05)
+    );
+
+    let names = station.ctl(&format!("{listen} --split 1s --align --duration 2s -o %s%.3f.raw")).ok();
+    let times =
+        Vec::from_iter(names.lines().map(|name| name.strip_suffix(".raw").unwrap().parse::<f64>().unwrap()));
+    assert!(times[0].fract() < 0.002 && (times[1] - times[0] - 1.0).abs() < 0.002, "{names}");
 }

@@ -87,6 +87,7 @@ fn keys_tune_an_r2_and_set_its_gain() {
     pty.shows(&["tune 50 kHz"]).press(&[RIGHT, RIGHT, RIGHT, LEFT].concat()).shows(&["▶", "100.1 MHz"]);
     pty.press("+++-").shows(&["▶", "lin 14"]);
     pty.press("zz").shows(&["zoom ×4"]).press(LEFT).shows(&["▶", "100.08 MHz"]);
+    pty.press("f433.3").shows(&["frequency: 433.3 MHz"]).press("\r");
     pty.press("f433.9x\x7f2 MHz\r").shows(&["▶", "433.92 MHz"]);
     pty.press("f5\r").shows(&["out of range"]).press("scolour=3\r").shows(&["there is no setting"]);
     pty.press("a").shows(&["▶", "agc/agc/"]).press("?").shows(&["the next sample rate"]);

@@ -316,3 +316,14 @@ fn the_simulator_plays_a_recording_back_at_its_radio_frequency() {
     // The peak of tone and noise is put at -12 dBFS, and the Mini's converter takes 6 dB.
     reading.tone(0.05).is_at(-200e3, 5.0).has_level(-18.0, 2.0);
 }
+
+#[test]
+fn aligned_parts_begin_on_multiples_of_their_length_by_the_clock() {
+    let station = hf();
+    station.ctl("record --channel 10.02M --split 250ms --align --duration 700ms slot").ok();
+    let starts =
+        ["slot", "slot-2", "slot-3"].map(|name| seconds(&Recording::validated(&station, name).captures()[0]));
+    for (number, start) in starts.into_iter().enumerate() {
+        assert!((4.0 * start - (4.0 * starts[0]).round() - number as f64).abs() < 0.004, "{starts:?}");
+    }
+}

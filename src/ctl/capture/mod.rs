@@ -1,5 +1,7 @@
 //! What `rx`, `record` and `listen` share: their [`Options`], and the [`Capture`] that reads a stream into a [`Sink`].
 
+mod split;
+
 use std::{
     sync::Arc,
     thread,
@@ -18,9 +20,11 @@ use airspyd_model::{
 use airspyd_report::terminal;
 use signal_hook::consts::SIGXFSZ;
 
+pub use self::split::{SplitOptions, Splitter};
 use super::{
     Context,
     progress::{Progress, Tally},
+    rounding::left_only_zeros,
     stop::Stop,
 };
 
@@ -81,6 +85,10 @@ pub struct Options {
     /// Write silence for the samples that are lost, in real time during an outage
     #[arg(long)]
     pub fill: bool,
+
+    /// Samples are left out until the clock is on a whole multiple of this.
+    #[arg(skip)]
+    pub begins_on: Option<Duration>,
 }
 
 pub fn parse_name(text: &str) -> Result<String, Refusal> {
@@ -187,6 +195,10 @@ struct State<'a> {
     /// Why nothing is coming, if the daemon has said.
     pause: Option<GapCause>,
     began: BootTime,
+    /// With `begins_on`: the time of the first sample to write, once a sample has come.
+    first_utc: Option<SystemTime>,
+    /// How long the samples have been only zeros, until one is not or the warning has been given.
+    only_zeros: Option<Duration>,
 }
 
 impl<'a> Capture<'a> {
@@ -212,6 +224,8 @@ impl<'a> Capture<'a> {
             has_real_samples: false,
             pause: None,
             began,
+            first_utc: None,
+            only_zeros: Some(Duration::ZERO),
         };
         let gives_up = || state.stop.is_asked() || state.is_out_of_time();
         let stream = open_when_present(&client, &options.request(device, format), gives_up, &state.progress)?;
@@ -318,9 +332,26 @@ impl State<'_> {
         }
         let position = Position::of(block).after(skipped);
         (self.pause, self.next) = (None, Some(position));
-        let (count, size) = (self.remaining(rate).min(samples - skipped), self.format.bytes_per_sample());
-        let bytes = &block.bytes()[skipped as usize * size..][..count as usize * size];
-        self.write(Chunk { position, bytes, is_silence: false }, sink)
+        let bytes = &block.bytes()[skipped as usize * self.format.bytes_per_sample()..];
+        self.watch_rounding(bytes, rate);
+        self.write(Chunk { position, bytes, is_silence: false }, sink).map(drop)
+    }
+
+    fn watch_rounding(&mut self, bytes: &[u8], rate: SampleRate) {
+        let time = rate.duration_of((bytes.len() / self.format.bytes_per_sample()) as u64);
+        self.only_zeros =
+            self.only_zeros.filter(|_| left_only_zeros(self.format, bytes)).map(|so_far| so_far + time);
+        if self.only_zeros >= Some(Duration::from_secs(1)) {
+            self.warn_of_zeros();
+        }
+    }
+
+    fn warn_of_zeros(&mut self) {
+        if self.only_zeros.take().is_some_and(|time| !time.is_zero()) {
+            let format = self.format;
+            self.progress
+                .warn(&format!("rounding to {format} leaves only zeros; give --gain-db, or --format cf32"));
+        }
     }
 
     fn take_gap(&mut self, gap: Gap, rate: SampleRate, sink: &mut impl Sink) -> anyhow::Result<()> {
@@ -344,27 +375,44 @@ impl State<'_> {
         let silence = self.format.silence().repeat(samples.min(SILENCE_CHUNK) as usize);
         let mut written = 0;
         while let Some(position) = self.next.filter(|_| written < samples && !self.is_done()) {
-            let count = (samples - written).min(SILENCE_CHUNK).min(self.remaining(position.rate));
+            let count = (samples - written).min(SILENCE_CHUNK);
             let bytes = &silence[..count as usize * self.format.bytes_per_sample()];
-            self.write(Chunk { position, bytes, is_silence: true }, sink)?;
-            written += count;
+            written += self.write(Chunk { position, bytes, is_silence: true }, sink)?;
         }
         Ok(written)
     }
 
-    fn write(&mut self, chunk: Chunk<'_>, sink: &mut impl Sink) -> anyhow::Result<()> {
-        let (Chunk { position, bytes, .. }, format) = (chunk, self.format);
-        if bytes.is_empty() {
-            return Ok(());
+    /// Writes what lies between the beginning and the limit, and says how many samples it has dealt with.
+    fn write(&mut self, chunk: Chunk<'_>, sink: &mut impl Sink) -> anyhow::Result<u64> {
+        let (format, size) = (self.format, self.format.bytes_per_sample());
+        let available = (chunk.bytes.len() / size) as u64;
+        let early = self.samples_before_beginning(chunk.position).min(available);
+        let position = chunk.position.after(early);
+        let samples = self.remaining(position.rate).min(available - early);
+        if samples > 0 {
+            if self.progress.tally.samples == 0 {
+                self.progress.start(position.frequency, position.rate, format, sink.introduction());
+            }
+            let bytes = &chunk.bytes[early as usize * size..][..samples as usize * size];
+            sink.write(Chunk { position, bytes, ..chunk })?;
+            self.progress.wrote(samples, format, position.rate, || sink.status());
         }
-        if self.progress.tally.samples == 0 {
-            self.progress.start(position.frequency, position.rate, format, sink.introduction());
-        }
-        sink.write(chunk)?;
-        let samples = (bytes.len() / format.bytes_per_sample()) as u64;
-        self.progress.wrote(samples, format, position.rate, || sink.status());
         self.next = Some(position.after(samples));
-        Ok(())
+        Ok(early + samples)
+    }
+
+    fn samples_before_beginning(&mut self, position: Position) -> u64 {
+        let Some(period) = self.options.begins_on.filter(|_| self.progress.tally.samples == 0) else {
+            return 0;
+        };
+        let first = *self.first_utc.get_or_insert_with(|| {
+            let first = split::next_multiple(position.utc, period);
+            if let Ok(time) = jiff::Timestamp::try_from(first) {
+                self.progress.remark(&format!("the first part begins at {} UTC", time.strftime("%T")));
+            }
+            first
+        });
+        split::samples_until(position, first)
     }
 
     /// A gap for silence that the stream has not accounted for.
@@ -374,6 +422,7 @@ impl State<'_> {
 
     /// An outage that has not ended still counts as a gap, as far as it was filled.
     fn finish(mut self) -> Tally {
+        self.warn_of_zeros();
         if let Some(Position { rate, .. }) = self.next
             && let early @ 1.. = self.timeline(rate).zeros() + self.replaced
         {

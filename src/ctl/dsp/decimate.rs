@@ -73,12 +73,14 @@ pub fn run(Arguments { factor, taps, format, source, output }: Arguments, json: 
     let mut quantised = vec![Complex::<i16>::ZERO; BLOCK];
     let mut decimated = vec![Complex::<i16>::ZERO; decimator.max_output(BLOCK)];
     let mut scaled = Vec::with_capacity(decimated.len());
-    let mut clipped = 0u64;
+    let (mut clipped, mut had_signal, mut kept_signal) = (0u64, false, false);
     while let Some(samples) = input.next_block()? {
         clipped +=
             samples.iter().filter(|sample| (sample.re.abs() > 1.0) | (sample.im.abs() > 1.0)).count() as u64;
         quantiser.encode(samples, bytemuck::cast_slice_mut(&mut quantised));
         let count = decimator.process(&quantised[..samples.len()], &mut decimated);
+        had_signal = had_signal || samples.iter().any(|&sample| sample != Complex32::ZERO);
+        kept_signal = kept_signal || decimated[..count].iter().any(|&sample| sample != Complex::ZERO);
         scaled.clear();
         scaled
             .extend(decimated[..count].iter().map(|z| Complex32::new(z.re.into(), z.im.into()) / FULL_SCALE));
@@ -87,6 +89,13 @@ pub fn run(Arguments { factor, taps, format, source, output }: Arguments, json: 
 
     let mut summary = output.finish(input.finish())?;
     report::warn_if_clipped(&source.path, clipped);
+    if had_signal && !kept_signal && summary.json["samples"] != 0 {
+        report::warn(
+            &source.path,
+            "rounding left only zeros, as the decimator works in 16 bits; amplify the signal first, or use \
+             `dsp channelize`, which works in floats",
+        );
+    }
     input.add_name_reading(&mut summary);
     Ok(summary)
 }

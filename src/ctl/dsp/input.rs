@@ -21,7 +21,7 @@ pub const BLOCK: usize = 8192;
 #[derive(Debug, clap::Args)]
 #[group(skip)]
 pub struct InputArguments {
-    /// SigMF, WAV, samples under a name like meter_433.92M_250k.cu8, or - for standard input
+    /// SigMF, WAV, .sdriq, samples under a name like meter_433.92M_250k.cu8, or - for standard input
     #[arg(value_name = "IN")]
     pub path: PathBuf,
     /// How IN stores its samples: cu8, cs8, cs16, cs32 or cf32

@@ -9,13 +9,17 @@ use std::{
 use airspyd_dsp::Quantiser;
 use airspyd_iqfile::label;
 use airspyd_model::{Format, Frequency, SampleRate};
+use airspyd_report::terminal;
 use anyhow::{Result, bail};
 use num_complex::Complex32;
 use rustix::fs::{FileType, Stat, fstat, stat};
 use serde_json::json;
 
 use super::report::{self, Summary};
-use crate::output_file::{OutputFile, name};
+use crate::{
+    output_file::{OutputFile, name},
+    rounding::left_only_zeros,
+};
 
 /// The file behind a path, after links; for `-`, the one behind `standard`.
 fn status(path: &Path, standard: BorrowedFd<'_>) -> Option<Stat> {
@@ -74,6 +78,9 @@ pub struct Output {
     /// Samples a second, which need not be whole.
     rate: Option<f64>,
     encoded: Vec<u8>,
+    /// Whether any sample so far was not zero, before it was rounded and after.
+    was_signal: bool,
+    is_signal: bool,
 }
 
 impl Output {
@@ -87,7 +94,7 @@ impl Output {
         inputs.check(path)?;
         let mut file = OutputFile::new(path)?;
         file.describe(format, rate.and_then(|rate| SampleRate::new(rate.round() as u32)), centre)?;
-        Ok(Self { file, format, rate, encoded: Vec::new() })
+        Ok(Self { file, format, rate, encoded: Vec::new(), was_signal: false, is_signal: false })
     }
 
     /// Encodes and writes samples whose full scale is 1.
@@ -97,6 +104,10 @@ impl Output {
         }
         self.encoded.resize(samples.len() * self.format.bytes_per_sample(), 0);
         Quantiser::new(self.format, 0.0).encode(samples, &mut self.encoded);
+        if !self.is_signal {
+            self.was_signal = self.was_signal || samples.iter().any(|&sample| sample != Complex32::ZERO);
+            self.is_signal = !left_only_zeros(self.format, &self.encoded);
+        }
         self.file.write(&self.encoded)
     }
 
@@ -109,6 +120,13 @@ impl Output {
     pub fn finish(mut self, input_samples: u64) -> Result<Summary> {
         self.file.write(&[])?;
         let (path, format) = (self.file.path(), self.format);
+        if self.was_signal && !self.is_signal {
+            let remedy = "the signal is too weak for that, so give --format cf32";
+            terminal::note(format_args!(
+                "airspyctl: warning: {}: rounding to {format} left only zeros; {remedy}",
+                name(path)
+            ));
+        }
         let samples = self.file.written() / format.bytes_per_sample() as u64;
         let [output, stdout] = [path, Path::new("-")].map(|path| status(path, io::stdout().as_fd()));
         let at_rate = self.rate.map(|rate| format!(" at {}", report::rate(rate))).unwrap_or_default();

@@ -1,8 +1,9 @@
 //! `airspyctl listen`
 //!
 //! A [`Capture`] reads a channel, with silence through outages. The [`Listener`] demodulates it, and gives
-//! the audio to a [`Player`] or to a file.
+//! the audio to a [`Player`] or to [`AudioFiles`].
 
+mod files;
 mod pacing;
 mod player;
 
@@ -13,17 +14,16 @@ use std::{
 };
 
 use airspyd_dsp::{Demodulator, DemodulatorSpec, Modulation};
-use airspyd_iqfile::{Encoding, WavFormat, describe_path};
-use airspyd_model::{Band, Format, Frequency, SampleRate, parse_decibels, parse_duration};
+use airspyd_model::{Band, Format, Frequency, ParseError, SampleRate, parse_decibels, parse_duration};
 use airspyd_report::{json, terminal};
 use clap::ValueEnum;
 use num_complex::Complex32;
 
-use self::player::Player;
+use self::{files::AudioFiles, player::Player};
 use super::{
     Context,
-    capture::{self, Capture, Chunk, Sink},
-    output_file::{self, OutputFile},
+    capture::{self, Capture, Chunk, Sink, SplitOptions},
+    megahertz,
     stop::Stop,
     usage_error,
 };
@@ -72,11 +72,28 @@ impl Mode {
     }
 }
 
-#[derive(clap::Args)]
-pub struct Arguments {
-    /// The carrier, such as 145.5M; for a sideband, the suppressed one
-    #[arg(value_name = "FREQUENCY")]
+#[derive(Clone, Copy)]
+struct Carrier {
     frequency: Frequency,
+    /// Whether it was typed without a unit, and taken for megahertz.
+    is_bare: bool,
+}
+
+fn carrier(text: &str) -> Result<Carrier, ParseError> {
+    let bare = megahertz::parse_bare(text);
+    Ok(Carrier { frequency: bare.map_or_else(|| text.parse(), Ok)?, is_bare: bare.is_some() })
+}
+
+#[derive(clap::Args)]
+#[command(mut_arg("split", |split| split.requires("output")))]
+#[command(
+    after_help = "With --split, FILE may have each part's time in UTC, as in %y%m%d_%H%M.wav, and each part is \
+    named on standard output once it is whole."
+)]
+pub struct Arguments {
+    /// The carrier, such as 145.5M or 7074k; a bare number up to 1800 is MHz. For a sideband, the suppressed one
+    #[arg(value_name = "FREQUENCY", value_parser = carrier)]
+    carrier: Carrier,
 
     /// The receiver's serial or alias [default: any that can cover the frequency]
     #[arg(long, value_name = "DEV")]
@@ -113,6 +130,9 @@ pub struct Arguments {
     /// Write mono s16le to this file, or - for standard output, and do not play it; a .wav name gives WAV
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
+
+    #[command(flatten)]
+    split: SplitOptions,
 }
 
 impl Arguments {
@@ -122,12 +142,13 @@ impl Arguments {
 
     /// The demodulator that the arguments describe, or what is wrong with them.
     fn spec(&self) -> Result<DemodulatorSpec, String> {
-        let (modulation, hertz) = (self.mode().modulation(), self.frequency.hz());
+        let (modulation, frequency) = (self.mode().modulation(), self.carrier.frequency);
         let bandwidth = self.bandwidth.unwrap_or(modulation.default_bandwidth());
         let by_default = if modulation == Modulation::Wfm { BROADCAST_DEEMPHASIS } else { Duration::ZERO };
         let (deemphasis, widths) = (self.deemphasis.unwrap_or(by_default), modulation.bandwidths());
-        if self.frequency < LOWEST_FREQUENCY {
-            Err(format!("{} is too low to receive; did you mean {hertz}M or {hertz}k?", self.frequency))
+        if frequency < LOWEST_FREQUENCY {
+            let hertz = frequency.hz();
+            Err(format!("{frequency} is too low to receive; did you mean {hertz}M or {hertz}k?"))
         } else if !widths.contains(&bandwidth) {
             Err(format!(
                 "{} cannot be {bandwidth} wide; use {} to {}",
@@ -157,18 +178,24 @@ impl Arguments {
 
 pub fn run(context: &Context, arguments: &Arguments) -> anyhow::Result<()> {
     let spec = arguments.spec().map_err(usage_error)?;
+    let (Carrier { frequency, is_bare }, begins_on) = (arguments.carrier, arguments.split.period()?);
     let mut destination = match &arguments.output {
-        Some(path) => Destination::File(audio_file(path, spec.audio_rate)?),
+        Some(path) => {
+            Destination::Files(AudioFiles::new(path, spec.audio_rate, arguments.split, context.json)?)
+        }
         None => Destination::Player(Player::find(spec.audio_rate)?),
     };
-    if arguments.mode.is_none() && BROADCAST_BAND.contains(arguments.frequency) && !context.json {
+    if is_bare && !context.json {
+        terminal::note(format_args!("a bare number is taken as MHz, so this is {frequency}"));
+    }
+    if arguments.mode.is_none() && BROADCAST_BAND.contains(frequency) && !context.json {
         terminal::note("for a broadcast station, add --mode wfm");
     }
     let to_stdout = arguments.output.as_deref() == Some(Path::new("-"));
     let stop = Stop::on_signals(Duration::from_secs(2))?;
     let stop = if to_stdout { stop.or_closed_output()? } else { stop };
 
-    let centre = Frequency::from_hz(arguments.frequency.hz().saturating_add_signed(spec.channel_offset()));
+    let centre = Frequency::from_hz(frequency.hz().saturating_add_signed(spec.channel_offset()));
     let options = capture::Options {
         channel: Some(centre),
         rate: Some(spec.channel_rate()),
@@ -177,14 +204,15 @@ pub fn run(context: &Context, arguments: &Arguments) -> anyhow::Result<()> {
         duration: arguments.duration,
         name: arguments.name.clone(),
         fill: true,
+        begins_on,
         ..capture::Options::default()
     };
     let Some(capture) = Capture::open(context, arguments.device.clone(), &options, Format::Cf32, stop)?
     else {
         return Ok(());
     };
-    if let Destination::File(file) = &mut destination {
-        file.open()?;
+    if let Destination::Files(files) = &mut destination {
+        files.open()?;
     }
     let mut listener = Listener {
         arguments,
@@ -195,32 +223,19 @@ pub fn run(context: &Context, arguments: &Arguments) -> anyhow::Result<()> {
         written: 0,
     };
     let mut report = capture.run(&mut listener)?.json();
-    if let Destination::Player(player) = listener.destination {
-        player.finish()?;
+    match listener.destination {
+        Destination::Player(player) => player.finish()?,
+        Destination::Files(files) => {
+            report["files"] = files.finish()?.iter().map(|path| path.to_string_lossy()).collect()
+        }
     }
     report["audio-samples"] = listener.written.into();
     if context.json && !to_stdout { json::print(report) } else { Ok(()) }
 }
 
-fn audio_file(path: &Path, rate: SampleRate) -> anyhow::Result<OutputFile> {
-    const CODECS: [&str; 7] = ["mp3", "ogg", "opus", "flac", "aac", "m4a", "aiff"];
-    let ending = path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
-    let named = describe_path(path).description.encoding;
-    if CODECS.contains(&ending.as_str()) || !matches!(named, None | Some(Encoding::Cs16 | Encoding::Ri16)) {
-        return Err(usage_error(format_args!(
-            "cannot write audio as .{ending}; end the name in .wav, or .raw for s16le"
-        )));
-    }
-    let mut file = OutputFile::new(path)?;
-    if output_file::is_wav(path) {
-        file.set_wav_format(WavFormat::audio(rate));
-    }
-    Ok(file)
-}
-
 enum Destination {
     Player(Player),
-    File(OutputFile),
+    Files(AudioFiles),
 }
 
 struct Listener<'a> {
@@ -234,7 +249,7 @@ struct Listener<'a> {
 }
 
 impl Sink for Listener<'_> {
-    fn write(&mut self, Chunk { bytes, is_silence, .. }: Chunk<'_>) -> anyhow::Result<()> {
+    fn write(&mut self, Chunk { position, bytes, is_silence }: Chunk<'_>) -> anyhow::Result<()> {
         self.audio.clear();
         let encode = |sample: f32| self.audio.extend(((sample * 32768.0).round() as i16).to_le_bytes());
         match is_silence {
@@ -243,7 +258,7 @@ impl Sink for Listener<'_> {
         }
         self.written += self.audio.len() as u64 / 2;
         match &mut self.destination {
-            Destination::File(file) => file.write(&self.audio),
+            Destination::Files(files) => files.write(position, &self.audio),
             Destination::Player(player) => {
                 player.play(&self.audio)?;
                 self.demodulator.set_speed_up(player.speed_up());
@@ -254,7 +269,7 @@ impl Sink for Listener<'_> {
 
     fn introduction(&self) -> Option<String> {
         let DemodulatorSpec { bandwidth, audio_rate, .. } = self.spec;
-        let (frequency, mode) = (self.arguments.frequency, self.arguments.mode().name());
+        let (frequency, mode) = (self.arguments.carrier.frequency, self.arguments.mode().name());
         Some(format!(
             "listening to {frequency} in {mode}, {bandwidth} wide; the audio is mono s16le at {audio_rate}"
         ))

@@ -9,6 +9,7 @@ use super::{
 };
 use crate::{
     assignments::{self, Assignment},
+    megahertz,
     spectrum::scale::round_step,
 };
 
@@ -95,7 +96,7 @@ impl State {
             (KeyCode::Enter, Prompt::Frequency) => {
                 return Some(Adjustment::Set(vec![Assignment {
                     key: Key::Frequency.name().to_owned(),
-                    value: line,
+                    value: megahertz::parse_bare(&line).map_or(line, |frequency| frequency.to_string()),
                 }]));
             }
             (KeyCode::Enter, Prompt::Settings) => {

@@ -6,7 +6,6 @@
 mod origin;
 mod recorder;
 mod segments;
-mod split;
 
 use std::{
     path::{Path, PathBuf},
@@ -19,10 +18,10 @@ use anyhow::{Context as _, bail};
 use rustix::fs::{Access, access};
 use serde_json::{Value as Json, json};
 
-use self::{origin::OriginWatcher, recorder::Recorder, split::Split};
+use self::{origin::OriginWatcher, recorder::Recorder};
 use super::{
     Context,
-    capture::{self, Capture},
+    capture::{self, Capture, SplitOptions},
     stop::Stop,
     usage_error,
 };
@@ -37,9 +36,8 @@ pub struct Arguments {
     #[arg(long, value_name = "TEXT")]
     description: Option<String>,
 
-    /// Go on in NAME-2, NAME-3 and so on after this much, such as 10min or 2GB, with no sample lost
-    #[arg(long, value_name = "T|SIZE")]
-    split: Option<Split>,
+    #[command(flatten)]
+    split: SplitOptions,
 
     /// Replace a recording of the same name
     #[arg(long)]
@@ -60,7 +58,8 @@ pub fn run(context: &Context, arguments: &Arguments) -> anyhow::Result<()> {
     let pair = destination(name, arguments.force)?;
     let stop = Stop::on_signals(Duration::from_secs(5))?;
     let format = arguments.capture.format.unwrap_or_default();
-    let options = arguments.capture.for_output(true);
+    let options =
+        capture::Options { begins_on: arguments.split.period()?, ..arguments.capture.for_output(true) };
     let Some(capture) = Capture::open(context, device, &options, format, stop)? else {
         return Ok(());
     };

@@ -6,7 +6,7 @@ use anyhow::Context as _;
 use serde_json::{Map, Value as Json, json};
 
 use super::{Arguments, origin::OriginWatcher, segments::Segmenter};
-use crate::capture::{Chunk, Sink};
+use crate::capture::{Chunk, Sink, Splitter};
 
 /// The version that `docs/airspyd.sigmf-ext.md` describes.
 const EXTENSION_VERSION: &str = "1.0.0";
@@ -19,6 +19,7 @@ pub struct Recorder<'a> {
     /// Whether the stream may have begun, or moved to another receiver, since the last look-up.
     origin_is_stale: bool,
     segmenter: Segmenter,
+    splitter: Splitter,
     writer: Option<Writer>,
     finished: Vec<Recording>,
     /// The number of the latest pair. It only rises, so parts that were moved away leave no number to reuse.
@@ -36,6 +37,7 @@ impl<'a> Recorder<'a> {
             watcher,
             origin_is_stale: true,
             segmenter,
+            splitter: Splitter::new(arguments.split, format.bytes_per_sample()),
             writer,
             finished,
             number: 0,
@@ -57,16 +59,13 @@ impl<'a> Recorder<'a> {
     /// Writes as much of the chunk as fits in one part, and gives the rest.
     fn write_some<'b>(&mut self, chunk: Chunk<'b>) -> Result<Chunk<'b>, airspyd_iqfile::Error> {
         let Chunk { position, bytes, is_silence } = chunk;
-        let capacity =
-            self.arguments.split.map_or(u64::MAX, |split| split.samples(self.format, position.rate));
-        let has_room = |part: &Recording| part.rate == position.rate && part.samples < capacity;
-        let writer = match self.writer.take_if(|writer| has_room(writer.recording())) {
+        let sample_bytes = self.format.bytes_per_sample();
+        let (begins_part, samples) = self.splitter.take(position, (bytes.len() / sample_bytes) as u64);
+        let writer = match self.writer.take_if(|_| !begins_part) {
             Some(writer) => writer,
             None => self.next_part(position.rate)?,
         };
         let writer = self.writer.insert(writer);
-        let sample_bytes = self.format.bytes_per_sample();
-        let samples = (capacity - writer.recording().samples).min((bytes.len() / sample_bytes) as u64);
         let segment = match is_silence {
             true => self.segmenter.silence(position, samples),
             false => self.segmenter.samples(position, samples),

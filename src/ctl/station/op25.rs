@@ -17,7 +17,7 @@ const AUDIO_PORT_STEP: usize = 10;
 /// What a device is while it is tuned to `frequency`.
 pub fn channel(frequency: Frequency) -> Channel {
     let bandwidth = Frequency::from_hz(u64::from(RATE.get()) * 4 / 5);
-    Channel { centre: frequency, rate: RATE, bandwidth, frequencies: vec![frequency] }
+    Channel { centre: frequency, rate: RATE, bandwidth, frequencies: vec![frequency], range: None }
 }
 
 /// `control` is not empty.

@@ -113,6 +113,7 @@ impl Pool {
             modes,
             owner_rate: receiver.owner_rate,
             bands,
+            converter_offset: offset,
             // The pool may retune a spare that only inherits its lock, so a program's lock goes first here.
             lock: receiver.persistent.lock.clone().map(Lock::Program).or_else(|| self.lock_on(receiver)),
             stands_in_for: receiver.persistent.stands_in_for,

@@ -191,7 +191,7 @@ fn check(
             let behind = if offset == ConverterOffset::NONE { "" } else { " behind this converter" };
             let article = if model == Board::HYDRASDR.model { "a" } else { "an" };
             let who = format!("at {} {article} {model}{behind} tunes", mode.rate);
-            check_frequency(frequency, &offset.to_antenna(&mode.rated(ppm)), &who)
+            check_frequency(frequency, &offset.to_antenna(&mode.rated(ppm)), offset, &who)
         }
         (Key::ConverterOffset, _) => check_offset(offset, &mode.ranges),
         (Key::SampleRate, _) if *value != mode.rate.into() => {

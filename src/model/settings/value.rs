@@ -157,7 +157,7 @@ impl Key {
         match (self.kind(), value) {
             (Kind::Frequency, &Value::Integer(hertz)) => {
                 let ranges = offset.to_antenna(&[ANY_FAMILY_TUNES]);
-                check_frequency(Frequency::from_hz(hertz as u64), &ranges, "receivers tune")
+                check_frequency(Frequency::from_hz(hertz as u64), &ranges, offset, "receivers tune")
             }
             (Kind::Offset, _) => check_offset(offset, &[ANY_FAMILY_TUNES]),
             (Kind::Rate, &Value::Integer(rate)) if !(10_000..=100_000_000).contains(&rate) => {
@@ -200,8 +200,13 @@ pub(super) fn check_offset(offset: ConverterOffset, tuner_ranges: &[Band]) -> Re
     Ok(())
 }
 
-/// Refuses a frequency outside `ranges`, guessing at a forgotten unit.
-pub(super) fn check_frequency(frequency: Frequency, ranges: &[Band], who_tunes: &str) -> Result<(), Refusal> {
+/// Refuses a frequency outside `ranges`, guessing at a forgotten unit or a wrong sign of the offset.
+pub(super) fn check_frequency(
+    frequency: Frequency,
+    ranges: &[Band],
+    offset: ConverterOffset,
+    who_tunes: &str,
+) -> Result<(), Refusal> {
     let tunable = |scale: u64| {
         let scaled = Frequency::from_hz(frequency.hz().saturating_mul(scale));
         ranges.iter().any(|range| range.contains(scaled))
@@ -210,8 +215,8 @@ pub(super) fn check_frequency(frequency: Frequency, ranges: &[Band], who_tunes: 
         return Ok(());
     }
     let guess = [(1_000_000, 'M'), (1_000, 'k')].into_iter().find(|&(scale, _)| tunable(scale));
-    let guess =
-        guess.map(|(_, prefix)| format!("; did you mean {}{prefix}?", frequency.hz())).unwrap_or_default();
+    let guess = guess.map(|(_, prefix)| format!("; did you mean {}{prefix}?", frequency.hz()));
+    let guess = guess.or_else(|| offset.sign_hint(frequency, ranges)).unwrap_or_default();
     let ranges = crate::list(ranges, "and");
     Err(Refusal::invalid(format!("frequency {frequency} is out of range: {who_tunes} {ranges}{guess}")))
 }

@@ -86,13 +86,15 @@ fn footer(frame: &mut Frame<'_>, area: Rect, state: &State) {
         return frame.render_widget(hints(state, area.width), area);
     };
     let (label, example) = match prompt {
-        Prompt::Frequency => (" frequency: ", "such as 101.5M"),
+        Prompt::Frequency => (" frequency: ", "in MHz, or with a unit as in 7074k"),
         Prompt::Settings => (" set: ", "KEY=VALUE, such as lna-gain=9"),
     };
     let mut line = Line::from_iter([Span::styled(label, ACCENT), printable(typed).into()]);
     let end = line.width() as u16;
     if typed.is_empty() {
         line.push_span(Span::styled(format!("{example}; Esc cancels"), FAINT));
+    } else if matches!(prompt, Prompt::Frequency) && crate::megahertz::parse_bare(typed).is_some() {
+        line.push_span(Span::styled(" MHz", FAINT));
     }
     let hidden = (end + 1).saturating_sub(area.width);
     frame.render_widget(Paragraph::new(line).scroll((0, hidden)), area);

@@ -9,8 +9,11 @@ use std::{thread, time::Duration};
 
 use airspyd_client::{Device, Event, StreamInfo, blocking::Client};
 use airspyd_model::{Band, BootTime, ErrorKind, GapCause, Key, Serial, State};
-use airspyd_report::{settings::is_on, terminal};
-use anyhow::{Context as _, Result, bail, ensure};
+use airspyd_report::{
+    settings::{self, is_on},
+    terminal,
+};
+use anyhow::{Context as _, Result, anyhow, bail, ensure};
 
 use self::plan::{Hop, Plan, Receiver};
 use super::{
@@ -186,7 +189,8 @@ fn plan_for(device: &Device, streams: &[StreamInfo], arguments: &Arguments, band
     let rate =
         device.sample_rate.filter(|_| is_available).with_context(|| format!("it is {}", device.state))?;
     let receiver = Receiver { rate, usable: device.usable_bandwidth, ranges: &device.frequency_ranges };
-    let plan = Plan::new(band, arguments.bin_width, &receiver)?;
+    let plan = Plan::new(band, arguments.bin_width, &receiver)
+        .map_err(|error| anyhow!("{error}{}", settings::sign_hint(device, band.low).unwrap_or_default()))?;
     if let Some(reader) = other_reader(device.serial, streams) {
         bail!("it is in use by process {reader}, which a sweep would deafen; stop that first");
     }

@@ -1,7 +1,8 @@
 //! What placement knows: a [`Candidate`] for each receiver, and the [`Demand`] of one channel.
 
 use airspyd_model::{
-    Band, Capabilities, ChannelParams, Family, Frequency, Mode, SampleRate, Serial, Settings, State, StreamId,
+    Band, Capabilities, ChannelParams, ConverterOffset, Family, Frequency, Mode, SampleRate, Serial,
+    Settings, State, StreamId,
 };
 
 use crate::pool::{health::Grade, lock::Lock};
@@ -85,6 +86,7 @@ pub struct Candidate {
     pub owner_rate: Option<SampleRate>,
     /// The frequencies at which the pool may place channels on the receiver.
     pub bands: Vec<Band>,
+    pub converter_offset: ConverterOffset,
     pub lock: Option<Lock>,
     pub stands_in_for: Option<Serial>,
     pub keeps_running: bool,

@@ -84,7 +84,10 @@ fn obstacle(candidate: &Candidate, demand: &Demand) -> String {
 /// Why the receiver could not serve the channel even if it were available and unused.
 fn limit(candidate: &Candidate, demand: &Demand) -> Option<String> {
     let fastest = candidate.modes.last()?;
-    let ranges = || list(&fastest.ranges, "and");
+    let ranges = || {
+        let hint = candidate.converter_offset.sign_hint(demand.frequency(), &fastest.ranges);
+        list(&fastest.ranges, "and") + &hint.unwrap_or_default()
+    };
     let raise = if candidate.owner_rate.is_some() {
         ", or raise its `sample-rate` if it has a higher one"
     } else {
