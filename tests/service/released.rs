@@ -191,7 +191,9 @@ fn its_doctor_and_station_print_all_that_they_did() {
     );
 
     let sources = printed(&station, "station trunk-recorder 853.0M 853.1M");
-    assert_keeps(&SECOND.json("station-trunk-recorder.json"), &sources, &[], true);
+    // That release kept only 25 kHz of the band in which trunk-recorder records calls.
+    let old = SECOND.text("station-trunk-recorder.json").replace("bandwidth=25000", "bandwidth=73000");
+    assert_keeps(&serde_json::from_str(&old).unwrap(), &sources, &[], true);
 }
 
 #[test]

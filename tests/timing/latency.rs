@@ -98,7 +98,7 @@ fn rx_and_record_are_woken_seldom_unless_a_pipe_takes_the_whole_band_or_they_are
             let (woken, elapsed) = (sleeps_in(&status) - before, began.elapsed().as_millis());
             // `record` also waits for a few answers about its receiver.
             let expected =
-                if milliseconds == 0 { elapsed / 20 + 4..u128::MAX } else { 1..elapsed / milliseconds + 9 };
+                elapsed.checked_div(milliseconds).map_or(elapsed / 20 + 4..u128::MAX, |due| 1..due + 9);
             assert!(expected.contains(&woken), "{arguments}: {woken} times in {elapsed} ms");
         }
     });

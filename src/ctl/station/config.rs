@@ -304,7 +304,11 @@ fn choose_standby(
     let standby = &mut receivers[index];
     let name = standby.name();
     if let Some(home) = standby.settings.frequency() {
-        terminal::note(format_args!("{name} is not needed on {home}, and becomes the standby."));
+        terminal::note(format_args!(
+            "{name} is not needed on {home}, and becomes the standby. If that frequency was set by hand, take it \
+             away with `airspyctl set {} frequency=default` before you reload.",
+            standby.serial
+        ));
     }
     if fits(index) < groups.len() {
         terminal::note(format_args!(
