@@ -224,6 +224,8 @@
 
       "clipped-samples", "samples", "lost-samples", "replugs" (t): counts.
 
+      "lost-seconds" (d): how long the receiver's gaps lasted in all, whatever the rate was at each.
+
       "gaps-unplug", "gaps-stall", "gaps-overload", "gaps-rate-change", "gaps-restart", "gaps-unavailable"
       (t): the receiver's gaps by cause. Each counts once, however many streams had it, and "lost-samples"
       is their length. "gaps-overload" also counts each channel's own overloads, as they begin.

@@ -42,13 +42,14 @@ use self::{link::Link, objects::Tree};
 pub struct Options {
     bus: Bus,
     start_service: bool,
+    needs_daemon: bool,
     timeout: Duration,
 }
 
 impl Options {
     /// On this bus, starting the service if need be, and waiting up to 15 s for any answer.
     pub fn new(bus: Bus) -> Self {
-        Self { bus, start_service: true, timeout: Duration::from_secs(15) }
+        Self { bus, start_service: true, needs_daemon: true, timeout: Duration::from_secs(15) }
     }
 
     /// Whether connecting starts the service. Nothing else ever does.
@@ -59,6 +60,12 @@ impl Options {
     /// How long to wait for the connection, and for each answer.
     pub fn timeout(self, timeout: Duration) -> Self {
         Self { timeout, ..self }
+    }
+
+    /// Connects even if the daemon is not running. Calls then fail until it is, as during a restart.
+    #[doc(hidden)]
+    pub fn even_without_daemon(self) -> Self {
+        Self { needs_daemon: false, ..self }
     }
 }
 

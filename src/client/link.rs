@@ -114,16 +114,18 @@ impl Link {
     pub async fn connect(options: Options) -> Result<Self, Error> {
         let find = async {
             let session = BusSession::new(&options).await?;
-            if options.start_service && session.daemon().await.is_none() {
+            if options.needs_daemon && options.start_service && session.daemon().await.is_none() {
                 session.start_service().await?;
             }
-            let daemon = session.daemon().await.ok_or_else(|| not_running(&options.bus))?;
-            Ok::<_, Error>((session, daemon))
+            match session.daemon().await {
+                None if options.needs_daemon => Err(not_running(&options.bus)),
+                daemon => Ok((session, daemon)),
+            }
         };
         let who = format!("airspyd on {}", options.bus);
         let (session, daemon) =
             timeout(options.timeout, find).await.map_err(|_| no_answer(&who, options.timeout))??;
-        let (announcer, presence) = watch::channel(Some(daemon));
+        let (announcer, presence) = watch::channel(daemon);
         let (bus, locks) = (options.bus.clone(), Locks::default());
         let follower = tokio::spawn(follow(options, session, announcer, locks.clone())).abort_handle();
         Ok(Self { bus, presence, locks, follower })

@@ -1,6 +1,6 @@
 //! [`Statistics`] are a receiver's running figures, and [`ChannelStatistics`] are a channel's.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, time::Duration};
 
 use super::{Frequency, GapCause};
 
@@ -23,6 +23,8 @@ pub struct Statistics {
     pub samples: u64,
     /// IQ samples missing in the receiver's own gaps.
     pub lost_samples: u64,
+    /// How long those gaps lasted in all, whatever the rate was at each.
+    pub lost_time: Duration,
     /// Gaps by cause. One of the receiver counts once, however many streams had it. Each channel adds
     /// its own overloads, as they begin, and its retunes and failovers.
     pub gaps: BTreeMap<GapCause, u64>,

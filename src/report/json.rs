@@ -134,6 +134,7 @@ pub fn statistics(statistics: &Statistics) -> Json {
         "clipped-samples": statistics.clipped_samples,
         "samples": statistics.samples,
         "lost-samples": statistics.lost_samples,
+        "lost-seconds": statistics.lost_time.as_secs_f64(),
         "gaps": Json::from_iter(gaps),
         "replugs": statistics.replugs,
         "channel-load": statistics.channel_load,

@@ -64,20 +64,27 @@ pub fn run(bus: &Bus, arguments: &Arguments) -> anyhow::Result<()> {
     }
     let http = arguments.http.as_ref().map(|address| address.listen("HTTP")).transpose()?;
 
-    let client = blocking::Client::connect_with(Options::new(bus.clone()))?;
+    // If the daemon is down, the page is there to say so.
+    let options = Options::new(bus.clone()).even_without_daemon();
+    let (client, absence) = match blocking::Client::connect_with(Options::new(bus.clone())) {
+        Ok(client) => (client, None),
+        Err(error) => (blocking::Client::connect_with(options.clone())?, Some(error)),
+    };
     let mut servers = Vec::new();
     for (protocol, device, listener) in radio_listeners {
-        let receiver =
-            device.as_ref().map(|name| client.device(name)).transpose()?.map(|device| device.serial);
+        if let Some(name) = device.as_ref().filter(|_| absence.is_none()) {
+            client.device(name)?;
+        }
         let may_control = arguments.control_radio;
-        servers.push((RadioServer { client: client.clone(), protocol, receiver, may_control }, listener));
+        let server = RadioServer { client: client.clone(), protocol, receiver: None, may_control };
+        servers.push((server, device.clone(), listener));
     }
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     // A connection of its own, so that the page cannot override a lock that a radio client holds.
     let web = match (http, &arguments.http) {
         (Some(listener), Some(address)) => {
             let hosts = arguments.http_host.iter().cloned().chain([address.host.clone()]).collect();
-            let client = runtime.block_on(Client::connect_with(Options::new(bus.clone())))?;
+            let client = runtime.block_on(Client::connect_with(options))?;
             Some((web::Access::new(hosts, token), client, listener))
         }
         _ => None,
@@ -85,12 +92,15 @@ pub fn run(bus: &Bus, arguments: &Arguments) -> anyhow::Result<()> {
     airspyd_log::start(LevelFilter::INFO, |entry| terminal::note(&entry.text))
         .context("cannot start a thread")?;
 
-    for (server, listener) in servers {
+    if let Some(error) = absence {
+        tracing::warn!("waiting: {error}");
+    }
+    for (server, device, listener) in servers {
         let may = if arguments.control_radio { "listen, and retune a free receiver" } else { "listen" };
         let warning = format!("{} has no login, so whoever reaches it may {may}", server.protocol.name());
         announce(server.protocol.name(), &listener, &warning)?;
         let thread = thread::Builder::new().name("accept".to_owned());
-        thread.spawn(move || server.run(&listener)).context("cannot start a thread")?;
+        thread.spawn(move || server.run(device.as_deref(), &listener)).context("cannot start a thread")?;
     }
     let Some((access, client, listener)) = web else {
         loop {

@@ -175,3 +175,70 @@ fn a_foreign_host_or_origin_is_refused_and_ones_own_can_be_named() {
         }
     }
 }
+
+#[test]
+fn it_starts_while_the_daemon_is_down_says_so_and_serves_once_that_is_up() {
+    let mut station = attic();
+    station.stop(Signal::TERM);
+    let server = Server::start(&station, "--http 0 --rtl-tcp attic=0");
+    assert!(json(&server, "/api/state")["error"].as_str().unwrap().contains("not running"));
+    assert!(server.get("/metrics").body.ends_with("\nairspyd_up 0\n"));
+    station.start();
+    eventually("it is up", || json(&server, "/api/state")["events"].to_string().contains("attic"));
+    assert_eq!(json(&server, "/api/state")["receivers"][0]["alias"], "attic");
+    crate::clients::RtlTcp::connect(&server, 433_300_000, 250_000).take_bytes(4096);
+    assert_eq!(station.client().streams().unwrap()[0].device.get(), 0xA1);
+}
+
+#[test]
+fn the_state_has_cover_beacons_and_snrs_and_many_moves_are_one_event_with_its_cause() {
+    let station = Station::site("", site::STANDBY);
+    let server = Server::start(&station, "--http 0");
+    let client = station.client();
+    let _calls = Vec::from_iter((0..52).map(|_| client.open(&site::call_request()).unwrap()));
+    eventually("all is measured", || {
+        let state = json(&server, "/api/state");
+        let main = &state["receivers"][0];
+        main["streams"][51]["snr-db"].as_f64() > Some(40.0)
+            && main["cover"] == json!([site::SPARE])
+            && state["beacons"][0]["heard"] == true
+    });
+    station.stage("set main drain=on");
+    eventually("the moves are told", || {
+        json(&server, "/api/state")["events"]
+            .to_string()
+            .contains("52 readers moved to spare from main, which was drained")
+    });
+    assert_eq!(json(&server, "/api/state")["events"].to_string().matches("moved").count(), 1);
+    eventually("the SNR is noted", || {
+        json(&server, "/api/beacon-history")["control"][0][1].as_f64() > Some(10.0)
+    });
+}
+
+#[test]
+fn a_zoomed_spectrum_has_finer_bins_in_their_place_and_lost_time_outlasts_a_change_of_rate() {
+    let station = attic();
+    let server = Server::start(&station, "--http 0");
+    let part = json(&server, "/api/receivers/A1/spectrum/8/3000");
+    let levels = part["dbfs"].as_array().unwrap().iter().map(|level| level.as_f64().unwrap());
+    let (bin, level) = levels.enumerate().max_by(|a, b| a.1.total_cmp(&b.1)).unwrap();
+    let peak = part["centre"].as_f64().unwrap() + (bin as f64 - 512.0) * 312_500.0 / 1024.0;
+    assert!(
+        part["rate"] == 312_500.0 && (peak - 433.3e6).abs() < 160.0 && (level + 26.0).abs() < 1.0,
+        "{peak}"
+    );
+    for wrong in ["0/0", "3/0", "64/0", "2/1025", "2/-1"] {
+        assert_eq!(server.get(&format!("/api/receivers/A1/spectrum/{wrong}")).status, 400);
+    }
+
+    let _reader = Process::spawn(&mut station.ctl("rx --channel 433.3M -o /dev/null"));
+    let statistics = || station.client().statistics(site::MAIN).unwrap();
+    station.await_streams_on(site::MAIN, 1);
+    station.stage("sim stall attic");
+    eventually("the stall is over", || statistics().lost_samples > 500_000);
+    let before = statistics();
+    assert!((before.lost_time.as_secs_f64() - before.lost_samples as f64 / 2.5e6).abs() < 1e-3);
+    station.stage("set sample-rate=10M");
+    let lost = json(&server, "/api/state")["receivers"][0]["statistics"]["lost-seconds"].as_f64().unwrap();
+    assert!(lost >= before.lost_time.as_secs_f64() - 1e-6);
+}

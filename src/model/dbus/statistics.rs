@@ -20,6 +20,7 @@ impl Statistics {
             ("clipped-samples", Some(self.clipped_samples.into())),
             ("samples", Some(self.samples.into())),
             ("lost-samples", Some(self.lost_samples.into())),
+            ("lost-seconds", Some(self.lost_time.as_secs_f64().into())),
             ("channel-load", Some(self.channel_load.into())),
             ("paused-channels", Some(self.paused_channels.into())),
             ("replugs", Some(self.replugs.into())),
@@ -42,6 +43,9 @@ impl Statistics {
             clipped_samples: entry(entries, "clipped-samples").unwrap_or_default(),
             samples: entry(entries, "samples").unwrap_or_default(),
             lost_samples: entry(entries, "lost-samples").unwrap_or_default(),
+            lost_time: entry(entries, "lost-seconds")
+                .and_then(|seconds| std::time::Duration::try_from_secs_f64(seconds).ok())
+                .unwrap_or_default(),
             gaps: gaps.collect(),
             channel_load: entry(entries, "channel-load").unwrap_or_default(),
             paused_channels: entry(entries, "paused-channels").unwrap_or_default(),

@@ -29,6 +29,7 @@ use self::session::{Sender, Session};
 const MOST_CLIENTS: usize = 64;
 /// `accept` fails at once, again and again, while there are no descriptors left.
 const ACCEPT_RETRY: Duration = Duration::from_millis(100);
+const DAEMON_RETRY: Duration = Duration::from_millis(500);
 
 /// Log lines about all clients per interval: enough for every place to be taken and left twice.
 const LOG_BURST: u32 = 4 * MOST_CLIENTS as u32;
@@ -61,7 +62,9 @@ pub struct RadioServer {
 }
 
 impl RadioServer {
-    pub fn run(&self, listener: &TcpListener) {
+    /// Serves from the receiver with this name, if there is one. Clients wait until the daemon knows that name.
+    pub fn run(mut self, device: Option<&str>, listener: &TcpListener) {
+        self.receiver = device.map(|name| self.await_receiver(name));
         let mut was_full = false;
         loop {
             let Ok((socket, peer)) = listener.accept() else {
@@ -90,6 +93,21 @@ impl RadioServer {
             if let Err(error) = thread::Builder::new().name("commands".to_owned()).spawn(session) {
                 log(format!("cannot start a thread for a client: {error}"));
             }
+        }
+    }
+
+    fn await_receiver(&self, name: &str) -> Serial {
+        let mut has_said = false;
+        loop {
+            match self.client.device(name) {
+                Ok(device) => return device.serial,
+                Err(error) if error.kind() != airspyd_model::ErrorKind::NotRunning && !has_said => {
+                    has_said = true;
+                    tracing::warn!("the {} port waits: {error}", self.protocol.name());
+                }
+                Err(_) => {}
+            }
+            thread::sleep(DAEMON_RETRY);
         }
     }
 

@@ -66,9 +66,9 @@ impl Metrics<'_> {
         value.map_or(Ok(()), |value| self.gauge(name, help, value))
     }
 
-    fn counter(&self, name: &str, help: &str, count: u64) -> prometheus::Result<()> {
+    fn counter(&self, name: &str, help: &str, count: f64) -> prometheus::Result<()> {
         let counter = Counter::with_opts(Opts::new(name, help).const_labels(self.labels.clone()))?;
-        counter.inc_by(count as f64);
+        counter.inc_by(count);
         self.registry.register(Box::new(counter))
     }
 }
@@ -118,10 +118,19 @@ fn add_statistics(metrics: &Metrics<'_>, statistics: &Statistics) -> prometheus:
         ("receiver_clipped_samples_total", "ADC samples that clipped.", statistics.clipped_samples),
         ("receiver_replugs_total", "How often it came back after being unplugged.", statistics.replugs),
     ] {
-        metrics.counter(name, help, count)?;
+        metrics.counter(name, help, count as f64)?;
     }
+    metrics.counter(
+        "receiver_lost_seconds_total",
+        "How long its gaps lasted.",
+        statistics.lost_time.as_secs_f64(),
+    )?;
     for (cause, &count) in &statistics.gaps {
-        metrics.with("cause", cause.name()).counter("receiver_gaps_total", "Its gaps, by cause.", count)?;
+        metrics.with("cause", cause.name()).counter(
+            "receiver_gaps_total",
+            "Its gaps, by cause.",
+            count as f64,
+        )?;
     }
     Ok(())
 }
@@ -200,11 +209,11 @@ fn add_channels(
             "How far above its centre its signal lies.",
             statistics.offset_hz,
         )?;
-        metrics.counter("channel_gaps_total", "Its gaps.", statistics.gaps)?;
+        metrics.counter("channel_gaps_total", "Its gaps.", statistics.gaps as f64)?;
         metrics.counter(
             "channel_lost_samples_total",
             "Its samples that are missing in them.",
-            statistics.lost_samples,
+            statistics.lost_samples as f64,
         )?;
     }
     Ok(())

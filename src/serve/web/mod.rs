@@ -5,10 +5,14 @@
 //! [`access`] decides who may ask.
 
 mod access;
+mod beacon_history;
 mod cache;
+mod events;
 mod metrics;
+mod mirror;
 mod overview;
 mod routes;
+mod spectra;
 
 use std::{net, sync::Arc, time::Duration};
 
@@ -46,7 +50,7 @@ pub async fn serve(
 ) -> anyhow::Result<()> {
     listener.set_nonblocking(true)?;
     let listener = TcpListener::from_std(listener)?;
-    let overview = Overview::start(client, bus).await?;
+    let overview = Overview::start(client, bus);
     let router = routes::router(overview, Arc::new(access));
     let places = Arc::new(Semaphore::new(MOST_CONNECTIONS));
     let mut http = http1::Builder::new();

@@ -1,30 +1,43 @@
-//! The [`Overview`] is the station as the web server sees it: a [`Snapshot`] of the daemon, spectra, recent events and
-//! what `doctor` finds.
+//! The [`Overview`] is the station as the web server sees it: its state for the page, a [`Snapshot`] for the
+//! metrics, and what `doctor` finds.
 
 use std::{
-    collections::{BTreeMap, BTreeSet, VecDeque},
-    sync::Arc,
+    collections::{BTreeMap, BTreeSet},
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering::Relaxed},
+    },
     time::Duration,
 };
 
-use airspyd_client::{Change, Client, Device, Error, StreamInfo};
-use airspyd_model::{BeaconStatus, Bus, ChannelStatistics, ErrorKind, Serial, Statistics, Value};
-use airspyd_report::{changes, doctor, json, readers::Trouble, terminal};
+use airspyd_client::{Client, Device, Error, StreamInfo};
+use airspyd_model::{
+    BeaconStatus, BootTime, Bus, ChannelStatistics, ErrorKind, Key, Serial, Statistics, Value,
+};
+use airspyd_report::{doctor, json, readers::Trouble, settings::is_on, terminal};
 use airspyd_runtime::offload;
 use parking_lot::Mutex;
 use serde_json::{Value as Json, json};
-use tokio::time::timeout;
+use tokio::time::{sleep, timeout};
 
-use super::cache::Cache;
+use super::{
+    beacon_history::{self, BeaconHistory},
+    cache::Cache,
+    events::Events,
+    mirror::Mirror,
+    spectra::{Part, Spectra},
+};
 
 const SNAPSHOT_LIFETIME: Duration = Duration::from_millis(200);
 /// Well within a scrape's usual timeout, so that a frozen daemon shows as down.
 const SNAPSHOT_TIMEOUT: Duration = Duration::from_secs(3);
-const SPECTRUM_LIFETIME: Duration = Duration::from_millis(50);
-const SPECTRUM_BINS: u32 = 1024;
-const SPECTRUM_AVERAGE: Duration = Duration::from_millis(20);
+/// Shorter than the page's own patience, so that it tells a frozen daemon from a frozen server.
+const STATE_TIMEOUT: Duration = Duration::from_millis(1500);
+/// Measuring hundreds of channels is the costliest thing that a page asks for.
+const CHANNELS_LIFETIME: Duration = Duration::from_millis(2500);
+/// Any change that the daemon signals ends it sooner.
 const FINDINGS_LIFETIME: Duration = Duration::from_secs(4);
-const EVENTS_KEPT: usize = 50;
+const DAEMON_RETRY: Duration = Duration::from_millis(500);
 
 pub struct Snapshot {
     pub receivers: Vec<(Device, Statistics)>,
@@ -41,56 +54,69 @@ pub struct Measurements {
     pub problems: BTreeMap<String, u32>,
 }
 
-type Answer = Result<Arc<str>, Error>;
-
 pub struct Overview {
     client: Client,
     bus: Bus,
+    mirror: Mutex<Mirror>,
+    events: Mutex<Events>,
+    beacon_history: Mutex<BeaconHistory>,
+    spectra: Spectra,
+    state: Cache<Arc<str>>,
+    channels: Cache<Arc<BTreeMap<u64, ChannelStatistics>>>,
     snapshot: Cache<Result<Arc<Snapshot>, Error>>,
-    spectra: Mutex<BTreeMap<Serial, Arc<Cache<Answer>>>>,
     measurements: Cache<Arc<Measurements>>,
     findings: Cache<Json>,
-    /// Newest first.
-    events: Mutex<VecDeque<Json>>,
+    /// The mirror's revision when `doctor` last began.
+    examined: AtomicU64,
+}
+
+fn frozen() -> Error {
+    Error::new(ErrorKind::NotRunning, "airspyd does not answer; see `systemctl status airspyd`")
 }
 
 impl Overview {
-    /// Begins to note events.
-    pub async fn start(client: Client, bus: Bus) -> Result<Arc<Self>, Error> {
-        let mut watcher = client.watch().await?;
+    /// Begins to note events and the beacons' SNR.
+    pub fn start(client: Client, bus: Bus) -> Arc<Self> {
         let overview = Arc::new(Self {
             client,
             bus,
+            mirror: Mutex::default(),
+            events: Mutex::default(),
+            beacon_history: Mutex::default(),
+            spectra: Spectra::default(),
+            state: Cache::new(SNAPSHOT_LIFETIME),
+            channels: Cache::new(CHANNELS_LIFETIME),
             snapshot: Cache::new(SNAPSHOT_LIFETIME),
-            spectra: Mutex::default(),
             measurements: Cache::new(SNAPSHOT_LIFETIME),
             findings: Cache::new(FINDINGS_LIFETIME),
-            events: Mutex::default(),
+            examined: AtomicU64::default(),
         });
-        let noter = overview.clone();
-        tokio::spawn(async move {
-            while let Ok(change) = watcher.read().await {
-                noter.note(&change);
-            }
-        });
-        Ok(overview)
+        tokio::spawn(overview.clone().follow_changes());
+        tokio::spawn(overview.clone().follow_beacons());
+        overview
     }
 
-    fn note(&self, change: &Change) {
-        let text = match change {
-            Change::Device { old: Some(old), new } if old.state != new.state => terminal::state(new),
-            // A restart of the stream has its line in the change of state.
-            Change::Device { old: Some(old), new } if old.epoch != new.epoch => return,
-            Change::Device { .. } | Change::DaemonLeft | Change::DaemonReturned => changes::as_text(change),
-            // A trunking station opens and tunes channels all day, which would crowd out the rest.
-            Change::Stream { old: Some(old), new } if old.device != new.device && !new.passive => {
-                format!("{} moved to {}", new.frequency, new.device)
+    async fn follow_changes(self: Arc<Self>) {
+        let mut watcher = loop {
+            match self.client.watch().await {
+                Ok(watcher) => break watcher,
+                Err(_) => sleep(DAEMON_RETRY).await,
             }
-            _ => return,
         };
-        let mut events = self.events.lock();
-        events.truncate(EVENTS_KEPT - 1);
-        events.push_front(json!({ "time": jiff::Timestamp::now().to_string(), "text": text }));
+        while let Ok(change) = watcher.read().await {
+            let mut mirror = self.mirror.lock();
+            mirror.apply(&change);
+            self.events.lock().note(&change, &mirror, jiff::Timestamp::now());
+        }
+    }
+
+    async fn follow_beacons(self: Arc<Self>) {
+        loop {
+            if let Ok(beacons) = self.client.beacons().await {
+                self.beacon_history.lock().note(&beacons, BootTime::now());
+            }
+            sleep(beacon_history::INTERVAL).await;
+        }
     }
 
     pub async fn snapshot(&self) -> Result<Arc<Snapshot>, Error> {
@@ -102,9 +128,7 @@ impl Overview {
             }
             Ok(Arc::new(Snapshot { receivers, streams: self.client.streams().await? }))
         };
-        let frozen =
-            |_| Error::new(ErrorKind::NotRunning, "airspyd does not answer; see `systemctl status airspyd`");
-        self.snapshot.get(async { timeout(SNAPSHOT_TIMEOUT, read).await.map_err(frozen)? }).await
+        self.snapshot.get(async { timeout(SNAPSHOT_TIMEOUT, read).await.map_err(|_| frozen())? }).await
     }
 
     /// What cannot be had in time is left out, so that a scrape never fails for it.
@@ -135,53 +159,105 @@ impl Overview {
         self.measurements.get(measure).await
     }
 
-    /// Receivers as in `airspyctl --json status`, and the events. `error` says why there are none.
-    pub async fn state(&self) -> Json {
-        let snapshot = self.snapshot().await;
-        let receiver = |(device, statistics): &(Device, Statistics), streams: &[StreamInfo]| {
-            let stream = |stream: &StreamInfo| {
-                let mut entry = json::stream(stream);
-                entry["program"] = terminal::program(stream.client_pid).into();
-                entry["remedy"] = Trouble::of(stream, [device], streams).map(|trouble| trouble.remedy).into();
-                entry
-            };
-            let mut entry = json::device(device);
-            entry["statistics"] = json::statistics(statistics);
-            entry["streams"] = streams.iter().filter(|it| it.device == device.serial).map(stream).collect();
-            entry
+    /// As JSON text: receivers and beacons as in `airspyctl --json status`, and the events. `error` says why there are none.
+    pub async fn state(&self, takes_token: bool) -> Arc<str> {
+        let read = async {
+            let revision = self.mirror.lock().revision;
+            let station =
+                timeout(STATE_TIMEOUT, self.receivers_and_beacons()).await.unwrap_or_else(|_| Err(frozen()));
+            let error = station.as_ref().err().map(Error::to_string);
+            let (receivers, beacons) = station.unwrap_or_default();
+            let mut state =
+                json!({ "error": error, "events": self.events.lock().json(), "revision": revision });
+            (state["receivers"], state["beacons"]) = (receivers.into(), beacons.into());
+            state["takes-token"] = takes_token.into();
+            state.to_string().into()
         };
-        let receivers =
-            snapshot.iter().flat_map(|all| all.receivers.iter().map(|one| receiver(one, &all.streams)));
-        json!({
-            "receivers": Json::from_iter(receivers),
-            "error": snapshot.as_ref().err().map(Error::to_string),
-            "events": *self.events.lock(),
-        })
+        self.state.get(read).await
     }
 
-    /// As JSON text, with the levels to a tenth of a dB.
-    pub async fn spectrum(&self, serial: Serial) -> Answer {
-        // Only receivers that exist get a cache, so that visitors cannot make the map grow.
-        if !self.snapshot().await?.receivers.iter().any(|(device, _)| device.serial == serial) {
-            return Err(Error::new(ErrorKind::NoSuchDevice, format!("there is no receiver {serial}")));
-        }
-        let cache = self
-            .spectra
-            .lock()
-            .entry(serial)
-            .or_insert_with(|| Arc::new(Cache::new(SPECTRUM_LIFETIME)))
-            .clone();
-        let measure = async {
-            let spectrum = self.client.spectrum(serial, SPECTRUM_BINS, SPECTRUM_AVERAGE).await?;
-            let dbfs =
-                Vec::from_iter(spectrum.dbfs.iter().map(|level| (level.max(-200.0) * 10.0).round() / 10.0));
-            Ok(json!({ "centre": spectrum.centre, "rate": spectrum.rate, "dbfs": dbfs }).to_string().into())
+    async fn receivers_and_beacons(&self) -> Result<(Vec<Json>, Vec<Json>), Error> {
+        let beacon = |status: &BeaconStatus| {
+            let mut entry = json::beacon(status);
+            entry["min-snr"] = status.beacon.min_snr_db.into();
+            entry
         };
-        cache.get(measure).await
+        let beacons = self.client.beacons().await?.iter().map(beacon).collect();
+        let (devices, streams) = self.devices_and_streams().await?;
+        let measure = async {
+            let mut channels = BTreeMap::new();
+            for serial in BTreeSet::from_iter(streams.iter().map(|stream| stream.device)) {
+                channels.extend(self.client.channel_statistics(serial).await.unwrap_or_default());
+            }
+            Arc::new(channels)
+        };
+        let channels = self.channels.get(measure).await;
+        let (mut receivers, mut programs) = (Vec::new(), BTreeMap::new());
+        for device in &devices {
+            let stream = |stream: &StreamInfo| {
+                let mut entry = json::measured_stream(
+                    stream,
+                    channels.get(&stream.id).filter(|_| stream.paused.is_none()),
+                );
+                let trouble =
+                    Trouble::of(stream, &devices, &streams).map(|trouble| (trouble.message, trouble.remedy));
+                let (pid, (message, remedy)) = (stream.client_pid, trouble.unzip());
+                entry["program"] =
+                    programs.entry(pid).or_insert_with(|| terminal::program(pid)).as_str().into();
+                (entry["trouble"], entry["remedy"]) = (message.into(), remedy.into());
+                entry
+            };
+            let warning = |(key, _): (Key, _)| {
+                Some((key.name(), key.no_effect_warning(|switch| is_on(device, switch))?))
+            };
+            let mut entry = json::device(device);
+            entry["streams"] = streams.iter().filter(|it| it.device == device.serial).map(stream).collect();
+            entry["setting-warnings"] = device.keyed_settings().filter_map(warning).collect();
+            entry["statistics"] = json::statistics(&self.client.statistics(device.serial).await?);
+            let cover =
+                if device.home.is_some() { self.client.cover(device.serial).await? } else { Vec::new() };
+            entry["cover"] = json!(cover);
+            receivers.push(entry);
+        }
+        Ok((receivers, beacons))
+    }
+
+    /// The receivers are asked for, so that a setting which has just been made is among them.
+    async fn devices_and_streams(&self) -> Result<(Vec<Device>, Vec<StreamInfo>), Error> {
+        let (serials, streams) = {
+            let mirror = self.mirror.lock();
+            (Vec::from_iter(mirror.devices.keys().copied()), Vec::from_iter(mirror.streams.values().cloned()))
+        };
+        // The mirror is empty for a moment after a start.
+        if serials.is_empty() {
+            return Ok((self.client.devices().await?, self.client.streams().await?));
+        }
+        let mut devices = Vec::new();
+        for serial in serials {
+            match self.client.device(&serial.unambiguous()).await {
+                Err(error) if error.kind() == ErrorKind::NoSuchDevice => {}
+                device => devices.push(device?),
+            }
+        }
+        Ok((devices, streams))
+    }
+
+    pub fn beacon_history(&self) -> Json {
+        self.beacon_history.lock().json(BootTime::now())
+    }
+
+    pub async fn spectrum(&self, serial: Serial, part: Part) -> Result<Json, Error> {
+        if !self.mirror.lock().devices.contains_key(&serial) {
+            self.client.device(&serial.unambiguous()).await?;
+        }
+        self.spectra.get(&self.client, serial, part).await
     }
 
     pub async fn findings(&self) -> Json {
-        let bus = self.bus.clone();
+        let (bus, revision) = (self.bus.clone(), self.mirror.lock().revision);
+        if self.examined.swap(revision, Relaxed) != revision {
+            self.findings.clear().await;
+        }
         let examine = async { offload("doctor", move || doctor::examine(&bus)).await? };
         self.findings.get(async { doctor::findings_as_json(examine.await) }).await
     }
@@ -192,6 +268,7 @@ impl Overview {
 
     pub async fn configure(&self, serial: Serial, settings: &[(&str, Value)]) -> Result<(), Error> {
         self.client.configure(serial, settings).await?;
+        self.state.clear().await;
         self.snapshot.clear().await;
         Ok(())
     }

@@ -25,6 +25,7 @@ use super::{
     access::{Access, LocalAddress},
     metrics,
     overview::Overview,
+    spectra::Part,
 };
 
 pub const LONGEST_HEADER: usize = 32 << 10;
@@ -35,15 +36,22 @@ const WRONG_TOKEN_DELAY: Duration = Duration::from_millis(500);
 /// Nothing inline, nothing from elsewhere, and no framing.
 const POLICY: &str = "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
 
+const SCRIPT: &str = "text/javascript; charset=utf-8";
 /// The page's files: path, type and content.
-const FILES: [(&str, &str, &str); 7] = [
+const FILES: [(&str, &str, &str); 13] = [
     ("/", "text/html; charset=utf-8", include_str!("page/index.html")),
     ("/style.css", "text/css; charset=utf-8", include_str!("page/style.css")),
     ("/icon.svg", "image/svg+xml", include_str!("page/icon.svg")),
-    ("/app.js", "text/javascript; charset=utf-8", include_str!("page/app.js")),
-    ("/util.js", "text/javascript; charset=utf-8", include_str!("page/util.js")),
-    ("/spectrum.js", "text/javascript; charset=utf-8", include_str!("page/spectrum.js")),
-    ("/controls.js", "text/javascript; charset=utf-8", include_str!("page/controls.js")),
+    ("/app.js", SCRIPT, include_str!("page/app.js")),
+    ("/beacons.js", SCRIPT, include_str!("page/beacons.js")),
+    ("/channels.js", SCRIPT, include_str!("page/channels.js")),
+    ("/controls.js", SCRIPT, include_str!("page/controls.js")),
+    ("/fields.js", SCRIPT, include_str!("page/fields.js")),
+    ("/plot.js", SCRIPT, include_str!("page/plot.js")),
+    ("/receivers.js", SCRIPT, include_str!("page/receivers.js")),
+    ("/spectrum.js", SCRIPT, include_str!("page/spectrum.js")),
+    ("/util.js", SCRIPT, include_str!("page/util.js")),
+    ("/verdict.js", SCRIPT, include_str!("page/verdict.js")),
 ];
 
 #[derive(Clone)]
@@ -86,8 +94,10 @@ pub fn router(overview: Arc<Overview>, access: Arc<Access>) -> Router {
         .route("/metrics", get(metrics))
         .route("/api/state", get(state))
         .route("/api/doctor", get(doctor))
+        .route("/api/beacon-history", get(beacon_history))
         .route("/api/token", get(token))
         .route("/api/receivers/{serial}/spectrum", get(spectrum))
+        .route("/api/receivers/{serial}/spectrum/{zoom}/{first_bin}", get(zoomed_spectrum))
         .route("/api/receivers/{serial}/settings", get(describe_settings).post(configure))
         .layer(DefaultBodyLimit::max(LONGEST_BODY))
         .layer(middleware::from_fn_with_state(access.clone(), guard))
@@ -149,9 +159,7 @@ async fn metrics(State(shared): State<Shared>) -> Result<Response, Failure> {
 }
 
 async fn state(State(shared): State<Shared>) -> Response {
-    let mut state = shared.overview.state().await;
-    state["takes-token"] = shared.access.has_token().into();
-    json(state)
+    json(shared.overview.state(shared.access.has_token()).await)
 }
 
 async fn doctor(State(shared): State<Shared>) -> Response {
@@ -159,7 +167,18 @@ async fn doctor(State(shared): State<Shared>) -> Response {
 }
 
 async fn spectrum(State(shared): State<Shared>, Path(serial): Path<Serial>) -> Result<Response, Failure> {
-    Ok(json(shared.overview.spectrum(serial).await?))
+    Ok(json(shared.overview.spectrum(serial, Part::WHOLE).await?))
+}
+
+async fn zoomed_spectrum(
+    State(shared): State<Shared>,
+    Path((serial, zoom, first_bin)): Path<(Serial, u32, u32)>,
+) -> Result<Response, Failure> {
+    Ok(json(shared.overview.spectrum(serial, Part::new(zoom, first_bin).map_err(bad_request)?).await?))
+}
+
+async fn beacon_history(State(shared): State<Shared>) -> Response {
+    json(shared.overview.beacon_history())
 }
 
 async fn describe_settings(

@@ -108,6 +108,7 @@ impl Continuity {
             (Scope::Receiver, _) => {
                 counts.count(cause);
                 counts.own.add(samples);
+                counts.lost_nanoseconds.fetch_add(rate.duration_of(samples).as_nanos() as u64, Relaxed);
             }
             (Scope::Channel, GapCause::Failover | GapCause::Retune) => counts.count(cause),
             (Scope::Channel, _) => {}
@@ -166,6 +167,7 @@ pub struct GapCounts {
     by_cause: [AtomicU64; GapCause::KNOWN.len()],
     /// The receiver's own gaps, in IQ samples.
     pub own: Arc<LossCounter>,
+    lost_nanoseconds: AtomicU64,
 }
 
 impl GapCounts {
@@ -178,6 +180,11 @@ impl GapCounts {
     /// The IQ samples that are missing in the receiver's own gaps.
     pub fn lost_samples(&self) -> u64 {
         self.own.get().samples
+    }
+
+    /// How long the receiver's own gaps lasted. The samples do not tell, since the rate may have changed.
+    pub fn lost_time(&self) -> std::time::Duration {
+        std::time::Duration::from_nanos(self.lost_nanoseconds.load(Relaxed))
     }
 
     fn count(&self, cause: GapCause) {

@@ -201,6 +201,7 @@ impl ReceiverOutputs {
         let meter = outputs.lock().meter.clone();
         let mut statistics = meter.statistics();
         (statistics.gaps, statistics.lost_samples) = (gaps.by_cause(), gaps.lost_samples());
+        statistics.lost_time = gaps.lost_time();
         statistics.channel_load = if statistics.level_dbfs.is_some() { self.cpu_load } else { 0.0 };
         statistics.paused_channels = self.overloaded().len() as u64;
         statistics

@@ -1,142 +1,147 @@
-// The token, and a control for each setting that the selected receiver describes.
+// The token, and a field for each setting that the chosen receiver describes.
 
-import { $, ask, element, hertz } from "./util.js";
+import { Field } from "./fields.js";
+import { $, ask, sentence, setText } from "./util.js";
 
-/** Ranges of more steps are typed, not slid. */
-const MOST_SLIDER_STEPS = 32;
+/** The usual settings, in their order. The rest are folded away. */
+const USUAL = {
+  frequency: "Frequency",
+  "sample-rate": "Sample rate",
+  "linearity-gain": "Gain",
+  "auto-gain": "Automatic gain",
+  agc: "Automatic gain",
+  attenuation: "Attenuation",
+  preamp: "Preamplifier",
+};
+const RARE = {
+  ppm: "Clock correction",
+  "bias-tee": "Antenna power (bias tee)",
+  "keep-running": "Keep running",
+  bands: "Bands for channels",
+  standby: "Reserve as a standby",
+  drain: "Drain for maintenance",
+  "converter-offset": "Converter offset",
+  "sensitivity-gain": "Gain for weak signals",
+  "lna-gain": "LNA gain",
+  "mixer-gain": "Mixer gain",
+  "vga-gain": "IF gain",
+  "lna-agc": "Automatic LNA gain",
+  "mixer-agc": "Automatic mixer gain",
+  "agc-threshold": "Automatic gain's threshold",
+  packing: "Pack samples on USB",
+  filter: "Image filter",
+};
+const WRONG_TOKEN = "This token is wrong.";
 
-/** A value as `airspyctl set` would take it. */
-function spell(value, { type, unit }) {
-  if (Array.isArray(value)) return value.map((band) => band.map((end) => hertz(end)).join(" to ")).join(", ") || "none";
-  if (type === "s" || !unit) return String(value);
-  return value > 0 && ["Hz", "S/s"].includes(unit) ? hertz(value, unit) : `${value} ${unit}`;
-}
-
-/** An input for a setting, how to read it, and how to make it show a value. */
-function makeInput(description) {
-  const { type, minimum, maximum, unused } = description;
-  const choices = description.choices?.concat(description["unlisted-choices"] ?? []);
-  if (type === "b") {
-    const input = element("input", { type: "checkbox" });
-    return { input, read: () => input.checked, show: (value) => (input.checked = value) };
-  }
-  if (choices) {
-    const options = choices.map((choice) => element("option", { value: choice }, spell(choice, description)));
-    const input = element("select", {}, ...options);
-    return { input, read: () => input.value, show: (value) => (input.value = value) };
-  }
-  if (type === "i" && maximum - minimum <= MOST_SLIDER_STEPS) {
-    const [input, output] = [element("input", { type: "range", min: minimum, max: maximum }), element("span", {})];
-    input.addEventListener("input", () => (output.textContent = input.value));
-    const show = (value) => {
-      input.value = value;
-      output.textContent = value === unused ? "off" : value;
-    };
-    return { input, output, read: () => input.value, show };
-  }
-  const input = element("input", { type: "text", spellcheck: false });
-  return { input, read: () => input.value, show: (value) => (input.value = spell(value, description)) };
-}
+const bearer = (token) => ({ Authorization: `Bearer ${token}` });
 
 export class Controls {
   /** Kept in memory only, so closing the page forgets it. */
   #token = null;
   #isOffered = false;
   #receiver = null;
+  #askedAt = 0;
   /** What the fields were built for. */
   #described = null;
   #fields = new Map();
+  /** When the station last failed to answer about a token, if the message still says so. */
+  #silentAt = null;
+  #onChange;
 
-  constructor() {
-    const input = $("token");
-    input.addEventListener("input", () => input.setCustomValidity(""));
-    $("unlock").addEventListener("submit", async (event) => {
+  constructor(onChange) {
+    this.#onChange = onChange;
+    $("token").addEventListener("input", () => this.#complain(""));
+    $("unlock").addEventListener("submit", (event) => {
       event.preventDefault();
-      const token = input.value.trim();
-      try {
-        await ask("api/token", { headers: { Authorization: `Bearer ${token}` } });
-        input.value = "";
-        this.#setToken(token);
-        $("lock").focus();
-      } catch (error) {
-        input.setCustomValidity(error.message);
-        input.reportValidity();
-      }
+      this.#unlock($("token").value.trim());
     });
     $("lock").addEventListener("click", () => {
       this.#setToken(null);
-      input.focus();
+      $("token").focus();
     });
   }
 
-  /** Whether the server takes a token at all. */
-  offer(isOffered) {
+  /** Takes whether the server wants a token at all, from a state that was asked for at `askedAt`. */
+  offer(isOffered, askedAt) {
+    if (this.#silentAt !== null && askedAt > this.#silentAt) this.#complain("");
+    if (!isOffered && this.#token !== null) {
+      this.#token = null;
+      this.#complain("The station takes no changes any more, since its server was started without a token.");
+    } else if (isOffered && !this.#isOffered) {
+      this.#complain("");
+    }
     this.#isOffered = isOffered;
-    $("unlock").hidden = !isOffered || this.#token !== null;
-    $("lock").hidden = !isOffered || this.#token === null;
   }
 
-  async show(receiver) {
-    this.#receiver = receiver;
-    $("controls").hidden = !receiver || this.#token === null;
-    if ($("controls").hidden) return;
-    const identity = JSON.stringify([receiver.serial, receiver.firmware, Object.keys(receiver.settings)]);
+  async show(receiver, askedAt) {
+    [this.#receiver, this.#askedAt] = [receiver, askedAt];
+    const isUnlocked = this.#token !== null;
+    $("settings").hidden = !this.#isOffered && !$("token-message").textContent;
+    $("unlock").hidden = isUnlocked;
+    $("lock").hidden = !isUnlocked;
+    $("controls").hidden = !isUnlocked || !receiver;
+    const identity = $("controls").hidden ? null : JSON.stringify([receiver.serial, receiver.firmware, Object.keys(receiver.settings)]);
     if (this.#described !== identity) {
       this.#described = identity;
-      this.#build(receiver.serial, {});
+      this.#build(null, {});
+      if (identity === null) return;
       const descriptions = await ask(`api/receivers/${receiver.serial}/settings`).catch(() => null);
       if (this.#described !== identity) return;
       if (descriptions) this.#build(receiver.serial, descriptions);
       else this.#described = null;
     }
-    for (const [key, field] of this.#fields) {
-      const value = receiver.settings[key];
-      if (!field.isBeingEdited && value !== undefined && JSON.stringify(value) !== field.shown) {
-        field.show(value);
-        field.shown = JSON.stringify(value);
-      }
+    const { settings, "setting-warnings": warnings } = this.#receiver ?? {};
+    for (const [key, field] of this.#fields) field.show(settings[key], warnings[key] ?? "", this.#askedAt);
+  }
+
+  #complain(text, isAboutSilence = false) {
+    setText($("token-message"), text);
+    this.#silentAt = isAboutSilence ? performance.now() : null;
+  }
+
+  async #unlock(token) {
+    this.#complain("");
+    // A header cannot carry other characters, and no token has them.
+    if (!/^[ -~]+$/.test(token)) return this.#complain(WRONG_TOKEN);
+    try {
+      await ask("api/token", { headers: bearer(token) });
+    } catch (error) {
+      if (!error.status) return this.#complain(`${error.message} Try again when it is back.`, true);
+      return this.#complain(error.status === 401 ? WRONG_TOKEN : `${sentence(error.message)}.`);
     }
+    $("token").value = "";
+    this.#setToken(token);
+    $("lock").focus();
   }
 
   #setToken(token) {
     this.#token = token;
-    this.offer(this.#isOffered);
-    this.show(this.#receiver);
+    this.show(this.#receiver, this.#askedAt);
   }
 
   #build(serial, descriptions) {
-    this.#fields.clear();
-    const inOrder = Object.entries(descriptions).sort(([, a], [, b]) => a.order - b.order);
-    const rows = inOrder.map(([key, description]) => {
-      const field = makeInput(description);
-      const { input } = field;
-      this.#fields.set(key, field);
-      input.id = `set-${key}`;
-      input.setAttribute("aria-describedby", `help-${key}`);
-      input.addEventListener("input", () => (field.isBeingEdited = true));
-      input.addEventListener("blur", () => (field.isBeingEdited = false));
-      input.addEventListener("change", async () => {
-        await this.#send(serial, key, field.read());
-        // Whatever became of it, the field goes back to showing what the receiver has.
-        Object.assign(field, { isBeingEdited: false, shown: null });
-      });
-      const label = element("label", { htmlFor: input.id }, key, field.output ?? "");
-      const help = element("small", { id: `help-${key}` }, description.help);
-      if (input.type !== "checkbox") return element("div", {}, label, input, help);
-      label.append(input);
-      return element("div", {}, label, help);
-    });
-    $("fields").replaceChildren(...rows);
+    const keys = Object.keys(descriptions).sort((a, b) => descriptions[a].order - descriptions[b].order);
+    const field = (key) => new Field(key, USUAL[key] ?? RARE[key] ?? key, descriptions[key], (value) => this.#send(serial, key, value));
+    this.#fields = new Map(keys.map((key) => [key, field(key)]));
+    const nodes = (some) => some.map((key) => this.#fields.get(key).node);
+    $("fields").replaceChildren(...nodes(Object.keys(USUAL).filter((key) => this.#fields.has(key))));
+    $("rare-fields").replaceChildren(...nodes(keys.filter((key) => !(key in USUAL))));
   }
 
   async #send(serial, key, value) {
-    const headers = { Authorization: `Bearer ${this.#token}`, "Content-Type": "application/json" };
+    const headers = { ...bearer(this.#token), "Content-Type": "application/json" };
     try {
       await ask(`api/receivers/${serial}/settings`, { method: "POST", headers, body: JSON.stringify({ [key]: value }) });
-      Object.assign($("controls-message"), { textContent: `${key} is set.`, className: "good" });
     } catch (error) {
-      Object.assign($("controls-message"), { textContent: error.message, className: "bad" });
-      if (error.status === 401) this.#setToken(null);
+      if (error.status === 401 && this.#token !== null) {
+        this.#setToken(null);
+        this.#complain("Nothing was changed, because the station no longer accepts this token. Enter the new one.");
+        $("token").focus();
+      }
+      throw error;
+    } finally {
+      // After the field has noted that it is done, or it would take the new state for an old one.
+      setTimeout(this.#onChange);
     }
   }
 }

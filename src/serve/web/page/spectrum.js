@@ -1,150 +1,194 @@
-// The spectrum with the readers' channels marked, and the waterfall below it.
+// The spectrum of the chosen receiver: asking for it, zooming, and the marker that a tap puts on a peak.
 
-import { $, hertz } from "./util.js";
+import { Trace, addWaterfallRow, clearWaterfall, drawTrace, roundStep } from "./plot.js";
+import { $, ask, hertz, isWorking, nameOf, repeat, sentence, setText } from "./util.js";
 
-/** The waterfall's colours, from the noise floor up. */
-const COLOURS = [[10, 15, 36], [24, 58, 130], [20, 150, 170], [240, 210, 60], [255, 255, 255]];
-const WATERFALL_RANGE_DB = 65;
-const AXIS_HEIGHT = 22;
-const SMOOTHING = 0.4;
+const INTERVAL_MS = 125;
+const RETRY_MS = 500;
+/** As in the server. */
+const BINS = 1024;
+const DEEPEST_ZOOM = 32;
+/** A finger misses by up to so many pixels. */
+const REACH = 48;
 
-function colour(share) {
-  const place = Math.min(Math.max(share, 0), 1) * (COLOURS.length - 1);
-  const below = Math.min(Math.floor(place), COLOURS.length - 2);
-  return COLOURS[below].map((part, index) => part + (COLOURS[below + 1][index] - part) * (place - below));
+const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
+
+function nearest(peaks, frequency, reach) {
+  const distance = (peak) => Math.abs(peak.frequency - frequency);
+  return peaks.filter((peak) => distance(peak) <= reach).sort((a, b) => distance(a) - distance(b))[0];
 }
 
-/** The least of 1, 2 and 5 times a power of ten that is at least `least`. */
-function roundStep(least) {
-  const power = 10 ** Math.floor(Math.log10(least));
-  return [1, 2, 5, 10].map((factor) => factor * power).find((step) => step >= least);
-}
-
-export class Plot {
-  /** The streams to mark. */
-  channels = [];
-  #band = null;
-  #levels = [];
-  #floor = 0;
-  /** The bin under the cursor, if there is one. */
-  #cursor = null;
+export class Spectrum {
+  #receiver = null;
+  /** The centre and the rate of the whole band that the trace is of. */
+  #whole = null;
+  #trace = null;
+  #zoom = 1;
+  /** The view's lower edge, as a share of the whole band. */
+  #start = 0;
+  /** A frequency, and how far from it a peak may be that it stands for. */
+  #marker = null;
+  #isPaused = false;
+  #failure = "";
 
   constructor() {
-    const area = $("plot");
-    const moveTo = (bin) => {
-      this.#cursor = bin === null ? null : Math.min(Math.max(Math.round(bin), 0), this.#levels.length - 1);
+    this.#listenToPointer($("plot"));
+    $("plot").addEventListener("keydown", (event) => this.#press(event));
+    $("zoom-in").addEventListener("click", () => this.#zoomBy(2));
+    $("zoom-out").addEventListener("click", () => this.#zoomBy(0.5));
+    $("lower").addEventListener("click", () => this.#look(this.#zoom, this.#start - 0.5 / this.#zoom));
+    $("higher").addEventListener("click", () => this.#look(this.#zoom, this.#start + 0.5 / this.#zoom));
+    $("pause").addEventListener("click", () => {
+      $("pause").ariaPressed = this.#isPaused = !this.#isPaused;
       this.#draw();
-    };
-    area.addEventListener("pointermove", (event) => {
-      const { left, width } = area.getBoundingClientRect();
-      moveTo(((event.clientX - left) / width) * this.#levels.length);
     });
-    area.addEventListener("pointerleave", () => moveTo(null));
-    area.addEventListener("blur", () => moveTo(null));
-    area.addEventListener("keydown", (event) => {
-      const step = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
-      if (!step) return;
-      event.preventDefault();
-      moveTo((this.#cursor ?? this.#peak()) + step * (event.shiftKey ? 32 : 1));
-    });
-    new ResizeObserver(() => this.#draw()).observe(area);
+    new ResizeObserver(() => this.#draw()).observe($("plot"));
+    repeat(() => this.#refresh(), INTERVAL_MS);
   }
 
-  add(serial, { centre, rate, dbfs }) {
-    const waterfall = $("waterfall");
-    const context = waterfall.getContext("2d");
-    const median = [...dbfs].sort((a, b) => a - b)[dbfs.length >> 1];
-    const band = this.#band;
-    if (band?.serial !== serial || band.centre !== centre || band.rate !== rate) {
-      this.#band = { serial, centre, rate };
-      this.#levels = dbfs;
-      this.#floor = median;
-      // Setting the width also clears the old band's history.
-      waterfall.width = dbfs.length;
-    }
-    this.#levels = this.#levels.map((old, bin) => old + SMOOTHING * (dbfs[bin] - old));
-    // It moves only in steps, so that the scale does not tremble.
-    if (Math.abs(median - this.#floor) > 6) this.#floor = median;
-
-    const row = context.createImageData(dbfs.length, 1);
-    dbfs.forEach((level, bin) => row.data.set([...colour((level - this.#floor + 5) / WATERFALL_RANGE_DB), 255], 4 * bin));
-    context.drawImage(waterfall, 0, 1);
-    context.putImageData(row, 0, 0);
+  /** Nothing of one receiver is ever shown under another's name, nor as live while it is away. */
+  show(receiver) {
+    const isOther = receiver?.serial !== this.#receiver?.serial;
+    if (isOther) [this.#zoom, this.#start, this.#marker, this.#failure] = [1, 0, null, ""];
+    if (isOther || (receiver && !isWorking(receiver) && !this.#isPaused)) this.#clear();
+    this.#receiver = receiver;
+    $("band").hidden = !receiver;
     this.#draw();
   }
 
-  #peak() {
-    return this.#levels.indexOf(Math.max(...this.#levels));
+  #clear() {
+    this.#trace = null;
+    clearWaterfall();
+  }
+
+  #path() {
+    const part = this.#zoom > 1 ? `/${this.#zoom}/${Math.round(this.#start * this.#zoom * BINS)}` : "";
+    return `api/receivers/${this.#receiver?.serial}/spectrum${part}`;
+  }
+
+  async #refresh() {
+    if (!this.#receiver || !isWorking(this.#receiver) || this.#isPaused) return;
+    const path = this.#path();
+    const answer = await ask(path).catch((error) => error);
+    if (path !== this.#path() || this.#isPaused || !isWorking(this.#receiver)) return;
+    this.#failure = answer instanceof Error ? sentence(answer.message) : "";
+    if (!this.#failure) this.#add(answer);
+    this.#draw();
+    if (this.#failure) return RETRY_MS;
+  }
+
+  #add(spectrum) {
+    const { centre, rate } = (this.#whole = spectrum.whole);
+    if (this.#trace?.centre !== spectrum.centre || this.#trace.rate !== spectrum.rate) {
+      this.#clear();
+      this.#trace = new Trace(spectrum);
+      if (Math.abs(this.#marker?.frequency - centre) > rate / 2) this.#marker = null;
+    }
+    this.#trace.add(spectrum);
+    addWaterfallRow(spectrum.dbfs, this.#trace.floor);
+  }
+
+  #view() {
+    const { centre, rate } = this.#whole;
+    return { low: centre + (this.#start - 0.5) * rate, span: rate / this.#zoom };
+  }
+
+  #look(zoom, start) {
+    const before = this.#path();
+    [this.#zoom, this.#start] = [zoom, clamp(start, 0, 1 - 1 / zoom)];
+    if (this.#path() !== before) clearWaterfall();
+    this.#draw();
+  }
+
+  /** Around the marker if that is in view, and else around the middle. */
+  #zoomBy(factor) {
+    if (!this.#trace) return;
+    const zoom = clamp(this.#zoom * factor, 1, DEEPEST_ZOOM);
+    const { low, span } = this.#view();
+    const place = (this.#marker?.frequency - low) / span;
+    const middle = this.#start + (place >= 0 && place <= 1 ? place : 0.5) / this.#zoom;
+    this.#look(zoom, middle - 0.5 / zoom);
+  }
+
+  #mark(frequency, peak) {
+    this.#marker = { frequency: peak?.frequency ?? frequency, reach: peak ? this.#trace.binWidth : 0 };
+    this.#draw();
+  }
+
+  #listenToPointer(area) {
+    let before = null;
+    const markAt = ({ clientX }) => {
+      if (!this.#trace) return;
+      const [{ left, width }, { low, span }] = [area.getBoundingClientRect(), this.#view()];
+      const frequency = low + clamp((clientX - left) / width, 0, 0.999) * span;
+      this.#mark(frequency, nearest(this.#trace.peaks(), frequency, (REACH / width) * span));
+    };
+    area.addEventListener("pointerdown", (event) => {
+      before = this.#marker;
+      markAt(event);
+    });
+    area.addEventListener("pointermove", (event) => event.buttons > 0 && markAt(event));
+    // The finger was only scrolling the page.
+    area.addEventListener("pointercancel", () => {
+      this.#marker = before;
+      this.#draw();
+    });
+  }
+
+  #press(event) {
+    if (!this.#trace || event.ctrlKey || event.metaKey || event.altKey) return;
+    const direction = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
+    const factor = { "+": 2, "=": 2, "-": 0.5 }[event.key];
+    if (direction) this.#step(direction, event.shiftKey);
+    else if (factor) this.#zoomBy(factor);
+    else if (event.key === "Escape") this.#marker = null;
+    else return;
+    event.preventDefault();
+    this.#draw();
+  }
+
+  #step(direction, toPeak) {
+    const [trace, { low, span }] = [this.#trace, this.#view()];
+    const from = this.#reading()?.frequency ?? low + span / 2;
+    const onward = trace.peaks().filter(({ frequency }) => (frequency - from) * direction > trace.binWidth);
+    const peak = toPeak ? nearest(onward, from, Infinity) : null;
+    if (peak || !toPeak) this.#mark(clamp(from + direction * trace.binWidth, low, low + span - trace.binWidth), peak);
+  }
+
+  /** What is at the marker, or without one the highest peak. */
+  #reading() {
+    const peaks = this.#trace.peaks();
+    if (!this.#marker) return peaks.sort((a, b) => b.level - a.level)[0];
+    const { frequency, reach } = this.#marker;
+    return nearest(peaks, frequency, reach) ?? { frequency, level: this.#trace.levelAt(frequency) };
+  }
+
+  #readout(reading) {
+    if (reading?.level === undefined) return this.#marker ? "The marker is outside the view" : "No peak";
+    const resolution = roundStep(this.#trace.binWidth / 10);
+    const frequency = hertz(Math.round(reading.frequency / resolution) * resolution);
+    return `${this.#marker ? "Marker" : "Highest peak"}: ${frequency}, ${reading.level.toFixed(1)} dBFS`;
   }
 
   #draw() {
-    const canvas = $("trace");
-    if (!this.#band || canvas.clientWidth === 0) return;
-    const { centre, rate } = this.#band;
-    const levels = this.#levels;
-    const [width, height] = [canvas.clientWidth, canvas.clientHeight - AXIS_HEIGHT];
-    canvas.width = width * devicePixelRatio;
-    canvas.height = canvas.clientHeight * devicePixelRatio;
-    const context = canvas.getContext("2d");
-    context.scale(devicePixelRatio, devicePixelRatio);
-    const style = getComputedStyle(canvas);
-    const paint = (name, alpha = 1) => {
-      context.fillStyle = context.strokeStyle = style.getPropertyValue(`--${name}`);
-      context.globalAlpha = alpha;
+    const [receiver, trace] = [this.#receiver, this.#trace];
+    if (!receiver) return;
+    const reading = trace && this.#reading();
+    drawTrace(trace, trace && this.#view(), receiver.streams, this.#marker && reading?.level !== undefined && reading);
+    setText($("readout"), trace ? this.#readout(reading) : "");
+    const message =
+      !isWorking(receiver) ? `${nameOf(receiver)} is ${receiver.state}.`
+      : this.#isPaused ? (trace ? "" : "Paused.")
+      : this.#failure;
+    setText($("band-message"), message);
+    $("band-message").hidden = !message;
+    const isAtEnd = {
+      "zoom-in": this.#zoom === DEEPEST_ZOOM,
+      "zoom-out": this.#zoom === 1,
+      lower: this.#start <= 0,
+      higher: this.#start >= 1 - 1 / this.#zoom,
     };
-    const bottom = Math.min(10 * Math.floor(this.#floor / 10) - 10, -60);
-    const x = (frequency) => ((frequency - centre) / rate + 0.5) * width + width / levels.length / 2;
-    const y = (level) => Math.min(level / bottom, 1) * height;
-    const frequencyOf = (bin) => centre + (bin / levels.length - 0.5) * rate;
-    context.font = `11px ${style.fontFamily}`;
-
-    for (let level = -20; level > bottom; level -= 20) {
-      paint("line");
-      context.fillRect(0, Math.round(y(level)), width, 1);
-    }
-    const step = roundStep((rate * 85) / width);
-    context.textAlign = "center";
-    for (let tick = Math.ceil((centre - rate / 2) / step) * step; tick < centre + rate / 2; tick += step) {
-      paint("line");
-      context.fillRect(Math.round(x(tick)), 0, 1, height + 4);
-      paint("quiet");
-      if (x(tick) > 35 && x(tick) < width - 35) context.fillText(hertz(tick), x(tick), height + 16);
-    }
-
-    let labelledUpTo = 0;
-    for (const channel of [...this.channels].sort((a, b) => a.frequency - b.frequency)) {
-      const span = Math.max((channel.bandwidth / rate) * width, 3);
-      const middle = x(channel.frequency);
-      paint("mark", span > width / 2 ? 0.05 : 0.22);
-      context.fillRect(middle - span / 2, 0, span, height);
-      paint("mark");
-      context.fillRect(middle - span / 2, 0, span, 2);
-      const label = channel.program.replace(/ \(pid \d+\)$/, "");
-      const half = context.measureText(label).width / 2 + 4;
-      if (middle - half > labelledUpTo && middle + half < width) {
-        context.fillText(label, middle, 14);
-        labelledUpTo = middle + half;
-      }
-    }
-
-    const trace = new Path2D();
-    levels.forEach((level, bin) => trace.lineTo(x(frequencyOf(bin)), y(level)));
-    paint("accent");
-    context.lineJoin = "round";
-    context.stroke(trace);
-    trace.lineTo(width, height);
-    trace.lineTo(0, height);
-    paint("accent", 0.15);
-    context.fill(trace);
-
-    paint("quiet");
-    context.textAlign = "left";
-    for (let level = -20; level > bottom; level -= 20) context.fillText(`${level} dBFS`, 3, y(level) - 3);
-
-    const bin = this.#cursor ?? this.#peak();
-    if (this.#cursor !== null) context.fillRect(x(frequencyOf(bin)), 0, 1, height);
-    const resolution = roundStep(rate / levels.length / 20);
-    const frequency = hertz(Math.round(frequencyOf(bin) / resolution) * resolution);
-    $("readout").value = `${this.#cursor === null ? "peak " : ""}${frequency}, ${levels[bin].toFixed(1)} dBFS`;
+    // Not `disabled`, which would take the focus away.
+    for (const [id, isSo] of Object.entries(isAtEnd)) $(id).ariaDisabled = isSo || !trace;
   }
 }
