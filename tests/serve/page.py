@@ -112,7 +112,10 @@ def busy():
     assert page.text("#events").count("moved") == 1
     ctl("sim unplug spare")
     page.reads("#summary", "52 of 52 readers without samples")
-    page.reads("#findings li", "is absent")
+    page.until(
+        "both causes", lambda: re.search(r"spare .* is absent.*main .*absent", page.text("#findings"), re.S)
+    )
+    assert page.text("#readers").count("bring it back") == 2
     page.touch("#all-readers")
     page.reads("#all-readers", "fewer")
     page.inspect("busy")
@@ -212,6 +215,9 @@ def settings():
     page.touch("#rare summary")
     ctl("set main converter-offset=120M")
     page.until("the bands", lambda: page.find("#set-bands").get_property("value") == "0 Hz to 1630 MHz")
+    # The converter has moved the beacon away.
+    page.reads("#summary", "0 of 1 beacon heard")
+    assert "All is well" not in page.text("#headline")
     choose("B1")
     page.reads("#fields", "Attenuation")
     page.find("#set-attenuation").send_keys(Keys.DOWN)

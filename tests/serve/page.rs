@@ -39,8 +39,7 @@ fn play(scene: &str) {
     let mut station = Station::prepare(&[AIR, "r2,serial=A2,noise=-55", "hf,serial=B1"]).configured(FILE);
     station.launch.arg("--same-air");
     let (station, no_usb) = (station.started(), Rig::start(&[]));
-    let environment =
-        Vec::from_iter(no_usb.env().into_iter().map(|(name, value)| format!("'{name}={value}'")));
+    let environment = Vec::from_iter(no_usb.env().map(|(name, value)| format!("'{name}={value}'")));
     let mut browser = station.command("/usr/bin/python3");
     browser.arg("-B").arg(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/serve/page.py")).arg(scene);
     browser.env("HOME", station.path("")).env("AXE", &*AXE).env("SERVE_ENVIRONMENT", environment.join(" "));

@@ -90,7 +90,7 @@ class Visitor:
     def text(self, selector):
         """What can be seen of the first such element."""
         script = "const it = document.querySelector(arguments[0]); return it?.checkVisibility() ? it.innerText : ''"
-        return self.run(script, selector)
+        return self.run(script, selector).replace("\N{NO-BREAK SPACE}", " ")
 
     def reads(self, selector, words):
         self.until(f"{words!r} in {selector}", lambda: words in self.text(selector))

@@ -114,6 +114,13 @@ impl Events {
         }) {
             changed.retain(|(key, _)| !matches!(key, Key::LnaGain | Key::MixerGain | Key::VgaGain));
         }
+        // The pool tunes a spare all day, and its bands follow from its rate.
+        if old.home.is_none() && new.home.is_none() && new.locked_by_name.is_empty() {
+            changed.retain(|(key, _)| !matches!(key, Key::Frequency | Key::SampleRate));
+        }
+        if old.setting(Key::SampleRate.name()) != new.setting(Key::SampleRate.name()) {
+            changed.retain(|(key, _)| *key != Key::Bands);
+        }
         if !changed.is_empty() && old.family.is_some() {
             let values = list(
                 changed.iter().map(|&(key, value)| format!("{key} {}", settings::show(key, value))),

@@ -73,8 +73,9 @@ async function refreshState() {
 }
 
 /** When this changes, `doctor` may find something else. */
-function symptoms({ revision, receivers }) {
-  return JSON.stringify([revision, receivers.map(({ statistics }) => [statistics.clipping > 0, statistics.shortfall > 0])]);
+function symptoms({ revision, receivers, beacons }) {
+  const faults = receivers.map(({ statistics }) => [statistics.clipping > 0, statistics.shortfall > 0]);
+  return JSON.stringify([revision, faults, beacons.map(({ heard }) => heard)]);
 }
 
 async function refreshDoctor() {

@@ -1,6 +1,6 @@
 // Each beacon: whether it is heard, and its SNR over the last hour.
 
-import { $, badge, element, hertz, nameOf, note, update } from "./util.js";
+import { $, badge, decibels, element, hertz, nameOf, note, update } from "./util.js";
 
 const SPAN_S = 3600;
 /** Points that are further apart had no receiver listening between them. */
@@ -23,7 +23,8 @@ function chart(points, threshold) {
     const place = `${(WIDTH * (1 - age / SPAN_S)).toFixed(1)} ${y(snr)}`;
     return index > 0 && points[index - 1][0] - age <= LONGEST_STEP_S ? `L${place}` : `M${place}h0`;
   };
-  const range = levels.length > 0 ? `${Math.min(...levels).toFixed(0)} to ${Math.max(...levels).toFixed(0)} dB` : "not measured";
+  const [least, most] = [Math.min(...levels), Math.max(...levels)].map(decibels);
+  const range = levels.length === 0 ? "not measured" : least === most ? `steady at ${most}` : `${least} to ${most}`;
   const picture = shape(
     "svg",
     { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, preserveAspectRatio: "none", role: "img", "aria-label": `SNR in the last hour: ${range}` },
@@ -45,8 +46,8 @@ function item(beacon, receivers, points) {
   const facts =
     snr === null
       ? "No streaming receiver covers it."
-      : `${hertz(beacon.frequency)}${receiver ? ` on ${nameOf(receiver)}` : ""} · it takes ${beacon["min-snr"]} dB`;
-  const level = snr !== null && element("span", { className: "figures last" }, `${snr.toFixed(0)} dB`);
+      : `${hertz(beacon.frequency)}${receiver ? ` on ${nameOf(receiver)}` : ""} · threshold ${beacon["min-snr"]} dB`;
+  const level = snr !== null && element("span", { className: "figures last" }, decibels(snr));
   const title = element("div", { className: "title" }, element("strong", {}, beacon.name), badge(word, tone), level);
   return element("li", {}, title, note(facts), chart(points, beacon["min-snr"]));
 }

@@ -1,6 +1,6 @@
 // Every stream by its name, with its SNR. Those in trouble come first.
 
-import { $, badge, element, hertz, nameOf, note, sentence, setText, update } from "./util.js";
+import { $, badge, decibels, element, hertz, nameOf, note, sentence, setText, update } from "./util.js";
 
 /** A busy station has hundreds, which would bury the rest of the page. */
 const MOST_SHOWN = 8;
@@ -27,16 +27,19 @@ function troubleBadge(stream) {
   return badge(word, isFailing(stream) ? "bad" : "warn");
 }
 
-function row({ stream, receiver }) {
+function row({ stream, receiver }, index, all) {
+  // An outage has one remedy, however many channels it strikes.
+  const above = all[index - 1];
+  const isRepeat = stream.state !== "streaming" && above?.stream.state === stream.state && above.receiver === receiver;
   const snr = stream["snr-db"];
   const about = [stream.name && stream.program, `on ${nameOf(receiver)}`, stream.passive && "passive"];
   const title = element("div", { className: "title" }, element("strong", {}, stream.name || stream.program), troubleBadge(stream));
   return element(
     "tr",
     {},
-    element("td", {}, title, note(about.filter(Boolean).join(" · ")), note(sentence(stream.remedy))),
+    element("td", {}, title, note(about.filter(Boolean).join(" · ")), !isRepeat && note(sentence(stream.remedy))),
     element("td", { className: "number" }, hertz(stream.frequency), note(stream.bandwidth > 0 && hertz(stream.bandwidth))),
-    element("td", { className: "number" }, snr === null ? "–" : `${Math.round(snr) || 0} dB`),
+    element("td", { className: "number" }, snr === null ? "–" : decibels(snr)),
   );
 }
 

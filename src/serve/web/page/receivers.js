@@ -1,6 +1,6 @@
 // Each receiver: its state and impairments, its part in the station, and its figures.
 
-import { $, badge, counted, element, hertz, isWorking, nameOf, note, sentence, update } from "./util.js";
+import { $, badge, counted, element, facts, hertz, isWorking, nameOf, note, sentence, update } from "./util.js";
 
 /** As in `airspyctl doctor`. */
 const TOLERABLE_CLIPPING = 1e-4;
@@ -11,8 +11,8 @@ const names = (receivers, conjunction) => new Intl.ListFormat("en", { type: conj
 function role(receiver, receivers) {
   const original = receivers.find(({ serial }) => serial === receiver["stands-in-for"]);
   const substitute = receivers.find((other) => other["stands-in-for"] === receiver.serial);
-  if (original) return [`Standing in for ${nameOf(original)}`, "warn"];
-  if (substitute) return [`${nameOf(substitute)} has taken over from it`, "warn"];
+  if (original) return [`${isWorking(receiver) ? "Standing" : "Was standing"} in for ${nameOf(original)}`, "warn"];
+  if (substitute && isWorking(substitute)) return [`${nameOf(substitute)} has taken over from it`, "warn"];
   if (receiver.home !== null) {
     const cover = receivers.filter(({ serial }) => receiver.cover.includes(serial));
     return [cover.length > 0 ? `Covered by ${names(cover, "disjunction")}` : "No other receiver could take over"];
@@ -58,12 +58,13 @@ function item(receiver, receivers) {
     ...reasons.map(([, why]) => note(sentence(why), "bad")),
     note(sentence(receiver["state-reason"]), isWorking(receiver) ? "warn" : "bad"),
     part && element("p", { className: tone }, part),
-    element("p", { className: "figures" }, figures(receiver).filter(Boolean).join(" · ")),
+    element("p", { className: "figures" }, facts(figures(receiver))),
     note(about.filter(Boolean).join(" · ")),
   );
 }
 
 export function showReceivers(receivers) {
-  update($("receivers"), receivers.map((receiver) => item(receiver, receivers)));
+  const sparesLast = [...receivers].sort((a, b) => (a.home === null) - (b.home === null));
+  update($("receivers"), sparesLast.map((receiver) => item(receiver, receivers)));
   $("receivers-section").hidden = receivers.length === 0;
 }

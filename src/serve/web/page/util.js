@@ -16,6 +16,9 @@ export const badge = (word, tone) => element("span", { className: `badge ${tone}
 export const nameOf = (receiver) => receiver.alias || receiver.serial;
 export const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
 export const sentence = (text) => text && text[0].toUpperCase() + text.slice(1);
+export const decibels = (value) => `${Math.round(value) || 0} dB`;
+/** A line breaks between the facts, and not between a number and its unit. */
+export const facts = (all) => all.filter(Boolean).map((fact) => fact.replaceAll(" ", "\u00a0")).join("\u00a0· ");
 export const isWorking = (receiver) => ["idle", "streaming"].includes(receiver.state);
 
 /** Leaves equal text alone, so that a screen reader does not say it again. */

@@ -1,7 +1,7 @@
 // The first thing on the page: whether all is well, and if not, what is wrong and how to mend it.
 
 import { isFailing } from "./channels.js";
-import { $, badge, counted, element, note, setText, update } from "./util.js";
+import { $, badge, counted, element, facts, note, setText, update } from "./util.js";
 
 /** So many fit on a phone's first screen. */
 const MOST_SHOWN = 3;
@@ -22,6 +22,10 @@ function judge({ state, seenAt, isSilent, findings }) {
     const finding = ({ trouble, remedy }) => ({ check: "readers", verdict: "problem", message: trouble, fix: remedy });
     all.push(...streams.filter(isFailing).map(finding));
   }
+  if (!all.some(({ check, fix }) => check === "beacon" && fix)) {
+    const finding = ({ name }) => ({ check: "beacon", verdict: "warning", message: `the beacon ${name} is not heard`, fix: "check the antenna" });
+    all.push(...(state?.beacons ?? []).filter((beacon) => !beacon.heard && beacon["snr-db"] !== null).map(finding));
+  }
   const [problems, warnings] = ["problem", "warning"].map((wanted) => all.filter(({ verdict }) => verdict === wanted));
   if (!state || (!findings && problems.length === 0)) return { tone: "", headline: "Checking the station", summary: "" };
 
@@ -37,9 +41,11 @@ function judge({ state, seenAt, isSilent, findings }) {
     : warnings.length > 0 ? ["warn", `Working, with ${counted(warnings.length, "warning")}`]
     : ["good", "All is well"];
   // One cause can leave dozens of readers without samples, and must not be buried under them.
-  const causesFirst = problems.sort((a, b) => (a.check === "readers") - (b.check === "readers"));
+  const readers = problems.filter(({ check }) => check === "readers");
+  const others = problems.filter(({ check }) => check !== "readers");
+  const amiss = readers.length > 1 ? [...others, ...warnings, ...readers] : [...others, ...readers, ...warnings];
   const passed = all.filter((finding) => !finding.fix);
-  return { tone, headline, summary: summary.filter(Boolean).join(" · "), amiss: [...causesFirst, ...warnings], passed };
+  return { tone, headline, summary: facts(summary), amiss, passed };
 }
 
 export function showVerdict(station) {
