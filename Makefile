@@ -6,7 +6,7 @@ TARGET := $(or $(CARGO_TARGET_DIR),target)
 BUILD_PACKAGES := build-essential pkg-config libudev-dev libusb-1.0-0-dev libsoapysdr-dev
 TEST_PACKAGES := dbus-daemon dbus-bin xdg-dbus-proxy libglib2.0-dev systemd umockdev airspy airspyhf libairspy0 libairspyhf1 rtl-433 multimon-ng \
 	python3-venv python3-dbus python3-numpy libairspy-dev libairspyhf-dev soapysdr-tools soapysdr-module-airspy \
-	python3-soapysdr python3-prometheus-client
+	python3-soapysdr python3-prometheus-client curl jq
 
 .PHONY: build run test lint deb install test-desktop test-vm test-arm bench soak
 

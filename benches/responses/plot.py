@@ -1,4 +1,4 @@
-"""Draw the pictures of docs/dsp.md and docs/performance.md.
+"""Draw the pictures of docs/signal-processing.md and docs/performance.md.
 
 Arguments: the directory in which the benchmarks saved their curves, and the docs directory.
 """

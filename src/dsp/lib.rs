@@ -1,6 +1,6 @@
 //! Signal processing: no I/O, and no allocation once a block is built.
 //!
-//! Each block owns its history and gives the same output however its input is split. `docs/dsp.md` has the
+//! Each block owns its history and gives the same output however its input is split. `docs/signal-processing.md` has the
 //! designs. The package `airspyd` exports the [`Converter`], the [`Decimator`] and the [`Channelizer`].
 
 mod adc_synthesizer;

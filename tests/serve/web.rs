@@ -91,7 +91,7 @@ fn the_metrics_have_beacons_named_channels_and_every_problem_that_the_sample_ale
     let raised = series("receiver_impairment").into_iter().filter(|it| it[2] == 1.0);
     assert_eq!(Vec::from_iter(raised.map(|it| [&it[1]["alias"], &it[1]["impairment"]])), [["main", "deaf"]]);
 
-    let manual = include_str!("../../docs/serve.md");
+    let manual = include_str!("../../docs/metrics.md");
     for rule in manual.lines().filter(|line| line.trim_start().starts_with("expr:")) {
         let words = rule.split(|c: char| !c.is_ascii_alphanumeric() && c != '_');
         for metric in words.filter_map(|word| word.strip_prefix("airspyd_")) {
@@ -186,7 +186,8 @@ fn it_starts_while_the_daemon_is_down_says_so_and_serves_once_that_is_up() {
     station.start();
     eventually("it is up", || json(&server, "/api/state")["events"].to_string().contains("attic"));
     assert_eq!(json(&server, "/api/state")["receivers"][0]["alias"], "attic");
-    crate::clients::RtlTcp::connect(&server, 433_300_000, 250_000).take_bytes(4096);
+    let mut radio = crate::clients::RtlTcp::connect(&server, 433_300_000, 250_000);
+    radio.take_bytes(4096);
     assert_eq!(station.client().streams().unwrap()[0].device.get(), 0xA1);
 }
 

@@ -1,4 +1,4 @@
-//! Which receiver a tuner gets, and whether it controls it. `docs/programs.md` gives the rules for users.
+//! Which receiver a tuner gets, and whether it controls it. `docs/stand-ins.md` gives the rules for users.
 //!
 //! A tuner takes a receiver only if nobody has locked it and nobody else gets samples from it. So an
 //! assignment never takes samples from a listener, and no two tuners can take turns.

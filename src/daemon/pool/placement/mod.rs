@@ -2,7 +2,7 @@
 //!
 //! [`plan`] takes a [`Candidate`] for each receiver and one channel's [`Demand`], tries the
 //! [`Rule`]s in order, and returns the [`Plan`] of the first that serves. Opening, tuning and
-//! failover all call it. `docs/trunking.md` gives the rules for users. [`assign`] does the same for a tuner.
+//! failover all call it. `docs/channels.md` gives the rules for users. [`assign`] does the same for a tuner.
 
 mod assignment;
 mod candidate;

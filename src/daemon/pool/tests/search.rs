@@ -134,7 +134,7 @@ impl World {
             && self.pool.receiver_of(stream).is_some_and(has_failed)
     }
 
-    /// A receiver that the rules of `docs/programs.md` would give at once to a tuner without samples.
+    /// A receiver that the rules of `docs/stand-ins.md` would give at once to a tuner without samples.
     pub fn search_for_tuner(&self, id: StreamId, worst: Grade) -> Option<Serial> {
         let stream = &self.pool.streams[&id];
         let (tuner, own) = (stream.tuner.as_ref()?, &self.pool.receivers[&stream.device?]);
