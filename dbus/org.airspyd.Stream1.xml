@@ -44,7 +44,9 @@
     <property name="ReaderStopped" type="b" access="read"/>
 
     <!-- ReceivedPart: While only a part of its window is received, the ends of that part in Hz. Otherwise 0 and 0. -->
-    <property name="ReceivedPart" type="(tt)" access="read"/>
+    <property name="ReceivedPart" type="(tt)" access="read">
+      <annotation name="org.qtproject.QtDBus.QtTypeName" value="QPair&lt;qulonglong,qulonglong&gt;"/>
+    </property>
 
     <!-- Role: For a tuner on a receiver, controller or guest, once that is decided. Otherwise empty. -->
     <property name="Role" type="s" access="read"/>

@@ -6,6 +6,8 @@ use std::{
     process::Command,
 };
 
+use roxmltree::{Document, Node, ParsingOptions};
+
 use crate::prelude::*;
 
 const FOUND: &str = "model Airspy R2\nring airspyd has samples\nstream at 48000\nspectrum of 1024 bins\n";
@@ -44,6 +46,40 @@ fn gdbus_codegen_makes_bindings_that_open_a_stream() {
     assert_eq!(station.status("A1")["settings"]["ppm"], 1.5);
 }
 
+/// The annotation in which `qdbusxml2cpp` looks for the C++ type of a property or an argument, and the
+/// element that holds it.
+fn qt_annotation<'a>(typed: Node<'a, 'a>) -> (Node<'a, 'a>, String) {
+    const NAME: &str = "org.qtproject.QtDBus.QtTypeName";
+    if typed.has_tag_name("property") {
+        return (typed, NAME.to_owned());
+    }
+    let direction = typed.attribute("direction");
+    let is_alike = |other: &Node| other.has_tag_name("arg") && other.attribute("direction") == direction;
+    let index = typed.prev_siblings().skip(1).filter(is_alike).count();
+    let side = if direction == Some("in") { "In" } else { "Out" };
+    (typed.parent().unwrap(), format!("{NAME}.{side}{index}"))
+}
+
+/// The test below proves this with Qt itself, which is too large for every run.
+#[test]
+fn every_container_that_qt_does_not_know_names_its_type() {
+    for file in xml_files() {
+        let text = fs::read_to_string(&file).unwrap();
+        let options = ParsingOptions { allow_dtd: true, ..ParsingOptions::default() };
+        let document = Document::parse_with_options(&text, options).unwrap();
+        let is_unknown = |signature: &str| signature.len() > 1 && !["as", "ao", "ay"].contains(&signature);
+        for typed in document.descendants().filter(|node| node.attribute("type").is_some_and(is_unknown)) {
+            let (holder, annotation) = qt_annotation(typed);
+            assert!(
+                holder.children().any(|child| child.attribute("name") == Some(&annotation)),
+                "{} in {} lacks {annotation}",
+                holder.attribute("name").unwrap(),
+                file.display()
+            );
+        }
+    }
+}
+
 #[test]
 #[ignore = "installs Qt"]
 fn qdbusxml2cpp_takes_every_file_and_its_bindings_open_a_stream() {
@@ -63,6 +99,6 @@ fn qdbusxml2cpp_takes_every_file_and_its_bindings_open_a_stream() {
     let mut cxx = station.command("c++");
     cxx.args(["-fPIC", "-I.", "-o", "client", "bindings.cpp"]).arg(in_checkout("tests/apps/qt_client.cpp"));
     compile(cxx.args(pkg_config("--cflags --libs Qt5DBus")));
-    let containers = "tunes up to 1750000000\nfirst rate 10000000\nmost LNA gain 14\n";
+    let containers = "tunes up to 1750000000\nfirst rate 10000000\nmost LNA gain 14\nreceived part 0 to 0\n";
     assert_eq!(station.command(station.path("client")).ok(), format!("{FOUND}{containers}"));
 }

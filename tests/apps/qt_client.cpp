@@ -40,11 +40,15 @@ int main(int argc, char **argv) {
         if (read(wake.fileDescriptor(), bytes, sizeof bytes) <= 0) qFatal("the stream has ended");
     }
     printf("ring %s has samples\n", static_cast<const char *>(mapping));
-    printf("stream at %u\n", OrgAirspydStream1Interface(name, opened.argumentAt<0>().path(), bus).sampleRate());
+    OrgAirspydStream1Interface stream(name, opened.argumentAt<0>().path(), bus);
+    printf("stream at %u\n", stream.sampleRate());
     printf("spectrum of %d bins\n", int(checked(device.GetSpectrum({})).argumentAt<2>().size()));
 
     printf("tunes up to %llu\n", device.frequencyRanges().value(0).second);
     printf("first rate %u\n", device.sampleRates().value(0));
     printf("most LNA gain %d\n", checked(device.DescribeSettings()).value()["lna-gain"]["maximum"].toInt());
+    const auto part = stream.receivedPart();
+    if (stream.lastError().isValid()) qFatal("%s", qPrintable(stream.lastError().message()));
+    printf("received part %llu to %llu\n", part.first, part.second);
     return 0;
 }

@@ -90,6 +90,7 @@ fn qt_type(signature: &str) -> Option<&'static str> {
         "ad" => "QList<double>",
         "at" => "QList<qulonglong>",
         "au" => "QList<uint>",
+        "(tt)" => "QPair<qulonglong,qulonglong>",
         "a(tt)" => "QList<QPair<qulonglong,qulonglong>>",
         "a{ss}" => "QMap<QString,QString>",
         "a{sv}" => "QVariantMap",
