@@ -1,6 +1,6 @@
 //! `airspyctl set`
 
-use airspyd_model::{Family, Key, Value};
+use airspyd_model::{Family, Key, Layer, Value};
 use airspyd_report::{json, settings, terminal};
 
 use super::{
@@ -46,9 +46,13 @@ pub fn run(context: &Context, Arguments { force, words }: &Arguments) -> anyhow:
     {
         terminal::note(format_args!("airspyctl: {warning}"));
     }
-    // A preset moves the stage gains too, and that is worth seeing.
-    let is_shown =
-        |&(key, value): &(Key, &Value)| keys.contains(&key) || before.setting(key.name()) != Some(value);
+    // A preset moves the stage gains too, and that is worth seeing. What the pool tuned meanwhile,
+    // as it does to test a standby, is not the user's doing.
+    let is_the_pools =
+        |key| [&before, &after].iter().any(|device| device.source(key) == Some(Layer::HeldByPool));
+    let is_shown = |&(key, value): &(Key, &Value)| {
+        keys.contains(&key) || (before.setting(key.name()) != Some(value) && !is_the_pools(key))
+    };
     let rows = after
         .keyed_settings()
         .filter(is_shown)

@@ -128,6 +128,16 @@ fn a_reload_brings_a_beacon_and_a_standby_to_a_running_station() {
 }
 
 #[test]
+fn set_does_not_print_the_tuning_with_which_the_pool_tests_a_standby() {
+    let station = Station::site("", STANDBY);
+    // Each change of the correction has the standby tested afresh.
+    for ppm in ["0.5", "-0.5", "1"] {
+        station.await_state("spare", "idle");
+        assert_eq!(station.ctl(&format!("set spare ppm={ppm}")).ok(), format!("ppm  {ppm} ppm\n"));
+    }
+}
+
+#[test]
 fn a_standby_with_a_home_and_a_beacon_out_of_reach_are_named() {
     let station = Station::site("", STANDBY);
     station.ctl("set spare frequency=860M").fails(1, &["standby", "home"]);
