@@ -110,6 +110,8 @@ impl Footprint {
     /// Once every receiver rests and the passing threads have gone.
     fn at_rest(Soak { station, rig, .. }: &Soak) -> Self {
         for receiver in &RECEIVERS {
+            // A flaky receiver that a program has left keeps running until it has proved itself, or is restarted.
+            station.stage(&format!("restart {}", receiver.serial));
             station.await_state(&receiver.serial.to_string(), "idle");
         }
         let daemon = station.daemon();
